@@ -1,0 +1,11 @@
+# [[200, 2, 10]]. The settings under bp are those of Miao et al.
+name: toric_L10
+family: toric
+L: 10
+bp:
+  overcomplete: products
+  plain_epsilon0: 0.48
+  epsilon0: 0.45
+  w_r: 0.15
+  iterations: 18
+  rates: [0.06, 0.09]

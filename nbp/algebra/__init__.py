@@ -1,0 +1,1 @@
+"""Arithmetic over GF(2), GF(2^l) and the Pauli group."""

@@ -1,0 +1,131 @@
+"""Linear algebra over GF(2) on rows packed 64 columns to a word."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numba.extending import intrinsic
+
+from nbp.jit import kernel
+from nbp.values import Array, Sparse, as_bits
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def popcount(_: Any, word: Any) -> Any:
+    """The number of set bits in a 64-bit word, as a signed integer. For kernels only."""
+    from numba import int64
+
+    return int64(word), lambda _context, builder, _signature, args: builder.ctpop(args[0])
+
+
+def binary_matrix(matrix: Any, what: str) -> Sparse:
+    """A dense, sparse or nested-list 0/1 matrix as canonical uint8 CSR."""
+    if not sp.issparse(matrix):
+        matrix = as_bits(matrix, what)
+    if matrix.ndim != 2:
+        raise ValueError(f"{what}: expected a matrix, got shape {matrix.shape}")
+    result = sp.csr_matrix(matrix, copy=True)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return sp.csr_matrix((as_bits(result.data, what), result.indices, result.indptr), result.shape)
+
+
+def mod2(matrix: Sparse) -> Sparse:
+    """An integer matrix reduced mod 2, as canonical uint8 CSR."""
+    result = sp.csr_matrix(matrix, dtype=np.int64, copy=True)
+    result.sum_duplicates()
+    result.data &= 1
+    result.eliminate_zeros()
+    return result.astype(np.uint8)
+
+
+def multiply(left: Sparse, right: Sparse) -> Sparse:
+    """The product of two sparse uint8 matrices; overflow keeps the parity."""
+    return mod2(left @ right)
+
+
+def pack(matrix: Sparse) -> Array:
+    """Column c of a sparse matrix becomes bit c % 64 of word c // 64."""
+    entries = sp.coo_matrix(matrix)
+    words = np.zeros((entries.shape[0], (entries.shape[1] + 63) // 64), np.uint64)
+    bits = np.uint64(1) << (entries.col % 64).astype(np.uint64)
+    np.bitwise_or.at(words, (entries.row, entries.col // 64), bits)
+    return words
+
+
+def unpack(words: Array, columns: int) -> Sparse:
+    """The inverse of `pack`."""
+    row, word = np.nonzero(words)
+    bits = np.unpackbits(words[row, word].view(np.uint8), bitorder="little").reshape(-1, 64)
+    which, bit = np.nonzero(bits)
+    entries = (np.ones(len(bit), np.uint8), (row[which], word[which] * 64 + bit))
+    return sp.csr_matrix(entries, shape=(len(words), columns))
+
+
+@kernel
+def eliminate(words: Array, order: Array) -> Array:
+    """Gauss-Jordan in place, trying columns in `order`. Row i gets the i-th returned pivot."""
+    rows, width = words.shape
+    pivots = np.empty(min(rows, len(order)), np.int64)
+    rank = 0
+    for column in order:
+        if rank == rows:
+            break
+        word, bit = column >> 6, np.uint64(1) << np.uint64(column & 63)
+        found = rank
+        while found < rows and not words[found, word] & bit:
+            found += 1
+        if found == rows:
+            continue
+        pivot = words[found].copy()
+        for w in range(width):
+            words[found, w] = words[rank, w]
+            words[rank, w] = pivot[w]
+        for row in range(rows):
+            if row != rank and words[row, word] & bit:
+                for w in range(width):
+                    words[row, w] ^= pivot[w]
+        pivots[rank] = column
+        rank += 1
+    return pivots[:rank]
+
+
+def pivot_columns(matrix: Sparse) -> Array:
+    """The columns that are independent of those before them."""
+    return eliminate(pack(matrix), np.arange(matrix.shape[1]))
+
+
+def independent_rows(matrix: Sparse) -> Array:
+    """The rows that are independent of those before them."""
+    return pivot_columns(matrix.T)
+
+
+def nullspace(matrix: Sparse) -> Sparse:
+    """Rows that span the vectors v with matrix @ v = 0."""
+    columns = matrix.shape[1]
+    words = pack(matrix)
+    pivots = eliminate(words, np.arange(columns))
+    free = np.setdiff1d(np.arange(columns), pivots)
+    rows, entries = [np.arange(len(free))], [free]
+    for index, column in enumerate(free):
+        needed = pivots[(words[: len(pivots), column >> 6] >> np.uint64(column & 63)) & 1 == 1]
+        rows.append(np.full(len(needed), index))
+        entries.append(needed)
+    where = np.concatenate(rows), np.concatenate(entries)
+    return sp.csr_matrix((np.ones(len(where[0]), np.uint8), where), shape=(len(free), columns))
+
+
+def express(targets: Sparse, rows: Sparse) -> Sparse:
+    """A matrix M with M @ rows = targets, for targets in the row space."""
+    count, columns = rows.shape
+    words = pack(sp.hstack([rows, sp.identity(count, np.uint8)]))
+    pivots = eliminate(words, np.arange(columns))
+    recipes = unpack(words[: len(pivots)], columns + count)[:, columns:]
+    return multiply(targets[:, pivots], recipes)
+
+
+def circulant(size: int, exponents: Any) -> Sparse:
+    """The circulant whose first row has ones at `exponents`."""
+    rows = np.repeat(np.arange(size), len(exponents))
+    columns = (rows + np.tile(np.asarray(exponents, np.int64), size)) % size
+    return mod2(sp.coo_matrix((np.ones(len(rows)), (rows, columns)), shape=(size, size)))

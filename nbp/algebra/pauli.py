@@ -1,0 +1,98 @@
+"""Pauli operators as bit rows [X | Z], and as one symbol a site.
+
+A site is a qubit, or the l qubits of a qudit. Its symbol holds the X bits low and the Z bits
+high, so for qubits 0, 1, 2, 3 are I, X, Z, Y.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2
+from nbp.values import Array, Sparse
+
+LETTERS = "IXZY"
+
+
+def swap_halves(operators: Sparse) -> Sparse:
+    """[X | Z] to [Z | X]: a plain product with the result is the symplectic product."""
+    half = operators.shape[1] // 2
+    return sp.hstack([operators[:, half:], operators[:, :half]], format="csr")
+
+
+def anticommute(left: Sparse, right: Sparse) -> Sparse:
+    """Entry (i, j) is 1 where row i of `left` anticommutes with row j of `right`."""
+    return gf2.multiply(left, swap_halves(right).T)
+
+
+def sparse_symbols(operators: Sparse, field_bits: int = 1) -> Sparse:
+    """Sparse (rows, sites) symbols of sparse [X | Z] rows, with sorted indices."""
+    entries = sp.coo_matrix(operators)
+    qubits = operators.shape[1] // 2
+    half, qubit = np.divmod(entries.col.astype(np.int64), qubits)
+    site, bit = np.divmod(qubit, field_bits)
+    shape = (operators.shape[0], qubits // field_bits)
+    symbols = sp.csr_matrix((1 << (half * field_bits + bit), (entries.row, site)), shape=shape)
+    symbols.sum_duplicates()
+    return symbols
+
+
+def sparse_bits(symbols: Sparse) -> Sparse:
+    """Sparse [X | Z] rows of sparse qubit symbols."""
+    x, z = sp.csr_matrix(symbols, dtype=np.int64), sp.csr_matrix(symbols, dtype=np.int64, copy=True)
+    z.data >>= 1
+    return gf2.mod2(sp.hstack([x, z]))
+
+
+def weights(operators: Sparse, field_bits: int = 1) -> Array:
+    """The number of sites on which each row acts."""
+    return np.diff(sparse_symbols(operators, field_bits).indptr)
+
+
+def to_bits(symbols: Array, field_bits: int = 1) -> Array:
+    """Dense (shots, sites) symbols as uint8 [X | Z] rows."""
+    shots, sites = symbols.shape
+    bits = np.empty((shots, 2, sites, field_bits), np.uint8)
+    for bit in range(2 * field_bits):
+        bits[:, bit // field_bits, :, bit % field_bits] = (symbols >> bit) & 1
+    return bits.reshape(shots, 2 * sites * field_bits)
+
+
+def to_symbols(bits: Array) -> Array:
+    """Dense [X | Z] rows of qubits as symbols."""
+    half = bits.shape[1] // 2
+    return bits[:, :half] + 2 * bits[:, half:]
+
+
+def parse(text: str) -> Array:
+    """The symbols of a Pauli string in either case; `_` is I, and a sign is dropped."""
+    body = "".join(text.split()).upper().replace("_", "I")
+    body = body[1:] if body[:1] in ("+", "-", "\N{MINUS SIGN}") else body
+    if text.strip()[:2] in ("+i", "-i") and any(letter in text for letter in "XYZ_"):
+        raise ValueError("expected a sign of + or -, got an imaginary one, which no stabilizer has")
+    if wrong := set(body) - set(LETTERS):
+        raise ValueError(f"expected the letters I, X, Y, Z or _, got {min(wrong)!r}")
+    table = bytes.maketrans(LETTERS.encode(), bytes(range(4)))
+    return np.frombuffer(body.encode().translate(table), np.uint8)
+
+
+def from_strings(strings: Sequence[str], places: Sequence[str] | None = None) -> Sparse:
+    """Sparse [X | Z] rows of Pauli strings. `places` name the rows in errors."""
+    if isinstance(strings, str) or not hasattr(strings, "__len__") or not len(strings):
+        raise ValueError(f"expected a list of Pauli strings, got {strings!r}")
+    columns, values, length = [], [], 0
+    for index, text in enumerate(strings):
+        place = places[index] if places else f"row {index}"
+        try:
+            symbols = parse(str(text))
+        except ValueError as error:
+            raise ValueError(f"{place}: {error}") from None
+        length = len(symbols) if index == 0 else length
+        if len(symbols) != length:
+            raise ValueError(f"{place}: expected {length} Paulis like the first, got {len(symbols)}")
+        columns.append(np.flatnonzero(symbols))
+        values.append(symbols[columns[-1]])
+    starts = np.cumsum([0, *map(len, columns)])
+    entries = np.concatenate(values), np.concatenate(columns), starts
+    return sparse_bits(sp.csr_matrix(entries, shape=(len(strings), length)))

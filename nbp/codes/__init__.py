@@ -1,0 +1,1 @@
+"""Stabilizer codes, their families, redundant checks and symmetries."""

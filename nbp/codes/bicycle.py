@@ -1,0 +1,54 @@
+"""MacKay, Mitchison and McFadden's bicycle codes, and Rigby et al.'s bicycle-like ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2
+from nbp.codes import symmetry
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.streams import Stream, generator
+from nbp.values import Sparse, whole
+
+
+def _wheels(n: int, exponents: Sequence[int]) -> Sparse:
+    if whole(n, "n", 2) % 2:
+        raise ValueError(f"n: expected an even length, got {n}")
+    wheel = gf2.circulant(n // 2, exponents)
+    return sp.hstack([wheel, wheel.T], format="csr")
+
+
+def random_circulant(rng: np.random.Generator, size: int, weight: int) -> Sparse:
+    return gf2.circulant(size, rng.choice(size, whole(weight, "weight", 1, size), replace=False))
+
+
+def bicycle(n: int, ones: Sequence[int], deleted: Sequence[int]) -> StabilizerCode:
+    """[C | Cᵀ] on both sides, less some rows. Positions count from 1, as in Lai and Kuo."""
+    rows = _wheels(n, [whole(one, "ones", 1, n // 2) - 1 for one in ones])
+    gone = [whole(row, "deleted", 1, n // 2) - 1 for row in deleted]
+    checks = rows[np.setdiff1d(np.arange(n // 2), gone)]
+    return StabilizerCode.from_css(checks, checks)
+
+
+def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
+    """A bicycle code of row weight `weight`; rows are deleted to keep column weights even."""
+    half = whole(n, "n", 2) // 2
+    first = random_circulant(generator(seed, Stream.CODE), half, whole(weight, "weight", 2) // 2)
+    checks = _wheels(n, first[0].indices)
+    while checks.shape[0] > (n - whole(k, "k", 0, n - 2)) // 2:
+        load = checks @ checks.getnnz(axis=0).astype(np.int64) ** 2
+        checks = checks[np.delete(np.arange(checks.shape[0]), np.argmax(load))]
+    return StabilizerCode.from_css(checks, checks)
+
+
+def bicycle_like(size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
+    """Hx is a row of random circulants; Hz has their transposes, rotated by half the row."""
+    if whole(blocks, "blocks", 2) % 2:
+        raise ValueError(f"blocks: expected an even number, got {blocks}")
+    rng = generator(seed, Stream.CODE)
+    row = [random_circulant(rng, whole(size, "size", 1), weight) for _ in range(blocks)]
+    turned = [block.T for block in row[blocks // 2 :] + row[: blocks // 2]]
+    code = StabilizerCode.from_css(sp.hstack(row), sp.hstack(turned))
+    code.shifts = [symmetry.block_shift(code.n, size)]
+    return code

@@ -1,0 +1,43 @@
+"""Codes from number-theoretic designs, as Rigby et al. describe them."""
+
+import scipy.sparse as sp
+
+from nbp.algebra import gf2
+from nbp.codes import symmetry
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.values import whole
+
+
+def bibd(t: int, alpha: int) -> StabilizerCode:
+    """Bose's block design on the prime field of 6t + 1 elements, with primitive root `alpha`."""
+    v = 6 * whole(t, "t", 1) + 1
+    if {pow(whole(alpha, "alpha", 1), i, v) for i in range(v - 1)} != set(range(1, v)):
+        raise ValueError(f"expected 6t + 1 prime with primitive root alpha, got {v} and {alpha}")
+    blocks = [[0, *(pow(alpha, 2 * t * j + i, v) for j in range(3))] for i in range(t)]
+    checks = sp.hstack([gf2.circulant(v, block).T for block in blocks])
+    code = StabilizerCode.from_css(checks, checks)
+    code.shifts = [symmetry.block_shift(code.n, v)]
+    return code
+
+
+def quasi_cyclic(P: int, sigma: int, tau: int, J: int, K: int) -> StabilizerCode:
+    """Hagiwara and Imai's code from the perfume (P, σ, τ), with J and K rows of blocks."""
+    P, sigma, tau = whole(P, "P", 2), whole(sigma, "sigma", 1), whole(tau, "tau", 1)
+    order = next((i for i in range(1, P) if pow(sigma, i, P) == 1), None)
+    if order is None:
+        raise ValueError(f"expected sigma coprime to P, got {sigma} and {P}")
+
+    def blocks(rows: int, direction: int, factors: tuple[int, int]) -> sp.coo_matrix:
+        return sp.bmat(
+            [
+                [
+                    gf2.circulant(P, [factors[c // order] * pow(sigma, direction * (c - r), P)])
+                    for c in range(2 * order)
+                ]
+                for r in range(whole(rows, "J and K", 1, order))
+            ]
+        )
+
+    code = StabilizerCode.from_css(blocks(J, 1, (1, tau)), blocks(K, -1, (-tau, -1)))
+    code.shifts = [symmetry.block_shift(code.n, P)]
+    return code

@@ -1,0 +1,37 @@
+"""Hypergraph products of cyclic codes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2
+from nbp.codes import symmetry
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.values import Sparse, whole
+
+
+def _cyclic(length: int, exponents: list[int], rows: int | None = None) -> Sparse:
+    length = whole(length, "length", 1)
+    checks = gf2.circulant(length, [whole(e, "exponent") for e in exponents])
+    return checks[: whole(rows or length, "rows", 1, length)]
+
+
+def hypergraph_product(first: Mapping[str, Any], second: Mapping[str, Any]) -> StabilizerCode:
+    """Tillich and Zémor's product of two factors, each the first `rows` rows of a circulant."""
+    a, b = _cyclic(**first), _cyclic(**second)
+
+    def eye(size: int) -> Sparse:
+        return sp.identity(size, np.uint8)
+
+    hx = sp.hstack([sp.kron(a, eye(b.shape[1])), sp.kron(eye(a.shape[0]), b.T)])
+    hz = sp.hstack([sp.kron(eye(a.shape[1]), b), sp.kron(a.T, eye(b.shape[0]))])
+    code = StabilizerCode.from_css(hx, hz)
+    if a.shape[0] == a.shape[1] and b.shape[0] == b.shape[1]:
+        inner = b.shape[0]
+        code.shifts = [
+            symmetry.block_shift(code.n, inner),
+            symmetry.block_shift(code.n, code.n // 2, inner),
+        ]
+    return code

@@ -1,0 +1,42 @@
+"""Finding low-weight logical operators. The training loss depends on their being light."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2, pauli
+from nbp.streams import Stream, generator
+from nbp.values import Array, Sparse
+
+MAX_TRIALS = 60
+LOGICALS_SEEN = 4000
+WORD_OPERATIONS = 2e9
+
+
+def qubit_order(rng: np.random.Generator, qubits: int) -> Array:
+    """A random column order that keeps each qubit's X and Z columns together."""
+    return (rng.permutation(qubits)[:, None] + np.array([0, qubits])).ravel()
+
+
+def any_logicals(checks: Sparse) -> Sparse:
+    """2k independent logicals: each class has one member that is zero on the checks' pivots."""
+    columns = checks.shape[1]
+    free = np.setdiff1d(np.arange(columns), gf2.pivot_columns(checks))
+    found = gf2.nullspace(pauli.swap_halves(checks)[:, free])
+    return sp.csr_matrix((found.data, free[found.indices], found.indptr), (found.shape[0], columns))
+
+
+def light_logicals(checks: Sparse) -> Sparse:
+    """The lightest independent logicals seen over random information sets of the normaliser."""
+    best = reference = any_logicals(checks)
+    if not best.shape[0]:
+        return best
+    columns = checks.shape[1]
+    normaliser = gf2.pack(sp.vstack([checks, best]))
+    rng = generator(0, Stream.CODE)
+    affordable = int(WORD_OPERATIONS / (len(normaliser) * normaliser.size))
+    for _ in range(min(MAX_TRIALS, affordable, 1 + LOGICALS_SEEN // best.shape[0])):
+        gf2.eliminate(normaliser, qubit_order(rng, columns // 2))
+        candidates = sp.vstack([best, gf2.unpack(normaliser, columns)], format="csr")
+        candidates = candidates[np.argsort(pauli.weights(candidates), kind="stable")]
+        best = candidates[gf2.independent_rows(pauli.anticommute(candidates, reference))]
+    return best

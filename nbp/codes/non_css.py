@@ -1,0 +1,23 @@
+"""Tan and Li's non-CSS constructions, as Rigby et al. give them (equations 74 to 79)."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.codes.bicycle import random_circulant
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.streams import Stream, generator
+from nbp.values import whole
+
+
+def non_css(construction: int, size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
+    """Construction 3 or 4, from random circulants B and permutations P."""
+    square = whole(construction, "construction", 3, 4) == 3
+    rng, size = generator(seed, Stream.CODE), whole(size, "size", 1)
+    halves: tuple[list[sp.coo_matrix], list[sp.coo_matrix]] = [], []
+    for _ in range(whole(blocks, "blocks", 1)):
+        p = sp.identity(size, np.uint8, format="csr")[rng.permutation(size)]
+        for half in halves:
+            b = random_circulant(rng, size, weight)
+            top, bottom = [b, b.T @ p.T], [p @ b.T, p @ b @ p.T]
+            half.append(sp.bmat([top, bottom] if square else [top]))
+    return StabilizerCode(sp.hstack([*halves[0], *halves[1]]))

@@ -1,0 +1,122 @@
+"""Redundant low-weight checks. Each method returns M, the new rows being M @ checks."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2, pauli
+from nbp.algebra.gf2 import popcount
+from nbp.codes import symmetry
+from nbp.codes.logicals import qubit_order
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.jit import kernel
+from nbp.streams import Stream, generator
+from nbp.values import Array, Sparse, one_of, whole
+
+METHODS = ("auto", "products", "search", "none")
+ALREADY_OVERCOMPLETE = 1.5  # Rows per independent check.
+AUTO_ROWS = 3  # The toric ratio, in rows per measured check.
+PATIENCE = 300  # Information sets without a new stabilizer before the search ends.
+MAX_TRIALS = 20_000
+WORD_OPERATIONS = 4e9
+
+
+def redundant_checks(code: StabilizerCode, seed: int = 0) -> Sparse:
+    """The (extra rows, m) combinations that the code's hints ask for."""
+    hints = code.hints
+    method = one_of(hints.overcomplete, "overcomplete", METHODS)
+    heaviest = int(pauli.weights(code.symplectic, code.field_bits).max())
+    limit = whole(hints.max_weight or heaviest + max(2, heaviest // 2), "max_weight", 1)
+    rows = whole(hints.rows or AUTO_ROWS * code.m, "rows", code.m)
+    given = method == "auto" and code.m >= ALREADY_OVERCOMPLETE * code.rank
+    if method == "none" or given or code.field_bits > 1:
+        return sp.csr_matrix((0, code.m), dtype=np.uint8)
+    found = products(code, limit)
+    if method != "products":
+        found = sp.vstack([found, search(code, limit, seed)], format="csr")
+    return _lightest(code, found, rows - code.m)
+
+
+def _sides(code: StabilizerCode) -> list[Array]:
+    return [rows for rows in code.css_rows or [np.arange(code.m)] if len(rows)]
+
+
+def products(code: StabilizerCode, max_weight: int) -> Sparse:
+    """Products of two checks of one type that share a qubit."""
+    support = pauli.sparse_symbols(code.symplectic).astype(bool).astype(np.int32)
+    pairs = []
+    for side in _sides(code):
+        first, second = sp.triu(support[side] @ support[side].T, 1, format="csr").sorted_indices().nonzero()
+        pairs.append(np.stack([side[first], side[second]], axis=1))
+    members = np.concatenate(pairs).ravel()
+    entries = np.ones(len(members), np.uint8), members, np.arange(0, len(members) + 1, 2)
+    combined = sp.csr_matrix(entries, shape=(len(members) // 2, code.m))
+    return combined[pauli.weights(gf2.multiply(combined, code.symplectic)) <= max_weight]
+
+
+@kernel
+def _light_pairs(words: Array, max_weight: int) -> Array:
+    """Rows, and sums of two rows, of at most `max_weight`; X words come before Z words."""
+    rows, half = words.shape[0], words.shape[1] // 2
+    found = np.empty((16 * rows + 4096, 2 * half), np.uint64)
+    count = 0
+    for i in range(rows):
+        for j in range(i + 1):
+            other = ~np.uint64(0) if j < i else np.uint64(0)
+            weight = 0
+            for w in range(half):
+                x = words[i, w] ^ (words[j, w] & other)
+                z = words[i, half + w] ^ (words[j, half + w] & other)
+                weight += popcount(x | z)
+            if weight <= max_weight and count < len(found):
+                for w in range(2 * half):
+                    found[count, w] = words[i, w] ^ (words[j, w] & other)
+                count += 1
+    return found[:count]
+
+
+def search(code: StabilizerCode, max_weight: int, seed: int = 0) -> Sparse:
+    """Stabilizers of at most `max_weight`, by random information sets (after Leon)."""
+    n = code.qubits
+    padded = 64 * ((n + 63) // 64)
+    column = np.concatenate([np.arange(n), padded + np.arange(n)])
+    rng = generator(seed, Stream.CODE, 1)
+    seen: dict[bytes, None] = {}
+    for side in _sides(code):
+        rows = code.symplectic[side]
+        trials = min(MAX_TRIALS, int(WORD_OPERATIONS / (len(side) ** 2 * padded / 16)))
+        if not trials:
+            continue
+        spread = (rows.data, column[rows.indices], rows.indptr)
+        words = gf2.pack(sp.csr_matrix(spread, (len(side), 2 * padded)))
+        idle = 0
+        for _ in range(trials):
+            rank = len(gf2.eliminate(words, column[qubit_order(rng, n)]))
+            before = len(seen)
+            seen.update(dict.fromkeys(map(bytes, _light_pairs(words[:rank], max_weight))))
+            idle = idle + 1 if len(seen) == before else 0
+            if idle == PATIENCE or len(seen) > 50 * code.m + 20_000:
+                break
+    if not seen:
+        return sp.csr_matrix((0, code.m), dtype=np.uint8)
+    found = np.frombuffer(b"".join(seen), np.uint64).reshape(len(seen), -1)
+    return gf2.express(gf2.unpack(found, 2 * padded)[:, column], code.symplectic)
+
+
+def _lightest(code: StabilizerCode, combined: Sparse, count: int) -> Sparse:
+    """The `count` lightest new rows, X and Z types alike, in whole orbits as far as they fit."""
+    rows = gf2.multiply(combined, code.symplectic)
+    known = {b"", *symmetry.row_keys(code.symplectic)}
+    first = {key: row for row, key in reversed(list(enumerate(symmetry.row_keys(rows))))}
+    new = np.array(sorted(row for key, row in first.items() if key not in known), np.int64)
+    combined, rows = combined[new], rows[new]
+    if len(new) <= count:
+        return combined[np.argsort(pauli.weights(rows), kind="stable")]
+    orbit = symmetry.orbits(len(new), [symmetry.row_images(s, rows) for s in code.shifts])
+    has_x = rows[:, : code.qubits].getnnz(axis=1) > 0
+    weight = pauli.weights(rows)
+    order = np.lexsort((orbit, weight))
+    turn = np.empty(len(new), np.int64)
+    for side in (has_x, ~has_x):
+        turn[order[side[order]]] = np.arange(side.sum())
+    chosen = np.lexsort((turn, weight))[:count]
+    return combined[chosen[np.lexsort((turn[chosen], ~has_x[chosen], weight[chosen]))]]

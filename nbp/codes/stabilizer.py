@@ -1,0 +1,134 @@
+"""The stabilizer code that every other part works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2, pauli
+from nbp.codes.logicals import light_logicals
+from nbp.values import Array, Sparse
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known to work for BP on a code. None means that it is found when needed."""
+
+    overcomplete: str = "auto"
+    max_weight: int | None = None
+    rows: int | None = None
+    plain_epsilon0: float | None = None
+    epsilon0: float | None = None
+    w_r: float | None = None
+    iterations: int = 32
+    rates: Sequence[float] | None = None
+
+
+class StabilizerCode:
+    """A stabilizer code, CSS or not, given by its measured checks. Rows may be redundant.
+
+    >>> code = StabilizerCode.from_paulis(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+    >>> code.n, code.k, code.symplectic.shape
+    (5, 1, (4, 10))
+
+    A code on qudits over GF(2^l) has `field_bits` = l, and l columns a qudit in each half.
+    """
+
+    def __init__(self, symplectic: Any, *, name: str = "code", field_bits: int = 1) -> None:
+        self.symplectic: Sparse = gf2.binary_matrix(symplectic, "checks")
+        self.name = name
+        self.field_bits = field_bits
+        self.hints = Hints()
+        # Generators of known symmetries, as permutations of the columns. Weights are shared
+        # over the shifts; the mirrors add variety to ensembles.
+        self.shifts: list[Array] = []
+        self.mirrors: list[Array] = []
+        self.family = ""
+        if self.symplectic.shape[1] % (2 * field_bits) or not self.symplectic.nnz:
+            raise ValueError(
+                "checks: expected a non-zero matrix [X | Z] of even width, "
+                f"got shape {self.symplectic.shape} with {self.symplectic.nnz} ones"
+            )
+        self._require_commuting()
+
+    @classmethod
+    def from_css(cls, hx: Any, hz: Any, *, name: str = "code") -> "StabilizerCode":
+        """The code with X-type checks `hx`, then Z-type checks `hz`."""
+        hx, hz = gf2.binary_matrix(hx, "hx"), gf2.binary_matrix(hz, "hz")
+        if hx.shape[1] != hz.shape[1]:
+            raise ValueError(
+                f"expected hx and hz of equal width, got {hx.shape[1]} and {hz.shape[1]} columns"
+            )
+        rows, columns = gf2.multiply(hx, hz.T).nonzero()
+        if len(rows):
+            raise ValueError(
+                f"row {rows[0]} of hx and row {columns[0]} of hz do not commute "
+                f"(counting from 0; {len(rows)} such pairs)"
+            )
+        return cls(sp.block_diag([hx, hz]), name=name)
+
+    @classmethod
+    def from_paulis(cls, checks: Sequence[str], *, name: str = "code") -> "StabilizerCode":
+        """The code with one check for each Pauli string."""
+        return cls(pauli.from_strings(checks), name=name)
+
+    def _require_commuting(self) -> None:
+        rows, columns = pauli.anticommute(self.symplectic, self.symplectic).nonzero()
+        if len(rows):
+            raise ValueError(
+                f"rows {rows[0]} and {columns[0]} do not commute "
+                f"(counting from 0; {len(rows) // 2} such pairs)"
+            )
+
+    @property
+    def m(self) -> int:
+        """The number of measured checks: the width of a syndrome."""
+        return int(self.symplectic.shape[0])
+
+    @property
+    def qubits(self) -> int:
+        return int(self.symplectic.shape[1]) // 2
+
+    @property
+    def n(self) -> int:
+        """The number of physical qubits (or qudits)."""
+        return self.qubits // self.field_bits
+
+    @property
+    def k(self) -> int:
+        """The number of logical qubits (or qudits)."""
+        return (self.qubits - self.rank) // self.field_bits
+
+    @cached_property
+    def rank(self) -> int:
+        return len(gf2.pivot_columns(self.symplectic))
+
+    @cached_property
+    def logicals(self) -> Sparse:
+        """Sparse (2k, 2n) low-weight operators that, with the checks, generate the normaliser."""
+        return light_logicals(self.symplectic)
+
+    def set_logicals(self, logicals: Sparse) -> None:
+        """Adopt known logicals in place of a search."""
+        self.logicals = gf2.binary_matrix(logicals, "logicals")
+        self.rank = self.qubits - logicals.shape[0] // 2
+
+    @cached_property
+    def css_rows(self) -> tuple[Array, Array] | None:
+        """The indices of the X-type and of the Z-type checks, or None if a check mixes both."""
+        has_x = self.symplectic[:, : self.qubits].getnnz(axis=1) > 0
+        has_z = self.symplectic[:, self.qubits :].getnnz(axis=1) > 0
+        return None if (has_x & has_z).any() else (np.flatnonzero(~has_z), np.flatnonzero(has_z))
+
+    def same_checks(self, other: "StabilizerCode") -> bool:
+        """Whether a syndrome means the same in both codes."""
+        mine, theirs = self.symplectic, other.symplectic
+        alike = self.field_bits == other.field_bits and mine.shape == theirs.shape
+        return bool(alike and (mine != theirs).nnz == 0)
+
+    def __repr__(self) -> str:
+        field = f"_{1 << self.field_bits}" if self.field_bits > 1 else ""
+        return f"{self.name} [[{self.n}, {self.k}]]{field}"

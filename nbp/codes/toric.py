@@ -1,0 +1,45 @@
+"""The toric code."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.codes import symmetry
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.values import Array, Sparse, whole
+
+
+def toric(L: int) -> StabilizerCode:
+    """The [[2L², 2, L]] code, with all 2L² checks.
+
+    Points are in half lattice units: X checks sit at (even, even), Z checks at (odd, odd) and
+    qubits between them.
+    """
+    L = whole(L, "L", 2, 500)
+    y, x = 2 * np.indices((L, L)).reshape(2, -1)
+
+    def qubit(x: Array, y: Array) -> Array:
+        return np.asarray((y % 2) * L * L + (y // 2 % L) * L + x // 2 % L)
+
+    def rows(support: Array) -> Sparse:
+        starts = np.arange(0, support.size + 1, support.shape[1])
+        entries = np.ones(support.size, np.uint8), support.ravel(), starts
+        return sp.csr_matrix(entries, shape=(len(support), 2 * L * L))
+
+    def around(x: Array, y: Array) -> Sparse:
+        sides = [qubit(x + 1, y), qubit(x - 1, y), qubit(x, y + 1), qubit(x, y - 1)]
+        return rows(np.stack(sides, axis=1))
+
+    code = StabilizerCode.from_css(around(x, y), around(x + 1, y + 1))
+    line = 2 * np.arange(L)
+    zero = np.zeros_like(line)
+    x_loops = rows(np.stack([qubit(line, zero + 1), qubit(zero + 1, line)]))
+    z_loops = rows(np.stack([qubit(line + 1, zero), qubit(zero, line + 1)]))
+    code.set_logicals(sp.block_diag([x_loops, z_loops]))
+    qx, qy = np.concatenate([x + 1, x]), np.concatenate([y, y + 1])
+    code.shifts = [symmetry.on_qubits(qubit(qx + 2, qy)), symmetry.on_qubits(qubit(qx, qy + 2))]
+    code.mirrors = [
+        symmetry.on_qubits(qubit(-qx, qy)),
+        symmetry.on_qubits(qubit(qy, qx)),
+        symmetry.on_qubits(qubit(qx + 1, qy + 1), hadamard=True),
+    ]
+    return code

@@ -1,0 +1,1 @@
+"""Decoders and their wrappers, all behind one interface."""

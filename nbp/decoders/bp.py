@@ -1,0 +1,95 @@
+"""Scalar-message BP on bits, qubits or qudits: a graph, weights and a schedule."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nbp.decoders.engine import Estimate
+from nbp.decoders.wiring import run_lanes, wire
+from nbp.graph.tanner import TannerGraph
+from nbp.graph.weights import ON_EDGES, BPWeights
+from nbp.kernels.check_node import ROWS_AN_EDGE
+from nbp.kernels.flooding import Flooding
+from nbp.kernels.layout import Arithmetic, Wiring
+from nbp.kernels.sequential import Layered, Serial
+from nbp.values import Array, number, one_of, whole
+
+SCHEDULES = ("parallel", "serial", "layered")
+RULES = ("sum_product", "min_sum", "delta")
+
+
+@dataclass(frozen=True, eq=False)
+class BP:
+    """The serial and layered schedules use the first stage's variable, check and echo weights.
+
+    `beta` is subtracted from the size of each check message. `bits` cuts each message to a sign
+    and bits - 1 bits of mantissa, as Lai and Kuo do.
+    """
+
+    graph: TannerGraph
+    prior: Array
+    weights: BPWeights
+    iterations: int
+    schedule: str = "parallel"
+    rule: str = "sum_product"
+    beta: float = 0.0
+    bits: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "iterations", whole(self.iterations, "iterations", 1, 10**6))
+        one_of(self.schedule, "schedule", SCHEDULES)
+        self.weights.require_fit(self.graph)
+        _ = self._wiring, self._how
+
+    @cached_property
+    def _wiring(self) -> Wiring:
+        return wire(self.graph)
+
+    @cached_property
+    def _how(self) -> Arithmetic:
+        rule, beta = RULES.index(one_of(self.rule, "rule", RULES)), number(self.beta, "beta")
+        keep = -1 if self.bits is None else -1 << (24 - whole(self.bits, "bits", 1, 24))
+        return Arithmetic(rule, beta, keep, beta > 0 or keep != -1)
+
+    @cached_property
+    def _edge_weights(self) -> Array:
+        return np.stack([getattr(self.weights, kind) for kind in ON_EDGES], -1, dtype=np.float32)
+
+    @cached_property
+    def _by_variable(self) -> tuple[Array, Array, Array]:
+        graph = self.graph
+        edges = np.argsort(graph.edge_variable, kind="stable")
+        start = np.searchsorted(graph.edge_variable[edges], np.arange(graph.variables + 1))
+        return start, edges, graph.edge_check
+
+    @cached_property
+    def _node_rows(self) -> int:
+        degree = np.bincount(self.graph.edge_variable).max(initial=0)
+        return int(max(ROWS_AN_EDGE * self.graph.check_weights.max(initial=0), degree))
+
+    def repeating(self, checks: Array) -> "BP":
+        """BP as if the flagged checks stood twice (Rigby et al., equations 65 and 66)."""
+        copies, weights = 1 + checks[self.graph.edge_check].astype(np.float32), self.weights
+        return replace(
+            self, weights=replace(weights, check=weights.check * copies, echo=weights.echo / copies)
+        )
+
+    def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
+        prior = self.prior if prior is None else prior
+        if self.bits is not None:
+            prior = (prior.astype(np.float32).view(np.int32) & self._how.keep).view(np.float32)
+        shared = np.ascontiguousarray(self.prior if prior.ndim == 3 else prior, np.float32).ravel()
+        weights, edge = self.weights, self._edge_weights
+        schedule: Any
+        if self.schedule == "parallel":
+            schedule = Flooding(edge, weights.channel, weights.memory, shared, self._how)
+        elif self.schedule == "layered":
+            schedule = Layered(edge[0], shared, self._how)
+        else:
+            schedule = Serial(edge[0], shared, self._how, *self._by_variable)
+        sizes = weights.stages, self.graph.edges, self._node_rows
+        return run_lanes(
+            schedule, self.graph, self._wiring, sizes, self.iterations, syndromes, prior, beliefs
+        )

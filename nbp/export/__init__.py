@@ -1,0 +1,1 @@
+"""Writing decoders for other runtimes."""

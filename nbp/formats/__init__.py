@@ -1,0 +1,1 @@
+"""Reading and writing matrices, syndromes and weight files."""

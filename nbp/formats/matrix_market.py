@@ -1,0 +1,63 @@
+"""Matrix Market files, with QDistRnd's conventions for quantum codes."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.formats.matrix import Matrix
+from nbp.formats.text import Line, require_size
+
+_BANNER = re.compile(
+    r"matrixmarket\s+matrix\s+(coordinate|array)\s+(integer|real|complex|pattern|unsigned-integer)"
+    r"\s+(general|symmetric)"
+)
+_FIELD = re.compile(r"field\s*:\s*(gf\s*\([^)]*\))")
+
+
+def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
+    """`head` is the first raw lines. Values count mod 2, and a + ib is X^a Z^b."""
+    comments = re.sub(r"[,;\"]", " ", " ".join(head).lower())
+    if not (banner := _BANNER.search(comments)):
+        raise ValueError("line 1: expected a general or symmetric Matrix Market matrix")
+    if (field := _FIELD.search(comments)) and (name := field[1].replace(" ", "")) != "gf(2)":
+        raise ValueError(f"expected the field GF(2), got {name.upper()}")
+    layout, kind, shape = banner.groups()
+    sparse, symmetric = layout == "coordinate", shape == "symmetric"
+    if (first := next(lines, None)) is None:
+        raise ValueError("the file is cut off before its size line")
+    size = first.integers().tolist()
+    if len(size) != 2 + sparse or (symmetric and size[0] != size[1]):
+        raise ValueError(f"line {first.number}: expected the matrix's size, got {first.text[:40]!r}")
+    m, n = size[:2]
+    count = size[2] if sparse else (m * (m + 1) // 2 if symmetric else m * n)
+    require_size(m, n, count)
+    width = 2 * sparse + {"pattern": 0, "complex": 2}.get(kind, 1)
+    entries, last = [], first
+    for last in islice(lines, count):
+        entries.append(entry := last.integers().tolist())
+        if len(entry) != width:
+            raise ValueError(f"line {last.number}: expected {width} numbers, got {len(entry)}")
+        if sparse and not (1 <= entry[0] <= m and 1 <= entry[1] <= n):
+            raise ValueError(f"line {last.number}: ({entry[0]}, {entry[1]}) is outside {m} × {n}")
+    if len(entries) < count:
+        raise ValueError(
+            f"the file is cut off after line {last.number}: {len(entries)} of {count} entries"
+        )
+    if (extra := next(lines, None)) is not None:
+        raise ValueError(f"line {extra.number}: more than the {count} entries that were declared")
+    table = np.array(entries, np.int64).reshape(count, width)
+    if sparse:
+        row, column, table = table[:, 0] - 1, table[:, 1] - 1, table[:, 2:]
+    else:
+        column, row = np.triu_indices(m) if symmetric else np.divmod(np.arange(count), m)
+    if len(np.unique(row * n + column)) < count:
+        raise ValueError("an entry is listed twice")
+    values = (table % 2) @ np.array([1, 2][: table.shape[1]]) if table.size else np.ones(count)
+    matrix = sp.csr_matrix((values.astype(np.int64), (row, column)), shape=(m, n))
+    if symmetric:
+        matrix = matrix + sp.tril(matrix, -1).T
+    matrix.eliminate_zeros()
+    return Matrix(matrix, paulis=kind == "complex", interleaved=True)

@@ -1,0 +1,101 @@
+"""The one place that turns a user's text file into numbered lines and numbers."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.values import Array
+
+MAX_QUBITS = 100_000
+MAX_ROWS = 1_000_000
+MAX_ENTRIES = 50_000_000
+MAX_BYTES = 4 << 30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMENT = re.compile(r"#|%|//")
+_PUNCTUATION = str.maketrans(dict.fromkeys(",;|\t\"'[](){}\xa0\ufeff\u200b\x1a", " "))
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+_EMPTY_CELL = re.compile(r"[^\s,;\]]\s*([,;])\s*\1[\s,;]*[^\s,;]")
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=0\d|0(?:[;\t]|$))")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str  # Without comments, and with spaces for every separator.
+
+    def numbers(self) -> Array:
+        text = self.text
+        if len(text) % 2 and text.isascii() and not text[1::2].strip() and text[::2].isdigit():
+            return np.frombuffer(text[::2].encode(), np.uint8) - 48.0  # Large 0/1 files, quickly.
+        try:
+            return np.array(text.split(), np.float64)
+        except ValueError:
+            word = next((word for word in text.split() if not _NUMBER.match(word)), text)
+            raise ValueError(f"line {self.number}: expected a number, got {word[:30]!r}") from None
+
+    def integers(self) -> Array:
+        values = self.numbers()
+        wrong = values[~(np.abs(values) < 2**53) | (values != np.round(values))]
+        if len(wrong):
+            raise ValueError(f"line {self.number}: expected whole numbers, got {wrong[0]:g}")
+        return values.astype(np.int64)
+
+    @property
+    def numeric(self) -> bool:
+        return all(_NUMBER.match(word) for word in self.text.split(maxsplit=50)[:50])
+
+
+def require_size(rows: int, columns: int, entries: int = 0) -> None:
+    """Refuse a size from a header before any memory is taken for it."""
+    if min(rows, columns) < 1 or entries < 0:
+        raise ValueError(f"expected a positive size, got {rows} × {columns}")
+    if rows > MAX_ROWS or columns > 2 * MAX_QUBITS or entries > MAX_ENTRIES:
+        raise ValueError(
+            f"a size of {rows} × {columns}" + (f" with {entries} entries" if entries else "")
+            + f" is over the limit of {MAX_ROWS:,} rows, {MAX_QUBITS:,} qubits "
+            f"and {MAX_ENTRIES:,} non-zero entries"
+        )  # fmt: skip
+
+
+def encoding_of(start: bytes) -> str:
+    """The encoding of a file that begins so. Data is ASCII, so a code page only touches comments."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if len(start) > 1 and start[:2].count(0) == 1:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def raw_lines(path: Path) -> Iterator[str]:
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"the file is over the limit of {MAX_BYTES >> 30} GiB; use a sparse format")
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(4))
+    with path.open(encoding=encoding, errors="replace") as text:
+        for line in text:
+            if "\0" in line.rstrip("\0"):
+                raise ValueError("expected text, a .npy or a .npz file, got other binary data")
+            yield line.rstrip("\0")
+
+
+def lines(path: Path) -> Iterator[Line]:
+    """The lines that hold something, in any encoding, line ending and separator."""
+    for number, raw in enumerate(raw_lines(path), 1):
+        text = _COMMENT.split(raw, 1)[0].strip()
+        if "," in text and (";" in text.rstrip(";") or "\t" in text) and ",0" in text:
+            text = _DECIMAL_COMMA.sub(".", text) if ", " not in text else text
+        line = Line(number, " ".join(text.translate(_PUNCTUATION).split()))
+        if ("," in text or ";" in text) and _EMPTY_CELL.search(text) and line.numeric:
+            raise ValueError(f"line {number}: a cell is empty; write 0 for no entry")
+        if line.text and not line.text.lower().startswith("sep="):
+            yield line

@@ -1,0 +1,1 @@
+"""Tanner graphs as edge lists, and the weights on them."""

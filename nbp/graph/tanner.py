@@ -1,0 +1,104 @@
+"""The Tanner graph that BP runs on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2, pauli
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.values import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class TannerGraph:
+    """Checks and variables joined by edges, which are ordered by check and then by variable.
+
+    A variable takes one of `symbols` values: 2 for a bit, 4 for a qubit, 4^l for a qudit. The
+    measured checks come first; `redundant` gives each later check as a sum of measured ones.
+    A port is a pair (variable, non-zero symbol); beliefs and priors have one entry a port.
+    """
+
+    matrix: Sparse
+    symbols: int
+    redundant: Sparse
+
+    @classmethod
+    def from_code(cls, code: StabilizerCode, redundant: Sparse | None = None) -> "TannerGraph":
+        """The graph of a code's checks, followed by the `redundant` combinations of them."""
+        if redundant is None:
+            redundant = sp.csr_matrix((0, code.m), dtype=np.uint8)
+        rows = sp.vstack([code.symplectic, gf2.multiply(redundant, code.symplectic)])
+        return cls(pauli.sparse_symbols(rows, code.field_bits), 4**code.field_bits, redundant)
+
+    @classmethod
+    def from_binary(cls, checks: Sparse) -> "TannerGraph":
+        """The graph of a classical parity-check matrix."""
+        matrix = gf2.binary_matrix(checks, "checks").astype(np.int64)
+        return cls(matrix, 2, sp.csr_matrix((0, matrix.shape[0]), dtype=np.uint8))
+
+    @property
+    def checks(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def measured(self) -> int:
+        return int(self.redundant.shape[1])
+
+    @property
+    def variables(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def edges(self) -> int:
+        return int(self.matrix.nnz)
+
+    @property
+    def check_start(self) -> Array:
+        """Check j owns the edges check_start[j] to check_start[j + 1] - 1."""
+        return np.asarray(self.matrix.indptr, np.int32)
+
+    @property
+    def edge_variable(self) -> Array:
+        return np.asarray(self.matrix.indices, np.int32)
+
+    @property
+    def edge_symbol(self) -> Array:
+        return np.asarray(self.matrix.data, np.int32)
+
+    @cached_property
+    def edge_check(self) -> Array:
+        return np.repeat(np.arange(self.checks, dtype=np.int32), self.check_weights)
+
+    @cached_property
+    def edge_port(self) -> Array:
+        return np.asarray(self.edge_variable * (self.symbols - 1) + self.edge_symbol - 1, np.int32)
+
+    @property
+    def check_weights(self) -> Array:
+        return np.diff(self.check_start)
+
+    @cached_property
+    def symbol_masks(self) -> Array:
+        """Error ζ flips a check that carries η where ζ & symbol_masks[η] has odd parity."""
+        symbol = np.arange(self.symbols, dtype=np.int32)
+        half = (self.symbols.bit_length() - 1) // 2
+        return np.asarray((symbol >> half) | ((symbol & ((1 << half) - 1)) << half), np.int32)
+
+    def flips(self, carried: Array, error: Array) -> Array:
+        """1 where the `error` symbol flips a check that carries the `carried` one."""
+        return np.asarray(np.bitwise_count(self.symbol_masks[carried] & error) & 1)
+
+    def port_parities(self, rows: Sparse) -> Sparse:
+        """Sparse (ports, rows): the rows of symbols that each single-variable error flips."""
+        entries, width = sp.coo_matrix(rows), self.symbols - 1
+        entry, error = np.nonzero(self.flips(entries.data[:, None], np.arange(1, self.symbols)))
+        where = entries.col[entry] * width + error, entries.row[entry]
+        shape = (self.variables * width, rows.shape[0])
+        return sp.csr_matrix((np.ones(len(entry), np.uint8), where), shape=shape)
+
+    def four_cycles(self) -> int:
+        support = self.matrix.astype(bool).astype(np.int64)
+        shared = sp.triu(support.T @ support, 1).data
+        return int((shared * (shared - 1) // 2).sum())

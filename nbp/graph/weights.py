@@ -1,0 +1,67 @@
+"""The weights of unrolled BP."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from nbp.graph.tanner import TannerGraph
+from nbp.values import Array
+
+# Each kind of weight, with its value in plain BP. Kernels expect the edge kinds in this order.
+ON_EDGES = {"variable": 1.0, "check": 1.0, "echo": 1.0, "damping": 0.0}
+ON_VARIABLES = {"channel": 1.0, "memory": 0.0}
+PLAIN = ON_EDGES | ON_VARIABLES
+EXTRAS = ("echo", "damping", "memory")
+
+
+@dataclass(frozen=True, eq=False)
+class BPWeights:
+    """Float32 weights with one row an iteration; a decoder that runs longer repeats the last.
+
+    μ = variable · (λ(Γ) − echo · Δ)
+    Δ ← check · (±⊞ μ) + damping · Δ
+    Γ ← channel · Λ + memory · Γ + Σ Δ
+
+    `channel` has one more row, the first, for the start Γ = channel · Λ.
+    """
+
+    variable: Array
+    check: Array
+    echo: Array
+    damping: Array
+    channel: Array
+    memory: Array
+
+    @classmethod
+    def plain(cls, graph: TannerGraph, stages: int = 1, w_r: float = 1.0) -> "BPWeights":
+        """The weights of plain BP, with redundant checks' messages scaled by `w_r`."""
+        arrays = {
+            kind: np.full(shape, PLAIN[kind], np.float32)
+            for kind, shape in shapes(graph, stages).items()
+        }
+        arrays["check"][:, graph.edge_check >= graph.measured] = w_r
+        return cls(**arrays)
+
+    @property
+    def stages(self) -> int:
+        return len(self.check)
+
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def extras(self) -> list[str]:
+        """The kinds in use that Miao et al.'s update rule lacks."""
+        return [kind for kind in EXTRAS if (getattr(self, kind) != PLAIN[kind]).any()]
+
+    def require_fit(self, graph: TannerGraph) -> None:
+        for kind, shape in shapes(graph, max(self.stages, 1)).items():
+            array = getattr(self, kind)
+            if array.shape != shape:
+                raise ValueError(f"{kind} weights: expected shape {shape}, got {array.shape}")
+            if not np.isfinite(array).all():
+                raise ValueError(f"{kind} weights: expected finite values, got NaN or infinity")
+
+
+def shapes(graph: TannerGraph, stages: int) -> dict[str, tuple[int, int]]:
+    on_edges = dict.fromkeys(ON_EDGES, (stages, graph.edges))
+    return on_edges | {"channel": (stages + 1, graph.variables), "memory": (stages, graph.variables)}

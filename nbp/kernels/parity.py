@@ -1,0 +1,51 @@
+"""Syndromes and verdicts of sparse errors. The work follows the set bits, not the matrix."""
+
+import numpy as np
+
+from nbp.jit import kernel
+from nbp.values import Array
+
+EXACT, DEGENERATE, FLAGGED, UNFLAGGED = range(4)
+
+
+@kernel
+def parities(start: Array, flipped: Array, rows: int, values: Array, width: int) -> Array:
+    """The rows that each shot flips. A value v > 0 in column c selects list c·width + v − 1."""
+    out = np.zeros((len(values), rows), np.uint8)
+    found = np.empty(values.shape[1] + 1, np.int64)
+    for shot in range(len(values)):
+        count = 0
+        for column in range(values.shape[1]):  # Without a branch to mispredict.
+            found[count] = column
+            count += values[shot, column] != 0
+        for hit in range(count):
+            source = found[hit] * width + values[shot, found[hit]] - 1
+            for entry in range(start[source], start[source + 1]):
+                out[shot, flipped[entry]] ^= 1
+    return out
+
+
+@kernel
+def verdicts(
+    start: Array, flipped: Array, checks: int, rows: int, errors: Array, corrections: Array
+) -> Array:
+    """The outcome of each shot; rows from `checks` on are logicals."""
+    out = np.zeros(len(errors), np.uint8)
+    parity = np.zeros(rows, np.uint8)
+    for shot in range(len(errors)):
+        differs = 0
+        for column in range(errors.shape[1]):
+            differs |= errors[shot, column] ^ corrections[shot, column]
+        if not differs:
+            continue
+        parity[:] = 0
+        for column in range(errors.shape[1]):
+            if errors[shot, column] != corrections[shot, column]:
+                for entry in range(start[column], start[column + 1]):
+                    parity[flipped[entry]] ^= 1
+        out[shot] = DEGENERATE
+        for row in range(rows):
+            if parity[row]:
+                out[shot] = FLAGGED if row < checks else UNFLAGGED
+                break
+    return out

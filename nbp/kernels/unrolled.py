@@ -1,0 +1,223 @@
+"""Unrolled neural BP4 for training: losses of every iteration, and their gradients.
+
+The backward pass repeats the forward pass of its 16 shots onto a tape that stays in cache. That
+is cheaper than keeping every message of a whole batch in memory.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.jit import inline, kernel
+from nbp.kernels.check_node import ROWS_AN_EDGE, accumulate, join, neutral, receive
+from nbp.kernels.elementary import LIMIT, TINY, decay, log_ratio, magnitude, times_sign
+from nbp.kernels.flooding import CHECK, DAMPING, ECHO, VARIABLE, update_checks
+from nbp.kernels.layout import SUM_PRODUCT, Arithmetic, Scratch, Wiring
+from nbp.kernels.simd import LANES, Lanes, add_totals, load, maximum, splat, store, where
+from nbp.kernels.unrolled_loss import Rows, add_row_gradient, chance_slope, chances, total_loss
+from nbp.kernels.variable_node import decide, gathered, port_llr, satisfied
+from nbp.values import Array
+
+MEMORY = 3
+
+
+class Parameters(NamedTuple):
+    """Weights, or their gradients."""
+
+    edge: Array  # (iterations, edges, 4)
+    qubit: Array  # (iterations + 1, qubits, 4): channel·Λ for X, Z and Y, then the memory weight.
+
+
+class Tape(NamedTuple):
+    """One block's working memory."""
+
+    message: Array  # (iterations + 1, edges, lanes)
+    belief: Array  # (iterations + 1, ports, lanes)
+    llr: Array  # (iterations + 1, ports, lanes)
+    truth: Array  # (ports, lanes): -1 where the true error anticommutes with the port.
+    sign: Array  # (checks, lanes)
+    odds: Array  # (2 · ports, lanes)
+    total: Array  # (ports, lanes)
+    node: Array
+    by_message: Array  # (edges, lanes); this and the next two are gradients.
+    by_belief: Array  # (ports, lanes)
+    by_llr: Array  # (ports, lanes)
+
+
+@inline
+def _replay(
+    wiring: Wiring, weights: Parameters, errors: Array, first: int, steps: int, tape: Tape
+) -> None:
+    """Fill the tape with `steps` iterations on the shots from `first` on."""
+    for lane in range(LANES):
+        shot = min(first + lane, len(errors) - 1)
+        for qubit in range(wiring.variables):
+            error = errors[shot, qubit]
+            for symbol in range(3):
+                tape.truth[3 * qubit + symbol, lane] = 1 - 2 * ((error != 0) & (error != symbol + 1))
+    for check in range(len(tape.sign)):
+        sign = splat(1.0)
+        for edge in range(wiring.check_start[check], wiring.check_start[check + 1]):
+            sign *= load(tape.truth, wiring.edge_port[edge])
+        store(tape.sign, check, sign)
+    exact = Arithmetic(SUM_PRODUCT, 0.0, -1, False)
+    for t in range(steps + 1):
+        belief, llr, before = tape.belief[t], tape.llr[t], tape.belief[max(t - 1, 0)]
+        if t:
+            scratch = Scratch(tape.llr[t - 1], tape.total, tape.node)
+            old, new, weight = tape.message[t - 1], tape.message[t], weights.edge[t - 1]
+            update_checks(SUM_PRODUCT, exact, wiring, weight, tape.sign, old, new, scratch)
+        for qubit in range(wiring.variables):
+            base = 3 * qubit
+            for symbol in range(3):
+                value = splat(weights.qubit[t, qubit, symbol])
+                if t:
+                    value += load(before, base + symbol) * weights.qubit[t, qubit, MEMORY]
+                    value += gathered(wiring, tape.total, base, symbol)
+                store(belief, base + symbol, value)
+            for symbol in range(3):
+                if wiring.port_used[base + symbol]:
+                    store(llr, base + symbol, port_llr(wiring, belief, base, symbol))
+
+
+@kernel
+def forward(
+    wiring: Wiring, rows: Rows, weights: Parameters, errors: Array, tape: Tape, out: Array
+) -> None:
+    """out[block, t] gets the checks' loss, the logicals' loss, and 1 where the syndrome is met."""
+    steps = len(weights.edge)
+    for block in range(len(out)):
+        _replay(wiring, weights, errors, block * LANES, steps, tape)
+        for t in range(steps):
+            result = out[block, t]
+            chances(tape.llr[t + 1], tape.truth, tape.odds)
+            store(result, 0, total_loss(rows, 0, rows.checks, tape.odds))
+            store(result, 1, total_loss(rows, rows.checks, len(rows.start) - 1, tape.odds))
+            decide(wiring, tape.belief[t + 1], tape.total, tape.by_llr)
+            store(result, 2, maximum(satisfied(wiring, tape.sign, tape.by_llr), 0.0))
+
+
+@inline
+def _falling(x: Lanes) -> Lanes:
+    """1 / (1 + e^x)."""
+    u = decay(magnitude(x))
+    return where(x > 0.0, u, 1.0) / (1.0 + u)
+
+
+@inline
+def _back_through_qubits(
+    wiring: Wiring, weights: Parameters, t: int, tape: Tape, gradient: Parameters
+) -> None:
+    """From λ to Γ at time t, on to that time's weights, and into `total` for the messages."""
+    belief, before, by_belief = tape.belief[t], tape.belief[max(t - 1, 0)], tape.by_belief
+    for qubit in range(wiring.variables):
+        base = 3 * qubit
+        for symbol in range(3):
+            own, one, two = base + symbol, base + (symbol == 0), base + 2 - (symbol == 2)
+            if wiring.port_used[own]:
+                upstream = load(tape.by_llr, own)
+                share = upstream * _falling(load(belief, one) - load(belief, two))
+                store(by_belief, own, load(by_belief, own) - upstream * _falling(load(belief, own)))
+                store(by_belief, one, load(by_belief, one) + share)
+                store(by_belief, two, load(by_belief, two) + (upstream - share))
+        x, z, y = load(by_belief, base), load(by_belief, base + 1), load(by_belief, base + 2)
+        held = x * load(before, base) + z * load(before, base + 1) + y * load(before, base + 2)
+        add_totals(gradient.qubit[t], qubit, x, z, y, held * min(t, 1))
+        for symbol in range(3):
+            store(tape.total, base + symbol, gathered(wiring, by_belief, base, symbol))
+        for port in range(base, base + 3):
+            store(by_belief, port, load(by_belief, port) * weights.qubit[t, qubit, MEMORY])
+            store(tape.by_llr, port, 0.0)
+
+
+@inline
+def _back_through_checks(wiring: Wiring, weight: Array, t: int, tape: Tape, out: Array) -> None:
+    """From the messages of time t + 1 to the weights, messages and λ of time t.
+
+    An edge's output is ln(A / B) for the pair (A, B) of the other edges. Pairs multiply like
+    a + b·s with s² = 1, and so do their gradients, so one more sweep each way carries the
+    gradient of every output to every input without dividing by a message.
+    """
+    rule, exact = SUM_PRODUCT, Arithmetic(SUM_PRODUCT, 0.0, -1, False)
+    node, old, llr = tape.node, tape.message[t], tape.llr[t]
+    for check in range(len(tape.sign)):
+        first, stop = wiring.check_start[check], wiring.check_start[check + 1]
+        spare = ROWS_AN_EDGE * (stop - first)
+        sign = load(tape.sign, check)
+        a, b = neutral(rule)
+        for edge in range(first, stop):
+            extrinsic = load(llr, wiring.edge_port[edge]) - load(old, edge) * weight[edge, ECHO]
+            mu = extrinsic * weight[edge, VARIABLE]
+            sign = times_sign(sign, mu)
+            a, b = receive(rule, exact, node, edge - first, mu, a, b)
+        c, d = neutral(rule)
+        pull_a, pull_b = splat(0.0), splat(0.0)
+        for edge in range(stop - 1, first - 1, -1):
+            row, more = ROWS_AN_EDGE * (edge - first), spare + 6 * (edge - first)
+            u, a, b = load(node, row + 1), load(node, row + 2), load(node, row + 3)
+            even, odd = join(rule, a, b, c, d)
+            odd, others = maximum(odd, TINY), times_sign(sign, load(node, row))
+            upstream = load(tape.by_message, edge) + load(tape.total, wiring.edge_port[edge])
+            store(tape.by_message, edge, upstream)
+            scale = times_sign(upstream * weight[edge, CHECK], others) / (even * odd)
+            own_a, own_b = scale * odd, 0.0 - scale * even
+            store(node, more, own_a)
+            store(node, more + 1, own_b)
+            store(node, more + 2, c)
+            store(node, more + 3, d)
+            store(node, more + 4, a * pull_b + b * pull_a)
+            store(node, more + 5, times_sign(log_ratio(even, odd), others))
+            pull_a, pull_b = accumulate(rule, pull_a, pull_b, u)
+            own_a, own_b = join(rule, own_a, own_b, c, d)
+            pull_a, pull_b = pull_a + own_a, pull_b + own_b
+            c, d = accumulate(rule, c, d, u)
+        pull_a, pull_b = splat(0.0), splat(0.0)
+        for edge in range(first, stop):
+            row, more = ROWS_AN_EDGE * (edge - first), spare + 6 * (edge - first)
+            mu, u = load(node, row), load(node, row + 1)
+            by_u = load(node, more + 4) + load(node, more + 2) * pull_b + load(node, more + 3) * pull_a
+            by_mu = where(magnitude(mu) < LIMIT, times_sign(0.0 - by_u * u, mu), 0.0)
+            a, b = load(node, row + 2), load(node, row + 3)
+            own_a, own_b = join(rule, load(node, more), load(node, more + 1), a, b)
+            pull_a, pull_b = accumulate(rule, pull_a, pull_b, u)
+            pull_a, pull_b = pull_a + own_a, pull_b + own_b
+            port, before, upstream = wiring.edge_port[edge], load(old, edge), load(tape.by_message, edge)
+            by_llr = by_mu * weight[edge, VARIABLE]
+            by_variable = by_mu * (load(llr, port) - before * weight[edge, ECHO])
+            by_check = upstream * load(node, more + 5)
+            add_totals(out, edge, by_variable, by_check, 0.0 - by_llr * before, upstream * before)
+            store(tape.by_llr, port, load(tape.by_llr, port) + by_llr)
+            store(tape.by_message, edge, upstream * weight[edge, DAMPING] - by_llr * weight[edge, ECHO])
+
+
+@kernel
+def backward(
+    wiring: Wiring,
+    rows: Rows,
+    weights: Parameters,
+    errors: Array,
+    tape: Tape,
+    upstream: Array,
+    gradient: Parameters,
+) -> None:
+    """Add to `gradient`, given the gradient of `forward`'s output."""
+    for block in range(len(upstream)):
+        steps = len(weights.edge)
+        while steps and not np.any(upstream[block, steps - 1]):
+            steps -= 1
+        _replay(wiring, weights, errors, block * LANES, steps, tape)
+        tape.by_message[:] = 0
+        tape.by_belief[:] = 0
+        tape.by_llr[:] = 0
+        for t in range(steps, 0, -1):
+            chances(tape.llr[t], tape.truth, tape.odds)
+            tape.total[:] = 0
+            for row in range(len(rows.start) - 1):
+                pull = load(upstream[block, t - 1], int(row >= rows.checks))
+                add_row_gradient(rows, row, pull, tape.odds, tape.node, tape.total)
+            for port in range(len(tape.truth)):
+                slope = chance_slope(tape.llr[t], tape.truth, tape.odds, port)
+                store(tape.by_llr, port, load(tape.by_llr, port) + load(tape.total, port) * slope)
+            _back_through_qubits(wiring, weights, t, tape, gradient)
+            _back_through_checks(wiring, weights.edge[t - 1], t - 1, tape, gradient.edge[t - 1])
+        _back_through_qubits(wiring, weights, 0, tape, gradient)

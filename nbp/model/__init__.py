@@ -1,0 +1,1 @@
+"""The trainable PyTorch module and its losses."""

@@ -1,0 +1,104 @@
+"""The fused CPU kernel behind autograd: the eager module's losses and gradients, faster."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from nbp.decoders.wiring import wire
+from nbp.graph.tanner import TannerGraph
+from nbp.jit import in_threads
+from nbp.kernels import unrolled
+from nbp.kernels.simd import LANES, aligned
+from nbp.kernels.unrolled_loss import Rows
+from nbp.values import Array
+
+NODE_ROWS_AN_EDGE = 10
+
+
+class FusedLosses:
+    """Losses of the errors' own syndromes on `graph`, against the rows of `normaliser`."""
+
+    def __init__(self, graph: TannerGraph, normaliser: TannerGraph, checks: int, sine: bool) -> None:
+        self.wiring = wire(graph)
+        self.wiring.port_used[normaliser.edge_port] = True
+        starts, ports = normaliser.check_start, normaliser.edge_port
+        self.rows = Rows(starts.astype(np.uint32), ports.astype(np.uint32), checks, sine)
+        self.node = int(
+            max(NODE_ROWS_AN_EDGE * graph.check_weights.max(), normaliser.check_weights.max())
+        )
+        self._tapes: dict[tuple[int, int], unrolled.Tape] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tapes": {}}
+
+    def tape(self, worker: int, iterations: int) -> unrolled.Tape:
+        if (worker, iterations) not in self._tapes:
+            edges, ports = len(self.wiring.edge_port), len(self.wiring.port_used)
+            checks, times = len(self.wiring.check_start) - 1, iterations + 1
+            shapes = [(times, edges), (times, ports), (times, ports), (ports,), (checks,)]
+            shapes += [(2 * ports,), (ports,), (self.node,), (edges,), (ports,), (ports,)]
+            arrays = (aligned((*shape, LANES)) for shape in shapes)
+            self._tapes[worker, iterations] = unrolled.Tape(*arrays)
+        return self._tapes[worker, iterations]
+
+    def __call__(self, edge: Tensor, qubit: Tensor, errors: Tensor) -> Tensor:
+        """(shots, iterations, 3) as `unrolled.forward` defines them, for (shots, n) symbols."""
+        result: Tensor = _Function.apply(edge, qubit, errors, self)  # type: ignore[no-untyped-call]
+        return result
+
+
+def _spread(work: Any, errors: Array, blocks: Array) -> list[Any]:
+    """Call work(worker, errors, blocks) on one run of blocks for each of torch's threads."""
+    workers = max(1, min(torch.get_num_threads(), len(blocks)))
+    cuts = np.linspace(0, len(blocks), workers + 1).astype(int)
+
+    def part(worker: int) -> Any:
+        low, high = cuts[worker], cuts[worker + 1]
+        return work(worker, errors[low * LANES : high * LANES], blocks[low:high])
+
+    return in_threads(part, range(workers), workers)
+
+
+class _Function(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, edge: Tensor, qubit: Tensor, errors: Tensor, fused: FusedLosses) -> Tensor:
+        weights = unrolled.Parameters(*(w.detach().contiguous().numpy() for w in (edge, qubit)))
+        symbols, steps = np.ascontiguousarray(errors.numpy(), np.uint8), len(edge)
+        ctx.inputs = fused, weights, symbols
+        out = np.empty((-(-len(symbols) // LANES), steps, 3, LANES), np.float32)
+
+        def work(worker: int, shots: Array, blocks: Array) -> None:
+            tape = fused.tape(worker, steps)
+            unrolled.forward(fused.wiring, fused.rows, weights, shots, tape, blocks)
+
+        _spread(work, symbols, out)
+        return torch.from_numpy(out.transpose(0, 3, 1, 2).reshape(-1, steps, 3)[: len(symbols)])
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None]:
+        fused, weights, symbols = ctx.inputs
+        steps = len(weights.edge)
+        # Shots with no gradient are dropped, and those that end alike share a block.
+        pulls = upstream.numpy()[:, :, :2]
+        last = (pulls.any(axis=2) * np.arange(1, steps + 1)).max(axis=1)
+        order = np.argsort(-last, kind="stable")[: np.count_nonzero(last)]
+        padded = np.pad(pulls[order], ((0, -len(order) % LANES), (0, 0), (0, 0)))
+        blocks = padded.reshape(-1, LANES, steps, 2).transpose(0, 2, 3, 1)
+        shots = np.pad(symbols[order], ((0, -len(order) % LANES), (0, 0)))
+        # Deal the blocks out in turn, so that every thread gets long and short ones.
+        dealt = np.argsort(np.arange(len(blocks)) % torch.get_num_threads(), kind="stable")
+        shots = shots.reshape(-1, LANES, symbols.shape[1])[dealt].reshape(-1, symbols.shape[1])
+
+        def work(worker: int, shots: Array, blocks: Array) -> unrolled.Parameters:
+            gradient = unrolled.Parameters(*map(np.zeros_like, weights))
+            tape = fused.tape(worker, steps)
+            unrolled.backward(fused.wiring, fused.rows, weights, shots, tape, blocks, gradient)
+            return gradient
+
+        parts = _spread(work, shots, np.ascontiguousarray(blocks[dealt]))
+        edge, qubit = (torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True))
+        return edge, qubit, None, None

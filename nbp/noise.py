@@ -1,0 +1,131 @@
+"""Pauli channels: sampling errors, and the priors that decoders start from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbp.algebra import pauli
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.values import Array, number, one_of, whole
+
+KINDS = ("depolarizing", "independent", "biased", "bit_flip", "per_qubit", "fixed_weight")
+FLOOR = 1e-12  # Keeps the log-likelihood ratio of an impossible error finite.
+
+
+def log_ratios(probabilities: Array) -> Array:
+    """Λ(ζ) = ln(P(I) / P(ζ)) from (..., symbols) probabilities with the identity first."""
+    logs = np.log(np.maximum(probabilities, FLOOR))
+    return np.asarray(logs[..., :1] - logs[..., 1:], np.float32)
+
+
+def from_log_ratios(ratios: Array) -> Array:
+    """The inverse of `log_ratios`."""
+    odds = np.exp(-np.insert(ratios.astype(np.float64), 0, 0.0, axis=-1))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Independent errors with `probabilities` (sites, symbols), or exactly `weight` of them."""
+
+    probabilities: Array
+    weight: int | None = None
+
+    @property
+    def prior(self) -> Array:
+        return log_ratios(self.probabilities)
+
+    def sample(self, rng: np.random.Generator, shots: int) -> Array:
+        """Errors as uint8 (shots, 2n) rows [X | Z]."""
+        sites, size = self.probabilities.shape
+        symbols = np.zeros((shots, sites), np.min_scalar_type(size - 1))
+        if self.weight is not None:
+            where = np.argsort(rng.random((shots, sites)), axis=1)[:, : self.weight]
+            np.put_along_axis(symbols, where, rng.integers(1, size, where.shape), axis=1)
+        elif (top := min(1.0, float(self.probabilities[:, 1:].sum(axis=1).max()))) > 0:
+            # Draw candidates at the highest rate, then thin: the cost follows the errors.
+            where = _successes(rng, symbols.size, top)
+            draw, site = rng.random(len(where)) * top, where % sites
+            found = np.ones(len(where), np.int32)
+            for bound in np.cumsum(self.probabilities[:, 1:], axis=1).T:
+                found += draw >= bound[site]
+            symbols.ravel()[where] = found & (size - 1)
+        return pauli.to_bits(symbols, (size.bit_length() - 1) // 2)
+
+
+def _successes(rng: np.random.Generator, trials: int, rate: float) -> Array:
+    """The positions of successes among Bernoulli trials, from their geometric gaps."""
+    if rate >= 1:
+        return np.arange(trials)
+    parts, last = [np.empty(0, np.int64)], -1
+    while last < trials:
+        count = int(trials * rate + 4 * np.sqrt(trials * rate)) + 8
+        gaps = np.minimum(rng.standard_exponential(count) / -np.log1p(-rate), trials + 1)
+        parts.append(last + np.cumsum(gaps.astype(np.int64) + 1))
+        last = int(parts[-1][-1])
+    where = np.concatenate(parts)
+    return where[: np.searchsorted(where, trials)]
+
+
+def _table(values: Any, what: str) -> Array:
+    try:
+        table = np.array(values, np.float64)
+    except (TypeError, ValueError):
+        table = np.array(np.nan)
+    if not np.isfinite(table).all() or (table < 0).any() or not table.sum() > 0:
+        raise ValueError(f"{what}: expected non-negative numbers, not all zero, got {values!r}")
+    return table
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A family of channels with one strength, p. See docs/configuration.md for the kinds.
+
+    >>> from nbp import load_code
+    >>> Noise("biased", ratios=[1, 1, 8]).at(load_code("steane"), 0.1).probabilities[0].round(2)
+    array([0.9 , 0.01, 0.08, 0.01])
+    """
+
+    kind: str = "depolarizing"
+    ratios: Any = None
+    scales: Any = None
+
+    def at(self, code: StabilizerCode, p: float) -> Channel:
+        """The channel on `code` at strength `p`; symbols are in the order I, X, Z, Y."""
+        kind, size = one_of(self.kind, "noise", KINDS), 4**code.field_bits
+        if size > 4 and kind not in ("depolarizing", "fixed_weight"):
+            raise ValueError(f"noise: qudits take depolarizing or fixed_weight, got {kind}")
+        weight = None
+        if kind == "fixed_weight":
+            weight = whole(p, "p (the error weight, for fixed_weight noise)", 0, code.n)
+            p = min(max(weight, 1) / code.n, 0.5)
+        p = number(p, "p", 0, 1)
+        errors = np.tile(p * self._shares(p, size), (code.n, 1))
+        if kind == "per_qubit":
+            scales = _table(self.scales, "noise.scales")
+            if scales.shape not in ((code.n,), (code.n, 3)):
+                raise ValueError(
+                    f"noise.scales: expected {code.n} numbers or {code.n} triples, "
+                    f"got shape {scales.shape}"
+                )
+            errors = errors * scales[:, None] if scales.ndim == 1 else p * scales[:, [0, 2, 1]]
+        total = errors.sum(axis=1, keepdims=True)
+        if total.max() > 1 + 1e-9:
+            raise ValueError(f"noise: expected error rates up to 1, got {total.max():g} at p={p}")
+        return Channel(np.hstack([np.maximum(1 - total, 0), errors]), weight)
+
+    def _shares(self, p: float, size: int) -> Array:
+        """How an error divides among X, Z and Y."""
+        shares = np.ones(size - 1)
+        if self.kind == "bit_flip":
+            shares = np.array([1.0, 0, 0])
+        elif self.kind == "independent":
+            flip = 1 - np.sqrt(1 - p)
+            shares = np.array([1 - flip, 1 - flip, flip])
+        elif self.kind == "biased":
+            shares = _table(self.ratios, "noise.ratios")
+            if shares.shape != (3,):
+                raise ValueError(f"noise.ratios: expected [pX, pY, pZ], got {self.ratios!r}")
+            shares = shares[[0, 2, 1]]
+        return np.asarray(shares / shares.sum())

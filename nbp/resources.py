@@ -1,0 +1,34 @@
+"""The configs and checkpoints that ship with the package."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+# A wheel carries them inside the package; a checkout has them beside it.
+_PACKAGE = Path(__file__).resolve().parent
+_ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
+CONF = _ROOT / "conf"
+CHECKPOINTS = _ROOT / "checkpoints"
+
+
+def names(group: str) -> list[str]:
+    """The configs in a group, or the shipped checkpoints for the group "checkpoint"."""
+    paths = CHECKPOINTS.glob("*.safetensors") if group == "checkpoint" else (CONF / group).glob("*.yaml")
+    return sorted(path.stem for path in paths)
+
+
+def unknown(group: str, name: object) -> str:
+    """The message for a name that is not in its group."""
+    known = names(group)
+    close = get_close_matches(str(name), known, 4)
+    hint = f"did you mean {' or '.join(close)}?" if close else f"expected one of {', '.join(known)}"
+    return f"unknown {group} {name!r}; {hint}"
+
+
+def config(group: str, name: str) -> dict[str, Any]:
+    """One config as a plain mapping."""
+    if name not in names(group):
+        raise ValueError(unknown(group, name))
+    return dict(yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8")))
