@@ -1,10 +1,12 @@
 """Pauli channels: sampling errors, and the priors that decoders start from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from nbp import resources
 from nbp.algebra import pauli
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.values import Array, number, one_of, whole
@@ -90,6 +92,19 @@ class Noise:
     kind: str = "depolarizing"
     ratios: Any = None
     scales: Any = None
+
+    @classmethod
+    def of(cls, config: str | Mapping[str, Any]) -> "Noise":
+        """From a name under conf/noise, or from a mapping like the files there."""
+        settings = config if isinstance(config, Mapping) else resources.config("noise", config)
+        if wrong := set(settings) - {"kind", "ratios", "scales"}:
+            raise ValueError(f"noise: expected kind, ratios or scales, got {min(wrong)!r}")
+        return cls(**settings)
+
+    def assumed(self, code: StabilizerCode, epsilon0: float) -> Channel:
+        """The channel of this shape that a decoder with the fixed prior ε0 believes in."""
+        shape = Noise() if self.kind == "fixed_weight" else self
+        return shape.at(code, number(epsilon0, "epsilon0", 0, 1, strict=True))
 
     def at(self, code: StabilizerCode, p: float) -> Channel:
         """The channel on `code` at strength `p`; symbols are in the order I, X, Z, Y."""

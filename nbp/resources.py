@@ -1,6 +1,7 @@
-"""The configs and checkpoints that ship with the package."""
+"""What an installation has: configs, checkpoints and optional packages."""
 
 from difflib import get_close_matches
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -32,3 +33,13 @@ def config(group: str, name: str) -> dict[str, Any]:
     if name not in names(group):
         raise ValueError(unknown(group, name))
     return dict(yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8")))
+
+
+def optional(package: str, extra: str) -> Any:
+    """Import a package of an extra, or say how to install it."""
+    try:
+        return import_module(package)
+    except ImportError:
+        raise ValueError(
+            f'{package} is not installed; in the nbp checkout, run: pip install ".[{extra}]"'
+        ) from None

@@ -63,3 +63,11 @@ def flag(value: Any, what: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{what}: expected true or false, got {value!r}")
     return bool(value)
+
+
+def differences(old: Any, new: Any, path: str = "") -> str:
+    """The entries in which two nested mappings differ, in words; empty if there are none."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return "" if old == new else f"{path.rstrip('.')} was {old!r:.40} and is now {new!r:.40}"
+    found = (differences(old.get(key), new.get(key), f"{path}{key}.") for key in old | new)
+    return "; ".join(filter(None, found))

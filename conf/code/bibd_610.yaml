@@ -3,5 +3,3 @@ name: bibd_610
 family: bibd
 t: 10
 alpha: 2
-bp:
-  iterations: 100

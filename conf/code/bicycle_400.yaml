@@ -5,5 +5,3 @@ n: 400
 k: 200
 weight: 20
 seed: 0
-bp:
-  iterations: 100

@@ -5,5 +5,3 @@ size: 100
 blocks: 4
 weight: 5
 seed: 0
-bp:
-  iterations: 100

@@ -5,5 +5,3 @@ ell: 63
 blocks: 7
 a: [27, 54, 0]
 b: [0, 1, 6]
-bp:
-  iterations: 50

@@ -6,5 +6,3 @@ size: 100
 blocks: 2
 weight: 3
 seed: 0
-bp:
-  iterations: 100

@@ -6,5 +6,3 @@ size: 200
 blocks: 1
 weight: 6
 seed: 0
-bp:
-  iterations: 100

@@ -6,5 +6,3 @@ sigma: 8
 tau: 20
 J: 6
 K: 6
-bp:
-  iterations: 100

@@ -25,6 +25,7 @@ class Hints:
     w_r: float | None = None
     iterations: int = 32
     rates: Sequence[float] | None = None
+    start: dict[str, Any] | None = None  # Better values of the above to start training from.
 
 
 class StabilizerCode:
@@ -110,6 +111,11 @@ class StabilizerCode:
     def logicals(self) -> Sparse:
         """Sparse (2k, 2n) low-weight operators that, with the checks, generate the normaliser."""
         return light_logicals(self.symplectic)
+
+    @property
+    def normaliser(self) -> Sparse:
+        """The checks, then the logicals."""
+        return sp.vstack([self.symplectic, self.logicals], format="csr")
 
     def set_logicals(self, logicals: Sparse) -> None:
         """Adopt known logicals in place of a search."""

@@ -69,6 +69,10 @@ class BP:
         degree = np.bincount(self.graph.edge_variable).max(initial=0)
         return int(max(ROWS_AN_EDGE * self.graph.check_weights.max(initial=0), degree))
 
+    @property
+    def repeatable(self) -> int:
+        return self.graph.checks
+
     def repeating(self, checks: Array) -> "BP":
         """BP as if the flagged checks stood twice (Rigby et al., equations 65 and 66)."""
         copies, weights = 1 + checks[self.graph.edge_check].astype(np.float32), self.weights

@@ -1,7 +1,5 @@
 """Measuring errors, and judging corrections."""
 
-import scipy.sparse as sp
-
 from nbp.algebra import pauli
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.kernels import parity
@@ -19,7 +17,7 @@ class Referee:
 
     def __init__(self, code: StabilizerCode) -> None:
         self._checks = pauli.swap_halves(code.symplectic).tocsc()
-        self._normaliser = pauli.swap_halves(sp.vstack([code.symplectic, code.logicals])).tocsc()
+        self._normaliser = pauli.swap_halves(code.normaliser).tocsc()
 
     def syndromes(self, errors: Array) -> Array:
         checks = self._checks

@@ -98,6 +98,15 @@ class TannerGraph:
         shape = (self.variables * width, rows.shape[0])
         return sp.csr_matrix((np.ones(len(entry), np.uint8), where), shape=shape)
 
+    @cached_property
+    def secondary(self) -> Array:
+        """Flags the checks that w_r scales: derived ones, else those that lighter ones span."""
+        if self.redundant.shape[0]:
+            return np.arange(self.checks) >= self.measured
+        order = np.argsort(self.check_weights, kind="stable")
+        spanning = order[gf2.pivot_columns(self.port_parities(self.matrix[order]))]
+        return np.asarray(self.check_weights > self.check_weights[spanning].max(initial=0))
+
     def four_cycles(self) -> int:
         support = self.matrix.astype(bool).astype(np.int64)
         shared = sp.triu(support.T @ support, 1).data

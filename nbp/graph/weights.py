@@ -39,7 +39,8 @@ class BPWeights:
             kind: np.full(shape, PLAIN[kind], np.float32)
             for kind, shape in shapes(graph, stages).items()
         }
-        arrays["check"][:, graph.edge_check >= graph.measured] = w_r
+        if w_r != 1:
+            arrays["check"][:, graph.secondary[graph.edge_check]] = w_r
         return cls(**arrays)
 
     @property

@@ -15,7 +15,7 @@ from nbp.kernels.flooding import CHECK, DAMPING, ECHO, VARIABLE, update_checks
 from nbp.kernels.layout import SUM_PRODUCT, Arithmetic, Scratch, Wiring
 from nbp.kernels.simd import LANES, Lanes, add_totals, load, maximum, splat, store, where
 from nbp.kernels.unrolled_loss import Rows, add_row_gradient, chance_slope, chances, total_loss
-from nbp.kernels.variable_node import decide, gathered, port_llr, satisfied
+from nbp.kernels.variable_node import gathered, port_llr
 from nbp.values import Array
 
 MEMORY = 3
@@ -84,17 +84,13 @@ def _replay(
 def forward(
     wiring: Wiring, rows: Rows, weights: Parameters, errors: Array, tape: Tape, out: Array
 ) -> None:
-    """out[block, t] gets the checks' loss, the logicals' loss, and 1 where the syndrome is met."""
+    """Fill `out`, (blocks, iterations, lanes), with the losses."""
     steps = len(weights.edge)
     for block in range(len(out)):
         _replay(wiring, weights, errors, block * LANES, steps, tape)
         for t in range(steps):
-            result = out[block, t]
             chances(tape.llr[t + 1], tape.truth, tape.odds)
-            store(result, 0, total_loss(rows, 0, rows.checks, tape.odds))
-            store(result, 1, total_loss(rows, rows.checks, len(rows.start) - 1, tape.odds))
-            decide(wiring, tape.belief[t + 1], tape.total, tape.by_llr)
-            store(result, 2, maximum(satisfied(wiring, tape.sign, tape.by_llr), 0.0))
+            store(out[block], t, total_loss(rows, tape.odds))
 
 
 @inline
@@ -190,6 +186,33 @@ def _back_through_checks(wiring: Wiring, weight: Array, t: int, tape: Tape, out:
             store(tape.by_message, edge, upstream * weight[edge, DAMPING] - by_llr * weight[edge, ECHO])
 
 
+@inline
+def _back_through_loss(rows: Rows, upstream: Lanes, llr: Array, tape: Tape) -> None:
+    chances(llr, tape.truth, tape.odds)
+    for port in range(len(llr)):
+        store(tape.total, port, 0.0)
+    for row in range(len(rows.start) - 1):
+        add_row_gradient(rows, row, upstream, tape.odds, tape.node, tape.total)
+    for port in range(len(llr)):
+        slope = chance_slope(llr, tape.truth, tape.odds, port)
+        store(tape.by_llr, port, load(tape.by_llr, port) + load(tape.total, port) * slope)
+
+
+@inline
+def _restrain(tape: Tape, limit: float) -> None:
+    """Scale each shot's gradient down to an L1 norm, by λ, of `limit`.
+
+    BP is chaotic on some hard shots, and without this one of them drowns the whole batch.
+    """
+    norm = splat(0.0)
+    for port in range(len(tape.by_llr)):
+        norm += magnitude(load(tape.by_llr, port))
+    scale = limit / maximum(norm, limit)
+    for rows in (tape.by_llr, tape.by_belief, tape.by_message):
+        for row in range(len(rows)):
+            store(rows, row, load(rows, row) * scale)
+
+
 @kernel
 def backward(
     wiring: Wiring,
@@ -198,9 +221,10 @@ def backward(
     errors: Array,
     tape: Tape,
     upstream: Array,
+    limit: float,
     gradient: Parameters,
 ) -> None:
-    """Add to `gradient`, given the gradient of `forward`'s output."""
+    """Add to `gradient`, given the gradient of `forward`'s output; exact if `limit` is 0."""
     for block in range(len(upstream)):
         steps = len(weights.edge)
         while steps and not np.any(upstream[block, steps - 1]):
@@ -210,14 +234,10 @@ def backward(
         tape.by_belief[:] = 0
         tape.by_llr[:] = 0
         for t in range(steps, 0, -1):
-            chances(tape.llr[t], tape.truth, tape.odds)
-            tape.total[:] = 0
-            for row in range(len(rows.start) - 1):
-                pull = load(upstream[block, t - 1], int(row >= rows.checks))
-                add_row_gradient(rows, row, pull, tape.odds, tape.node, tape.total)
-            for port in range(len(tape.truth)):
-                slope = chance_slope(tape.llr[t], tape.truth, tape.odds, port)
-                store(tape.by_llr, port, load(tape.by_llr, port) + load(tape.total, port) * slope)
+            if np.any(upstream[block, t - 1]):
+                _back_through_loss(rows, load(upstream[block], t - 1), tape.llr[t], tape)
+            if limit:
+                _restrain(tape, limit)
             _back_through_qubits(wiring, weights, t, tape, gradient)
             _back_through_checks(wiring, weights.edge[t - 1], t - 1, tape, gradient.edge[t - 1])
         _back_through_qubits(wiring, weights, 0, tape, gradient)

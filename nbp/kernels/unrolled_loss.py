@@ -18,7 +18,7 @@ class Rows(NamedTuple):
 
     start: Array
     port: Array
-    checks: int
+    weight: Array
     sine: bool
 
 
@@ -52,13 +52,13 @@ def _even(rows: Rows, row: int, odds: Array) -> Lanes:
 
 
 @inline
-def total_loss(rows: Rows, first: int, stop: int, odds: Array) -> Lanes:
+def total_loss(rows: Rows, odds: Array) -> Lanes:
     total = splat(0.0)
-    for row in range(first, stop):
+    for row in range(len(rows.start) - 1):
         if rows.sine:
-            total += quarter_sine(magnitude(_remainder(rows, row, odds)))
+            total += quarter_sine(magnitude(_remainder(rows, row, odds))) * rows.weight[row]
         else:
-            total += log_ratio(splat(1.0), _even(rows, row, odds))
+            total += log_ratio(splat(1.0), _even(rows, row, odds)) * rows.weight[row]
     return total
 
 
@@ -67,7 +67,7 @@ def add_row_gradient(
     rows: Rows, row: int, upstream: Lanes, odds: Array, node: Array, by_chance: Array
 ) -> None:
     """Add the derivative of one row's loss by each port's q."""
-    first, stop = rows.start[row], rows.start[row + 1]
+    first, stop, upstream = rows.start[row], rows.start[row + 1], upstream * rows.weight[row]
     if rows.sine:
         rest = _remainder(rows, row, odds)
         slope = times_sign(quarter_sine(1.0 - magnitude(rest)), rest) * (math.pi / 2)

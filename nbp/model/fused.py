@@ -19,13 +19,13 @@ NODE_ROWS_AN_EDGE = 10
 
 
 class FusedLosses:
-    """Losses of the errors' own syndromes on `graph`, against the rows of `normaliser`."""
+    """Losses of the errors' own syndromes on `graph`, summed over the weighted rows of `normaliser`."""
 
-    def __init__(self, graph: TannerGraph, normaliser: TannerGraph, checks: int, sine: bool) -> None:
+    def __init__(self, graph: TannerGraph, normaliser: TannerGraph, weights: Array, sine: bool) -> None:
         self.wiring = wire(graph)
         self.wiring.port_used[normaliser.edge_port] = True
         starts, ports = normaliser.check_start, normaliser.edge_port
-        self.rows = Rows(starts.astype(np.uint32), ports.astype(np.uint32), checks, sine)
+        self.rows = Rows(starts.astype(np.uint32), ports.astype(np.uint32), weights.astype(np.float32), sine)
         self.node = int(
             max(NODE_ROWS_AN_EDGE * graph.check_weights.max(), normaliser.check_weights.max())
         )
@@ -44,9 +44,9 @@ class FusedLosses:
             self._tapes[worker, iterations] = unrolled.Tape(*arrays)
         return self._tapes[worker, iterations]
 
-    def __call__(self, edge: Tensor, qubit: Tensor, errors: Tensor) -> Tensor:
-        """(shots, iterations, 3) as `unrolled.forward` defines them, for (shots, n) symbols."""
-        result: Tensor = _Function.apply(edge, qubit, errors, self)  # type: ignore[no-untyped-call]
+    def __call__(self, edge: Tensor, qubit: Tensor, errors: Tensor, limit: float) -> Tensor:
+        """(shots, iterations) losses for (shots, n) symbols."""
+        result: Tensor = _Function.apply(edge, qubit, errors, self, limit)
         return result
 
 
@@ -64,30 +64,30 @@ def _spread(work: Any, errors: Array, blocks: Array) -> list[Any]:
 
 class _Function(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, edge: Tensor, qubit: Tensor, errors: Tensor, fused: FusedLosses) -> Tensor:
+    def forward(ctx: Any, edge: Tensor, qubit: Tensor, errors: Tensor, fused: FusedLosses, limit: float) -> Tensor:
         weights = unrolled.Parameters(*(w.detach().contiguous().numpy() for w in (edge, qubit)))
         symbols, steps = np.ascontiguousarray(errors.numpy(), np.uint8), len(edge)
-        ctx.inputs = fused, weights, symbols
-        out = np.empty((-(-len(symbols) // LANES), steps, 3, LANES), np.float32)
+        ctx.inputs = fused, weights, symbols, float(limit)
+        out = np.empty((-(-len(symbols) // LANES), steps, LANES), np.float32)
 
         def work(worker: int, shots: Array, blocks: Array) -> None:
             tape = fused.tape(worker, steps)
             unrolled.forward(fused.wiring, fused.rows, weights, shots, tape, blocks)
 
         _spread(work, symbols, out)
-        return torch.from_numpy(out.transpose(0, 3, 1, 2).reshape(-1, steps, 3)[: len(symbols)])
+        return torch.from_numpy(out.transpose(0, 2, 1).reshape(-1, steps)[: len(symbols)])
 
     @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None]:
-        fused, weights, symbols = ctx.inputs
+    @once_differentiable  # type: ignore[untyped-decorator, unused-ignore]
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None, None]:
+        fused, weights, symbols, limit = ctx.inputs
         steps = len(weights.edge)
         # Shots with no gradient are dropped, and those that end alike share a block.
-        pulls = upstream.numpy()[:, :, :2]
-        last = (pulls.any(axis=2) * np.arange(1, steps + 1)).max(axis=1)
+        pulls = upstream.numpy()
+        last = ((pulls != 0) * np.arange(1, steps + 1)).max(axis=1)
         order = np.argsort(-last, kind="stable")[: np.count_nonzero(last)]
-        padded = np.pad(pulls[order], ((0, -len(order) % LANES), (0, 0), (0, 0)))
-        blocks = padded.reshape(-1, LANES, steps, 2).transpose(0, 2, 3, 1)
+        padded = np.pad(pulls[order], ((0, -len(order) % LANES), (0, 0)))
+        blocks = padded.reshape(-1, LANES, steps).transpose(0, 2, 1)
         shots = np.pad(symbols[order], ((0, -len(order) % LANES), (0, 0)))
         # Deal the blocks out in turn, so that every thread gets long and short ones.
         dealt = np.argsort(np.arange(len(blocks)) % torch.get_num_threads(), kind="stable")
@@ -96,9 +96,9 @@ class _Function(torch.autograd.Function):
         def work(worker: int, shots: Array, blocks: Array) -> unrolled.Parameters:
             gradient = unrolled.Parameters(*map(np.zeros_like, weights))
             tape = fused.tape(worker, steps)
-            unrolled.backward(fused.wiring, fused.rows, weights, shots, tape, blocks, gradient)
+            unrolled.backward(fused.wiring, fused.rows, weights, shots, tape, blocks, limit, gradient)
             return gradient
 
         parts = _spread(work, shots, np.ascontiguousarray(blocks[dealt]))
         edge, qubit = (torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True))
-        return edge, qubit, None, None
+        return edge, qubit, None, None, None

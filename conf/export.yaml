@@ -1,0 +1,10 @@
+defaults:
+  - command
+  - _self_
+checkpoint: ???  # A shipped name or a file.
+out: ???  # A file; for format=paper, a folder.
+format: null  # safetensors, npz, onnx or paper; null goes by the ending of out.
+bits: null  # Round the weights to fixed point, and measure what that costs.
+p: null  # The depolarizing rate of that measurement; null is the noise trained for.
+shots: 100000
+overwrite: false

@@ -1,0 +1,2 @@
+# X alone, with probability p.
+kind: bit_flip

@@ -1,0 +1,23 @@
+# The default. docs/training.md says why each choice was made.
+name: hard_shots
+overcomplete: true  # false trains on the measured checks alone.
+own_start: true  # Prefer code.bp.start, where a code has it, to Miao et al.'s settings.
+iterations: null  # For this and the next two, null is the code's own value, or else tuned.
+epsilon0: null
+w_r: null
+sharing: orbit  # One weight for each edge, check or orbit.
+extras: true  # Also learn echo, damping and memory weights.
+spread: 0.03  # Random change to the weights before the first step.
+steps: 2000
+batch: 128  # On each rank.
+rates: null  # null is the code's highest validation rate.
+pool: 8  # The batch is the harder shots of a pool this many times as large.
+loss: parity  # parity or sine
+logical_weight: 4.0  # Of the logicals' rows in the loss; the checks' have 1.
+tail: 0.45  # The loss covers this last share of the iterations; null takes each shot's best one.
+optimizer: adam  # adam or sgd
+learning_rate: 0.02
+final_learning_rate: 0.0
+warmup: 20
+entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
+shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.

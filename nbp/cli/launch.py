@@ -1,0 +1,88 @@
+"""Composing a command's config with Hydra, and turning what goes wrong into one line."""
+
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any
+from unittest.mock import patch
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from nbp import resources
+from nbp.cli.usage import COMMANDS
+
+QUOTING = "quote a value that has brackets, commas or spaces twice"
+
+
+def _quoted(argument: str) -> str:
+    key, _, value = argument.partition("=")
+    return f"'{key}=\"{value}\"'"
+
+
+def _check_syntax(arguments: Sequence[str]) -> None:
+    sweeping = bool({"-m", "--multirun"} & set(arguments))
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        if argument.startswith("-") or (before.startswith("-") and "=" not in argument):
+            continue
+        if "=" not in argument and not argument.startswith("~"):
+            raise ValueError(f"expected key=value, got {argument!r}")
+        try:
+            sweep = OverridesParser.create().parse_override(argument).is_sweep_override()
+        except HydraException:
+            raise ValueError(f"cannot parse {argument}; {QUOTING}: {_quoted(argument)}") from None
+        if sweep and not sweeping:
+            raise ValueError(
+                f"{argument} is ambiguous; write a list as [a,b], sweep with --multirun, "
+                f"or {QUOTING}: {_quoted(argument)}"
+            )
+
+
+def _explain(command: str, error: BaseException) -> str:
+    text = str(error).strip() or type(error).__name__
+    if isinstance(error, MissingConfigException) and "/" in (error.missing_cfg_file or ""):
+        return resources.unknown(*str(error.missing_cfg_file).split("/", 1))
+    if match := re.match(r"Could not override '([^']*)'", text):
+        return f"{command} has no option {match[1]!r} with these choices; see nbp {command} --help"
+    if match := re.match(r"You must specify '(\w+)'|Missing mandatory value: (\S+)", text):
+        return f"{match[1] or match[2]}= is required; see nbp {command} --help"
+    return text.splitlines()[0] if isinstance(error, OmegaConfBaseException) else " ".join(text.split())
+
+
+def _terminate(number: int, _: Any) -> None:
+    raise KeyboardInterrupt(number)
+
+
+def launch(command: str, arguments: Sequence[str]) -> int:
+    def task(config: DictConfig) -> None:
+        settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        entry = COMMANDS[command]
+        getattr(import_module(f"nbp.cli.{entry.module}"), entry.function)(settings)
+
+    try:
+        with ExitStack() as stack:
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+            # Hydra reads its arguments from sys.argv, and hands errors back only with this set.
+            stack.enter_context(patch.object(sys, "argv", [sys.argv[0], *arguments]))
+            stack.enter_context(patch.dict(os.environ, HYDRA_FULL_ERROR="1"))
+            _check_syntax(arguments)
+            hydra.main(str(resources.CONF), command, version_base="1.3")(task)()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + 13
+    except KeyboardInterrupt as stop:
+        print(" ".join(["interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
+        return 128 + int(stop.args[0] if stop.args else signal.SIGINT)
+    except (ValueError, OSError, MemoryError, HydraException, OmegaConfBaseException) as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        print(f"error: {_explain(command, error)}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,36 @@
+"""Intervals for failure rates, and the bounded-distance yardstick."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import bdtrc, betaincinv, binom
+
+from nbp.values import Array
+
+RISK = 0.05
+
+
+def interval(failures: int, shots: int) -> tuple[float, float]:
+    """The 95% Clopper-Pearson interval; with no failures, 0 and the one-sided upper bound."""
+    if not failures:
+        return 0.0, 1 - RISK ** (1 / shots) if shots else 1.0
+    low = betaincinv(failures, shots - failures + 1, RISK / 2)
+    high = betaincinv(failures + 1, shots - failures, 1 - RISK / 2) if failures < shots else 1.0
+    return float(low), float(high)
+
+
+def describe(failures: int, shots: int) -> str:
+    """A rate with its interval, for people."""
+    low, high = interval(failures, shots)
+    if not failures:
+        return f"< {high:.2g}" if shots else "no shots"
+    return f"{failures / shots:.3g} [{low:.3g}, {high:.3g}]"
+
+
+def bounded_distance(n: int, t: int, p: Array, gamma: Sequence[float] = ()) -> Array:
+    """Lai and Kuo's equation 30. gamma[j] is the share of weight-j errors corrected; default 1."""
+    t = min(t, n)
+    rate = bdtrc(t, n, p)  # The tail itself: 1 minus the head would lose small rates.
+    for j, share in enumerate(gamma[: t + 1]):
+        rate = rate + (1 - share) * binom(n, j) * p**j * (1 - p) ** (n - j)
+    return np.asarray(rate)

@@ -1,0 +1,43 @@
+"""To and from the files of Miao et al.'s C++ decoder."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nbp.decoders.trained import untrained
+from nbp.formats import alist, paper_text
+from nbp.formats.code_files import read_code
+from nbp.formats.decoder_file import Trained
+from nbp.graph.tanner import TannerGraph
+from nbp.noise import Noise, from_log_ratios
+from nbp.values import number
+
+
+def epsilon0_of(trained: Trained) -> float:
+    return float(1 - from_log_ratios(trained.prior[0])[0])
+
+
+def export_files(trained: Trained) -> dict[str, str]:
+    """The alist and the three weight files, by name."""
+    if extras := trained.weights.extras():
+        raise ValueError(
+            f"the paper's decoder has no {', '.join(extras)} weights, and this checkpoint uses them; "
+            "train with recipe.extras=false or recipe=paper"
+        )
+    if np.ptp(trained.prior) > 1e-6:
+        raise ValueError("the paper's decoder has one depolarizing prior, and this checkpoint's varies")
+    code, graph = trained.code, trained.graph
+    family = {"toric": "toric", "generalized_bicycle": "GB"}.get(code.family, "code")
+    name = f"{family}_{code.n}_{code.k}_H_{graph.checks}.alist"
+    return {name: alist.dumps(graph.matrix)} | paper_text.dumps(graph, trained.weights)
+
+
+def import_files(matrix: Path, folder: Path, epsilon0: float, p: float) -> Trained:
+    """Every row of the alist counts as measured. `p` is the error rate that is expected."""
+    code = read_code(matrix)
+    graph = TannerGraph.from_code(code)
+    start = untrained(code, graph, Noise(), epsilon0, 1.0, 1)
+    likelihood = Noise().at(code, number(p, "p", 0, 1, strict=True)).prior
+    about = {"epsilon0": epsilon0, "imported": "text weights of Miao et al.'s decoder"}
+    return replace(start, weights=paper_text.read(folder, graph), likelihood=likelihood, about=about)

@@ -1,0 +1,71 @@
+"""The text weights of Miao et al.'s C++ decoder: weight_cn, weight_vn and weight_llr."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nbp.formats import text
+from nbp.formats.alist import padded_lines
+from nbp.graph.tanner import TannerGraph
+from nbp.graph.weights import BPWeights
+from nbp.values import Array
+
+
+def _by_qubit(graph: TannerGraph) -> Array:
+    return np.argsort(graph.edge_variable, kind="stable")
+
+
+def dumps(graph: TannerGraph, weights: BPWeights) -> dict[str, str]:
+    """The three files, by name."""
+    size, stages = f"{graph.variables} {graph.checks}", weights.stages
+    columns, order = graph.matrix.T.tocsr(), _by_qubit(graph)
+    variable = np.vstack([weights.variable, np.ones_like(weights.variable[:1])])  # The last is unused.
+    files = {
+        "weight_cn.txt": [stages, size, *(x for row in weights.check for x in padded_lines(graph.matrix, row))],
+        "weight_vn.txt": [stages + 1, size, *(x for row in variable for x in padded_lines(columns, row[order]))],
+        "weight_llr.txt": [stages + 1, *(" ".join(map(str, row)) for row in weights.channel)],
+    }
+    return {name: "".join(f"{line}\n" for line in lines) for name, lines in files.items()}
+
+
+def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
+    """One row for each block of a file, whose lines hold `counts` weights and then zeros."""
+    try:
+        lines = list(text.lines(path))
+        head = [line.integers().tolist() for line in lines[: 1 + bool(size)]]
+        if len(head) < 1 + bool(size) or len(head[0]) != 1 or head[0][0] < 1:
+            raise ValueError("expected the number of iterations on the first line")
+        if size and head[1] != size:
+            raise ValueError(f"expected weights for a matrix of size {size}, got {head[1]}")
+        blocks, body = head[0][0], lines[len(head) :]
+        if len(body) != blocks * len(counts):
+            raise ValueError(
+                f"cut off or too long at line {lines[-1].number}: expected "
+                f"{blocks * len(counts)} lines of weights, got {len(body)}"
+            )
+        rows = []
+        for line, count in zip(body, np.tile(counts, blocks), strict=True):
+            row = line.numbers()
+            if len(row) < count or row[count:].any() or not np.isfinite(row).all():
+                raise ValueError(f"line {line.number}: expected {count} finite weights, then only zeros")
+            rows.append(row[:count])
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return np.concatenate(rows).reshape(blocks, -1).astype(np.float32)
+
+
+def read(folder: Path, graph: TannerGraph) -> BPWeights:
+    size, degrees = [graph.variables, graph.checks], graph.matrix.getnnz(axis=0)
+    check = _blocks(folder / "weight_cn.txt", size, graph.check_weights)
+    variable = _blocks(folder / "weight_vn.txt", size, degrees)
+    channel = _blocks(folder / "weight_llr.txt", None, np.array([graph.variables]))
+    if not len(check) + 1 == len(variable) == len(channel):
+        raise ValueError(
+            f"{folder}: expected T, T + 1 and T + 1 blocks of check, variable and channel weights, "
+            f"got {len(check)}, {len(variable)} and {len(channel)}"
+        )
+    variable = np.ascontiguousarray(variable[:-1, np.argsort(_by_qubit(graph))])
+    return replace(BPWeights.plain(graph, len(check)), check=check, variable=variable, channel=channel)

@@ -1,0 +1,106 @@
+"""Choosing among valid corrections by the likelihood of their logical classes.
+
+A class's likelihood is summed over its distinct candidates, and over the errors reached from them
+by multiplying with checks, likeliest first. An error is known by the XOR of a random word for
+each of its symbols, and its class by another such word that stabilizers leave unchanged.
+"""
+
+import numpy as np
+
+from nbp.jit import kernel
+from nbp.values import Array
+
+CAPACITY = 4096  # Errors summed in one class.
+
+
+@kernel
+def labels(table: Array, symbols: Array) -> Array:
+    """The XOR of table[variable, symbol] over each shot's variables."""
+    out = np.zeros(len(symbols), np.uint64)
+    for shot in range(len(symbols)):
+        for variable in range(symbols.shape[1]):
+            out[shot] ^= table[variable, symbols[shot, variable]]
+    return out
+
+
+@kernel
+def _likelihood(
+    checks: tuple[Array, Array, Array],
+    cost: Array,
+    mark: Array,
+    expansions: int,
+    window: float,
+    seeds: Array,
+) -> tuple[float, Array]:
+    """ln Σ P over one class's errors, and the likeliest of them."""
+    start, variable, symbol = checks
+    errors = np.empty((len(seeds) + expansions, seeds.shape[1]), seeds.dtype)
+    errors[: len(seeds)] = seeds
+    size = CAPACITY + len(seeds)
+    # Each error found: its cost, mark, and the row of `errors` and the check that give it.
+    costs, marks = np.empty(size), np.empty(size, np.uint64)
+    origin, closed = np.empty((size, 2), np.int64), np.zeros(size, np.bool_)
+    seen, count = {np.uint64(0)}, 0
+    seen.clear()
+    for seed, word in enumerate(labels(mark, seeds)):
+        if word not in seen:
+            seen.add(word)
+            costs[count], marks[count], origin[count, 0], origin[count, 1] = 0.0, word, seed, -1
+            for place in range(seeds.shape[1]):
+                costs[count] += cost[place, seeds[seed, place]]
+            count += 1
+    best = origin[np.argmin(costs[:count]), 0]
+    lowest = costs[:count].min()
+    for row in range(len(seeds), len(errors)):
+        pick = -1
+        for node in range(count):
+            if not closed[node] and (pick < 0 or costs[node] < costs[pick]):
+                pick = node
+        if pick < 0:
+            break
+        closed[pick], error, step = True, errors[row], origin[pick, 1]
+        error[:] = errors[origin[pick, 0]]
+        if step >= 0:
+            for edge in range(start[step], start[step + 1]):
+                error[variable[edge]] ^= symbol[edge]
+        if costs[pick] < lowest - 1e-6:
+            lowest, best = costs[pick], row
+        for check in range(len(start) - 1):
+            total, word = costs[pick], marks[pick]
+            for edge in range(start[check], start[check + 1]):
+                place = variable[edge]
+                old, new = error[place], error[place] ^ symbol[edge]
+                total += cost[place, new] - cost[place, old]
+                word ^= mark[place, old] ^ mark[place, new]
+            if total <= lowest + window and count < size and word not in seen:
+                seen.add(word)
+                costs[count], marks[count] = total, word
+                origin[count, 0], origin[count, 1] = row, check
+                count += 1
+    floor = costs[:count].min()
+    return np.log(np.exp(floor - costs[:count]).sum()) - floor, errors[best]
+
+
+@kernel
+def elect(
+    checks: tuple[Array, Array, Array],
+    cost: Array,
+    mark: Array,
+    expansions: int,
+    window: float,
+    first: Array,
+    classes: Array,
+    candidates: Array,
+) -> Array:
+    """The winner of each shot, whose candidates are first[shot] up to first[shot + 1]."""
+    out = np.empty((len(first) - 1, candidates.shape[1]), candidates.dtype)
+    for shot in range(len(out)):
+        own = classes[first[shot] : first[shot + 1]]
+        errors = candidates[first[shot] : first[shot + 1]]
+        steps, highest = (0 if (own == own[0]).all() else expansions), -np.inf
+        for index in range(len(own)):
+            if not (own[:index] == own[index]).any():
+                score, error = _likelihood(checks, cost, mark, steps, window, errors[own == own[index]])
+                if score > highest + 1e-9:
+                    highest, out[shot] = score, error
+    return out

@@ -1,0 +1,39 @@
+"""Losses that respect degeneracy: they ask only that the residual commute with the normaliser."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from nbp.kernels.elementary import LIMIT
+
+KINDS = ("sine", "parity")
+
+
+def row_losses(llr: Tensor, kind: str) -> Tensor:
+    """One loss a row from (rows, weight, shots) LLRs that the residual commutes on each qubit.
+
+    "sine" is Miao et al.'s soft mod 2, |sin(π/2 · Σ q)|. It is flat where a row is confidently
+    wrong. "parity" is -ln P(the row commutes), which keeps its slope there.
+    """
+    llr = llr.clamp(-LIMIT, LIMIT)
+    q = torch.sigmoid(-llr)
+    if kind == "sine":
+        return torch.sin(q.sum(1) * (math.pi / 2)).abs()
+    even, odd = torch.ones_like(q[:, 0]), torch.zeros_like(q[:, 0])
+    for stays, flips in zip(torch.sigmoid(llr).unbind(1), q.unbind(1), strict=True):
+        even, odd = even * stays + odd * flips, even * flips + odd * stays
+    return -torch.log(even)
+
+
+def best_iteration(losses: Tensor) -> Tensor:
+    """The paper's loss of a batch from (shots, iterations): each shot's minimum, the earliest."""
+    return losses.gather(1, losses.detach().argmin(1, keepdim=True)).mean()
+
+
+def last_iterations(losses: Tensor, share: float) -> Tensor:
+    """The mean of ln(1 + loss) over the last `share` of the iterations.
+
+    The minimum rewards a lucky guess; this rewards finding the answer and holding it.
+    """
+    return torch.log1p(losses[:, -max(1, round(share * losses.shape[1])) :]).mean()

@@ -1,0 +1,41 @@
+"""A progress bar with the validation FER; a line a validation where there is no terminal."""
+
+from typing import Any
+
+from lightning import Callback, LightningModule, Trainer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from nbp.training.selection import Selection
+
+
+class ProgressBar(Callback):
+    def __init__(self, selection: Selection, steps: int) -> None:
+        self.selection, self.steps = selection, steps
+        self._bar: Progress | None = None
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if trainer.is_global_zero:
+            columns = "training", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "{task.description}"
+            console = Console(stderr=True)
+            self._bar = Progress(*columns, console=console, disable=not console.is_terminal)
+            self._task = self._bar.add_task("", total=self.steps, completed=trainer.global_step)
+            self._bar.start()
+
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
+        if self._bar is None:
+            return
+        selection, step = self.selection, trainer.global_step
+        pairs = zip(selection.record["latest"], selection.rates, strict=True)
+        text = "FER " + ", ".join(f"{fer:.4f} at p={rate:g}" for fer, rate in pairs)
+        self._bar.update(self._task, completed=step, description=text)
+        if self._bar.disable and step % selection.every == 0:
+            self._bar.console.print(f"step {step}/{self.steps}: {text}", highlight=False)
+
+    def on_train_end(self, *_: Any) -> None:
+        if self._bar is not None and not self._bar.disable:
+            self._bar.stop()
+        self._bar = None
+
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()

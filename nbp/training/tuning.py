@@ -1,0 +1,111 @@
+"""Finding where to start: (ε0, w_r), and the error rates to train at."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nbp.codes.overcomplete import redundant_checks
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.decoders.base import Decoder
+from nbp.decoders.trained import decoder_of, untrained
+from nbp.formats.decoder_file import Trained
+from nbp.graph.tanner import TannerGraph
+from nbp.noise import Noise
+from nbp.streams import Stream
+from nbp.training.recipe import Recipe, rates_of
+from nbp.training.validation import FixedShots
+from nbp.values import Array
+
+EPSILON0_GRID = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
+W_R_GRID = (1.0, 0.5, 0.25, 0.1)
+TARGET_FER = 0.1  # Enough failures to learn from, and most of them still curable.
+
+
+def affordable_shots(graph: TannerGraph, iterations: int, most: int) -> int:
+    """Up to `most` shots; fewer on graphs much larger than a toric code of distance 10."""
+    return int(np.clip(most * 1e5 / (graph.edges * iterations), most / 8, most))
+
+
+@dataclass(frozen=True)
+class Tuner:
+    code: StabilizerCode
+    graph: TannerGraph
+    noise: Noise
+    iterations: int
+    seed: int
+    threads: int | None = None
+
+    def decoder(self, epsilon0: float, w_r: float) -> Decoder:
+        start = untrained(self.code, self.graph, self.noise, epsilon0, w_r, 1)
+        return decoder_of([start], iterations=self.iterations)
+
+    def grid(self, p: float, shots: int, epsilon0: Sequence[float], w_r: Sequence[float]) -> Array:
+        """The FER of each (w_r, ε0) on the same shots."""
+        fixed = FixedShots(self.code, self.noise, [p], shots, self.seed, Stream.TUNING)
+        return np.array([[fixed.score(self.decoder(e, w), self.threads).fer[0] for e in epsilon0] for w in w_r])
+
+    def rate(self, decoder: Decoder) -> float:
+        """The error rate at which `decoder` fails on about a tenth of shots, by bisection."""
+        low, high = 1e-4, min(0.3, highest_rate(self.code, self.noise))
+        for _ in range(9):
+            middle = float(np.sqrt(low * high))
+            shots = affordable_shots(self.graph, self.iterations, 1000)
+            fer = self._fer(decoder, middle, shots)
+            low, high = (middle, high) if fer < TARGET_FER else (low, middle)
+        return float(f"{low:.2g}")
+
+    def _fer(self, decoder: Decoder, p: float, shots: int) -> float:
+        fixed = FixedShots(self.code, self.noise, [p], shots, self.seed, Stream.TUNING)
+        return float(fixed.score(decoder, self.threads).fer[0])
+
+
+def highest_rate(code: StabilizerCode, noise: Noise) -> float:
+    """The strength at which the noisiest qubit has an error 7 times in 10."""
+    return 0.7e-6 / float(noise.assumed(code, 1e-6).probabilities[:, 1:].sum(axis=1).max())
+
+
+def _search(tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None) -> tuple[float, float]:
+    top, graph = highest_rate(tuner.code, tuner.noise), tuner.graph
+    priors = [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top] or [top / 2]
+    # A weight of 0 asks whether the derived checks help at all.
+    choices = [*[0.0] * bool(graph.redundant.nnz), *W_R_GRID] if graph.secondary.any() else [1.0]
+    weights = choices if w_r is None else [w_r]
+    fer = tuner.grid(p, affordable_shots(graph, tuner.iterations, 2000), priors, weights)
+    row, column = np.unravel_index(np.argmin(fer), fer.shape)
+    return priors[column], weights[row]
+
+
+def prepare(
+    code: StabilizerCode, noise: Noise, recipe: Recipe, init: Trained | None, seed: int, threads: int | None
+) -> tuple[Trained, list[float]]:
+    """The weights to start from, and the rates to validate at; the highest is for training.
+
+    What neither the recipe nor the code's config settles is measured.
+    """
+    if code.field_bits > 1:
+        raise ValueError(f"neural BP4 is for qubits, and {code} is a code on qudits")
+    if noise.kind == "fixed_weight":
+        raise ValueError("noise: training needs an error rate, which fixed_weight does not have")
+    hints, known = code.hints, noise.kind == "depolarizing"
+    if recipe.own_start and recipe.overcomplete:
+        hints = replace(hints, **(hints.start or {}))
+    rates = rates_of(hints.rates, "code.bp.rates") if hints.rates and known else None
+    if init is not None:
+        start, tuner = init, Tuner(code, init.graph, noise, init.weights.stages, seed, threads)
+    else:
+        graph = TannerGraph.from_code(code, redundant_checks(code) if recipe.overcomplete else None)
+        tuner = Tuner(code, graph, noise, recipe.iterations or hints.iterations, seed, threads)
+        known &= recipe.overcomplete
+        epsilon0 = hints.epsilon0 if recipe.epsilon0 is None and known else recipe.epsilon0
+        w_r = hints.w_r if recipe.w_r is None and known else recipe.w_r
+        if epsilon0 is None or (w_r is None and graph.secondary.any()):
+            guess = tuner.decoder(epsilon0 or min(0.1, highest_rate(code, noise)), 0.1)
+            epsilon0, w_r = _search(tuner, max(rates) if rates else tuner.rate(guess), epsilon0, w_r)
+        if w_r == 0 and graph.redundant.nnz:
+            graph, w_r = TannerGraph.from_code(code), None
+        start = untrained(code, graph, noise, epsilon0, 1.0 if w_r is None else w_r, tuner.iterations)
+    if rates is None:
+        top = tuner.rate(decoder_of([start]))
+        rates = [float(f"{top * 2 / 3:.2g}"), top]
+    return replace(start, likelihood=noise.at(code, float(np.mean(rates))).prior), rates
