@@ -49,7 +49,7 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a function that is called only from kernels, and is inlined there."""
+    """Compile a function that is called only from kernels. It must not make or return arrays."""
     return cast(F, numba.njit(forceinline=True, **INNER)(function))
 
 

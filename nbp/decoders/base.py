@@ -10,7 +10,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.jit import in_threads, thread_count
 from nbp.values import Array, as_bits
 
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 1 << 21
 MIN_CHUNK = 64
 
 
@@ -57,7 +57,8 @@ class Decoder(ABC):
         if not bits.flags.writeable:  # Numba would compile everything again for this type.
             bits = bits.copy()
         threads = threads if self._threaded else 1
-        size = max(MIN_CHUNK, min(CHUNK_BYTES // width, -(-shots // (4 * threads - 3))))
+        parts = threads * (1 + shots * width // (threads * CHUNK_BYTES))
+        size = max(MIN_CHUNK, -(-shots // parts))
         if 0 < shots <= size:
             return self._decode(bits)
         out = DecodeResult(

@@ -88,7 +88,8 @@ class BP:
         weights, edge = self.weights, self._edge_weights
         schedule: Any
         if self.schedule == "parallel":
-            schedule = Flooding(edge, weights.channel, weights.memory, shared, self._how)
+            opening = np.zeros(self.graph.edges + 1, np.float32)
+            schedule = Flooding(edge, weights.channel, weights.memory, shared, self._how, opening)
         elif self.schedule == "layered":
             schedule = Layered(edge[0], shared, self._how)
         else:

@@ -2,13 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from nbp.jit import inline
 from nbp.kernels import lanes
 from nbp.kernels.check_node import answer, neutral, receive
 from nbp.kernels.elementary import times_sign
 from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic, Block, Scratch, Wiring
-from nbp.kernels.simd import load, store
-from nbp.kernels.variable_node import gathered, port_llr, prior_of
+from nbp.kernels.simd import Lanes, item, load, store
+from nbp.kernels.variable_node import gathered, of_width, prior_of, summarise
 from nbp.values import Array
 
 VARIABLE, CHECK, ECHO, DAMPING = range(4)
@@ -20,6 +22,7 @@ class Flooding(NamedTuple):
     memory: Array  # (stages, variables)
     prior: Array  # (ports,)
     how: Arithmetic
+    opening: Array  # (edges + 1,) zeros: room for the first messages, and a flag.
 
 
 def start(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch) -> None:
@@ -27,65 +30,129 @@ def start(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch) ->
         for port in range(variable * wiring.width, (variable + 1) * wiring.width):
             prior = prior_of(block, schedule.prior, port)
             store(block.belief, port, prior * schedule.channel[0, variable])
-    for edge in range(len(block.message)):
-        store(block.message, edge, 0.0)
+    if not schedule.opening[-1]:
+        for edge in range(len(block.message)):
+            store(block.message, edge, 0.0)
+
+
+class Sweep(NamedTuple):
+    """What one pass over the checks reads and writes."""
+
+    port: Array
+    weight: Array
+    old: Array
+    new: Array
+    scratch: Scratch
 
 
 @inline
-def update_checks(
-    rule: int,
-    how: Arithmetic,
-    wiring: Wiring,
-    weight: Array,
-    signs: Array,
-    old: Array,
-    new: Array,
-    scratch: Scratch,
-) -> None:
+def _update_check(rule: int, how: Arithmetic, sweep: Sweep, first: int, size: int, sign: Lanes) -> None:
     """μ = variable·(λ − echo·Δ), then Δ ← check·(±⊞ μ) + damping·Δ, summed by port."""
-    for port in range(len(wiring.port_used)):
-        store(scratch.total, port, 0.0)
-    for check in range(len(wiring.check_start) - 1):
+    weight, scratch = sweep.weight, sweep.scratch
+    a, b = neutral(rule)
+    for place in range(size):
+        edge = first + place
+        own = load(sweep.old, edge) * item(weight, 4 * edge + ECHO)
+        mu = (load(scratch.llr, item(sweep.port, edge)) - own) * item(weight, 4 * edge + VARIABLE)
+        sign = times_sign(sign, mu)
+        a, b = receive(rule, how, scratch.node, place, mu, a, b)
+    a, b = neutral(rule)
+    for place in range(size - 1, -1, -1):
+        edge = first + place
+        message, a, b = answer(rule, how, scratch.node, place, sign, a, b)
+        kept = load(sweep.old, edge) * item(weight, 4 * edge + DAMPING)
+        message, port = message * item(weight, 4 * edge + CHECK) + kept, item(sweep.port, edge)
+        store(sweep.new, edge, message)
+        store(scratch.total, port, load(scratch.total, port) + message)
+
+
+@inline
+def _update_checks(rule: int, how: Arithmetic, wiring: Wiring, signs: Array, sweep: Sweep) -> None:
+    for check in range(len(signs)):
         first, stop = wiring.check_start[check], wiring.check_start[check + 1]
-        sign = load(signs, check)
-        a, b = neutral(rule)
-        for edge in range(first, stop):
-            llr = load(scratch.llr, wiring.edge_port[edge])
-            mu = (llr - load(old, edge) * weight[edge, ECHO]) * weight[edge, VARIABLE]
-            sign = times_sign(sign, mu)
-            a, b = receive(rule, how, scratch.node, edge - first, mu, a, b)
-        a, b = neutral(rule)
-        for edge in range(stop - 1, first - 1, -1):
-            message, a, b = answer(rule, how, scratch.node, edge - first, sign, a, b)
-            message = message * weight[edge, CHECK] + load(old, edge) * weight[edge, DAMPING]
-            store(new, edge, message)
-            port = wiring.edge_port[edge]
-            store(scratch.total, port, load(scratch.total, port) + message)
+        _update_check(rule, how, sweep, np.int64(first), np.int64(stop) - first, load(signs, check))
+
+
+@inline
+def update_exactly(wiring: Wiring, signs: Array, sweep: Sweep) -> None:
+    """Plain sum-product. The common weights get unrolled code, whose edges then overlap in time."""
+    exact = Arithmetic(SUM_PRODUCT, 0.0, -1, False)
+    for check in range(len(signs)):
+        first, sign = np.int64(wiring.check_start[check]), load(signs, check)
+        size = wiring.check_start[check + 1] - first
+        if size == 4:
+            _update_check(SUM_PRODUCT, exact, sweep, first, 4, sign)
+        elif size == 6:
+            _update_check(SUM_PRODUCT, exact, sweep, first, 6, sign)
+        else:
+            _update_check(SUM_PRODUCT, exact, sweep, first, size, sign)
+
+
+@inline
+def _exchange(how: Arithmetic, wiring: Wiring, block: Block, sweep: Sweep) -> None:
+    if wiring.width == 3:
+        summarise(of_width(wiring, 3), block.belief, sweep.scratch.llr)
+    else:
+        summarise(wiring, block.belief, sweep.scratch.llr)
+    # Constant arguments let the compiler strip the other rules from each copy of the loop.
+    if how.rule == SUM_PRODUCT and not how.shaped:
+        update_exactly(wiring, block.sign, sweep)
+    elif how.rule == MIN_SUM:
+        _update_checks(MIN_SUM, how, wiring, block.sign, sweep)
+    else:
+        rule = DELTA_RULE if how.rule == DELTA_RULE else SUM_PRODUCT
+        _update_checks(rule, how, wiring, block.sign, sweep)
+
+
+@inline
+def _note_opening(opening: Array, wiring: Wiring, block: Block) -> None:
+    for check in range(len(block.sign)):
+        for edge in range(wiring.check_start[check], wiring.check_start[check + 1]):
+            opening[edge] = block.message[edge, 0] * block.sign[check, 0]
+    opening[-1] = 1
+
+
+@inline
+def _replay_opening(opening: Array, wiring: Wiring, block: Block, total: Array) -> None:
+    for check in range(len(block.sign)):
+        sign = load(block.sign, check)
+        for edge in range(wiring.check_start[check], wiring.check_start[check + 1]):
+            message, port = sign * item(opening, edge), item(wiring.edge_port, edge)
+            store(block.message, edge, message)
+            store(total, port, load(total, port) + message)
+
+
+@inline
+def _believe(schedule: Flooding, wiring: Wiring, block: Block, total: Array, stage: int) -> None:
+    """Γ ← channel·Λ + memory·Γ + Σ Δ."""
+    channel, memory = schedule.channel[stage + 1], schedule.memory[stage]
+    for variable in range(wiring.variables):
+        base = variable * wiring.width
+        for error in range(wiring.width):
+            own = prior_of(block, schedule.prior, base + error) * item(channel, variable)
+            own += load(block.belief, base + error) * item(memory, variable)
+            store(block.belief, base + error, own + gathered(wiring, total, base, error))
 
 
 def step(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
-    stage, width, how = min(stage, len(schedule.edge) - 1), wiring.width, schedule.how
-    for variable in range(wiring.variables):
-        base = variable * width
-        for symbol in range(width):
-            if wiring.port_used[base + symbol]:
-                store(scratch.llr, base + symbol, port_llr(wiring, block.belief, base, symbol))
-    # Constant arguments let the compiler strip the other rules from each copy of the loop.
-    weight, sign, message = schedule.edge[stage], block.sign, block.message
-    if how.rule == SUM_PRODUCT and not how.shaped:
-        exact = Arithmetic(SUM_PRODUCT, 0.0, -1, False)
-        update_checks(SUM_PRODUCT, exact, wiring, weight, sign, message, message, scratch)
-    elif how.rule == MIN_SUM:
-        update_checks(MIN_SUM, how, wiring, weight, sign, message, message, scratch)
+    # From a shared prior, the first messages of all shots differ only by the syndrome's signs.
+    opening = stage == 0 and not len(block.prior)
+    stage = min(stage, len(schedule.edge) - 1)
+    for port in range(len(block.belief)):
+        store(scratch.total, port, 0.0)
+    if opening and schedule.opening[-1]:
+        _replay_opening(schedule.opening, wiring, block, scratch.total)
     else:
-        rule = DELTA_RULE if how.rule == DELTA_RULE else SUM_PRODUCT
-        update_checks(rule, how, wiring, weight, sign, message, message, scratch)
-    for variable in range(wiring.variables):
-        base = variable * width
-        channel, memory = schedule.channel[stage + 1, variable], schedule.memory[stage, variable]
-        for port in range(base, base + width):
-            own = prior_of(block, schedule.prior, port) * channel + load(block.belief, port) * memory
-            store(block.belief, port, own + gathered(wiring, scratch.total, base, port - base))
+        sweep = Sweep(wiring.edge_port, schedule.edge[stage], block.message, block.message, scratch)
+        _exchange(schedule.how, wiring, block, sweep)
+        if opening:
+            _note_opening(schedule.opening, wiring, block)
+    if wiring.width == 3:
+        _believe(schedule, of_width(wiring, 3), block, scratch.total, stage)
+    elif wiring.width == 1:
+        _believe(schedule, of_width(wiring, 1), block, scratch.total, stage)
+    else:
+        _believe(schedule, wiring, block, scratch.total, stage)
 
 
 lanes.register(Flooding, start, step)

@@ -1,4 +1,4 @@
-"""Runs any BP schedule over a batch, 16 shots side by side, with no lane left idle.
+"""Runs any BP schedule over a batch, 16 shots side by side, with few lanes left idle.
 
 Weights differ by iteration, so the shots in a block must be at the same one. After an iteration
 the survivors either top up from the shots waiting at the next one, or wait there themselves until
@@ -14,10 +14,11 @@ from numba.extending import overload
 from nbp.jit import INNER, inline, kernel
 from nbp.kernels.layout import Block, Scratch, Wiring
 from nbp.kernels.simd import LANES, lane_bits, load, permute, store, to_float, where
-from nbp.kernels.variable_node import decide, satisfied
+from nbp.kernels.variable_node import decide, of_width, satisfied
 from nbp.values import Array
 
 FREE = -1
+BUSY = 12  # With this many shots a block runs as it is: a move costs about four idle lanes.
 
 
 class Output(NamedTuple):
@@ -144,12 +145,15 @@ def run(
             if stage == len(state):
                 return
         while True:
-            if live < LANES and waiting[stage]:
+            if live < BUSY and waiting[stage]:
                 moved = _move(state, shot, age, plan, stage, 0)
                 live += moved
                 waiting[stage] -= moved
             iterate(schedule, wiring, block, scratch, stage)
-            decide(wiring, block.belief, scratch.total, scratch.llr)
+            if wiring.width == 3:
+                decide(of_width(wiring, 3), block.belief, scratch.total, scratch.llr)
+            else:
+                decide(wiring, block.belief, scratch.total, scratch.llr)
             done = lane_bits(satisfied(wiring, block.sign, scratch.llr) > 0.0)
             for lane in range(LANES):
                 age[0, lane] += 1
@@ -162,6 +166,6 @@ def run(
             stage = min(stage + 1, len(state) - 1)
             if not live:
                 break
-            if index < len(syndromes) and live + waiting[stage] < LANES:
+            if index < len(syndromes) and live < BUSY and live + waiting[stage] < LANES:
                 waiting[stage] += _move(state, shot, age, plan, 0, stage)
                 break

@@ -45,6 +45,7 @@ _INTS = Vector(types.int32, LANES)
 _FLAGS = Vector(types.boolean, LANES)
 _WORDS = Vector(types.uint64, WORDS)
 _OF_ARRAY = {vector.scalar: vector for vector in (_FLOATS, _INTS, _WORDS)}
+_FAST_MATH = ["contract", "nnan", "nsz"]  # Not reassociation, which would undo rounding tricks.
 _I32 = ir.IntType(32)
 
 
@@ -123,7 +124,7 @@ for _name, _float, _int in (
     ("rshift", "", "ashr"),
 ):
     for _operation in (getattr(operator, f"__{_name}__"), getattr(operator, f"__i{_name}__")):
-        _define(_operation, _instruction(_float, flags=["contract"]), _instruction(_int))
+        _define(_operation, _instruction(_float, flags=_FAST_MATH), _instruction(_int))
 for _operation, _how in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">")):
     _define(_operation, _compare(_how), None, _FLAGS)
 _define(minimum, _extreme("<"), None)
@@ -162,6 +163,18 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         builder.store(wide, _address(context, builder, signature, args, vector.ir), align=4)
 
     return types.none(array, row, value), lower
+
+
+@_primitive
+def item(_: Any, array: Any, index: Any) -> Any:
+    """A contiguous array's element by its flat index, without the test for a negative one."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        place = builder.gep(data, [context.cast(builder, args[1], index, types.intp)])
+        return context.unpack_value(builder, array.dtype, place)
+
+    return array.dtype(array, index), lower
 
 
 @_primitive

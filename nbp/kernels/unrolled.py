@@ -11,11 +11,11 @@ import numpy as np
 from nbp.jit import inline, kernel
 from nbp.kernels.check_node import ROWS_AN_EDGE, accumulate, join, neutral, receive
 from nbp.kernels.elementary import LIMIT, TINY, decay, log_ratio, magnitude, times_sign
-from nbp.kernels.flooding import CHECK, DAMPING, ECHO, VARIABLE, update_checks
+from nbp.kernels.flooding import CHECK, DAMPING, ECHO, VARIABLE, Sweep, update_exactly
 from nbp.kernels.layout import SUM_PRODUCT, Arithmetic, Scratch, Wiring
 from nbp.kernels.simd import LANES, Lanes, add_totals, load, maximum, splat, store, where
 from nbp.kernels.unrolled_loss import Rows, add_row_gradient, chance_slope, chances, total_loss
-from nbp.kernels.variable_node import gathered, port_llr
+from nbp.kernels.variable_node import gathered, of_width, summarise
 from nbp.values import Array
 
 MEMORY = 3
@@ -46,9 +46,10 @@ class Tape(NamedTuple):
 
 @inline
 def _replay(
-    wiring: Wiring, weights: Parameters, errors: Array, first: int, steps: int, tape: Tape
+    general: Wiring, weights: Parameters, errors: Array, first: int, steps: int, tape: Tape
 ) -> None:
     """Fill the tape with `steps` iterations on the shots from `first` on."""
+    wiring = of_width(general, 3)
     for lane in range(LANES):
         shot = min(first + lane, len(errors) - 1)
         for qubit in range(wiring.variables):
@@ -60,13 +61,14 @@ def _replay(
         for edge in range(wiring.check_start[check], wiring.check_start[check + 1]):
             sign *= load(tape.truth, wiring.edge_port[edge])
         store(tape.sign, check, sign)
-    exact = Arithmetic(SUM_PRODUCT, 0.0, -1, False)
     for t in range(steps + 1):
         belief, llr, before = tape.belief[t], tape.llr[t], tape.belief[max(t - 1, 0)]
         if t:
             scratch = Scratch(tape.llr[t - 1], tape.total, tape.node)
             old, new, weight = tape.message[t - 1], tape.message[t], weights.edge[t - 1]
-            update_checks(SUM_PRODUCT, exact, wiring, weight, tape.sign, old, new, scratch)
+            for port in range(len(belief)):
+                store(tape.total, port, 0.0)
+            update_exactly(wiring, tape.sign, Sweep(wiring.edge_port, weight, old, new, scratch))
         for qubit in range(wiring.variables):
             base = 3 * qubit
             for symbol in range(3):
@@ -75,9 +77,7 @@ def _replay(
                     value += load(before, base + symbol) * weights.qubit[t, qubit, MEMORY]
                     value += gathered(wiring, tape.total, base, symbol)
                 store(belief, base + symbol, value)
-            for symbol in range(3):
-                if wiring.port_used[base + symbol]:
-                    store(llr, base + symbol, port_llr(wiring, belief, base, symbol))
+        summarise(wiring, belief, llr)
 
 
 @kernel

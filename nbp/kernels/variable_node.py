@@ -1,11 +1,20 @@
 """The variable node: beliefs Γ, their scalar summaries λ, and the hard decision."""
 
+import numba
+
 from nbp.algebra.gf2 import popcount
 from nbp.jit import inline
 from nbp.kernels.elementary import decay, log_ratio, magnitude
 from nbp.kernels.layout import Block, Wiring
-from nbp.kernels.simd import Lanes, load, maximum, minimum, splat, store, where
+from nbp.kernels.simd import Lanes, item, load, maximum, minimum, splat, store, where
 from nbp.values import Array
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]  # It returns arrays.
+def of_width(w: Wiring, width: int) -> Wiring:
+    """The same wiring. Given a literal width, the compiler unrolls the loops over symbols."""
+    graph = w.check_start, w.edge_port, w.port_used, w.masks, w.redundant_start, w.redundant_source
+    return Wiring(*graph, w.measured, w.variables, width)
 
 
 @inline
@@ -15,7 +24,7 @@ def flips(wiring: Wiring, carried: int, error: int) -> bool:
 
 @inline
 def prior_of(block: Block, shared: Array, port: int) -> Lanes:
-    return load(block.prior, port) if len(block.prior) else splat(shared[port])
+    return load(block.prior, port) if len(block.prior) else splat(item(shared, port))
 
 
 @inline
@@ -52,6 +61,16 @@ def port_llr(wiring: Wiring, belief: Array, base: int, symbol: int) -> Lanes:
         first, second = base + (symbol == 0), base + 2 - (symbol == 2)
         return qubit_llr(load(belief, base + symbol), load(belief, first), load(belief, second))
     return _qudit_llr(wiring, belief, base, symbol)
+
+
+@inline
+def summarise(wiring: Wiring, belief: Array, llr: Array) -> None:
+    """λ of every port that has an edge."""
+    for variable in range(wiring.variables):
+        base = variable * wiring.width
+        for symbol in range(wiring.width):
+            if item(wiring.port_used, base + symbol):
+                store(llr, base + symbol, port_llr(wiring, belief, base, symbol))
 
 
 @inline
@@ -104,6 +123,6 @@ def satisfied(wiring: Wiring, sign: Array, flipped: Array) -> Lanes:
     for check in range(wiring.measured):
         product = load(sign, check)
         for edge in range(wiring.check_start[check], wiring.check_start[check + 1]):
-            product *= load(flipped, wiring.edge_port[edge])
+            product *= load(flipped, item(wiring.edge_port, edge))
         worst = minimum(worst, product)
     return worst
