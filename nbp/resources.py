@@ -16,7 +16,11 @@ CHECKPOINTS = _ROOT / "checkpoints"
 
 def names(group: str) -> list[str]:
     """The configs in a group, or the shipped checkpoints for the group "checkpoint"."""
-    paths = CHECKPOINTS.glob("*.safetensors") if group == "checkpoint" else (CONF / group).glob("*.yaml")
+    paths = (
+        CHECKPOINTS.glob("*.safetensors")
+        if group == "checkpoint"
+        else (CONF / group).glob("*.yaml")
+    )
     return sorted(path.stem for path in paths)
 
 

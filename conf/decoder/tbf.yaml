@@ -2,4 +2,4 @@
 name: tbf
 kind: bit_flip
 iterations: 50
-rule: 0100011010/I/I  # Ten flags, then the table of each half.
+rule: 0010000011/I/I  # Ten flags, then the table of each half.

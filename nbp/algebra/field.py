@@ -12,7 +12,8 @@ def powers(bits: int) -> Array:
     """x^0 … x^(2^bits - 2), modulo the smallest primitive polynomial."""
     size = 1 << bits
     for polynomial in range(size + 1, 2 * size, 2):
-        table, value = [], 1
+        table: list[int] = []
+        value = 1
         while not table or value != 1:
             table.append(value)
             value = (value << 1) ^ (polynomial if value & (size >> 1) else 0)
@@ -44,7 +45,9 @@ def pauli_bits(bits: int) -> Array:
     x_parts = {span(coordinates, 1): coordinates for coordinates in range(q)}
     rows = []
     for power in range(2 * bits):
-        z = next(z for z in (None, *range(0, order, step)) if table[power] ^ element(z, q) in x_parts)
+        z = next(
+            z for z in (None, *range(0, order, step)) if table[power] ^ element(z, q) in x_parts
+        )
         x = x_parts[int(table[power]) ^ element(z, q)]
         dual = [0 if z is None else trace(z + step * i) for i in range(bits)]
         rows.append([x >> i & 1 for i in range(bits)] + dual)

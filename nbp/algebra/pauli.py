@@ -47,7 +47,7 @@ def sparse_bits(symbols: Sparse) -> Sparse:
 
 def weights(operators: Sparse, field_bits: int = 1) -> Array:
     """The number of sites on which each row acts."""
-    return np.diff(sparse_symbols(operators, field_bits).indptr)
+    return np.asarray(sparse_symbols(operators, field_bits).getnnz(axis=1))
 
 
 def to_bits(symbols: Array, field_bits: int = 1) -> Array:
@@ -62,7 +62,7 @@ def to_bits(symbols: Array, field_bits: int = 1) -> Array:
 def to_symbols(bits: Array) -> Array:
     """Dense [X | Z] rows of qubits as symbols."""
     half = bits.shape[1] // 2
-    return bits[:, :half] + 2 * bits[:, half:]
+    return np.asarray(bits[:, :half] + 2 * bits[:, half:])
 
 
 def parse(text: str) -> Array:
@@ -90,7 +90,9 @@ def from_strings(strings: Sequence[str], places: Sequence[str] | None = None) ->
             raise ValueError(f"{place}: {error}") from None
         length = len(symbols) if index == 0 else length
         if len(symbols) != length:
-            raise ValueError(f"{place}: expected {length} Paulis like the first, got {len(symbols)}")
+            raise ValueError(
+                f"{place}: expected {length} Paulis like the first, got {len(symbols)}"
+            )
         columns.append(np.flatnonzero(symbols))
         values.append(symbols[columns[-1]])
     starts = np.cumsum([0, *map(len, columns)])

@@ -27,5 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if command in ("-h", "--help", "help", "--version"):
         print(f"nbp {nbp.__version__}" if command == "--version" else overview())
         return 0
-    print(f"error: unknown command {command!r}; expected one of {', '.join(COMMANDS)}", file=sys.stderr)
+    print(
+        f"error: unknown command {command!r}; expected one of {', '.join(COMMANDS)}",
+        file=sys.stderr,
+    )
     return 2

@@ -14,27 +14,43 @@ SHOWN_CHILDREN = 4
 def census(config: Config) -> None:
     code, errors = build_code(config["code"]), one_of(config["errors"], "errors", ("X", "Z"))
     try:
-        families = trapping_sets(code, "XZ".index(errors)).census(whole(config["largest"], "largest", 2))
+        families = trapping_sets(code, "XZ".index(errors)).census(
+            whole(config["largest"], "largest", 2)
+        )
     except ValueError as error:
         raise ValueError(f"trapping-set analysis: {error}") from None
     print(f"{code}, {errors} errors")
-    print(f"{'cycles':>18s}  {'end in':10s} {'sets':>5s}  growth")
+    print(f"{'cycles':>19s}  {'end in':10s} {'sets':>5s}  growth")
     for family in families:
         path = [str(label) for label in family.path]
-        steps = path if len(path) <= SHOWN_CHILDREN + 1 else [*path[:SHOWN_CHILDREN], "...", path[-1]]
+        steps = (
+            path if len(path) <= SHOWN_CHILDREN + 1 else [*path[:SHOWN_CHILDREN], "...", path[-1]]
+        )
         end, sets = (path[-1], str(len(family.members))) if family.closed else ("stay open", "")
         note = ", a symmetric stabilizer" * family.symmetric
-        print(f"{family.cycles:6d} of length {family.cycle}  {end:10s} {sets:>5s}  {' > '.join(steps)}{note}")
+        print(
+            f"{family.cycles:7d} of length {family.cycle}  {end:10s} {sets:>5s}  "
+            f"{' > '.join(steps)}{note}"
+        )
     if not families:
         print("The graph has no short cycles.")
 
 
 def search(config: Config) -> None:
-    code, out = build_code(config["code"]), None if config["out"] is None else path_of(config["out"])
+    code, out = (
+        build_code(config["code"]),
+        None if config["out"] is None else path_of(config["out"]),
+    )
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
     weight, largest, size = (whole(config[key], key, 1) for key in ("weight", "largest", "size"))
     found = Search(code, config["iterations"], config["seed"], thread_count(config["threads"]))
-    missed = found.run(weight, largest, size, number(config["p"], "p", 0, 1, strict=True), lambda line: print(line, flush=True))
+    missed = found.run(
+        weight,
+        largest,
+        size,
+        number(config["p"], "p", 0, 1, strict=True),
+        lambda line: print(line, flush=True),
+    )
     print(f"{missed:,} patterns up to weight {weight} in the trapping sets stay uncorrected.")
     rules = [format_rule(rule) for rule in found.rules]
     print(f"Use with: decoder=collective_tbf decoder.rules=[{','.join(rules)}]")

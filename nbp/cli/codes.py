@@ -43,5 +43,7 @@ def info(config: Config) -> None:
 
 def list_names(_: Config) -> None:
     for group in ("code", "decoder", "checkpoint", "noise", "recipe", "experiment"):
-        names = textwrap.fill(", ".join(resources.names(group)), 96, initial_indent="  ", subsequent_indent="  ")
+        names = textwrap.fill(
+            ", ".join(resources.names(group)), 96, initial_indent="  ", subsequent_indent="  "
+        )
         print(f"{group}=\n{names}")

@@ -21,10 +21,14 @@ def _decoder(config: Config) -> Decoder:
     code = build_code(config["code"]) if config.get("code") else None
     if config["checkpoint"] is not None and not config.get("decoder"):
         transfer = flag(config["transfer"], "transfer")
-        return load_decoder(str(config["checkpoint"]), config["preset"], code=code, transfer=transfer)
+        return load_decoder(
+            str(config["checkpoint"]), config["preset"], code=code, transfer=transfer
+        )
     if config["checkpoint"] is not None or code is None or not config.get("decoder"):
         raise ValueError("expected either checkpoint=, or code= and decoder=")
-    options = decoder_entry(config["decoder"]) | ({} if config["preset"] == "fast" else {"preset": config["preset"]})
+    options = decoder_entry(config["decoder"]) | (
+        {} if config["preset"] == "fast" else {"preset": config["preset"]}
+    )
     return make_decoder(options.pop("name"), code, config["p"], noise=config["noise"], **options)
 
 
@@ -40,7 +44,9 @@ def decode(config: Config) -> None:
     source, in_format = _end(config, "syndromes", "in_format", "01")
     out, out_format = _end(config, "out", "out_format", "01" if in_format == "npy" else in_format)
     if out is None and out_format == "npy":
-        raise ValueError("out_format=npy needs out=FILE, because its header holds the number of shots")
+        raise ValueError(
+            "out_format=npy needs out=FILE, because its header holds the number of shots"
+        )
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
     decoder, threads = _decoder(config), thread_count(config["threads"])
     shots = unconverged = 0
@@ -50,14 +56,21 @@ def decode(config: Config) -> None:
         try:
             for piece in syndromes.read(file, in_format, decoder.code.m):
                 result = decoder.decode_batch(piece, threads)
-                shots, unconverged = shots + len(piece), unconverged + int((~result.converged).sum())
+                shots, unconverged = (
+                    shots + len(piece),
+                    unconverged + int((~result.converged).sum()),
+                )
                 yield result.corrections
         except ValueError as error:
             raise ValueError(f"{source or 'standard input'}: {error}") from None
 
     with ExitStack() as stack:
         try:
-            file = stack.enter_context(source.open("rb")) if source else cast(io.BufferedReader, sys.stdin.buffer)
+            file = (
+                stack.enter_context(source.open("rb"))
+                if source
+                else cast(io.BufferedReader, sys.stdin.buffer)
+            )
         except OSError as error:
             raise ValueError(f"cannot read {source}: {error.strerror}") from None
         target: BinaryIO = stack.enter_context(atomic.replacing(out)) if out else sys.stdout.buffer

@@ -68,7 +68,15 @@ def evaluate(config: Config) -> None:
             status.update(Text(f"{point.code}, {point.label()}, p={point.p:g}: {done}"))
 
         try:
-            work.run(out, flag(config["overwrite"], "overwrite"), failures, shots, threads, runner, report)
+            work.run(
+                out,
+                flag(config["overwrite"], "overwrite"),
+                failures,
+                shots,
+                threads,
+                runner,
+                report,
+            )
         except KeyboardInterrupt as stop:
             stop.add_note(f"The counts are saved; to continue, repeat the command with out={out}")
             raise

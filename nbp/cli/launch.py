@@ -11,8 +11,8 @@ from typing import Any
 from unittest.mock import patch
 
 import hydra
-from hydra.errors import HydraException, MissingConfigException
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -53,7 +53,11 @@ def _explain(command: str, error: BaseException) -> str:
         return f"{command} has no option {match[1]!r} with these choices; see nbp {command} --help"
     if match := re.match(r"You must specify '(\w+)'|Missing mandatory value: (\S+)", text):
         return f"{match[1] or match[2]}= is required; see nbp {command} --help"
-    return text.splitlines()[0] if isinstance(error, OmegaConfBaseException) else " ".join(text.split())
+    return (
+        text.splitlines()[0]
+        if isinstance(error, OmegaConfBaseException)
+        else " ".join(text.split())
+    )
 
 
 def _terminate(number: int, _: Any) -> None:

@@ -39,8 +39,13 @@ def train(config: Config) -> None:
 
     def announce(training: Training) -> None:
         start, parameters = training.start, sum(p.numel() for p in training.parameters())
-        prior = ", ".join(f"{k} {start.about[k]:g}" for k in ("epsilon0", "w_r") if k in start.about)
-        print(f"{code}: {start.graph.checks} checks, {start.weights.stages} iterations, {parameters:,} parameters, {prior}")
+        prior = ", ".join(
+            f"{k} {start.about[k]:g}" for k in ("epsilon0", "w_r") if k in start.about
+        )
+        print(
+            f"{code}: {start.graph.checks} checks, {start.weights.stages} iterations, "
+            f"{parameters:,} parameters, {prior}"
+        )
         print(f"Watch with: tensorboard --logdir {out} --host 127.0.0.1", flush=True)
 
     try:
@@ -54,6 +59,10 @@ def train(config: Config) -> None:
     for rate, before, after in zip(record["rates"], record["start"], record["best"], strict=True):
         print(f"  p = {rate:<8g} {before:8.4f} {after:8.4f}")
     step = record["best_step"]
-    print(f"The best decoder is from step {step}." if step else "Training did not beat the start, which is kept.")
+    print(
+        f"The best decoder is from step {step}."
+        if step
+        else "Training did not beat the start, which is kept."
+    )
     print(f"Decoder:     {out / DECODER}\nCheckpoints: {out / BEST}, {out / LAST}")
     print(f"Next:        nbp evaluate checkpoint={out / DECODER}")

@@ -28,12 +28,16 @@ def tune(config: Config) -> None:
     below = {number(w, "w_r") for w in as_list(config["w_r"])} if graph.secondary.any() else set()
     w_r = [1.0, *sorted(below - {1.0}, reverse=True)]
     iterations = code.hints.iterations if config["iterations"] is None else config["iterations"]
-    tuner = Tuner(code, graph, Noise.of(config["noise"]), iterations, config["seed"], config["threads"])
+    tuner = Tuner(
+        code, graph, Noise.of(config["noise"]), iterations, config["seed"], config["threads"]
+    )
     p = config["p"]
     if p is None:
         p = max(code.hints.rates) if code.hints.rates else tuner.rate(tuner.decoder(0.1, 0.1))
     fer = tuner.grid(p, shots, epsilon0, w_r)
-    rows = [f"{epsilon0[j]},{w_r[i]},{p},{shots},{x},{VERSION}\n" for (i, j), x in np.ndenumerate(fer)]
+    rows = [
+        f"{epsilon0[j]},{w_r[i]},{p},{shots},{x},{VERSION}\n" for (i, j), x in np.ndenumerate(fer)
+    ]
     atomic.write(files[0], "".join(["epsilon0,w_r,p,shots,fer,version\n", *rows]))
     title = f"{code}, p = {p:g}, {iterations} iterations"
     atomic.write(files[1], plots.render(plots.tuning_figure(title, epsilon0, w_r, fer)))

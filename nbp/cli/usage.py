@@ -15,38 +15,74 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "train": Command(
-        "training", "train", "Train a neural BP4 decoder.",
-        ("code=toric_L6", "code=toric_L6 recipe=paper out=runs/mine", "code=toric_L6 recipe=paper out=runs/mine resume=true", "code=files code.hx=hx.alist code.hz=hz.alist"),
+        "training",
+        "train",
+        "Train a neural BP4 decoder.",
+        (
+            "code=toric_L6",
+            "code=toric_L6 recipe=paper out=runs/mine",
+            "code=toric_L6 recipe=paper out=runs/mine resume=true",
+            "code=files code.hx=hx.alist code.hz=hz.alist",
+        ),
     ),
     "tune": Command(
-        "tuning", "tune", "Search ε0 and w_r for untrained BP, and draw a heat map.",
+        "tuning",
+        "tune",
+        "Search ε0 and w_r for untrained BP, and draw a heat map.",
         ("code=toric_L6 p=0.09",),
     ),
     "evaluate": Command(
-        "evaluation", "evaluate", "Measure the frame error rates of decoders on the same shots.",
-        ("checkpoint=toric_L6 decoders=[mwpm_correlated] p=[0.06,0.09]", "code=gb_a2 decoders=[bp4,augmented_bp4,bposd]", "code=hp_129 decoder=bp4 decoder.schedule=serial p=0.01", "experiment=kuo_lai_schedule"),
+        "evaluation",
+        "evaluate",
+        "Measure the frame error rates of decoders on the same shots.",
+        (
+            "checkpoint=toric_L6 decoders=[mwpm_correlated] p=[0.06,0.09]",
+            "code=gb_a2 decoders=[bp4,augmented_bp4,bposd]",
+            "code=hp_129 decoder=bp4 decoder.schedule=serial p=0.01",
+            "experiment=kuo_lai_schedule",
+        ),
     ),
-    "plot": Command("evaluation", "plot", "Draw saved results again.", ("results=runs/mine/eval out=fer.pdf",)),
+    "plot": Command(
+        "evaluation", "plot", "Draw saved results again.", ("results=runs/mine/eval out=fer.pdf",)
+    ),
     "export": Command(
-        "weights", "export", "Write a decoder as safetensors, npz, ONNX or the paper's text files.",
-        ("checkpoint=toric_L6 format=onnx out=toric.onnx", "checkpoint=runs/mine/best.ckpt bits=8 out=fixed.safetensors"),
+        "weights",
+        "export",
+        "Write a decoder as safetensors, npz, ONNX or the paper's text files.",
+        (
+            "checkpoint=toric_L6 format=onnx out=toric.onnx",
+            "checkpoint=runs/mine/best.ckpt bits=8 out=fixed.safetensors",
+        ),
     ),
     "import": Command(
-        "weights", "import_weights", "Read the text weights of Miao et al.'s decoder.",
-        ("matrix=toric_128_2_H_384.alist weights=toric_128_2_384 epsilon0=0.37 out=theirs.safetensors",),
+        "weights",
+        "import_weights",
+        "Read the text weights of Miao et al.'s decoder.",
+        ("matrix=toric_128_2_H_384.alist weights=folder epsilon0=0.37 out=theirs.safetensors",),
     ),
     "decode": Command(
-        "decoding", "decode", "Turn syndromes into corrections, from a file or standard input.",
-        ("checkpoint=toric_L6 syndromes=shots.b8 out=corrections.b8", "code=gb_a2 decoder=bp4 p=0.05 < syndromes.01 > corrections.01"),
+        "decoding",
+        "decode",
+        "Turn syndromes into corrections, from a file or standard input.",
+        (
+            "checkpoint=toric_L6 syndromes=shots.b8 out=corrections.b8",
+            "code=gb_a2 decoder=bp4 p=0.05 < syndromes.01 > corrections.01",
+        ),
     ),
     "info": Command("codes", "info", "Describe a code.", ("code=gb_a3",)),
-    "list": Command("codes", "list_names", "Name the codes, decoders and shipped checkpoints.", ("",)),
-    "trapping_sets": Command("bit_flipping", "census", "Count a code's trapping sets.", ("code=ghp_882",)),
+    "list": Command(
+        "codes", "list_names", "Name the codes, decoders and shipped checkpoints.", ("",)
+    ),
+    "trapping_sets": Command(
+        "bit_flipping", "census", "Count a code's trapping sets.", ("code=ghp_882",)
+    ),
     "search_tbf": Command(
-        "bit_flipping", "search", "Choose a set of two-bit decoders that covers the trapping sets.",
+        "bit_flipping",
+        "search",
+        "Choose a set of two-bit decoders that covers the trapping sets.",
         ("code=ghp_882 out=rules.yaml",),
     ),
-}  # fmt: skip
+}
 
 _SYNTAX = """\
 Options are Hydra overrides: key=value, group=name, group.key=value and lists as [a,b].
@@ -56,7 +92,9 @@ Quote a value that has brackets, commas or spaces twice: 'code.hx="a (1).txt"'."
 
 def overview() -> str:
     commands = "\n".join(f"  {name:14s} {command.summary}" for name, command in COMMANDS.items())
-    examples = "\n".join(f"  nbp {name} {COMMANDS[name].examples[0]}" for name in ("train", "evaluate", "export"))
+    examples = "\n".join(
+        f"  nbp {name} {COMMANDS[name].examples[0]}" for name in ("train", "evaluate", "export")
+    )
     return (
         f"usage: nbp COMMAND [key=value ...]\n\nCommands:\n{commands}\n\nExamples:\n{examples}\n\n"
         f"{_SYNTAX}\nnbp COMMAND --help shows a command's options."
@@ -70,4 +108,5 @@ def command_help(name: str) -> str:
     options = re.sub(r"(?m)^  - ", "", config).replace("???", "(required)").strip() or "none"
     options = "\n".join(f"  {line}" for line in options.splitlines())
     examples = "\n".join(f"  nbp {name} {example}".rstrip() for example in command.examples)
-    return f"usage: nbp {name} [key=value ...]\n\n{command.summary}\n\nOptions:\n{options}\n\nExamples:\n{examples}\n\n{_SYNTAX}"
+    usage = f"usage: nbp {name} [key=value ...]\n\n{command.summary}"
+    return f"{usage}\n\nOptions:\n{options}\n\nExamples:\n{examples}\n\n{_SYNTAX}"

@@ -14,7 +14,11 @@ from nbp.formats.decoder_file import Trained
 from nbp.noise import Channel, Noise, from_log_ratios
 from nbp.values import flag, one_of, whole
 
-WRITERS = {"safetensors": decoder_file.dumps, "npz": decoder_file.dumps_npz, "onnx": onnx_model.dumps}
+WRITERS = {
+    "safetensors": decoder_file.dumps,
+    "npz": decoder_file.dumps_npz,
+    "onnx": onnx_model.dumps,
+}
 
 
 def _rounding_cost(exact: Trained, rounded: Trained, config: Config) -> str:
@@ -23,7 +27,9 @@ def _rounding_cost(exact: Trained, rounded: Trained, config: Config) -> str:
     p = round(float(1 - channel.probabilities[:, 0].mean()), 6)
     lines = [f"FER at p = {p:g} on the same {shots:,} shots:"]
     for name, trained in (("float32", exact), (f"{config['bits']} bits", rounded)):
-        *_, counts = accumulate(Trial(decoder_of([trained]), channel, p, 0, None), Counts(), None, shots)
+        *_, counts = accumulate(
+            Trial(decoder_of([trained]), channel, p, 0, None), Counts(), None, shots
+        )
         lines.append(f"  {name:8s} {describe(counts.failures, shots)}")
     return "\n".join(lines)
 
@@ -38,7 +44,7 @@ def export(config: Config) -> None:
     files: dict[Path, str | bytes]
     if one_of(layout, "format", [*WRITERS, "paper"]) == "paper":
         files = {out / name: text for name, text in paper.export_files(trained).items()}
-        notes.append(f"These files do not record the prior; decode with ε0 = {paper.epsilon0_of(trained):.6g}.")
+        notes.append(f"The files do not record the prior, ε0 = {paper.epsilon0_of(trained):.6g}.")
     else:
         files = {out: WRITERS[layout](trained)}
     atomic.require_new(files, flag(config["overwrite"], "overwrite"))
@@ -49,6 +55,10 @@ def export(config: Config) -> None:
 def import_weights(config: Config) -> None:
     out = path_of(config["out"])
     atomic.require_new([out], flag(config["overwrite"], "overwrite"))
-    trained = paper.import_files(path_of(config["matrix"]), path_of(config["weights"]), config["epsilon0"], config["p"])
+    trained = paper.import_files(
+        path_of(config["matrix"]), path_of(config["weights"]), config["epsilon0"], config["p"]
+    )
     atomic.write(out, WRITERS["npz" if out.suffix == ".npz" else "safetensors"](trained))
-    print(f"Wrote {out}: {trained.code}, {trained.code.m} checks, {trained.weights.stages} iterations")
+    print(
+        f"Wrote {out}: {trained.code}, {trained.code.m} checks, {trained.weights.stages} iterations"
+    )

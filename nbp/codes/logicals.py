@@ -14,7 +14,7 @@ WORD_OPERATIONS = 2e9
 
 def qubit_order(rng: np.random.Generator, qubits: int) -> Array:
     """A random column order that keeps each qubit's X and Z columns together."""
-    return (rng.permutation(qubits)[:, None] + np.array([0, qubits])).ravel()
+    return np.add.outer(rng.permutation(qubits), [0, qubits]).flatten()
 
 
 def any_logicals(checks: Sparse) -> Sparse:

@@ -45,7 +45,9 @@ def products(code: StabilizerCode, max_weight: int) -> Sparse:
     support = pauli.sparse_symbols(code.symplectic).astype(bool).astype(np.int32)
     pairs = []
     for side in _sides(code):
-        first, second = sp.triu(support[side] @ support[side].T, 1, format="csr").sorted_indices().nonzero()
+        first, second = (
+            sp.triu(support[side] @ support[side].T, 1, format="csr").sorted_indices().nonzero()
+        )
         pairs.append(np.stack([side[first], side[second]], axis=1))
     members = np.concatenate(pairs).ravel()
     entries = np.ones(len(members), np.uint8), members, np.arange(0, len(members) + 1, 2)

@@ -27,7 +27,7 @@ class Family(NamedTuple):
     cycles: int
     path: list[tuple[int, int]]  # The (a, b) of one cycle, and of each child up to the last.
     members: list[Variables]
-    closed: bool  # No check of degree 1 is left.
+    closed: bool  # Growth ended by itself, not at the size limit.
     symmetric: bool  # The members are symmetric stabilizers.
 
 
@@ -76,12 +76,16 @@ class TrappingSets:
         return found
 
     def _child(self, members: Variables, shortest: dict[int, list[Variables]]) -> Variables | None:
-        """Add a variable that joins two checks of degree 1; else the nearest shortest cycle."""
+        """Add a variable that joins two checks of degree 1; else an adjoining shortest cycle."""
+        if not self.label(members)[1]:
+            return None
         dangling = [check for check, degree in self.degrees(members).items() if degree == 1]
-        joins = Counter(v for check in dangling for v in self.variables_of[check] if v not in members)
+        joins = Counter(
+            v for check in dangling for v in self.variables_of[check] if v not in members
+        )
         if joins and max(joins.values()) > 1:
             return members | {max(sorted(joins), key=joins.__getitem__)}
-        near = (cycle - members for v in members for cycle in shortest[v] if not cycle.isdisjoint(joins))
+        near = (cycle - members for v in members for cycle in shortest[v] if not cycle <= members)
         added = min(near, key=lambda new: (len(new), sorted(new)), default=None)
         return None if added is None else members | added
 
@@ -96,15 +100,26 @@ class TrappingSets:
 
         def shape(half: Sequence[int]) -> Counter[frozenset[int]]:
             checks = self.degrees(frozenset(half))
-            return Counter(frozenset(i for i, v in enumerate(half) if c in self.checks_of[v]) for c in checks)
+            return Counter(
+                frozenset(i for i, v in enumerate(half) if c in self.checks_of[v]) for c in checks
+            )
 
         halves = ((order[0], *rest) for rest in combinations(order[1:], len(order) // 2 - 1))
-        return any(shape(half) == shape(other) for half in halves for other in permutations(members.difference(half)))
+        return any(
+            shape(half) == shape(other)
+            for half in halves
+            for other in permutations(members.difference(half))
+        )
 
     def census(self, largest: int) -> list[Family]:
         """Grow the cycles of the two shortest lengths, up to `largest` variables."""
         girth, first = next(
-            ((length, found) for length in range(4, LONGEST_CYCLE + 1, 2) if (found := self.cycles(length))), (0, set())
+            (
+                (length, found)
+                for length in range(4, LONGEST_CYCLE + 1, 2)
+                if (found := self.cycles(length))
+            ),
+            (0, set()),
         )
         shortest = defaultdict(list)
         for cycle in first:
@@ -123,9 +138,11 @@ class TrappingSets:
                 while len(members) < largest and (child := self._child(members, shortest)):
                     members = child
                     path.append(self.label(members))
-                closed = 1 not in self.degrees(members).values()
+                closed = self._child(members, shortest) is None
                 key = (*path[-1], True) if closed else (*path[0], False)
-                ends.setdefault(key, (path, set()))[1].update(self.orbit(members) if closed else alike)
+                ends.setdefault(key, (path, set()))[1].update(
+                    self.orbit(members) if closed else alike
+                )
                 counts[key] += len(alike)
             for key, (path, sets) in ends.items():
                 ordered = sorted(sets, key=sorted)

@@ -17,7 +17,9 @@ class AdjustedDecoder(SplitDecoder):
 
     engines: Sequence[Augmented]
 
-    def __init__(self, code: StabilizerCode, engines: Sequence[Augmented], probabilities: Array) -> None:
+    def __init__(
+        self, code: StabilizerCode, engines: Sequence[Augmented], probabilities: Array
+    ) -> None:
         super().__init__(code, engines)
         # Equations 56 and 57: Λ of one side's bit, given the other's.
         self._given = [log_ratios(joint_table(probabilities, side)) for side in (0, 1)]

@@ -22,7 +22,9 @@ ROUNDS = (4, 12)
 def parse_rule(text: Any) -> int:
     """A two-bit rule from its ten flags and the table of each half, as in 0100011010/I/III."""
     if not (match := re.fullmatch(r"([01]{10})/(I|III)/(I|III)", str(text))):
-        raise ValueError(f"rule: expected ten flags and two tables like 0100011010/I/III, got {text!r}")
+        raise ValueError(
+            f"rule: expected ten flags and two tables like 0100011010/I/III, got {text!r}"
+        )
     tables = TABLES.index(match[2]) + 2 * TABLES.index(match[3])
     return int(match[1][::-1], 2) | tables << FIRST_HALF
 

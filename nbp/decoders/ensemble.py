@@ -24,9 +24,9 @@ class Effort:
     """How hard to try. docs/decoders.md explains each setting."""
 
     members: int = 32
-    jitter: float = 0.15
+    jitter: float = 0.3
     quick: int = 2
-    agree: int = 3
+    agree: int = 6
     osd: bool = True
     osd_order: int = 20
     seed: int = 0
@@ -42,20 +42,19 @@ class _Member(NamedTuple):
 
 def _views(code: StabilizerCode, count: int, rng: np.random.Generator) -> list[Array]:
     """Symmetries that take each combination of mirrors in turn, with a random shift."""
-    identity = np.arange(2 * code.qubits)
-    mirrored = {identity.tobytes(): identity}
-    for _ in range(4):
-        images = [mirror[known] for known in mirrored.values() for mirror in code.mirrors]
-        mirrored |= {image.tobytes(): image for image in images}
-    # Mirrors that differ by a shift look alike to shared weights; keep one of each kind.
-    kinds: list[Array] = []
-    for image in mirrored.values():
-        moved = [image[shift[np.argsort(image)]].tobytes() for shift in code.shifts]
-        if (key := (moved, image[0] >= code.qubits)) not in [k for k, _ in kinds]:
-            kinds.append((key, image))
+    mirrored = [np.arange(2 * code.qubits)]
+    # Mirrors that differ by a shift look alike to shared weights. They act alike on the shifts,
+    # and agree on exchanging X and Z, so that tells the kinds apart.
+    kinds = set()
+    for known in mirrored:
+        for image in (known, *(mirror[known] for mirror in code.mirrors)):
+            acts = (image[shift[np.argsort(image)]].tobytes() for shift in code.shifts)
+            if (kind := (image[0] >= code.qubits, *acts)) not in kinds:
+                kinds.add(kind)
+                mirrored += [image] * (image is not known)
     views = []
     for index in range(1, count):
-        view = kinds[index % len(kinds)][1]
+        view = mirrored[index % len(mirrored)]
         for shift in code.shifts:
             for _ in range(rng.integers(64)):
                 view = shift[view]
@@ -76,19 +75,29 @@ class Ensemble(Wrapper):
         self.quick, self.agree = whole(effort.quick, "quick"), whole(effort.agree, "agree", 1)
         jitter, rng = number(effort.jitter, "jitter", 0, 1), generator(effort.seed, Stream.DECODER)
         self._members = []
-        for index, view in enumerate(_views(code, whole(effort.members, "members", 1, 4096), rng), 1):
+        for index, view in enumerate(
+            _views(code, whole(effort.members, "members", 1, 4096), rng), 1
+        ):
             rows = symmetry.row_images(np.argsort(view), code.symplectic)
             scale = np.exp(jitter * rng.standard_normal((code.n, 1))).astype(np.float32)
             qubits, hadamard = view[: code.n] % code.qubits, bool(view[0] >= code.qubits)
-            self._members.append(_Member(engines[index % len(engines)], rows, qubits, hadamard, scale))
+            self._members.append(
+                _Member(engines[index % len(engines)], rows, qubits, hadamard, scale)
+            )
         self._cost = costs(likelihood)
         self._window = WINDOW * float(np.median(np.abs(likelihood).min(axis=1)))
         measured = graph.matrix[: graph.measured]
-        self._checks = tuple(a.astype(np.int64) for a in (measured.indptr, measured.indices, measured.data))
+        self._checks = tuple(
+            a.astype(np.int64) for a in (measured.indptr, measured.indices, measured.data)
+        )
         self._mark = rng.integers(1 << 64, size=self._cost.shape, dtype=np.uint64)
         flipped = graph.port_parities(pauli.sparse_symbols(code.logicals, code.field_bits)).tocoo()
         words = np.zeros(flipped.shape[0], np.uint64)
-        np.bitwise_xor.at(words, flipped.row, rng.integers(1 << 64, size=flipped.shape[1], dtype=np.uint64)[flipped.col])
+        np.bitwise_xor.at(
+            words,
+            flipped.row,
+            rng.integers(1 << 64, size=flipped.shape[1], dtype=np.uint64)[flipped.col],
+        )
         self._class = np.insert(words.reshape(likelihood.shape), 0, 0, axis=1)
 
     def _ask(self, member: _Member, syndromes: Array, prior: Array | None) -> Estimate:
@@ -102,9 +111,11 @@ class Ensemble(Wrapper):
         return found
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        found = later = self.base.run(syndromes, prior, beliefs)
+        found = self.base.run(syndromes, prior, beliefs)
         asked = np.flatnonzero(~found.converged | (found.iterations > self.quick))
-        later = Estimate(found.symbols[asked], found.converged[asked], found.iterations, found.beliefs)
+        later = Estimate(
+            found.symbols[asked], found.converged[asked], found.iterations, found.beliefs
+        )
         votes, leader = np.zeros(len(syndromes), np.int64), np.zeros(len(syndromes), np.uint64)
         disputed, ballots = np.zeros(len(syndromes), bool), []
         for member in (*self._members, None):

@@ -1,6 +1,7 @@
 """Chytas et al.'s Algorithm 3: a greedy set of two-bit decoders that covers the trapping sets."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain, combinations, islice
 
 import numpy as np
@@ -53,7 +54,9 @@ def patterns(sets: TrappingSets, members: Variables, weight: int) -> Iterator[Ar
         yield bits
 
 
-def targets(code: StabilizerCode, weight: int, largest: int) -> Iterator[tuple[str, Iterator[Array]]]:
+def targets(
+    code: StabilizerCode, weight: int, largest: int
+) -> Iterator[tuple[str, Iterator[Array]]]:
     """What a set must correct, lightest first, in one trapping set of each orbit."""
     sets, chosen = trapping_sets(code), []
     for family in sets.census(largest):
@@ -87,8 +90,13 @@ class Search:
         found = self._engine.with_rules(rules).run(syndromes)
         missed, solved = ~found.converged, found.symbols[found.converged]
         corrections = np.hstack([solved, np.zeros_like(solved)])
-        missed[found.converged] = failed(self._referee.outcomes(errors[found.converged], corrections))
+        missed[found.converged] = failed(
+            self._referee.outcomes(errors[found.converged], corrections)
+        )
         return missed
+
+    def _count_misses(self, errors: Array, syndromes: Array, rule: int) -> int:
+        return int(self._misses([rule], errors, syndromes).sum())
 
     def uncorrected(self, bits: Array) -> Array:
         """The patterns that the set so far gets wrong."""
@@ -99,8 +107,8 @@ class Search:
         bits = generator(self.seed, Stream.TUNING, len(self.rules)).permutation(bits)
         field = [rule for rule in CANDIDATES if rule not in self.rules]
         for size in (SHOTS, PIECE):
-            problem = self._problem(bits[:size])
-            misses = in_threads(lambda rule: self._misses([rule], *problem).sum(), field, self.threads)  # noqa: B023
+            count = partial(self._count_misses, *self._problem(bits[:size]))
+            misses = in_threads(count, field, self.threads)
             field = [field[index] for index in np.argsort(misses, kind="stable")[:FINALISTS]]
         self.rules.append(field[0])
         if len(self.uncorrected(bits)) == len(bits):
@@ -112,18 +120,25 @@ class Search:
         """Bit-flip errors that the set so far gets wrong."""
         channel, found = Noise("bit_flip").at(self.code, p), []
         for piece in range(64):
-            errors = channel.sample(generator(self.seed, Stream.TRAINING, len(self.rules), piece), PIECE)
+            errors = channel.sample(
+                generator(self.seed, Stream.TRAINING, len(self.rules), piece), PIECE
+            )
             found.append(self.uncorrected(errors[:, : self.code.n]))
             if sum(map(len, found)) >= wanted:
                 break
         return np.vstack(found)
 
-    def run(self, weight: int, largest: int, size: int, p: float, report: Callable[[str], None]) -> int:
-        """Cover the trapping sets, then fill up to `size` on the channel. Returns patterns missed."""
+    def run(
+        self, weight: int, largest: int, size: int, p: float, report: Callable[[str], None]
+    ) -> int:
+        """Cover the trapping sets, then fill up on the channel. Returns the patterns missed."""
 
         def added(reason: str, bits: Array) -> bool:
             if len(bits) and len(self.rules) < size and self.add_best(bits):
-                report(f"{len(self.rules):3d}  {format_rule(self.rules[-1]):18s} for {len(bits):,} of {reason}")
+                report(
+                    f"{len(self.rules):3d}  {format_rule(self.rules[-1]):18s} "
+                    f"for {len(bits):,} of {reason}"
+                )
                 return True
             return False
 
@@ -133,6 +148,12 @@ class Search:
             left = np.vstack([self.uncorrected(piece) for piece in pieces])
             while added(name, left):
                 left = self.uncorrected(left)
-        while len(self.rules) < size and added(f"channel errors at p={p:g}", self.channel_failures(p, 8 * SHOTS)):
+        while len(self.rules) < size and added(
+            f"channel errors at p={p:g}", self.channel_failures(p, 8 * SHOTS)
+        ):
             pass
-        return sum(len(self.uncorrected(piece)) for _, pieces in targets(self.code, weight, largest) for piece in pieces)
+        return sum(
+            len(self.uncorrected(piece))
+            for _, pieces in targets(self.code, weight, largest)
+            for piece in pieces
+        )

@@ -19,12 +19,16 @@ class MaximumLikelihood(Decoder):
 
     def __init__(self, code: StabilizerCode, probabilities: Array) -> None:
         if code.qubits > MAX_BITS or 2 * code.qubits - code.rank > MAX_BITS:
-            raise ValueError(f"it is exact, and takes n + k up to {MAX_BITS} qubits; {code} is larger")
+            raise ValueError(
+                f"it is exact, and takes n + k up to {MAX_BITS} qubits; {code} is larger"
+            )
         self.code, self._referee = code, Referee(code)
         self._rows = gf2.independent_rows(code.symplectic)
         rows = sp.vstack([code.symplectic[self._rows], code.logicals], format="csr")
         self._bits = bits = rows.shape[0]
-        flipped = TannerGraph.from_code(code).port_parities(pauli.sparse_symbols(rows, code.field_bits))
+        flipped = TannerGraph.from_code(code).port_parities(
+            pauli.sparse_symbols(rows, code.field_bits)
+        )
         label = np.insert((flipped @ (1 << np.arange(bits))).reshape(code.n, -1), 0, 0, axis=1)
         table = coset_probabilities(label, probabilities, bits).reshape(-1, 1 << code.rank)
         self._best = np.zeros(table.shape[1], np.min_scalar_type(len(table) - 1))

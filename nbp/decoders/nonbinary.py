@@ -65,4 +65,6 @@ class NonbinaryBP:
             schedule = schedule._replace(prior=prior.astype(np.float32).ravel())
         node = graph.symbols * (2 * int(graph.check_weights.max()) + 4)
         sizes = 1, len(schedule.edge_variable) * (graph.symbols - 1), node
-        return run_lanes(schedule, graph, self._wiring, sizes, self.iterations, syndromes, prior, beliefs)
+        return run_lanes(
+            schedule, graph, self._wiring, sizes, self.iterations, syndromes, prior, beliefs
+        )

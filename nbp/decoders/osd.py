@@ -28,6 +28,8 @@ class OSD(Wrapper):
         if len(shots := np.flatnonzero(~found.converged)):
             later, flipped = Estimate.trivial(self.graph, len(shots)), self._flipped
             problem = syndromes[shots], found.beliefs[shots], later.symbols
-            later.converged = osd.solve(flipped.indptr, flipped.indices, self._cost, self.order, *problem)
+            later.converged = osd.solve(
+                flipped.indptr, flipped.indices, self._cost, self.order, *problem
+            )
             found.absorb(shots, later)
         return found

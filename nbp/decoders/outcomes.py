@@ -26,4 +26,6 @@ class Referee:
     def outcomes(self, errors: Array, corrections: Array) -> Array:
         """For each shot, an index into OUTCOMES."""
         rows, checks = self._normaliser, self._checks.shape[0]
-        return parity.verdicts(rows.indptr, rows.indices, checks, rows.shape[0], errors, corrections)
+        return parity.verdicts(
+            rows.indptr, rows.indices, checks, rows.shape[0], errors, corrections
+        )

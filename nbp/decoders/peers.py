@@ -36,7 +36,7 @@ class _Peer(Decoder):
     def _decode(self, syndromes: Array) -> DecodeResult:
         relations = self._relations
         broken = parities(relations.indptr, relations.indices, relations.shape[0], syndromes, 1)
-        possible = ~broken.any(axis=1)
+        possible = np.asarray(~broken.any(axis=1))
         with _LOCK:
             corrections, iterations = self._solve(syndromes * possible[:, None])
         return DecodeResult(corrections, possible, iterations)
@@ -128,5 +128,8 @@ class BPOSD(_Peer):
         for side, decoder in self._native.items():
             part = syndromes.take(self._sides[side][0], axis=1)
             for shot in np.flatnonzero(part.any(axis=1)):
-                corrections[shot, side], iterations[shot, side] = decoder.decode(part[shot]), decoder.iter
+                corrections[shot, side], iterations[shot, side] = (
+                    decoder.decode(part[shot]),
+                    decoder.iter,
+                )
         return corrections.reshape(len(syndromes), -1), iterations.max(axis=1)

@@ -46,7 +46,9 @@ def _scalar_bp(graph: TannerGraph, prior: Array, options: Options) -> BP:
         number(options.get(name, 1), name, strict=True) for name in ("alpha_c", "alpha_v", "scale")
     )
     plain = BPWeights.plain(graph, w_r=number(options.get("w_r", 1), "w_r"))
-    weights = replace(plain, check=plain.check * (scale / alpha_c), variable=plain.variable / alpha_v)
+    weights = replace(
+        plain, check=plain.check * (scale / alpha_c), variable=plain.variable / alpha_v
+    )
     if options.get("checks") == "independent":  # A silent check is as good as an absent one.
         kept = gf2.independent_rows(graph.port_parities(graph.matrix).T)
         weights.check[:, ~np.isin(graph.edge_check, kept)] = 0
@@ -70,7 +72,9 @@ def _bases(code: StabilizerCode, channel: Channel, options: Options) -> list[ret
     return [_scalar_bp(graph, channel.prior, options)]
 
 
-def _finish(code: StabilizerCode, engines: list[Engine], likely: Channel, options: Options) -> Decoder:
+def _finish(
+    code: StabilizerCode, engines: list[Engine], likely: Channel, options: Options
+) -> Decoder:
     changes = {key: options[key] for key in EFFORT_KEYS if options.get(key) is not None}
     effort = effort_for(options.get("preset", "fast"), {}, changes)
     if len(engines) == 1:
@@ -78,7 +82,9 @@ def _finish(code: StabilizerCode, engines: list[Engine], likely: Channel, option
     if changes.get("members", 1) != 1:
         raise ValueError("an ensemble votes on whole corrections, so it needs a quaternary decoder")
     sides = [
-        reinforce(code, [engine], side_prior(likely.probabilities, side), replace(effort, members=1))
+        reinforce(
+            code, [engine], side_prior(likely.probabilities, side), replace(effort, members=1)
+        )
         for side, engine in enumerate(engines)
     ]
     return SplitDecoder(code, sides)
@@ -103,7 +109,9 @@ def _retrying(kind: type[retry.Retry]) -> Callable[[StabilizerCode, Channel, Opt
 
 def _adjusted(code: StabilizerCode, channel: Channel, options: Options) -> Decoder:
     options = {"attempts": 0, "delta": 0} | options | {"base": "bp2"}
-    return AdjustedDecoder(code, _retrying(retry.Augmented)(code, channel, options), channel.probabilities)
+    return AdjustedDecoder(
+        code, _retrying(retry.Augmented)(code, channel, options), channel.probabilities
+    )
 
 
 def _flipping(code: StabilizerCode, channel: Channel, options: Options) -> Decoder:
@@ -116,7 +124,13 @@ def _flipping(code: StabilizerCode, channel: Channel, options: Options) -> Decod
         # Hx = [A | B] has its blocks in the other order from Hz = [Bᵀ | Aᵀ].
         sides = [rules, [bit_flip.swap_tables(rule) for rule in rules]]
     graphs = [graph for _, graph in css_sides(code)]
-    return SplitDecoder(code, [bit_flip.BitFlip(*pair, options["iterations"]) for pair in zip(graphs, sides, strict=True)])
+    return SplitDecoder(
+        code,
+        [
+            bit_flip.BitFlip(*pair, options["iterations"])
+            for pair in zip(graphs, sides, strict=True)
+        ],
+    )
 
 
 def _bposd(code: StabilizerCode, channel: Channel, options: Options) -> Decoder:
@@ -134,7 +148,9 @@ DECODERS: dict[str, Callable[[StabilizerCode, Channel, Options], Decoder]] = {
     "adjusted": _adjusted,
     "bit_flip": _flipping,
     "bposd": _bposd,
-    "matching": lambda code, channel, o: peers.Matching(code, channel.probabilities, o["correlated"]),
+    "matching": lambda code, channel, o: peers.Matching(
+        code, channel.probabilities, o["correlated"]
+    ),
     "ml": lambda code, channel, _: MaximumLikelihood(code, channel.probabilities),
 }
 

@@ -64,13 +64,20 @@ class Retry(Wrapper):
                 break
             later = self._attempt(generator(self.seed, Stream.DECODER, attempt), failures)
             found.absorb(shots, later)
-            shots, failures = shots[~later.converged], failures.only(~later.converged, later.symbols)
+            shots, failures = (
+                shots[~later.converged],
+                failures.only(~later.converged, later.symbols),
+            )
 
     def _frustrated(self, rng: np.random.Generator, failures: Failures) -> Array:
         """A random check of each shot that its latest estimate does not satisfy."""
         flipped, checks = self._flipped, self.graph.measured
-        seen = parities(flipped.indptr, flipped.indices, checks, failures.symbols, self.graph.symbols - 1)
-        return np.asarray(np.argmax((seen != failures.syndromes) * (1 + rng.permutation(checks)), axis=1))
+        seen = parities(
+            flipped.indptr, flipped.indices, checks, failures.symbols, self.graph.symbols - 1
+        )
+        return np.asarray(
+            np.argmax((seen != failures.syndromes) * (1 + rng.permutation(checks)), axis=1)
+        )
 
     def _priors(self, failures: Failures) -> Array:
         """A copy of the prior for each shot."""
@@ -114,7 +121,11 @@ class Feedback(Retry):
         left[left == 0] = graph.check_weights[check[left == 0]]
         left -= left > 0
         edge = np.minimum(graph.check_start[check] + left, graph.edges - 1)
-        shot, variable, prior = np.arange(len(edge)), graph.edge_variable[edge], self._priors(failures)
+        shot, variable, prior = (
+            np.arange(len(edge)),
+            graph.edge_variable[edge],
+            self._priors(failures),
+        )
         p = 1 - from_log_ratios(prior[shot, variable])[:, :1]
         flips = graph.flips(graph.edge_symbol[edge, None], np.arange(graph.symbols))
         agrees = flips == failures.syndromes[shot, check, None]

@@ -29,14 +29,21 @@ Source = str | os.PathLike[str]
 def effort_for(preset: str, accurate: dict[str, Any], changes: dict[str, Any]) -> Effort:
     """A preset's settings, with the caller's changes."""
     one_pass = one_of(preset, "preset", PRESETS) == "fast"
-    settings = accurate | ({"members": 1, "osd": False} if one_pass else {}) | changes
+    settings: dict[str, Any] = (
+        accurate | ({"members": 1, "osd": False} if one_pass else {}) | changes
+    )
     if wrong := set(settings) - set(EFFORT_KEYS):
         raise ValueError(f"unknown option {min(wrong)!r}; expected one of {', '.join(EFFORT_KEYS)}")
     return Effort(**settings)
 
 
 def untrained(
-    code: StabilizerCode, graph: TannerGraph, noise: Noise, epsilon0: float, w_r: float, iterations: int
+    code: StabilizerCode,
+    graph: TannerGraph,
+    noise: Noise,
+    epsilon0: float,
+    w_r: float,
+    iterations: int,
 ) -> Trained:
     """Plain weights, in the shape that training starts from."""
     if code.field_bits > 1:
@@ -53,17 +60,41 @@ def for_code(trained: Trained, code: StabilizerCode, transfer: bool) -> Trained:
         return trained
     movable = source.family == code.family == "toric"
     if not (transfer and movable):
-        hint = "; transfer=true moves its weights" if movable else "; only toric weights transfer" * transfer
+        hint = (
+            "; transfer=true moves its weights"
+            if movable
+            else "; only toric weights transfer" * transfer
+        )
         raise ValueError(f"the checkpoint is for {source}, not for {code}{hint}")
-    graph = TannerGraph.from_code(code, redundant_checks(code) if trained.graph.redundant.nnz else None)
+    graph = TannerGraph.from_code(
+        code, redundant_checks(code) if trained.graph.redundant.nnz else None
+    )
     orbits = sharing.share(source, trained.graph, "orbit"), sharing.share(code, graph, "orbit")
-    prior, likelihood = (np.tile(x.mean(axis=0), (code.n, 1)) for x in (trained.prior, trained.likelihood))
-    weights, about = sharing.transfer(trained.weights, *orbits), trained.about | {"moved_from": source.name}
-    return replace(trained, code=code, graph=graph, prior=prior, likelihood=likelihood, weights=weights, about=about, integers={})
+    prior, likelihood = (
+        np.tile(x.mean(axis=0), (code.n, 1)) for x in (trained.prior, trained.likelihood)
+    )
+    weights, about = (
+        sharing.transfer(trained.weights, *orbits),
+        trained.about | {"moved_from": source.name},
+    )
+    return replace(
+        trained,
+        code=code,
+        graph=graph,
+        prior=prior,
+        likelihood=likelihood,
+        weights=weights,
+        about=about,
+        integers={},
+    )
 
 
 def decoder_of(
-    members: Sequence[Trained], preset: str = "fast", iterations: int | None = None, **changes: Any
+    members: Sequence[Trained],
+    /,
+    preset: str = "fast",
+    iterations: int | None = None,
+    **changes: Any,
 ) -> Decoder:
     """The decoder of one set of weights, or of an ensemble of several for one code."""
     first = members[0]

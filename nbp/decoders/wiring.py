@@ -67,5 +67,7 @@ def run_lanes(
     found = Estimate.trivial(graph, shots, beliefs)
     flat = found.beliefs.reshape(-1, ports)
     out = lanes.Output(found.symbols, found.converged, found.iterations, flat)
-    lanes.run(schedule, wiring, np.ascontiguousarray(syndromes), priors, iterations, state, scratch, out)
+    lanes.run(
+        schedule, wiring, np.ascontiguousarray(syndromes), priors, iterations, state, scratch, out
+    )
     return found

@@ -26,7 +26,9 @@ def sweep(entry: Any) -> Iterator[dict[str, Any]]:
     """An entry is a decoder's name, or a mapping with `name` or `checkpoint` and options."""
     entry = {"name": entry} if isinstance(entry, str) else entry
     if not isinstance(entry, Mapping) or ("name" in entry) == ("checkpoint" in entry):
-        raise ValueError(f"decoders: expected a name, or a mapping with name or checkpoint, got {entry!r}")
+        raise ValueError(
+            f"decoders: expected a name, or a mapping with name or checkpoint, got {entry!r}"
+        )
     choices = [v if isinstance(v, list) and k not in TAKE_LISTS else [v] for k, v in entry.items()]
     for values in product(*choices):
         yield dict(zip(entry, values, strict=True))
@@ -35,7 +37,9 @@ def sweep(entry: Any) -> Iterator[dict[str, Any]]:
 def _named(entry: dict[str, Any], code: StabilizerCode, noise: Noise) -> Contender:
     changes = {key: value for key, value in entry.items() if key != "name"}
     options = configure(entry["name"], {k: v for k, v in changes.items() if k != "label"})
-    return Contender(entry["name"], changes, options, lambda p: build_decoder(code, options, noise, p))
+    return Contender(
+        entry["name"], changes, options, lambda p: build_decoder(code, options, noise, p)
+    )
 
 
 def _trained(entry: dict[str, Any], code: StabilizerCode) -> Contender:
@@ -45,7 +49,10 @@ def _trained(entry: dict[str, Any], code: StabilizerCode) -> Contender:
     members = read_members(source, code, options.pop("transfer", False))
     preset, iterations = options.pop("preset", "fast"), options.pop("iterations", None)
     effort = asdict(effort_for(preset, members[0].accurate, options))
-    settings = {"weights": [fingerprint(m)[:16] for m in members], "iterations": iterations} | effort
+    settings = {
+        "weights": [fingerprint(m)[:16] for m in members],
+        "iterations": iterations,
+    } | effort
     decoder = decoder_of(members, preset, iterations, **options)
     name = " + ".join(source) if isinstance(source, list) else str(source)
     return Contender(name, changes, settings, lambda _: decoder)

@@ -45,7 +45,9 @@ def chunks(qubits: int, done: int, limit: int) -> Iterator[Chunk]:
 class Trial:
     """A decoder against a channel."""
 
-    def __init__(self, decoder: Decoder, channel: Channel, p: float, seed: int, threads: int | None) -> None:
+    def __init__(
+        self, decoder: Decoder, channel: Channel, p: float, seed: int, threads: int | None
+    ) -> None:
         self.decoder, self.channel, self.seed, self.threads = decoder, channel, seed, threads
         self._rate = int(np.float64(p).view(np.uint64))
         self._referee, self._warm = Referee(decoder.code), False
@@ -60,7 +62,9 @@ class Trial:
         began = time.perf_counter()
         result = self.decoder.decode_batch(syndromes, self.threads)
         seconds = time.perf_counter() - began
-        outcomes = np.bincount(self._referee.outcomes(errors, result.corrections), minlength=len(OUTCOMES))
+        outcomes = np.bincount(
+            self._referee.outcomes(errors, result.corrections), minlength=len(OUTCOMES)
+        )
         return Counts(*outcomes.tolist(), int(result.iterations.sum()), seconds)  # type: ignore[call-arg]
 
 

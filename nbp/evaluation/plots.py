@@ -16,7 +16,11 @@ from nbp.evaluation.results import Point, Results
 from nbp.evaluation.statistics import bounded_distance, interval
 from nbp.values import Array, number, one_of, whole
 
-QUANTITIES = {"fer": "frame error rate", "degenerate": "share of successes that are degenerate", "iterations": "mean iterations"}
+QUANTITIES = {
+    "fer": "frame error rate",
+    "degenerate": "share of successes that are degenerate",
+    "iterations": "mean iterations",
+}
 MARKERS = "osD^PX*h<>p"
 COLUMNS = 3
 
@@ -38,7 +42,10 @@ class Style:
         entries = self.bdd if isinstance(self.bdd, list) else [self.bdd]
         entries = [entry if isinstance(entry, dict) else {"t": entry} for entry in entries]
         return [
-            (whole(e.get("t"), "plot.bdd"), [number(g, "plot.bdd gamma", 0, 1) for g in e.get("gamma", [])])
+            (
+                whole(e.get("t"), "plot.bdd"),
+                [number(g, "plot.bdd gamma", 0, 1) for g in e.get("gamma", [])],
+            )
             for e in entries
         ]
 
@@ -46,12 +53,17 @@ class Style:
         return p if self.x == "p" else number(options.get(self.x), f"plot.x={self.x} of {label}")
 
 
-def _draw(axes: Axes, xs: Array, points: Sequence[Point], quantity: str, look: dict[str, Any]) -> None:
+def _draw(
+    axes: Axes, xs: Array, points: Sequence[Point], quantity: str, look: dict[str, Any]
+) -> None:
     counts = [point.counts for point in points]
     if quantity == "iterations":
         axes.plot(xs, [c.iterations / c.shots for c in counts], **look)
         return
-    pairs = [(c.failures, c.shots) if quantity == "fer" else (c.degenerate, c.exact + c.degenerate) for c in counts]
+    pairs = [
+        (c.failures, c.shots) if quantity == "fer" else (c.degenerate, c.exact + c.degenerate)
+        for c in counts
+    ]
     rate = np.array([hits / total if total else np.nan for hits, total in pairs])
     low, high = np.array([interval(*pair) for pair in pairs]).T
     if quantity == "fer":  # Where nothing failed, only the upper bound is known.
@@ -60,7 +72,9 @@ def _draw(axes: Axes, xs: Array, points: Sequence[Point], quantity: str, look: d
     axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **look)
 
 
-def _panel(axes: Axes, results: Results, code: str, style: Style, looks: dict[str, dict[str, Any]]) -> None:
+def _panel(
+    axes: Axes, results: Results, code: str, style: Style, looks: dict[str, dict[str, Any]]
+) -> None:
     points = [point for point in results.points if point.code == code and point.counts.shots]
     series = defaultdict(list)
     for point in points:
@@ -69,12 +83,29 @@ def _panel(axes: Axes, results: Results, code: str, style: Style, looks: dict[st
     for label, members in series.items():
         xs, ordered = zip(*sorted(members, key=lambda member: member[0]), strict=True)
         index = len(looks)
-        look = {"color": f"C{index}", "marker": MARKERS[index % len(MARKERS)], "linestyle": "--" if index > 9 else "-"}
-        _draw(axes, np.array(xs), ordered, style.y, looks.setdefault(label, look | {"markersize": 4.5}))
+        look: dict[str, Any] = {
+            "color": f"C{index}",
+            "marker": MARKERS[index % len(MARKERS)],
+            "linestyle": "--" if index > 9 else "-",
+        }
+        _draw(
+            axes,
+            np.array(xs),
+            ordered,
+            style.y,
+            looks.setdefault(label, look | {"markersize": 4.5}),
+        )
     facts, noise = results.codes[code], results.settings["noise"]["kind"]
     by_weight = noise == "fixed_weight"
-    names = {"p": "error weight" if by_weight else f"error rate p ({noise.replace('_', ' ')})", "epsilon0": "prior ε0"}
-    axes.set(xlabel=names.get(style.x, style.x), ylabel=QUANTITIES[style.y], title=f"{code} [[{facts['n']}, {facts['k']}]]")
+    names = {
+        "p": "error weight" if by_weight else f"error rate p ({noise.replace('_', ' ')})",
+        "epsilon0": "prior ε0",
+    }
+    axes.set(
+        xlabel=names.get(style.x, style.x),
+        ylabel=QUANTITIES[style.y],
+        title=f"{code} [[{facts['n']}, {facts['k']}]]",
+    )
     if style.y == "fer":
         axes.set_yscale("log")
     rates = [point.p for point in points]
@@ -103,7 +134,12 @@ def results_figure(results: Results, style: Style) -> Figure:
     for index, code in enumerate(results.codes, 1):
         _panel(figure.add_subplot(rows, columns, index), results, code, style, looks)
     if style.y == "fer" and any(p.counts.shots and not p.counts.failures for p in results.points):
-        looks["no failures: upper bound"] = {"color": "0.35", "marker": "v", "fillstyle": "none", "linestyle": ""}
+        looks["no failures: upper bound"] = {
+            "color": "0.35",
+            "marker": "v",
+            "fillstyle": "none",
+            "linestyle": "",
+        }
     lines = [Line2D([], [], **look) for look in looks.values()]
     figure.legend(lines, list(looks), loc="outside right center", fontsize="small", frameon=False)
     if style.title:
@@ -111,7 +147,9 @@ def results_figure(results: Results, style: Style) -> Figure:
     return figure
 
 
-def tuning_figure(title: str, epsilon0: Sequence[float], w_r: Sequence[float], fer: Array) -> Figure:
+def tuning_figure(
+    title: str, epsilon0: Sequence[float], w_r: Sequence[float], fer: Array
+) -> Figure:
     """The line search of ε0 at w_r = 1, which is the first row, beside the whole grid."""
     figure = Figure(figsize=(12, 4.4), layout="constrained")
     line, grid = figure.subplots(1, 2, width_ratios=[2, 3])
@@ -126,7 +164,16 @@ def tuning_figure(title: str, epsilon0: Sequence[float], w_r: Sequence[float], f
     for (row, column), value in np.ndenumerate(fer):
         colour = "black" if image.norm(shown[row, column]) > 0.55 else "white"
         weight = "bold" if value == fer.min() else "normal"
-        grid.text(column, row, f"{value:.2g}", ha="center", va="center", color=colour, weight=weight, size=8)
+        grid.text(
+            column,
+            row,
+            f"{value:.2g}",
+            ha="center",
+            va="center",
+            color=colour,
+            weight=weight,
+            size=8,
+        )
     figure.colorbar(image, label="frame error rate")
     figure.suptitle(title)
     return figure
@@ -134,5 +181,9 @@ def tuning_figure(title: str, epsilon0: Sequence[float], w_r: Sequence[float], f
 
 def render(figure: Figure, suffix: str = ".png") -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=one_of(suffix[1:].lower(), "the plot's ending", ("png", "pdf", "svg")), dpi=130)
+    figure.savefig(
+        buffer,
+        format=one_of(suffix[1:].lower(), "the plot's ending", ("png", "pdf", "svg")),
+        dpi=130,
+    )
     return buffer.getvalue()

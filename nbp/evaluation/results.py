@@ -65,7 +65,10 @@ class Results:
     def continue_from(self, saved: "Results") -> None:
         """Take over the saved counts, unless they were made with other settings."""
         changed = [differences(saved.settings, self.settings)]
-        changed += [differences(saved.codes.get(n, facts), facts, f"{n}.") for n, facts in self.codes.items()]
+        changed += [
+            differences(saved.codes.get(n, facts), facts, f"{n}.")
+            for n, facts in self.codes.items()
+        ]
         # Every point of a decoder must agree, at whichever error rate it was measured.
         known = {(p.code, p.name, repr(p.changes)): p.settings for p in saved.points}
         for point in self.points:
@@ -97,8 +100,8 @@ def read(path: Path) -> Results:
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError(f"expected the {FILE} of an evaluation")
         require_version(content.get("version"), VERSION)
-        parts = (dict(content[key]) for key in ("settings", "codes", "plot"))
-        return Results(*parts, points=[_point(entry) for entry in content["points"]])  # type: ignore[misc]
+        settings, codes, plot = (dict(content[key]) for key in ("settings", "codes", "plot"))
+        return Results(settings, codes, plot, [_point(entry) for entry in content["points"]])
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, AttributeError) as error:

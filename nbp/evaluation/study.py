@@ -28,7 +28,9 @@ def _plain(value: Any) -> Any:
 
 def _facts(code: StabilizerCode) -> dict[str, Any]:
     checks = code.symplectic
-    digest = hashlib.sha256(checks.indptr.astype("<i8").tobytes() + checks.indices.astype("<i8").tobytes())
+    digest = hashlib.sha256(
+        checks.indptr.astype("<i8").tobytes() + checks.indices.astype("<i8").tobytes()
+    )
     return {"n": code.n, "k": code.k, "checks": digest.hexdigest()[:16], "bp": asdict(code.hints)}
 
 
@@ -55,7 +57,9 @@ class Study:
             for contender in contenders(entries, code, noise):
                 contender.build(rates[0])
                 for p in rates:
-                    point = Point(code.name, contender.name, contender.changes, p, _plain(contender.settings))
+                    point = Point(
+                        code.name, contender.name, contender.changes, p, _plain(contender.settings)
+                    )
                     style.place(point.label(), p, point.settings)
                     self._work[point.key] = point, contender, code
         self.results.points = [point for point, _, _ in self._work.values()]
@@ -65,7 +69,9 @@ class Study:
             try:
                 self.results.continue_from(results.read(out))
             except ValueError as error:
-                raise ValueError(f"cannot continue {out}: {error}; choose another out=, or add overwrite=true") from None
+                raise ValueError(
+                    f"cannot continue {out}: {error}; choose another out=, or add overwrite=true"
+                ) from None
         else:
             atomic.require_new([out / name for name in (CSV, SINTER, PLOT)], overwrite)
 
@@ -95,7 +101,9 @@ class Study:
                         continue
                     channel = self.noise.at(code, point.p)
                     trial = Trial(contender.build(point.p), channel, point.p, self.seed, threads)
-                    for counts in monte_carlo.accumulate(trial, point.counts, failures, shots, runner):
+                    for counts in monte_carlo.accumulate(
+                        trial, point.counts, failures, shots, runner
+                    ):
                         point.counts = counts
                         report(point)
                         if time.monotonic() - saved > SAVE_SECONDS:

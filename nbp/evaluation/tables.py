@@ -31,7 +31,13 @@ def results_csv(results: Results) -> str:
         c = point.counts
         rates = [c.failures / c.shots, *interval(c.failures, c.shots)]
         means = [c.iterations / c.shots, c.seconds / c.shots]
-        numbers = [c.shots, c.failures, *(f"{x:.6g}" for x in rates), *_outcomes(point), *(f"{x:.6g}" for x in means)]
+        numbers = [
+            c.shots,
+            c.failures,
+            *(f"{x:.6g}" for x in rates),
+            *_outcomes(point),
+            *(f"{x:.6g}" for x in means),
+        ]
         return [point.code, point.label(), point.p, *numbers, json.dumps(point.changes), VERSION]
 
     header = ["code", "decoder", "p", "shots", "failures", "fer", "fer_low", "fer_high", *OUTCOMES]
@@ -44,13 +50,37 @@ def sinter_csv(results: Results) -> str:
 
     def row(point: Point) -> list[Any]:
         c, code, noise = point.counts, results.codes[point.code], results.settings["noise"]
-        metadata = {"code": point.code, "n": code["n"], "k": code["k"], "noise": noise["kind"], "p": point.p}
+        metadata = {
+            "code": point.code,
+            "n": code["n"],
+            "k": code["k"],
+            "noise": noise["kind"],
+            "p": point.p,
+        }
         task = json.dumps([point.key, point.settings, code, noise], sort_keys=True)
         custom = dict(zip(OUTCOMES, _outcomes(point), strict=True)) | {"iterations": c.iterations}
         identity = hashlib.sha256(task.encode()).hexdigest()
-        return [c.shots, c.failures, 0, f"{c.seconds:.6f}", point.label(), identity, json.dumps(metadata), json.dumps(custom)]
+        return [
+            c.shots,
+            c.failures,
+            0,
+            f"{c.seconds:.6f}",
+            point.label(),
+            identity,
+            json.dumps(metadata),
+            json.dumps(custom),
+        ]
 
-    header = ["shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts"]
+    header = [
+        "shots",
+        "errors",
+        "discards",
+        "seconds",
+        "decoder",
+        "strong_id",
+        "json_metadata",
+        "custom_counts",
+    ]
     return _csv(header, (row(point) for point in results.points if point.counts.shots))
 
 

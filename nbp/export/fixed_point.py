@@ -14,7 +14,9 @@ def quantise(trained: Trained, bits: int) -> Trained:
     top = 2 ** (whole(bits, "bits", 2, 24) - 1) - 1
     integers, rounded, fractions = {}, {}, {}
     for kind, values in trained.weights.arrays().items():
-        fractions[kind] = fraction = int(np.floor(np.log2(top / (float(np.abs(values).max()) or 1))))
+        fractions[kind] = fraction = int(
+            np.floor(np.log2(top / (float(np.abs(values).max()) or 1)))
+        )
         integers[kind] = np.rint(np.ldexp(values, fraction)).astype(np.int32)
         rounded[kind] = np.ldexp(integers[kind], -fraction).astype(np.float32)
     about = trained.about | {"fixed_point": {"bits": int(bits), "fraction_bits": fractions}}

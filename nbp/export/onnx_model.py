@@ -32,7 +32,9 @@ class _Graph:
         array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
         key = (array.dtype.str, array.shape, array.tobytes())
         if key not in self.constants:
-            self.constants[key] = self.onnx.numpy_helper.from_array(array, f"c{len(self.constants)}")
+            self.constants[key] = self.onnx.numpy_helper.from_array(
+                array, f"c{len(self.constants)}"
+            )
         return str(self.constants[key].name)
 
     def __getattr__(self, operator: str) -> Any:
@@ -99,7 +101,11 @@ def _unroll(g: _Graph, trained: Trained) -> None:
     place = (edge - graph.check_start[graph.edge_check]) * graph.checks + graph.edge_check
     measured = g.Transpose(g.floats("syndromes"))
     extra, source = graph.redundant.nonzero()
-    sources = _lists(np.concatenate([np.arange(m), m + extra]), np.concatenate([np.arange(m), source]), graph.checks)
+    sources = _lists(
+        np.concatenate([np.arange(m), m + extra]),
+        np.concatenate([np.arange(m), source]),
+        graph.checks,
+    )
     syndrome = g.parities(measured, sources)
     weight = g.ReduceSum(measured, [0])
     zero, done = g.Mul(weight, 0.0), g.Equal(weight, 0.0)
@@ -108,11 +114,17 @@ def _unroll(g: _Graph, trained: Trained) -> None:
     for t in range(w.stages):
         one, two = g.Gather(belief, first), g.Gather(belief, second)
         llr = g.Sub(g.Add(one, g.softplus(g.Neg(belief))), g.softplus(g.Sub(one, two)))
-        mu = g.Mul(g.Sub(g.Gather(llr, port), g.Mul(message, w.echo[t, :, None])), w.variable[t, :, None])
+        mu = g.Mul(
+            g.Sub(g.Gather(llr, port), g.Mul(message, w.echo[t, :, None])), w.variable[t, :, None]
+        )
         negative = g.floats(g.Less(mu, 0.0))
-        odd = g.Add(g.Gather(g.Add(g.sums(negative, by_check), syndrome), graph.edge_check), negative)
+        odd = g.Add(
+            g.Gather(g.Add(g.sums(negative, by_check), syndrome), graph.edge_check), negative
+        )
         sign = g.Sub(1.0, g.Mul(g.Mod(odd, 2.0, fmod=1), 2.0))
-        new = g.Mul(g.Mul(g.Gather(_box_plus_sizes(g, mu, by_check), place), sign), w.check[t, :, None])
+        new = g.Mul(
+            g.Mul(g.Gather(_box_plus_sizes(g, mu, by_check), place), sign), w.check[t, :, None]
+        )
         message = g.Add(new, g.Mul(message, w.damping[t, :, None]))
         heard = g.sums(message, by_port)
         held = g.Mul(belief, np.tile(w.memory[t], 3)[:, None])

@@ -22,11 +22,13 @@ def export_files(trained: Trained) -> dict[str, str]:
     """The alist and the three weight files, by name."""
     if extras := trained.weights.extras():
         raise ValueError(
-            f"the paper's decoder has no {', '.join(extras)} weights, and this checkpoint uses them; "
+            f"this checkpoint has {', '.join(extras)} weights, which the paper's decoder lacks; "
             "train with recipe.extras=false or recipe=paper"
         )
     if np.ptp(trained.prior) > 1e-6:
-        raise ValueError("the paper's decoder has one depolarizing prior, and this checkpoint's varies")
+        raise ValueError(
+            "the paper's decoder has one depolarizing prior, and this checkpoint's varies"
+        )
     code, graph = trained.code, trained.graph
     family = {"toric": "toric", "generalized_bicycle": "GB"}.get(code.family, "code")
     name = f"{family}_{code.n}_{code.k}_H_{graph.checks}.alist"
@@ -40,4 +42,6 @@ def import_files(matrix: Path, folder: Path, epsilon0: float, p: float) -> Train
     start = untrained(code, graph, Noise(), epsilon0, 1.0, 1)
     likelihood = Noise().at(code, number(p, "p", 0, 1, strict=True)).prior
     about = {"epsilon0": epsilon0, "imported": "text weights of Miao et al.'s decoder"}
-    return replace(start, weights=paper_text.read(folder, graph), likelihood=likelihood, about=about)
+    return replace(
+        start, weights=paper_text.read(folder, graph), likelihood=likelihood, about=about
+    )

@@ -31,7 +31,9 @@ def load_lightning(content: bytes) -> dict[str, Any]:
         with warnings.catch_warnings(action="ignore"):
             state = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
-        raise ValueError("it holds pickled objects that could run code, so it was not loaded") from None
+        raise ValueError(
+            "it holds pickled objects that could run code, so it was not loaded"
+        ) from None
     except (zipfile.BadZipFile, RuntimeError, EOFError, KeyError, OSError, ValueError):
         raise ValueError("the checkpoint is damaged or cut off") from None
     if not isinstance(state, dict) or not isinstance(own := state.get("nbp"), dict):

@@ -26,7 +26,9 @@ def _read_text(path: Path) -> Matrix:
     if not first.numeric and dense.is_paulis(two[-1]):
         return dense.read_paulis(lines)
     sized = first.numeric and len(first.text.split()) == 2 and first.numbers().max() > 1
-    return alist.read(lines) if sized or path.suffix.lower() == ".alist" else dense.read_table(lines)
+    return (
+        alist.read(lines) if sized or path.suffix.lower() == ".alist" else dense.read_table(lines)
+    )
 
 
 def read_matrix(path: Path) -> Matrix | dict[str, Matrix]:
@@ -49,7 +51,9 @@ def _side(path: Path, name: str) -> Matrix:
     if not matrix.paulis:
         return matrix
     if (matrix.entries.data != (1 if name == "hx" else 2)).any():
-        raise ValueError(f"{path}: expected {name} alone, got a whole code; pass it as the only file")
+        raise ValueError(
+            f"{path}: expected {name} alone, got a whole code; pass it as the only file"
+        )
     return Matrix(matrix.entries.astype(bool))
 
 
@@ -105,9 +109,15 @@ def read_code(
     """
     given = [path] if hz_path is None else [path, hz_path]
     if not all(isinstance(name, str | os.PathLike) for name in given):
-        raise ValueError(f"expected file names, got {type(path).__name__} and {type(hz_path).__name__}")
+        raise ValueError(
+            f"expected file names, got {type(path).__name__} and {type(hz_path).__name__}"
+        )
     paths = [Path(name).expanduser() for name in given]
-    found = read_matrix(paths[0]) if hz_path is None else {"hx": _side(paths[0], "hx"), "hz": _side(paths[1], "hz")}
+    found = (
+        read_matrix(paths[0])
+        if hz_path is None
+        else {"hx": _side(paths[0], "hx"), "hz": _side(paths[1], "hz")}
+    )
     try:
         code = _from_pair(**found) if isinstance(found, dict) else _from_whole(found)
         text.require_size(code.m, 2 * code.n)

@@ -39,7 +39,9 @@ def require_version(found: Any, supported: int) -> None:
     if not isinstance(found, int) or found < 1:
         raise ValueError(f"expected a format version from 1 to {supported}, got {found!r}")
     if found > supported:
-        raise ValueError(f"format version {found} is newer than this nbp reads ({supported}); upgrade nbp")
+        raise ValueError(
+            f"format version {found} is newer than this nbp reads ({supported}); upgrade nbp"
+        )
 
 
 def _arrays(trained: Trained) -> dict[str, Array]:
@@ -51,7 +53,11 @@ def _arrays(trained: Trained) -> dict[str, Array]:
         "code.shifts": np.reshape(code.shifts, (-1, 2 * code.n)),
         "code.mirrors": np.reshape(code.mirrors, (-1, 2 * code.n)),
     }
-    matrices = {"code.checks": code.symplectic, "code.logicals": code.logicals, "graph.redundant": graph.redundant}
+    matrices = {
+        "code.checks": code.symplectic,
+        "code.logicals": code.logicals,
+        "graph.redundant": graph.redundant,
+    }
     for name, matrix in matrices.items():
         integers |= {f"{name}.start": matrix.indptr, f"{name}.column": matrix.indices}
     integers |= {f"fixed.{kind}": values for kind, values in trained.integers.items()}
@@ -78,7 +84,13 @@ def _header(trained: Trained, arrays: dict[str, Array]) -> str:
         "format": FORMAT,
         "version": VERSION,
         "sha256": _checksum(arrays),
-        "code": {"name": code.name, "family": code.family, "n": code.n, "k": code.k, "bp": asdict(code.hints)},
+        "code": {
+            "name": code.name,
+            "family": code.family,
+            "n": code.n,
+            "k": code.k,
+            "bp": asdict(code.hints),
+        },
         "accurate": trained.accurate,
         "training": trained.about,
     }
@@ -121,7 +133,9 @@ def _build(header: dict[str, Any], arrays: dict[str, Array]) -> Trained:
     derived = graph.check_start, graph.edge_variable, graph.edge_symbol
     if not all(map(np.array_equal, stored, derived)) or not graph.redundant.getnnz(axis=1).all():
         raise ValueError("its graph does not match its code")
-    if any(ratios.shape != (n, 3) or not np.isfinite(ratios).all() for ratios in (prior, likelihood)):
+    if any(
+        ratios.shape != (n, 3) or not np.isfinite(ratios).all() for ratios in (prior, likelihood)
+    ):
         raise ValueError("its priors are not three finite numbers a qubit")
     weights = BPWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in PLAIN})
     weights.require_fit(graph)

@@ -42,7 +42,9 @@ def skip_titles(lines: Iterator[Line]) -> tuple[Line, Iterator[Line]]:
         if not _is_title(line):
             return line, chain([line], lines)
         if skipped == MAX_TITLE_LINES:
-            raise ValueError(f"line {line.number}: expected numbers or Paulis, got {line.text[:30]!r}")
+            raise ValueError(
+                f"line {line.number}: expected numbers or Paulis, got {line.text[:30]!r}"
+            )
     raise ValueError("expected a matrix or Pauli strings, got a file with no data")
 
 

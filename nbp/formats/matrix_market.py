@@ -30,7 +30,9 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
         raise ValueError("the file is cut off before its size line")
     size = first.integers().tolist()
     if len(size) != 2 + sparse or (symmetric and size[0] != size[1]):
-        raise ValueError(f"line {first.number}: expected the matrix's size, got {first.text[:40]!r}")
+        raise ValueError(
+            f"line {first.number}: expected the matrix's size, got {first.text[:40]!r}"
+        )
     m, n = size[:2]
     count = size[2] if sparse else (m * (m + 1) // 2 if symmetric else m * n)
     require_size(m, n, count)

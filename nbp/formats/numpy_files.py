@@ -27,7 +27,9 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     except (ValueError, SyntaxError, tokenize.TokenError):
         raise ValueError("expected a .npy header, got a damaged or missing one") from None
     if header[2].hasobject:
-        raise ValueError("the file holds pickled objects, which are never loaded; save a plain array")
+        raise ValueError(
+            "the file holds pickled objects, which are never loaded; save a plain array"
+        )
     return header
 
 
@@ -85,5 +87,13 @@ def read_npz(path: Path) -> Matrix | dict[str, Matrix]:
             if len(members) == 1:
                 return Matrix(gf2.binary_matrix(load(*members), "the array"))
             raise ValueError(f"expected arrays named hx and hz, got {', '.join(members) or 'none'}")
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, TypeError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        IndexError,
+        TypeError,
+        RuntimeError,
+    ) as error:
         raise ValueError(f"the .npz file is damaged or cut off ({error})") from None

@@ -20,10 +20,20 @@ def dumps(graph: TannerGraph, weights: BPWeights) -> dict[str, str]:
     """The three files, by name."""
     size, stages = f"{graph.variables} {graph.checks}", weights.stages
     columns, order = graph.matrix.T.tocsr(), _by_qubit(graph)
-    variable = np.vstack([weights.variable, np.ones_like(weights.variable[:1])])  # The last is unused.
+    variable = np.vstack(
+        [weights.variable, np.ones_like(weights.variable[:1])]
+    )  # The last is unused.
     files = {
-        "weight_cn.txt": [stages, size, *(x for row in weights.check for x in padded_lines(graph.matrix, row))],
-        "weight_vn.txt": [stages + 1, size, *(x for row in variable for x in padded_lines(columns, row[order]))],
+        "weight_cn.txt": [
+            stages,
+            size,
+            *(x for row in weights.check for x in padded_lines(graph.matrix, row)),
+        ],
+        "weight_vn.txt": [
+            stages + 1,
+            size,
+            *(x for row in variable for x in padded_lines(columns, row[order])),
+        ],
         "weight_llr.txt": [stages + 1, *(" ".join(map(str, row)) for row in weights.channel)],
     }
     return {name: "".join(f"{line}\n" for line in lines) for name, lines in files.items()}
@@ -48,7 +58,9 @@ def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
         for line, count in zip(body, np.tile(counts, blocks), strict=True):
             row = line.numbers()
             if len(row) < count or row[count:].any() or not np.isfinite(row).all():
-                raise ValueError(f"line {line.number}: expected {count} finite weights, then only zeros")
+                raise ValueError(
+                    f"line {line.number}: expected {count} finite weights, then only zeros"
+                )
             rows.append(row[:count])
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
@@ -68,4 +80,6 @@ def read(folder: Path, graph: TannerGraph) -> BPWeights:
             f"got {len(check)}, {len(variable)} and {len(channel)}"
         )
     variable = np.ascontiguousarray(variable[:-1, np.argsort(_by_qubit(graph))])
-    return replace(BPWeights.plain(graph, len(check)), check=check, variable=variable, channel=channel)
+    return replace(
+        BPWeights.plain(graph, len(check)), check=check, variable=variable, channel=channel
+    )

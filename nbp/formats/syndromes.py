@@ -14,7 +14,7 @@ from nbp.values import Array, as_bits
 
 FORMATS = ("01", "b8", "npy")
 PIECE_BITS = 1 << 21
-_SEPARATORS = str.maketrans("", "", " \t\r\n,;\"\xa0\ufeff\x1a")
+_SEPARATORS = str.maketrans("", "", ' \t\r\n,;"\xa0\ufeff\x1a')
 
 
 def _read_01(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
@@ -44,7 +44,9 @@ def _read_b8(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]
         packed = np.frombuffer(content, np.uint8).reshape(-1, size)
         bits = np.unpackbits(packed, axis=1, bitorder="little")
         if bits[:, width:].any():
-            raise ValueError(f"expected {width} bits a shot, got bits set in the padding after them")
+            raise ValueError(
+                f"expected {width} bits a shot, got bits set in the padding after them"
+            )
         shots += len(bits)
         yield bits[:, :width]
 
@@ -64,7 +66,9 @@ def _read_npy(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array
             parts.append(file.read(shots * dtype.itemsize * (1 if by_column else width)))
         if len(content := b"".join(parts)) < shots * width * dtype.itemsize:
             raise ValueError(f"cut off: the header promises {shape[0]} shots")
-        values = np.frombuffer(content, dtype).reshape((shots, width), order="F" if by_column else "C")
+        values = np.frombuffer(content, dtype).reshape(
+            (shots, width), order="F" if by_column else "C"
+        )
         yield as_bits(values, "syndromes")
 
 
@@ -79,7 +83,9 @@ def write(file: BinaryIO, layout: str, width: int, pieces: Iterable[Array]) -> N
 
     def header(shots: int) -> None:
         # NumPy pads the header so that the first axis can grow in place.
-        npy.write_array_header_1_0(file, {"descr": "|u1", "fortran_order": False, "shape": (shots, width)})
+        npy.write_array_header_1_0(
+            file, {"descr": "|u1", "fortran_order": False, "shape": (shots, width)}
+        )
 
     shots = 0
     if layout == "npy":

@@ -67,7 +67,7 @@ def require_size(rows: int, columns: int, entries: int = 0) -> None:
 
 
 def encoding_of(start: bytes) -> str:
-    """The encoding of a file that begins so. Data is ASCII, so a code page only touches comments."""
+    """The encoding of a file that begins so. Code pages matter only in comments."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -78,7 +78,9 @@ def encoding_of(start: bytes) -> str:
 
 def raw_lines(path: Path) -> Iterator[str]:
     if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"the file is over the limit of {MAX_BYTES >> 30} GiB; use a sparse format")
+        raise ValueError(
+            f"the file is over the limit of {MAX_BYTES >> 30} GiB; use a sparse format"
+        )
     with path.open("rb") as file:
         encoding = encoding_of(file.read(4))
     with path.open(encoding=encoding, errors="replace") as text:

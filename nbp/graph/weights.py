@@ -65,4 +65,7 @@ class BPWeights:
 
 def shapes(graph: TannerGraph, stages: int) -> dict[str, tuple[int, int]]:
     on_edges = dict.fromkeys(ON_EDGES, (stages, graph.edges))
-    return on_edges | {"channel": (stages + 1, graph.variables), "memory": (stages, graph.variables)}
+    return on_edges | {
+        "channel": (stages + 1, graph.variables),
+        "memory": (stages, graph.variables),
+    }

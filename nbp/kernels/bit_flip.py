@@ -9,7 +9,7 @@ import numpy as np
 
 from nbp.algebra.gf2 import popcount
 from nbp.jit import inline, kernel
-from nbp.kernels.simd import WORDS, Lanes, any_bit, load, splat_word, store
+from nbp.kernels.simd import WORDS, Lanes, any_bit, item, load, splat_word, store
 from nbp.values import Array
 
 SHOTS = 64 * WORDS
@@ -50,8 +50,13 @@ def _count(a: Lanes, b: Lanes, c: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 def _two_bit_flips(graph: Adjacency, rule: int, planes: Planes) -> None:
     variables = len(planes.value)
     for variable in range(variables):
-        i, j, k = graph.variable_check[3 * variable : 3 * variable + 3]
-        u, v, w = load(planes.unsatisfied, i), load(planes.unsatisfied, j), load(planes.unsatisfied, k)
+        first, near = 3 * variable, graph.variable_check
+        i, j, k = item(near, first), item(near, first + 1), item(near, first + 2)
+        u, v, w = (
+            load(planes.unsatisfied, i),
+            load(planes.unsatisfied, j),
+            load(planes.unsatisfied, k),
+        )
         x, y, z = load(planes.new, i), load(planes.new, j), load(planes.new, k)
         none, one, two, three = _count(u, v, w)
         a0, a1, a2, _ = _count((u | x) ^ -1, (v | y) ^ -1, (w | z) ^ -1)  # Old satisfied.
@@ -154,8 +159,12 @@ def decode(
     A shot that none solves gets the first rule's last estimate.
     """
     checks, variables = syndromes.shape[1], errors.shape[1]
-    given, unsatisfied, new = np.empty((3, checks, WORDS), np.uint64)
-    best, value, weak, flip = np.zeros((4, variables, WORDS), np.uint64)
+    on_checks, on_variables = (
+        np.empty((3, checks, WORDS), np.uint64),
+        np.zeros((4, variables, WORDS), np.uint64),
+    )
+    given, unsatisfied, new = on_checks[0], on_checks[1], on_checks[2]
+    best, value, weak, flip = on_variables[0], on_variables[1], on_variables[2], on_variables[3]
     planes = Planes(unsatisfied, new, value, weak, flip, np.empty((checks + 2, WORDS), np.uint64))
     unsolved = np.empty((limit + 1, WORDS), np.uint64)  # By any rule, within so many iterations.
     buffer = np.empty(max(checks, variables), np.uint8)

@@ -1,6 +1,6 @@
 """The parallel schedule, with weights by edge and iteration: plain, normalised and neural BP."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,9 @@ class Sweep(NamedTuple):
 
 
 @inline
-def _update_check(rule: int, how: Arithmetic, sweep: Sweep, first: int, size: int, sign: Lanes) -> None:
+def _update_check(
+    rule: int, how: Arithmetic, sweep: Sweep, first: Any, size: Any, sign: Lanes
+) -> None:
     """μ = variable·(λ − echo·Δ), then Δ ← check·(±⊞ μ) + damping·Δ, summed by port."""
     weight, scratch = sweep.weight, sweep.scratch
     a, b = neutral(rule)

@@ -123,7 +123,9 @@ def run(
     """
     ports, checks = wiring.variables * wiring.width, len(wiring.check_start) - 1
     rows, own = state[0], ports + checks + (ports if len(priors) else 0)
-    block = Block(rows[:ports], rows[ports : ports + checks], rows[ports + checks : own], rows[own:])
+    block = Block(
+        rows[:ports], rows[ports : ports + checks], rows[ports + checks : own], rows[own:]
+    )
     shot = np.full((len(state), LANES), FREE, np.int64)
     age = np.zeros((len(state), LANES), np.int64)
     waiting = np.zeros(len(state), np.int64)

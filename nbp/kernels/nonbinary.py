@@ -85,7 +85,9 @@ def step(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch, st
             own, base = 4 + 2 * (edge - first), schedule.edge_variable[edge] * width
             _convolve(rows, size, own - 1, later, 0)
             for symbol in range(width):
-                message = log_ratio(load(rows, 0), load(rows, schedule.edge_value[edge, symbol + 1]))
+                message = log_ratio(
+                    load(rows, 0), load(rows, schedule.edge_value[edge, symbol + 1])
+                )
                 store(block.message, edge * width + symbol, message)
                 heard = load(scratch.total, base + symbol) + message * schedule.copies[node]
                 store(scratch.total, base + symbol, heard)

@@ -40,20 +40,23 @@ def _reduce(transform: Array, checks: Array, out: Array) -> None:
 @inline
 def _pivot(transform: Array, column: Array, unused: Array, mask: Array) -> int:
     """Clear a reduced column but for its first unused row, and return that row; -1 if none."""
-    for word in range(len(column)):
-        if open_rows := column[word] & unused[word]:
-            bit = open_rows & (~open_rows + ONE)
-            unused[word] ^= bit
-            column[word] ^= bit
+    word = 0
+    while word < len(column) and not column[word] & unused[word]:
+        word += 1
+    if word == len(column):
+        return -1
+    open_rows = column[word] & unused[word]
+    bit = open_rows & (~open_rows + ONE)
+    unused[word] ^= bit
+    column[word] ^= bit
+    for check in range(len(mask)):
+        mask[check] = ~np.uint64(0) if transform[word, check] & bit else np.uint64(0)
+    for other in range(len(column)):
+        added, row = column[other], transform[other]
+        if added:
             for check in range(len(mask)):
-                mask[check] = ~np.uint64(0) if transform[word, check] & bit else np.uint64(0)
-            for w in range(len(column)):
-                added, row = column[w], transform[w]
-                if added:
-                    for check in range(len(mask)):
-                        row[check] ^= added & mask[check]
-            return int(64 * word + popcount(bit - ONE))
-    return -1
+                row[check] ^= added & mask[check]
+    return int(64 * word + popcount(bit - ONE))
 
 
 @inline
@@ -100,7 +103,11 @@ def solve(
     transform, mask = np.empty((words, checks), np.uint64), np.empty(checks, np.uint64)
     key, pivot_port = np.empty(ports, np.float32), np.empty(checks, np.int64)
     free, reduced = np.empty(ports + 1, np.int64), np.zeros((ports + 1, words), np.uint64)
-    target, trial, best = np.empty((3, words), np.uint64)
+    target, trial, best = (
+        np.empty(words, np.uint64),
+        np.empty(words, np.uint64),
+        np.empty(words, np.uint64),
+    )
     solved = np.zeros(len(syndromes), np.bool_)
     for shot in range(len(syndromes)):
         transform[:] = 0
@@ -114,7 +121,8 @@ def solve(
             free[count] = port
             for word in range(words):
                 reduced[count, word] = trial[word]  # Later pivots leave a free column as it is.
-            if (row := _pivot(transform, trial, unused, mask)) >= 0:
+            row = _pivot(transform, trial, unused, mask)
+            if row >= 0:
                 pivot_port[row] = port
             else:
                 count += 1

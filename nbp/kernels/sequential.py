@@ -44,7 +44,9 @@ def start_layered(schedule: Layered, wiring: Wiring, block: Block, scratch: Scra
         store(block.message, edge, 0.0)
 
 
-def step_layered(schedule: Layered, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
+def step_layered(
+    schedule: Layered, wiring: Wiring, block: Block, scratch: Scratch, stage: int
+) -> None:
     how, weight = schedule.how, schedule.edge
     for check in range(len(wiring.check_start) - 1):
         first, stop = wiring.check_start[check], wiring.check_start[check + 1]
@@ -105,7 +107,9 @@ def start_serial(schedule: Serial, wiring: Wiring, block: Block, scratch: Scratc
         _send(schedule, wiring, block, scratch, variable)
 
 
-def step_serial(schedule: Serial, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
+def step_serial(
+    schedule: Serial, wiring: Wiring, block: Block, scratch: Scratch, stage: int
+) -> None:
     for variable in range(wiring.variables):
         base, first = variable * wiring.width, schedule.variable_start[variable]
         for port in range(base, base + wiring.width):

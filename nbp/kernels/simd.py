@@ -54,7 +54,7 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.asarray(raw[start : start + size].view(dtype).reshape(shape))
 
 
 def _pick(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
@@ -139,7 +139,9 @@ def _primitive(typer: Callable[..., Any]) -> Callable[..., Lanes]:
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(vector.count))]), vector.as_pointer())
+    return builder.bitcast(
+        builder.gep(data, [builder.mul(row, row.type(vector.count))]), vector.as_pointer()
+    )
 
 
 @_primitive
@@ -253,7 +255,9 @@ def permute(_: Any, floats: Any, source: Any) -> Any:
             for half in halves:
                 lanes = _pick(builder, args[1], args[1], half)
                 tables = [_pick(builder, args[0], args[0], table) for table in halves]
-                low, high = (_call(builder, "llvm.x86.avx2.permps", t.type, [t, lanes]) for t in tables)
+                low, high = (
+                    _call(builder, "llvm.x86.avx2.permps", t.type, [t, lanes]) for t in tables
+                )
                 is_low = builder.icmp_signed("<", lanes, ir.Constant(lanes.type, [8] * 8))
                 parts.append(builder.select(is_low, low, high))
             return _pick(builder, parts[0], parts[1], list(range(LANES)))

@@ -55,7 +55,9 @@ def _replay(
         for qubit in range(wiring.variables):
             error = errors[shot, qubit]
             for symbol in range(3):
-                tape.truth[3 * qubit + symbol, lane] = 1 - 2 * ((error != 0) & (error != symbol + 1))
+                tape.truth[3 * qubit + symbol, lane] = 1 - 2 * (
+                    (error != 0) & (error != symbol + 1)
+                )
     for check in range(len(tape.sign)):
         sign = splat(1.0)
         for edge in range(wiring.check_start[check], wiring.check_start[check + 1]):
@@ -171,19 +173,29 @@ def _back_through_checks(wiring: Wiring, weight: Array, t: int, tape: Tape, out:
         for edge in range(first, stop):
             row, more = ROWS_AN_EDGE * (edge - first), spare + 6 * (edge - first)
             mu, u = load(node, row), load(node, row + 1)
-            by_u = load(node, more + 4) + load(node, more + 2) * pull_b + load(node, more + 3) * pull_a
+            by_u = (
+                load(node, more + 4) + load(node, more + 2) * pull_b + load(node, more + 3) * pull_a
+            )
             by_mu = where(magnitude(mu) < LIMIT, times_sign(0.0 - by_u * u, mu), 0.0)
             a, b = load(node, row + 2), load(node, row + 3)
             own_a, own_b = join(rule, load(node, more), load(node, more + 1), a, b)
             pull_a, pull_b = accumulate(rule, pull_a, pull_b, u)
             pull_a, pull_b = pull_a + own_a, pull_b + own_b
-            port, before, upstream = wiring.edge_port[edge], load(old, edge), load(tape.by_message, edge)
+            port, before, upstream = (
+                wiring.edge_port[edge],
+                load(old, edge),
+                load(tape.by_message, edge),
+            )
             by_llr = by_mu * weight[edge, VARIABLE]
             by_variable = by_mu * (load(llr, port) - before * weight[edge, ECHO])
             by_check = upstream * load(node, more + 5)
             add_totals(out, edge, by_variable, by_check, 0.0 - by_llr * before, upstream * before)
             store(tape.by_llr, port, load(tape.by_llr, port) + by_llr)
-            store(tape.by_message, edge, upstream * weight[edge, DAMPING] - by_llr * weight[edge, ECHO])
+            store(
+                tape.by_message,
+                edge,
+                upstream * weight[edge, DAMPING] - by_llr * weight[edge, ECHO],
+            )
 
 
 @inline

@@ -8,7 +8,15 @@ import math
 from typing import NamedTuple
 
 from nbp.jit import inline
-from nbp.kernels.elementary import LIMIT, ROUNDER, decay, log_ratio, magnitude, quarter_sine, times_sign
+from nbp.kernels.elementary import (
+    LIMIT,
+    ROUNDER,
+    decay,
+    log_ratio,
+    magnitude,
+    quarter_sine,
+    times_sign,
+)
 from nbp.kernels.simd import Lanes, load, splat, store, where
 from nbp.values import Array
 

@@ -105,7 +105,9 @@ def decide(wiring: Wiring, belief: Array, choice: Array, flipped: Array) -> None
             store(flipped, base, sign)
         elif width == 3:
             for symbol in range(3):
-                store(flipped, base + symbol, where(magnitude(best - (symbol + 1)) < 0.5, 1.0, sign))
+                store(
+                    flipped, base + symbol, where(magnitude(best - (symbol + 1)) < 0.5, 1.0, sign)
+                )
         else:
             for symbol in range(width):
                 if wiring.port_used[base + symbol]:

@@ -100,7 +100,9 @@ def elect(
         steps, highest = (0 if (own == own[0]).all() else expansions), -np.inf
         for index in range(len(own)):
             if not (own[:index] == own[index]).any():
-                score, error = _likelihood(checks, cost, mark, steps, window, errors[own == own[index]])
+                score, error = _likelihood(
+                    checks, cost, mark, steps, window, errors[own == own[index]]
+                )
                 if score > highest + 1e-9:
                     highest, out[shot] = score, error
     return out

@@ -19,13 +19,17 @@ NODE_ROWS_AN_EDGE = 10
 
 
 class FusedLosses:
-    """Losses of the errors' own syndromes on `graph`, summed over the weighted rows of `normaliser`."""
+    """Losses of decoding on `graph`, summed over the weighted rows of `normaliser`."""
 
-    def __init__(self, graph: TannerGraph, normaliser: TannerGraph, weights: Array, sine: bool) -> None:
+    def __init__(
+        self, graph: TannerGraph, normaliser: TannerGraph, weights: Array, sine: bool
+    ) -> None:
         self.wiring = wire(graph)
         self.wiring.port_used[normaliser.edge_port] = True
         starts, ports = normaliser.check_start, normaliser.edge_port
-        self.rows = Rows(starts.astype(np.uint32), ports.astype(np.uint32), weights.astype(np.float32), sine)
+        self.rows = Rows(
+            starts.astype(np.uint32), ports.astype(np.uint32), weights.astype(np.float32), sine
+        )
         self.node = int(
             max(NODE_ROWS_AN_EDGE * graph.check_weights.max(), normaliser.check_weights.max())
         )
@@ -46,7 +50,7 @@ class FusedLosses:
 
     def __call__(self, edge: Tensor, qubit: Tensor, errors: Tensor, limit: float) -> Tensor:
         """(shots, iterations) losses for (shots, n) symbols."""
-        result: Tensor = _Function.apply(edge, qubit, errors, self, limit)
+        result: Tensor = _Function.apply(edge, qubit, errors, self, limit)  # type: ignore[no-untyped-call]
         return result
 
 
@@ -64,7 +68,9 @@ def _spread(work: Any, errors: Array, blocks: Array) -> list[Any]:
 
 class _Function(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, edge: Tensor, qubit: Tensor, errors: Tensor, fused: FusedLosses, limit: float) -> Tensor:
+    def forward(
+        ctx: Any, edge: Tensor, qubit: Tensor, errors: Tensor, fused: FusedLosses, limit: float
+    ) -> Tensor:
         weights = unrolled.Parameters(*(w.detach().contiguous().numpy() for w in (edge, qubit)))
         symbols, steps = np.ascontiguousarray(errors.numpy(), np.uint8), len(edge)
         ctx.inputs = fused, weights, symbols, float(limit)
@@ -78,7 +84,7 @@ class _Function(torch.autograd.Function):
         return torch.from_numpy(out.transpose(0, 2, 1).reshape(-1, steps)[: len(symbols)])
 
     @staticmethod
-    @once_differentiable  # type: ignore[untyped-decorator, unused-ignore]
+    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None, None]:
         fused, weights, symbols, limit = ctx.inputs
         steps = len(weights.edge)
@@ -96,9 +102,13 @@ class _Function(torch.autograd.Function):
         def work(worker: int, shots: Array, blocks: Array) -> unrolled.Parameters:
             gradient = unrolled.Parameters(*map(np.zeros_like, weights))
             tape = fused.tape(worker, steps)
-            unrolled.backward(fused.wiring, fused.rows, weights, shots, tape, blocks, limit, gradient)
+            unrolled.backward(
+                fused.wiring, fused.rows, weights, shots, tape, blocks, limit, gradient
+            )
             return gradient
 
         parts = _spread(work, shots, np.ascontiguousarray(blocks[dealt]))
-        edge, qubit = (torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True))
+        edge, qubit = (
+            torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True)
+        )
         return edge, qubit, None, None, None

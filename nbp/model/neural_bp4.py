@@ -19,7 +19,13 @@ from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import EXTRAS, ON_EDGES, BPWeights
 from nbp.model import losses
 from nbp.model.fused import FusedLosses
-from nbp.model.update_rule import Restrain, RowGroups, anticommuting_sums, box_plus_others, commuting_llrs
+from nbp.model.update_rule import (
+    Restrain,
+    RowGroups,
+    anticommuting_sums,
+    box_plus_others,
+    commuting_llrs,
+)
 from nbp.noise import Noise
 from nbp.values import Array, one_of
 
@@ -72,7 +78,9 @@ class NeuralBP4(nn.Module):
             if extras or kind not in EXTRAS:
                 self._keep(f"group_{kind}", groups.of(kind))
                 self._keep(f"step_{kind}", np.ones(start.shape[1]))
-                self.offsets[kind] = nn.Parameter(torch.zeros(len(start), groups.of(kind).max() + 1))
+                self.offsets[kind] = nn.Parameter(
+                    torch.zeros(len(start), groups.of(kind).max() + 1)
+                )
         self._keep("prior", _start.prior)
         by_weight = np.argsort(self._normaliser.check_weights, kind="stable")
         self._keep("is_logical", by_weight[self._normaliser.check_weights[by_weight] > 0] >= code.m)
@@ -98,7 +106,10 @@ class NeuralBP4(nn.Module):
             scale = np.ones(len(groups))
             if kind == "check" and w_r != 1:
                 scale[graph.secondary[graph.edge_check]] = w_r
-            self._keep(f"step_{kind}", scale * np.sqrt(np.minimum(np.bincount(groups)[groups] / WELL_SHARED, 1)))
+            self._keep(
+                f"step_{kind}",
+                scale * np.sqrt(np.minimum(np.bincount(groups)[groups] / WELL_SHARED, 1)),
+            )
             if np.bincount(groups).mean() < WELL_SHARED:
                 self._keep(f"class_{kind}", classes)
                 self._keep(f"class_step_{kind}", scale)
@@ -137,12 +148,15 @@ class NeuralBP4(nn.Module):
             new = self._checks.merge([box_plus_others(block) for block in self._checks.split(mu)])
             new, field = w["check"][t] * (sign * new), w["channel"][t + 1, :, None] * prior
             if extras:
-                new, field = new + w["damping"][t] * message, field + w["memory"][t, :, None] * belief
+                new, field = (
+                    new + w["damping"][t] * message,
+                    field + w["memory"][t, :, None] * belief,
+                )
             heard = torch.zeros_like(llr).index_add(0, port, new).unflatten(0, (-1, 3))
             belief, message = field + anticommuting_sums(heard), new
             llr = commuting_llrs(belief).flatten(0, 1)
             if limit:
-                llr, belief, message = Restrain.apply(limit, llr, belief, message)
+                llr, belief, message = Restrain.apply(limit, llr, belief, message)  # type: ignore[no-untyped-call]
             yield belief, llr
 
     def _input(self, bits: Tensor, width: int, what: str) -> Tensor:
@@ -175,7 +189,13 @@ class NeuralBP4(nn.Module):
         return self._row_loss(llr, self._truth(errors), one_of(kind, "loss", losses.KINDS))
 
     def losses(
-        self, errors: Tensor, kind: str = "sine", *, fused: bool = False, logical_weight: float = 1, shot_clip: float = 0
+        self,
+        errors: Tensor,
+        kind: str = "sine",
+        *,
+        fused: bool = False,
+        logical_weight: float = 1,
+        shot_clip: float = 0,
     ) -> Tensor:
         """(shots, iterations) losses of decoding the errors' syndromes.
 
@@ -190,15 +210,23 @@ class NeuralBP4(nn.Module):
         flips = truth.new_zeros(self._normaliser.checks, truth.shape[1])
         flips.index_add_(0, self.get_buffer("row_of_port"), truth)
         steps = self._unroll(flips[: self.code.m] % 2, shot_clip)
-        return torch.stack([self._row_loss(llr, truth, kind, logical_weight) for _, llr in steps], 1)
+        return torch.stack(
+            [self._row_loss(llr, truth, kind, logical_weight) for _, llr in steps], 1
+        )
 
-    def _fused_losses(self, errors: Tensor, kind: str, logical_weight: float, shot_clip: float) -> Tensor:
+    def _fused_losses(
+        self, errors: Tensor, kind: str, logical_weight: float, shot_clip: float
+    ) -> Tensor:
         prior, w = self.get_buffer("prior"), self.weights()
         if prior.device.type != "cpu" or prior.dtype != torch.float32:
-            raise ValueError(f"the fused kernel takes float32 on the CPU, got {prior.dtype} on {prior.device}")
+            raise ValueError(
+                f"the fused kernel takes float32 on the CPU, got {prior.dtype} on {prior.device}"
+            )
         if (key := (kind, logical_weight)) not in self._fused:
             rows = np.where(np.arange(self._normaliser.checks) < self.code.m, 1, logical_weight)
-            self._fused[key] = FusedLosses(self._start.graph, self._normaliser, rows, kind == "sine")
+            self._fused[key] = FusedLosses(
+                self._start.graph, self._normaliser, rows, kind == "sine"
+            )
         x, z = self._input(errors, 2 * self.code.n, "errors").chunk(2, 1)
         memory = nn.functional.pad(w["memory"], (0, 0, 1, 0))
         qubit = torch.cat([w["channel"][..., None] * prior, memory[..., None]], -1)

@@ -39,7 +39,10 @@ class RowGroups(nn.Module):
 
     def split(self, on_edges: Tensor) -> list[Tensor]:
         parts = on_edges.index_select(0, self.order).split(self.sizes)
-        return [part.unflatten(0, (-1, weight)) for part, weight in zip(parts, self.weights, strict=True)]
+        return [
+            part.unflatten(0, (-1, weight))
+            for part, weight in zip(parts, self.weights, strict=True)
+        ]
 
     def merge(self, blocks: list[Tensor]) -> Tensor:
         return torch.cat([block.flatten(0, 1) for block in blocks]).index_select(0, self.restore)

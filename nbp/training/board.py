@@ -23,7 +23,9 @@ def _logger(trainer: Trainer) -> TensorBoardLogger:
 
 def log_step(trainer: Trainer, values: dict[str, float]) -> None:
     if trainer.global_step % STEP_INTERVAL == 0 or trainer.global_step == 1:
-        _logger(trainer).log_metrics({f"train/{name}": x for name, x in values.items()}, trainer.global_step)
+        _logger(trainer).log_metrics(
+            {f"train/{name}": x for name, x in values.items()}, trainer.global_step
+        )
 
 
 def weight_picture(trained: Trained) -> Figure:
@@ -34,7 +36,9 @@ def weight_picture(trained: Trained) -> Figure:
     for axes, kind in zip(figure.subplots(1, 2), ("check", "variable"), strict=True):
         means = group_means(getattr(weights, kind), groups)
         for size, line in zip(sizes, means.T, strict=True):
-            axes.plot(np.arange(1, weights.stages + 1), line, ".-", label=f"checks of weight {size}")
+            axes.plot(
+                np.arange(1, weights.stages + 1), line, ".-", label=f"checks of weight {size}"
+            )
         axes.set(xlabel="iteration", ylabel="mean weight", title=f"{kind} messages")
         axes.locator_params(axis="x", integer=True)
         axes.grid(alpha=0.3)
@@ -49,7 +53,9 @@ def log_validation(
     summary = {"best/mean_fer": float(np.mean(best))}
     if step == 0:
         settings: dict[str, Any] = trained.about["settings"]
-        logger.log_hyperparams(settings | {key: trained.about.get(key) for key in ("epsilon0", "w_r")}, summary)
+        logger.log_hyperparams(
+            settings | {key: trained.about.get(key) for key in ("epsilon0", "w_r")}, summary
+        )
     for index, rate in enumerate(rates):
         summary[f"fer/p={rate:g}"] = score.fer[index]
         summary[f"iterations/p={rate:g}"] = score.iterations[index]
@@ -59,5 +65,7 @@ def log_validation(
     for kind, values in trained.weights.arrays().items():
         if kind not in EXTRAS or kind in trained.weights.extras():
             logger.experiment.add_histogram(f"weights/{kind}", values, step)
-    logger.experiment.add_figure("weights/mean_by_iteration", weight_picture(trained), step, close=False)
+    logger.experiment.add_figure(
+        "weights/mean_by_iteration", weight_picture(trained), step, close=False
+    )
     logger.experiment.flush()

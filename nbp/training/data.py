@@ -16,7 +16,13 @@ class TrainingShots:
     """Equal shares of `batch` errors at each rate, picked from a pool `pool` times as large."""
 
     def __init__(
-        self, code: StabilizerCode, noise: Noise, rates: Sequence[float], batch: int, pool: int, seed: int
+        self,
+        code: StabilizerCode,
+        noise: Noise,
+        rates: Sequence[float],
+        batch: int,
+        pool: int,
+        seed: int,
     ) -> None:
         self.rates = list(rates)
         self.channels = [noise.at(code, rate) for rate in rates]
@@ -26,7 +32,9 @@ class TrainingShots:
         """With a pool, a shot's chance grows as the square of the iterations that it needs now."""
         rng = generator(self.seed, Stream.TRAINING, rank, step)
         shares = np.array_split(np.arange(self.batch * self.pool), len(self.channels))
-        errors = np.vstack([c.sample(rng, len(s)) for c, s in zip(self.channels, shares, strict=True)])
+        errors = np.vstack(
+            [c.sample(rng, len(s)) for c, s in zip(self.channels, shares, strict=True)]
+        )
         if self.pool == 1:
             return errors
         result = decoder().decode_batch(self.referee.syndromes(errors), threads)

@@ -21,12 +21,20 @@ class Training(LightningModule):
     """`settings` are all that decides the result; a run resumes only with the same."""
 
     def __init__(
-        self, start: Trained, recipe: Recipe, shots: TrainingShots, settings: dict[str, Any], fused: bool, threads: int
+        self,
+        start: Trained,
+        recipe: Recipe,
+        shots: TrainingShots,
+        settings: dict[str, Any],
+        fused: bool,
+        threads: int,
     ) -> None:
         super().__init__()
         self.start, self.recipe, self.shots = start, recipe, shots
         self.settings, self.fused, self.threads = settings, fused, threads
-        self.model = NeuralBP4(start.code, sharing=recipe.sharing, extras=recipe.extras, _start=start)
+        self.model = NeuralBP4(
+            start.code, sharing=recipe.sharing, extras=recipe.extras, _start=start
+        )
         if recipe.optimizer == "adam":
             self.model._balance()
         self.results: dict[str, Any] = {}  # The latest validation.
@@ -41,7 +49,9 @@ class Training(LightningModule):
         with torch.no_grad():
             for kind in ("variable", "check", "channel"):
                 offset = self.model.offsets[kind]
-                offset += torch.from_numpy(rng.normal(0, self.recipe.spread, offset.shape)).to(offset)
+                offset += torch.from_numpy(rng.normal(0, self.recipe.spread, offset.shape)).to(
+                    offset
+                )
 
     def training_step(self, *_: Any) -> Tensor:
         recipe, step = self.recipe, self.global_step
@@ -51,8 +61,18 @@ class Training(LightningModule):
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
         errors = self.shots.draw(step, self.global_rank, self.model.to_decoder, self.threads)
         fused, clip = self.fused and self.device.type == "cpu", recipe.shot_clip / len(errors)
-        each = self.model.losses(torch.from_numpy(errors), recipe.loss, fused=fused, logical_weight=recipe.logical_weight, shot_clip=clip)
-        loss = losses.best_iteration(each) if recipe.tail is None else losses.last_iterations(each, recipe.tail)
+        each = self.model.losses(
+            torch.from_numpy(errors),
+            recipe.loss,
+            fused=fused,
+            logical_weight=recipe.logical_weight,
+            shot_clip=clip,
+        )
+        loss = (
+            losses.best_iteration(each)
+            if recipe.tail is None
+            else losses.last_iterations(each, recipe.tail)
+        )
         self.latest = {"loss": float(loss.detach()), "learning_rate": rate}
         return loss
 
@@ -60,7 +80,9 @@ class Training(LightningModule):
         gradients = [p.grad for p in self.parameters() if p.grad is not None]
         self.latest["gradient_norm"] = norm = float(torch.nn.utils.get_total_norm(gradients))
         if not np.isfinite(norm):
-            raise ValueError(f"training diverged at step {self.global_step}; lower recipe.learning_rate")
+            raise ValueError(
+                f"training diverged at step {self.global_step}; lower recipe.learning_rate"
+            )
         if self.recipe.entry_clip:
             torch.nn.utils.clip_grad_value_(self.parameters(), self.recipe.entry_clip)
 
@@ -70,7 +92,9 @@ class Training(LightningModule):
         return torch.optim.Adam(self.parameters(), self.recipe.learning_rate, betas=(0.9, 0.99))
 
     def trained(self) -> Trained:
-        about = self.start.about | {"settings": self.settings, "step": self.global_step} | self.results
+        about = (
+            self.start.about | {"settings": self.settings, "step": self.global_step} | self.results
+        )
         return replace(self.model._trained(), about=about)
 
     def on_save_checkpoint(self, state: dict[str, Any]) -> None:

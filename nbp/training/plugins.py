@@ -26,7 +26,9 @@ def quiet_lightning() -> None:
 
 
 class SafeCheckpoints(TorchCheckpointIO):
-    def save_checkpoint(self, state: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+    def save_checkpoint(
+        self, state: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
         buffer = io.BytesIO()
         torch.save(state, buffer)
         atomic.write(Path(path), buffer.getvalue())
@@ -56,5 +58,8 @@ class LocalDDP(DDPStrategy):
         self.set_world_ranks()
         self._process_group_backend = self._get_process_group_backend()
         torch.distributed.init_process_group(
-            self._process_group_backend, self.meeting.as_uri(), rank=self.global_rank, world_size=self.world_size
+            self._process_group_backend,
+            self.meeting.as_uri(),
+            rank=self.global_rank,
+            world_size=self.world_size,
         )

@@ -16,7 +16,13 @@ class ProgressBar(Callback):
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.is_global_zero:
-            columns = "training", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "{task.description}"
+            columns = (
+                "training",
+                BarColumn(),
+                MofNCompleteColumn(),
+                TimeRemainingColumn(),
+                "{task.description}",
+            )
             console = Console(stderr=True)
             self._bar = Progress(*columns, console=console, disable=not console.is_terminal)
             self._task = self._bar.add_task("", total=self.steps, completed=trainer.global_step)

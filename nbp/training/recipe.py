@@ -42,11 +42,22 @@ class Recipe:
     def __post_init__(self) -> None:
         for name, low in (("steps", 1), ("batch", 1), ("pool", 1), ("warmup", 0)):
             setattr(self, name, whole(getattr(self, name), f"recipe.{name}", low))
-        for name in ("spread", "logical_weight", "learning_rate", "final_learning_rate", "entry_clip", "shot_clip"):
+        for name in (
+            "spread",
+            "logical_weight",
+            "learning_rate",
+            "final_learning_rate",
+            "entry_clip",
+            "shot_clip",
+        ):
             number(getattr(self, name), f"recipe.{name}")
         for name in ("overcomplete", "own_start", "extras"):
             flag(getattr(self, name), f"recipe.{name}")
-        for name, choices in (("sharing", SHARINGS), ("loss", KINDS), ("optimizer", ("adam", "sgd"))):
+        for name, choices in (
+            ("sharing", SHARINGS),
+            ("loss", KINDS),
+            ("optimizer", ("adam", "sgd")),
+        ):
             one_of(getattr(self, name), f"recipe.{name}", choices)
         if self.iterations is not None:
             self.iterations = whole(self.iterations, "recipe.iterations", 1, 1000)

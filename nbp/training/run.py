@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Trainer
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
+from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
+from lightning.fabric.plugins.environments.torchelastic import TorchElasticEnvironment
 from lightning.pytorch.loggers import TensorBoardLogger
-from lightning.pytorch.plugins.environments import LightningEnvironment, SLURMEnvironment, TorchElasticEnvironment
 from lightning.pytorch.utilities.exceptions import SIGTERMException
-from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
+from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
 
 import nbp
 from nbp.codes.stabilizer import StabilizerCode
@@ -50,7 +52,11 @@ class Machine:
         self.devices = whole(self.devices, "trainer.devices", 1)
         self.num_nodes = whole(self.num_nodes, "trainer.num_nodes", 1)
         flag(self.fused, "trainer.fused")
-        self.threads = max(1, thread_count(None) // self.devices) if self.threads is None else thread_count(self.threads)
+        self.threads = (
+            max(1, thread_count(None) // self.devices)
+            if self.threads is None
+            else thread_count(self.threads)
+        )
 
     def launcher(self) -> SLURMEnvironment | TorchElasticEnvironment | None:
         """The system that has started every rank already, if there is one."""
@@ -99,12 +105,22 @@ def _assemble(job: Job) -> tuple[Training, Selection]:
     every = whole(job.validation.every, "validation.every", 1)
     start, rates = prepare(job.code, job.noise, recipe, job.init, seed, machine.threads)
     about = start.about | ({"init": decoder_file.fingerprint(job.init)} if job.init else {})
-    start = replace(start, about=about | {"nbp": nbp.__version__}, accurate=start.accurate | job.accurate)
+    start = replace(
+        start, about=about | {"nbp": nbp.__version__}, accurate=start.accurate | job.accurate
+    )
     decoder_of([start], "accurate")  # Wrong settings should fail now, not when the file is used.
-    shots = TrainingShots(job.code, job.noise, recipe.rates or [max(rates)], recipe.batch, recipe.pool, seed)
-    rates = rates if job.validation.rates is None else rates_of(job.validation.rates, "validation.rates")
+    shots = TrainingShots(
+        job.code, job.noise, recipe.rates or [max(rates)], recipe.batch, recipe.pool, seed
+    )
+    rates = (
+        rates
+        if job.validation.rates is None
+        else rates_of(job.validation.rates, "validation.rates")
+    )
     size = affordable_shots(start.graph, start.weights.stages, 20_000)
-    size = size if job.validation.shots is None else whole(job.validation.shots, "validation.shots", 1)
+    size = (
+        size if job.validation.shots is None else whole(job.validation.shots, "validation.shots", 1)
+    )
     settings = {
         "code": job.code.name,
         "start": decoder_file.fingerprint(start)[:16],
@@ -114,7 +130,9 @@ def _assemble(job: Job) -> tuple[Training, Selection]:
         "ranks": machine.devices * machine.num_nodes,
         "validation": {"rates": rates, "shots": size, "every": every},
     }
-    training = Training(start, recipe, shots, json.loads(json.dumps(settings)), machine.fused, machine.threads or 1)
+    training = Training(
+        start, recipe, shots, json.loads(json.dumps(settings)), machine.fused, machine.threads or 1
+    )
     return training, Selection(job.out, job.noise, rates, size, every)
 
 
@@ -142,7 +160,9 @@ def _fit(job: Job, training: Training, selection: Selection, resume: bool, scrat
     except SystemExit:  # Lightning's answer to Ctrl-C.
         raise KeyboardInterrupt from None
     except (ProcessRaisedException, ProcessExitedException) as error:
-        raise ValueError(f"a training process ended: {str(error).strip().splitlines()[-1]}") from None
+        raise ValueError(
+            f"a training process ended: {str(error).strip().splitlines()[-1]}"
+        ) from None
 
 
 def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | None:
@@ -154,11 +174,12 @@ def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | No
     resume = flag(job.resume, "resume") and (out / LAST).exists()
     if job.resume and flag(job.overwrite, "overwrite"):
         raise ValueError("expected resume=true or overwrite=true, got both")
-    if not (resume or flag(job.overwrite, "overwrite")) and any(path.exists() for path in files):
-        # A run killed during its very first save has left only its untrained start.
-        if not job.resume or any(p.exists() and checkpoint.read_trained(p).about.get("step") != 0 for p in files):
-            hint = "resume=true continues it, and " * (out / LAST).exists()
-            raise ValueError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
+    earlier = [path for path in files if path.exists()]
+    if job.resume and not resume:  # A kill during the very first save leaves only the start.
+        earlier = [path for path in earlier if checkpoint.read_trained(path).about.get("step") != 0]
+    if earlier and not (resume or flag(job.overwrite, "overwrite")):
+        hint = "resume=true continues it, and " * (out / LAST).exists()
+        raise ValueError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
     saved = checkpoint.read_trained(out / LAST).about if resume else {}
     training, selection = _assemble(job)
     if resume and (changed := differences(saved.get("settings"), training.settings)):
@@ -170,7 +191,13 @@ def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | No
             for path in [*files, *(out / BOARD).glob("events.out.*")] if job.overwrite else []:
                 path.unlink(missing_ok=True)
         if saved.get("step", -1) < job.recipe.steps:
-            _fit(job, training, selection, resume, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+            _fit(
+                job,
+                training,
+                selection,
+                resume,
+                Path(stack.enter_context(tempfile.TemporaryDirectory())),
+            )
     if not first:
         return None
     state = checkpoint.load_lightning((out / LAST).read_bytes())

@@ -22,7 +22,9 @@ DECODER, BEST, LAST = "decoder.safetensors", "best.ckpt", "last.ckpt"
 class Selection(Callback):
     """The untrained start is the first best. Ranks share out the validation shots."""
 
-    def __init__(self, out: Path, noise: Noise, rates: Sequence[float], shots: int, every: int) -> None:
+    def __init__(
+        self, out: Path, noise: Noise, rates: Sequence[float], shots: int, every: int
+    ) -> None:
         self.out, self.noise, self.rates, self.shots, self.every = out, noise, rates, shots, every
         self.record: dict[str, Any] = {}
 
@@ -36,7 +38,9 @@ class Selection(Callback):
         training = cast(Training, module)
         code, seed = training.start.code, training.shots.seed
         part = slice(trainer.global_rank, None, trainer.world_size)
-        self._fixed = FixedShots(code, self.noise, self.rates, self.shots, seed, Stream.VALIDATION, part)
+        self._fixed = FixedShots(
+            code, self.noise, self.rates, self.shots, seed, Stream.VALIDATION, part
+        )
         self._fixed.score(decoder_of([training.start]), training.threads)
         if not self.record:
             self._validate(trainer, training)
@@ -52,10 +56,14 @@ class Selection(Callback):
         total = trainer.strategy.reduce(torch.from_numpy(own).to(training.device), reduce_op="sum")
         score = Score(total.cpu().numpy())
         fer, record = score.fer.tolist(), self.record
-        training.results = {"validation": {"rates": list(self.rates), "shots": self.shots, "fer": fer}}
+        training.results = {
+            "validation": {"rates": list(self.rates), "shots": self.shots, "fer": fer}
+        }
         record.setdefault("start", fer)
         record["latest"] = fer
-        better = "best" not in record or (score.beats_start and np.sum(fer) < np.sum(record["best"]))
+        better = "best" not in record or (
+            score.beats_start and np.sum(fer) < np.sum(record["best"])
+        )
         # The last checkpoint is written last: a kill before it only repeats these steps.
         if better:
             record.update(best=fer, best_step=trainer.global_step)

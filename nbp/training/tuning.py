@@ -43,7 +43,9 @@ class Tuner:
     def grid(self, p: float, shots: int, epsilon0: Sequence[float], w_r: Sequence[float]) -> Array:
         """The FER of each (w_r, ε0) on the same shots."""
         fixed = FixedShots(self.code, self.noise, [p], shots, self.seed, Stream.TUNING)
-        return np.array([[fixed.score(self.decoder(e, w), self.threads).fer[0] for e in epsilon0] for w in w_r])
+        return np.array(
+            [[fixed.score(self.decoder(e, w), self.threads).fer[0] for e in epsilon0] for w in w_r]
+        )
 
     def rate(self, decoder: Decoder) -> float:
         """The error rate at which `decoder` fails on about a tenth of shots, by bisection."""
@@ -65,9 +67,13 @@ def highest_rate(code: StabilizerCode, noise: Noise) -> float:
     return 0.7e-6 / float(noise.assumed(code, 1e-6).probabilities[:, 1:].sum(axis=1).max())
 
 
-def _search(tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None) -> tuple[float, float]:
+def _search(
+    tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None
+) -> tuple[float, float]:
     top, graph = highest_rate(tuner.code, tuner.noise), tuner.graph
-    priors = [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top] or [top / 2]
+    priors = (
+        [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top] or [top / 2]
+    )
     # A weight of 0 asks whether the derived checks help at all.
     choices = [*[0.0] * bool(graph.redundant.nnz), *W_R_GRID] if graph.secondary.any() else [1.0]
     weights = choices if w_r is None else [w_r]
@@ -77,7 +83,12 @@ def _search(tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None) -
 
 
 def prepare(
-    code: StabilizerCode, noise: Noise, recipe: Recipe, init: Trained | None, seed: int, threads: int | None
+    code: StabilizerCode,
+    noise: Noise,
+    recipe: Recipe,
+    init: Trained | None,
+    seed: int,
+    threads: int | None,
 ) -> tuple[Trained, list[float]]:
     """The weights to start from, and the rates to validate at; the highest is for training.
 
@@ -101,10 +112,14 @@ def prepare(
         w_r = hints.w_r if recipe.w_r is None and known else recipe.w_r
         if epsilon0 is None or (w_r is None and graph.secondary.any()):
             guess = tuner.decoder(epsilon0 or min(0.1, highest_rate(code, noise)), 0.1)
-            epsilon0, w_r = _search(tuner, max(rates) if rates else tuner.rate(guess), epsilon0, w_r)
+            epsilon0, w_r = _search(
+                tuner, max(rates) if rates else tuner.rate(guess), epsilon0, w_r
+            )
         if w_r == 0 and graph.redundant.nnz:
             graph, w_r = TannerGraph.from_code(code), None
-        start = untrained(code, graph, noise, epsilon0, 1.0 if w_r is None else w_r, tuner.iterations)
+        start = untrained(
+            code, graph, noise, epsilon0, 1.0 if w_r is None else w_r, tuner.iterations
+        )
     if rates is None:
         top = tuner.rate(decoder_of([start]))
         rates = [float(f"{top * 2 / 3:.2g}"), top]

@@ -1,0 +1,89 @@
+import io
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import stim
+
+import nbp
+from nbp.formats import syndromes as streams
+from tests.processes import NBP
+from tests.shots import code_named, sample
+
+COMMAND = ["decode", "code=hp_129", "decoder=bp4", "p=0.01"]  # Neither width fills whole bytes.
+
+
+@pytest.fixture
+def shots(monkeypatch):
+    monkeypatch.setattr(streams, "PIECE_BITS", 5000)
+    code = code_named("hp_129")
+    syndromes = sample(code, 0.01, 120)[1]
+    return syndromes, nbp.make_decoder("bp4", code, p=0.01).decode_batch(syndromes).corrections
+
+
+@pytest.mark.parametrize("layout", ["01", "b8"])
+def test_stims_formats(cli, shots, layout):
+    stim.write_shot_data_file(
+        data=shots[0].astype(bool), path="in", format=layout, num_detectors=101
+    )
+    cli(*COMMAND, "syndromes=in", f"in_format={layout}", "out=out")
+    assert np.array_equal(
+        stim.read_shot_data_file(path="out", format=layout, num_detectors=258), shots[1]
+    )
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, np.float32, np.bool_])
+def test_npy(cli, shots, form):
+    np.save("in.npy", form(shots[0]))
+    cli(*COMMAND, "syndromes=in.npy", "out=out.npy")
+    assert np.array_equal(np.load("out.npy"), shots[1])
+
+
+def test_standard_input_to_standard_output():
+    decoder = nbp.load_decoder("toric_L4", preset="accurate")
+    syndromes = sample(decoder.code, 0.1, 50)[1]
+    text = "".join("".join(map(str, row)) + "\r\n" for row in syndromes).encode("utf-16")
+    out = subprocess.check_output(
+        [*NBP, "decode", "checkpoint=toric_L4", "preset=accurate"], input=text
+    )
+    assert np.array_equal(
+        np.genfromtxt(io.BytesIO(out), delimiter=1), decoder.decode_batch(syndromes).corrections
+    )
+
+
+@pytest.mark.parametrize("layout", ["01", "b8"])
+def test_an_endless_stream_is_read_in_pieces(layout):
+    class Endless(io.RawIOBase):
+        def readable(self):
+            return True
+
+        def readinto(self, buffer):
+            lines = b"0000000\n" * (len(buffer) // 8)
+            buffer[: len(lines)] = lines
+            return len(lines)
+
+    piece = next(streams.read(io.BufferedReader(Endless()), layout, 7))
+    assert 0 < piece.size <= streams.PIECE_BITS
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("in.01", b"0" * 101 + b"\n0101\n", "line 2: expected 101 bits"),
+        ("in.01", b"2" * 101, "got '2'"),
+        ("in.b8", bytes(20), "cut off in shot 2"),
+        ("in.b8", b"\xff" * 13, "padding"),
+        ("in.npy", b"0101", "expected a .npy header"),
+    ],
+)
+def test_bad_input_leaves_no_output(cli, name, content, cause):
+    Path(name).write_bytes(content)
+    cli(*COMMAND, f"syndromes={name}", "out=out.01", fails=cause)
+    assert [path.name for path in Path().iterdir()] == [name]
+
+
+def test_no_shots(cli):
+    Path("in.01").touch()
+    assert "Decoded 0 shots" in cli(*COMMAND, "syndromes=in.01", "out=out.npy").err
+    assert np.load("out.npy").shape == (0, 258)

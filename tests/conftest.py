@@ -1,0 +1,39 @@
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from nbp.cli import main
+
+settings.register_profile("nbp", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("nbp")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Files that other projects wrote. They are not ours to ship, so tests skip without them."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "samples"
+    if not folder.is_dir():
+        pytest.skip("no sample files beside the checkout")
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder. With `fails`, it must give one line holding that text."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=None):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        if fails is None:
+            assert status == 0, err
+        else:
+            assert status != 0
+            assert err.startswith("error: ")
+            assert err.count("\n") == 1
+            assert fails in err
+        return SimpleNamespace(out=out, err=err)
+
+    return run

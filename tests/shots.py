@@ -1,0 +1,44 @@
+"""Codes, shots and weights that several test files use."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+import nbp
+from nbp.codes.overcomplete import redundant_checks
+from nbp.decoders.outcomes import Referee, failed
+from nbp.decoders.trained import untrained
+from nbp.graph.tanner import TannerGraph
+from nbp.graph.weights import BPWeights
+from nbp.noise import Noise
+
+code_named = cache(nbp.load_code)
+
+
+def sample(code, p, count, seed=0, noise="depolarizing"):
+    errors = Noise(noise).at(code, p).sample(np.random.default_rng(seed), count)
+    return errors, Referee(code).syndromes(errors)
+
+
+def failures(decoder, errors):
+    referee = Referee(decoder.code)
+    return failed(
+        referee.outcomes(errors, decoder.decode_batch(referee.syndromes(errors)).corrections)
+    )
+
+
+def fer(decoder, p, count, noise="depolarizing"):
+    return failures(decoder, sample(decoder.code, p, count, noise=noise)[0]).mean()
+
+
+def jittered(name, iterations, extras=True):
+    """Random weights on the overcomplete graph. Plain ones tie, and ties fake a difference."""
+    code, rng = code_named(name), np.random.default_rng(1)
+    start = untrained(
+        code, TannerGraph.from_code(code, redundant_checks(code)), Noise(), 0.2, 0.3, iterations
+    )
+    arrays = start.weights.arrays()
+    for kind in arrays if extras else ("check", "variable", "channel"):
+        arrays[kind] = arrays[kind] + rng.normal(0, 0.08, arrays[kind].shape).astype(np.float32)
+    return replace(start, weights=BPWeights(**arrays))

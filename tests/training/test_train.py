@@ -1,0 +1,204 @@
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import nbp
+from nbp import resources
+from nbp.formats.checkpoint import read_trained
+from nbp.noise import Noise
+from nbp.streams import Stream, generator
+from nbp.training.data import TrainingShots
+from nbp.training.validation import Score
+from tests.processes import NBP, started, wait_until
+from tests.shots import code_named, fer
+
+QUICK = ["recipe.iterations=6", "recipe.batch=32", "validation.shots=500", "trainer.threads=1"]
+TINY = ["train", "code=toric_L4", *QUICK]
+
+
+def weights(path):
+    return np.concatenate([w.ravel() for w in read_trained(path).weights.arrays().values()])
+
+
+def test_training_beats_its_start_and_fills_tensorboard(cli):
+    text = cli(
+        "train",
+        "code=toric_L6",
+        "recipe.steps=150",
+        "validation.shots=4000",
+        "validation.every=150",
+        "trainer.threads=1",
+        "out=run",
+    ).out
+    assert all(
+        word in text for word in ("before", "after", "run/decoder.safetensors", "run/best.ckpt")
+    )
+    assert np.array_equal(weights("run/best.ckpt"), weights("run"))
+    start = nbp.make_decoder("obp4_opt", code_named("toric_L6"))
+    assert fer(nbp.load_decoder("run"), 0.09, 20_000) < 0.93 * fer(start, 0.09, 20_000)
+    tags = EventAccumulator("run/tensorboard").Reload().Tags()
+    outcomes = {
+        f"outcomes_p=0.09/{name}" for name in ("exact", "degenerate", "flagged", "unflagged")
+    }
+    assert {
+        "train/loss",
+        "train/learning_rate",
+        "train/gradient_norm",
+        "fer/p=0.06",
+        "iterations/p=0.09",
+        *outcomes,
+    } <= set(tags["scalars"])
+    assert {"weights/check", "weights/variable", "weights/channel"} <= set(tags["histograms"])
+    assert tags["images"] == ["weights/mean_by_iteration"]
+    assert EventAccumulator("run/tensorboard").Reload().PluginTagToContent("hparams")
+
+
+def test_a_run_that_goes_wrong_keeps_its_start(cli):
+    assert (
+        "start, which is kept"
+        in cli(*TINY, "recipe.steps=5", "recipe.learning_rate=30", "out=run").out
+    )
+    assert (read_trained("run").weights.variable == 1).all()
+    assert not np.array_equal(weights("run"), weights("run/last.ckpt"))
+
+
+@pytest.mark.parametrize(
+    ("gained", "lost", "better"), [(60, 50, False), (90, 50, True), (0, 0, False)]
+)
+def test_a_lucky_validation_does_not_beat_the_start(gained, lost, better):
+    assert Score(np.array([[900, 0, 50, 50, 0, gained, lost]])).beats_start is better
+
+
+def test_the_papers_step_is_clipped_sgd_on_its_loss(cli):
+    cli(
+        "train",
+        "code=toric_L4",
+        "recipe=paper",
+        "recipe.steps=1",
+        "recipe.iterations=4",
+        "validation.shots=10",
+        "out=run",
+    )
+    code, rng = code_named("toric_L4"), generator(0, Stream.TRAINING, 0, 0)
+    errors = np.vstack([Noise().at(code, p / 100).sample(rng, 20) for p in range(9, 15)])
+    model = nbp.NeuralBP4(code, iterations=4)
+    model.loss(torch.from_numpy(errors), fused=True).backward()
+    after = read_trained("run/last.ckpt").weights
+    for kind, offset in model.offsets.items():
+        assert np.allclose(getattr(after, kind), 1 - offset.grad.clamp(-1e-3, 1e-3), atol=1e-6)
+    assert not after.extras()
+
+
+@pytest.mark.parametrize("recipe", resources.names("recipe"))
+@pytest.mark.parametrize("fused", ["true", "false"])
+def test_every_recipe_moves_the_weights(cli, recipe, fused):
+    cli(*TINY, f"recipe={recipe}", f"trainer.fused={fused}", "recipe.steps=2", "out=run")
+    trained = read_trained("run/last.ckpt")
+    assert trained.graph.checks == (32 if recipe == "paper_original" else 96)
+    assert (trained.weights.check[:, 0] != 1).any()
+
+
+def test_streams_and_ranks_draw_different_shots():
+    assert len({generator(0, stream, 0, 0).integers(1 << 60) for stream in Stream}) == len(Stream)
+    shots = TrainingShots(code_named("toric_L4"), Noise(), [0.1], 16, 1, 0)
+    assert (
+        len({shots.draw(step, rank, None, 1).tobytes() for step in (0, 1) for rank in (0, 1)}) == 4
+    )
+
+
+def test_the_pool_yields_harder_shots():
+    decoder = nbp.load_decoder("toric_L6")
+    means = []
+    for pool in (1, 8):
+        shots = TrainingShots(decoder.code, Noise(), [0.06], 200, pool, 0)
+        errors = shots.draw(0, 0, lambda: decoder, 1)
+        means.append(decoder.decode_batch(shots.referee.syndromes(errors)).iterations.mean())
+    assert means[1] > 1.5 * means[0]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number):
+    job, last = [*TINY, "recipe.steps=240", "validation.every=40"], tmp_path / "broken/last.ckpt"
+    with started([*NBP, *job, "out=broken"]) as process:
+        wait_until(lambda: last.exists() and read_trained(last).about["step"], process)
+        process.send_signal(number)
+        errors = process.communicate()[1]
+    assert process.returncode in (128 + number, -signal.SIGKILL)
+    assert "Traceback" not in errors
+    assert number == signal.SIGKILL or "resume=true" in errors
+    assert read_trained(last).about["step"] < 240
+    cli(*job, "out=broken", "resume=true")
+    cli(*job, "out=whole")
+    assert np.array_equal(weights(last), weights("whole/last.ckpt"))
+    assert np.array_equal(weights("broken"), weights("whole"))
+
+
+def test_an_earlier_run_is_kept_unless_given_up(cli):
+    job = [*TINY, "recipe.steps=2", "out=run"]
+    cli(*job)
+    before = Path("run/last.ckpt").read_bytes()
+    cli(*job, fails="holds an earlier run")
+    cli(*job, "resume=true", "seed=1", fails="seed was 0 and is now 1")
+    cli(*job, "resume=true")
+    assert Path("run/last.ckpt").read_bytes() == before
+    cli(*job, "overwrite=true", "seed=1")
+    assert Path("run/last.ckpt").read_bytes() != before
+
+
+def test_a_run_starts_from_shipped_weights(cli):
+    job = ["train", "init=toric_L4", "recipe.steps=1", "recipe.batch=16", "validation.shots=100"]
+    cli(*job, "out=same")
+    assert 0 < np.abs(weights("same/last.ckpt") - weights("toric_L4")).max() < 0.01
+    cli(*job, "code=toric_L6", fails="transfer=true")
+    cli(*job, "code=toric_L6", "transfer=true", "out=larger")
+    assert read_trained("larger").code.n == 72
+
+
+def test_two_ddp_ranks_learn_from_different_shots(cli):
+    job = [*TINY, "recipe.steps=4", "validation.every=2"]
+    with started([*NBP, *job, "trainer=ddp", "out=two"]) as process:
+        out, errors = process.communicate(timeout=240)
+    assert process.returncode == 0, errors
+    assert out.count("Validation FER") == 1
+    cli(*job, "out=one")
+    # With the same shots on both ranks, the mean gradient would be one rank's.
+    assert np.abs(weights("two/last.ckpt") - weights("one/last.ckpt")).max() > 1e-3
+
+
+def test_multirun(cli):
+    cli(*TINY, "-m", "recipe.steps=1", "seed=0,1", "out=sweep")
+    assert not np.array_equal(weights("sweep/0/last.ckpt"), weights("sweep/1/last.ckpt"))
+
+
+def test_a_users_non_css_code_is_tuned_unaided(cli):
+    checks = code_named("surface_d5").symplectic.toarray().reshape(24, 2, 25)
+    checks[:, :, ::2] = checks[:, ::-1, ::2]  # The XZZX code.
+    sp.save_npz("xzzx.npz", sp.csr_matrix(checks.reshape(24, 50)))
+    cli(
+        "train",
+        "code=files",
+        "code.path=xzzx.npz",
+        "noise=biased",
+        *QUICK,
+        "recipe.steps=3",
+        "out=run",
+    )
+    trained = read_trained("run")
+    assert trained.code.css_rows is None
+    assert trained.graph.checks > 24
+    assert 0.04 < trained.about["validation"]["fer"][1] < 0.2
+
+
+def test_tune_finds_the_papers_region(cli):
+    text = cli(
+        "tune", "code=toric_L6", "epsilon0=[0.05,0.35,0.48]", "w_r=[0.1]", "shots=3000", "out=t"
+    ).out
+    assert "Line search: recipe.epsilon0=0.48 recipe.w_r=1 " in text
+    assert "Grid search: recipe.epsilon0=0.35 recipe.w_r=0.1 " in text
+    assert len(Path("t/tuning.csv").read_text().splitlines()) == 7
+    assert Path("t/tuning.png").exists()
