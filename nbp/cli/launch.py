@@ -20,6 +20,12 @@ from nbp import resources
 from nbp.cli.usage import COMMANDS
 
 QUOTING = "quote a value that has brackets, commas or spaces twice"
+SWEEP_FLAGS = {"-m", "--multirun"}
+MISTAKES = (ValueError, OSError, MemoryError, HydraException, OmegaConfBaseException)
+
+
+class _Refusal(BaseException):
+    """Carries an error past Hydra, which would add lines of its own to an Exception."""
 
 
 def _quoted(argument: str) -> str:
@@ -28,7 +34,7 @@ def _quoted(argument: str) -> str:
 
 
 def _check_syntax(arguments: Sequence[str]) -> None:
-    sweeping = bool({"-m", "--multirun"} & set(arguments))
+    sweeping = bool(SWEEP_FLAGS & set(arguments))
     for before, argument in zip(["", *arguments], arguments, strict=False):
         if argument.startswith("-") or (before.startswith("-") and "=" not in argument):
             continue
@@ -65,10 +71,16 @@ def _terminate(number: int, _: Any) -> None:
 
 
 def launch(command: str, arguments: Sequence[str]) -> int:
+    # Hydra takes its overrides only in one run, so a sweep flag among them goes first.
+    arguments = sorted(arguments, key=lambda argument: argument not in SWEEP_FLAGS)
+
     def task(config: DictConfig) -> None:
-        settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         entry = COMMANDS[command]
-        getattr(import_module(f"nbp.cli.{entry.module}"), entry.function)(settings)
+        try:
+            settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            getattr(import_module(f"nbp.cli.{entry.module}"), entry.function)(settings)
+        except MISTAKES as error:
+            raise _Refusal from error
 
     try:
         with ExitStack() as stack:
@@ -78,13 +90,14 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             stack.enter_context(patch.dict(os.environ, HYDRA_FULL_ERROR="1"))
             _check_syntax(arguments)
             hydra.main(str(resources.CONF), command, version_base="1.3")(task)()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + 13
     except KeyboardInterrupt as stop:
         print(" ".join(["interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
         return 128 + int(stop.args[0] if stop.args else signal.SIGINT)
-    except (ValueError, OSError, MemoryError, HydraException, OmegaConfBaseException) as error:
+    except (_Refusal, *MISTAKES) as caught:
+        error = (isinstance(caught, _Refusal) and caught.__cause__) or caught
+        if isinstance(error, BrokenPipeError):  # The reader has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 128 + 13
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         print(f"error: {_explain(command, error)}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """Classical nonbinary BP: the supernode decoder on qubits, Lai and Kuo's Algorithm 2 on qudits."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from copy import copy
 
 import numpy as np
@@ -17,9 +17,12 @@ def _nodes(graph: TannerGraph) -> Array:
     """The checks in groups of 2l with one support, each of which is a check over GF(4^l)."""
     size = graph.symbols.bit_length() - 1
     by_support = defaultdict(list)
+    copies: Counter[tuple[bytes, bytes]] = Counter()  # A repeated row starts a node of its own.
+    symbols = np.split(graph.edge_symbol, graph.check_start[1:-1])
     for check, key in enumerate(row_keys(graph.matrix)):
         if key:
-            by_support[key].append(check)
+            copies[row := (key, symbols[check].tobytes())] += 1
+            by_support[key, copies[row]].append(check)
     for checks in by_support.values():
         if len(checks) % size:
             raise ValueError(

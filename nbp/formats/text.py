@@ -71,7 +71,7 @@ def encoding_of(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    if len(start) > 1 and start[:2].count(0) == 1:
+    if len(start) > 1 and min(start[:2]) == 0 and max(start[:2]) >= ord("\t"):
         return "utf-16-le" if start[0] else "utf-16-be"
     return "utf-8-sig"
 

@@ -152,7 +152,7 @@ class NeuralBP4(nn.Module):
                     new + w["damping"][t] * message,
                     field + w["memory"][t, :, None] * belief,
                 )
-            heard = torch.zeros_like(llr).index_add(0, port, new).unflatten(0, (-1, 3))
+            heard = torch.zeros_like(llr).index_add(0, port, new).view(self.code.n, 3, shots)
             belief, message = field + anticommuting_sums(heard), new
             llr = commuting_llrs(belief).flatten(0, 1)
             if limit:

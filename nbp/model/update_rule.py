@@ -38,7 +38,7 @@ class RowGroups(nn.Module):
         self.sizes = [weight * int((weights == weight).sum()) for weight in self.weights]
 
     def split(self, on_edges: Tensor) -> list[Tensor]:
-        parts = on_edges.index_select(0, self.order).split(self.sizes)
+        parts = torch.split(on_edges.index_select(0, self.order), self.sizes)
         return [
             part.unflatten(0, (-1, weight))
             for part, weight in zip(parts, self.weights, strict=True)

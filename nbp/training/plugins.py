@@ -15,7 +15,7 @@ import torch.distributed
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
 
-from nbp.formats import atomic, checkpoint
+from nbp.formats import atomic
 
 
 def quiet_lightning() -> None:
@@ -34,7 +34,7 @@ class SafeCheckpoints(TorchCheckpointIO):
         atomic.write(Path(path), buffer.getvalue())
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        return checkpoint.load_lightning(Path(path).read_bytes())
+        return dict(torch.load(path, map_location="cpu", weights_only=True))
 
 
 def _follow_parent() -> None:

@@ -157,8 +157,8 @@ def _fit(job: Job, training: Training, selection: Selection, resume: bool, scrat
         trainer.fit(training, _Steps(), ckpt_path=job.out / LAST if resume else None)
     except SIGTERMException:
         raise KeyboardInterrupt(signal.SIGTERM) from None
-    except SystemExit:  # Lightning's answer to Ctrl-C.
-        raise KeyboardInterrupt from None
+    except SystemExit as stop:  # Lightning's answer to an interrupt.
+        raise (stop.__context__ or stop) from None
     except (ProcessRaisedException, ProcessExitedException) as error:
         raise ValueError(
             f"a training process ended: {str(error).strip().splitlines()[-1]}"

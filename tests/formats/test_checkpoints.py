@@ -27,7 +27,7 @@ def test_a_round_trip_keeps_everything(dumps):
     assert np.array_equal(again.weights.damping, trained.weights.damping)
 
 
-@pytest.mark.parametrize("name", ["decoder.safetensors", "decoder.npz", "best.ckpt"])
+@pytest.mark.parametrize("name", ["decoder.safetensors", "decoder.npz", "last.ckpt"])
 def test_version_1_files_give_their_recorded_corrections(name):
     syndromes = np.arange(16)[:, None] >> np.arange(4) & 1
     recorded = np.genfromtxt(RECORDED / "corrections.01", delimiter=1)
@@ -89,7 +89,7 @@ def with_header(**changes):
         (lambda: safetensors.numpy.save({"w": np.ones(3)}), "not written by nbp"),
         (lambda: with_header(version=2), "version 2 is newer"),
         (lambda: with_header(code={}), "damaged"),
-        (lambda: (RECORDED / "best.ckpt").read_bytes()[:3000], "damaged or cut off"),
+        (lambda: (RECORDED / "last.ckpt").read_bytes()[:3000], "damaged or cut off"),
     ],
 )
 def test_bad_files_are_named(tmp_path, content, cause):

@@ -29,9 +29,9 @@ def test_training_beats_its_start_and_fills_tensorboard(cli):
     text = cli(
         "train",
         "code=toric_L6",
-        "recipe.steps=150",
-        "validation.shots=4000",
-        "validation.every=150",
+        "recipe.steps=300",
+        "validation.shots=15000",
+        "validation.every=300",
         "trainer.threads=1",
         "out=run",
     ).out

@@ -1,0 +1,63 @@
+"""Timing, evaluating and printing, for the scripts beside this file."""
+
+import contextlib
+import io
+import statistics
+import time
+from pathlib import Path
+
+import numpy as np
+
+from nbp.cli import main
+from nbp.decoders.outcomes import Referee
+from nbp.evaluation import results
+from nbp.evaluation.statistics import describe
+from nbp.noise import Noise
+
+ROOT = Path(__file__).resolve().parents[1]
+RUNS = ROOT / "runs" / "benchmarks"
+IMAGES = ROOT / "docs" / "images"
+
+
+def shots(code, p: float, count: int, noise: str = "depolarizing"):
+    """Errors and their syndromes."""
+    errors = Noise(noise).at(code, p).sample(np.random.default_rng(0), count)
+    return errors, Referee(code).syndromes(errors)
+
+
+def race(*jobs, rounds: int = 9) -> list[float]:
+    """The median seconds of each job. They take turns, so a noisy machine slows all alike."""
+    times = [[] for _ in jobs]
+    for _ in range(rounds + 1):
+        for job, record in zip(jobs, times, strict=True):
+            began = time.perf_counter()
+            job()
+            record.append(time.perf_counter() - began)
+    return [statistics.median(record[1:]) for record in times]
+
+
+def evaluate(folder: str, *overrides: str) -> results.Results:
+    """Run `nbp evaluate`, continuing any counts that an earlier run left."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        status = main(["evaluate", f"out='{RUNS / folder}'", *overrides])
+    if status:
+        raise SystemExit(status)
+    return results.read(RUNS / folder)
+
+
+def rate(point: results.Point) -> str:
+    return describe(point.counts.failures, point.counts.shots)
+
+
+def table(title: str, header, rows) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def by_decoder(title: str, points, rates) -> None:
+    """A row for each decoder, and a column for each error rate."""
+    cells = {(point.label(), point.p): rate(point) for point in points}
+    labels = dict.fromkeys(label for label, _ in cells)
+    rows = [[label, *(cells.get((label, p), "") for p in rates)] for label in labels]
+    table(title, ["Decoder", *(f"p = {p:g}" for p in rates)], rows)

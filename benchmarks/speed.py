@@ -1,0 +1,163 @@
+"""The speed tables of docs/results.md. Run it on an idle machine; name sections to run only those."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+
+import ldpc
+import numpy as np
+import pymatching
+import torch
+from common import race, shots, table
+
+import nbp
+from nbp.algebra import pauli
+from nbp.decoders.outcomes import Referee
+from nbp.decoders.peers import error_model
+from nbp.noise import Noise
+
+P = 0.06
+
+
+def compare(name, ours, ours_shots, peer, theirs, their_shots, rounds=9):
+    a, b = race(ours, theirs, rounds=rounds)
+    a, b = 1e6 * a / ours_shots, 1e6 * b / their_shots
+    return [name, f"{a:.1f}", peer, f"{b:.1f}", f"{b / a:.2f}"]
+
+
+def each(decoders, parts):
+    def run():
+        for decoder, syndromes in zip(decoders, parts, strict=True):
+            for syndrome in syndromes:
+                decoder.decode(syndrome)
+
+    return run
+
+
+def ldpc_sides(code, syndromes, **settings):
+    """ldpc's BP on X errors and on Z errors."""
+    x_rows, z_rows = code.css_rows
+    matrices = code.symplectic[z_rows, code.n :], code.symplectic[x_rows, : code.n]
+    parts = [syndromes.take(rows, axis=1) for rows in (z_rows, x_rows)]
+    return [ldpc.BpDecoder(matrix, schedule="parallel", **settings) for matrix in matrices], parts
+
+
+def against_peers():
+    rows = []
+    for name in ("toric_L4", "toric_L6", "toric_L8", "toric_L10"):
+        decoder = nbp.load_decoder(name)
+        code = decoder.code
+        syndromes = shots(code, P, 30_000)[1]
+        # PyMatching at its fastest: it predicts the logicals, and builds no correction.
+        model = error_model(
+            code, Noise().at(code, P).probabilities, pauli.swap_halves(code.logicals)
+        )
+        matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+        theirs = partial(matching.decode_batch, syndromes, enable_correlations=True)
+        ours = partial(decoder.decode_batch, syndromes, 1)
+        rows.append(
+            compare(f"{name}, one pass", ours, 30_000, "PyMatching, correlated", theirs, 30_000, 15)
+        )
+    for name in ("toric_L6", "toric_L8", "gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"):
+        decoder = nbp.load_decoder(name, preset="accurate")
+        syndromes = shots(decoder.code, P, 5000)[1]
+        theirs = partial(
+            nbp.make_decoder("bposd", decoder.code, p=P).decode_batch, syndromes[:2000]
+        )
+        ours = partial(decoder.decode_batch, syndromes, 1)
+        rows.append(compare(f"{name}, accurate", ours, 5000, "ldpc BP+OSD-CS 10", theirs, 2000, 3))
+    table("Trained decoders", ["nbp", "µs a shot", "Peer", "µs a shot", "Speed-up"], rows)
+
+
+def baselines():
+    rows = []
+    for name in ("bb_144", "ghp_882"):
+        code = nbp.load_code(name)
+        syndromes = shots(code, P, 8000)[1]
+        for ours, method in (("bp2", "product_sum"), ("min_sum", "minimum_sum")):
+            run = partial(
+                nbp.make_decoder(ours, code, p=P, iterations=50).decode_batch, syndromes, 1
+            )
+            settings = {"error_rate": 2 * P / 3, "max_iter": 50, "ms_scaling_factor": 0.875}
+            theirs = each(*ldpc_sides(code, syndromes[:1000], bp_method=method, **settings))
+            rows.append(compare(f"`{ours}`, {name}", run, 8000, f"ldpc {method}", theirs, 1000, 3))
+    for p in (0.01, 0.02):
+        syndromes = shots(code, p, 20_000, "bit_flip")[1]
+        settings = {"error_rate": p, "max_iter": 50, "ms_scaling_factor": 0.875}
+        decoders, parts = ldpc_sides(code, syndromes[:3000], bp_method="minimum_sum", **settings)
+        for ours in ("tbf", "collective_tbf"):
+            run = partial(nbp.make_decoder(ours, code).decode_batch, syndromes, 1)
+            label = f"`{ours}`, ghp_882, bit flips at {p}"
+            rows.append(
+                compare(label, run, 20_000, "ldpc minimum_sum", each(decoders[:1], parts[:1]), 3000)
+            )
+    table("Baselines", ["nbp", "µs a shot", "Peer", "µs a shot", "Speed-up"], rows)
+
+
+def overheads():
+    decoder, count = nbp.load_decoder("toric_L6"), 200_000
+    code, referee = decoder.code, Referee(decoder.code)
+    errors, syndromes = shots(code, P, count)
+    corrections = decoder.decode_batch(syndromes).corrections
+    one, two, rest = race(
+        partial(decoder.decode_batch, syndromes, 1),
+        partial(decoder.decode_batch, syndromes, 2),
+        lambda: (shots(code, P, count), referee.outcomes(errors, corrections)),
+    )
+    torch.set_num_threads(1)
+    model, batch = nbp.NeuralBP4(code), torch.from_numpy(shots(code, 0.115, 120)[0])
+    optimizer = torch.optim.SGD(model.parameters(), 0)
+
+    def step(fused):
+        optimizer.zero_grad()
+        model.loss(batch, fused=fused).backward()
+        optimizer.step()
+
+    eager, fused = race(partial(step, False), partial(step, True))
+    rows = [
+        ["Two threads against one", f"{one / two:.2f} times the throughput"],
+        ["Sampling and judging", f"{rest / one:.2f} of the time of decoding"],
+        [
+            "Training step, batch 120",
+            f"{1e3 * fused:.1f} ms fused, {1e3 * eager:.0f} ms eager: {eager / fused:.1f} times",
+        ],
+    ]
+    table("On toric_L6", ["", "Measured"], rows)
+
+
+def latency():
+    rows = []
+    for name in ("toric_L6", "toric_L8", "gb_a1"):
+        for preset in ("fast", "accurate"):
+            decoder, times = nbp.load_decoder(name, preset=preset), []
+            for syndrome in shots(decoder.code, P, 2000)[1]:
+                began = time.perf_counter()
+                decoder.decode(syndrome)
+                times.append(time.perf_counter() - began)
+            rows.append(
+                [f"{name}, {preset}", *(f"{1e6 * x:.0f}" for x in np.percentile(times, [50, 99]))]
+            )
+    table("One `decode` call", ["Decoder", "Median, µs", "99th percentile, µs"], rows)
+    program = "import nbp; nbp.load_decoder('toric_L6').decode([1, 1] + [0] * 70)"
+    with tempfile.TemporaryDirectory() as cache:
+        start = partial(
+            subprocess.run,
+            [sys.executable, "-c", program],
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            check=True,
+        )
+        began = time.perf_counter()
+        start()
+        print(
+            f"\nFirst result in a new process: {time.perf_counter() - began:.1f} s while compiling,"
+        )
+        print(f"then {race(start, rounds=3)[0]:.1f} s.")
+
+
+if __name__ == "__main__":
+    for section in (against_peers, baselines, overheads, latency):
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            section()
