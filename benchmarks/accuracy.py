@@ -11,7 +11,7 @@ from nbp.formats import atomic
 TORIC = ["toric_L4", "toric_L6", "toric_L8", "toric_L10"]
 OTHERS = ["gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"]
 # Fixed shot counts for nbp and matching; rarer failures get more.
-TORIC_SHOTS = {0.09: 300_000, 0.06: 1_000_000, 0.03: 3_000_000, 0.01: 10_000_000}
+TORIC_SHOTS = {0.09: 300_000, 0.06: 2_000_000, 0.03: 3_000_000, 0.01: 10_000_000}
 OTHER_SHOTS = {0.08: 30_000, 0.06: 200_000, 0.04: 300_000}
 
 

@@ -106,6 +106,7 @@ def _panel(
         ylabel=QUANTITIES[style.y],
         title=f"{code} [[{facts['n']}, {facts['k']}]]",
     )
+    axes.locator_params(axis="x", nbins=6, integer=by_weight or style.x == "bits")
     if style.y == "fer":
         axes.set_yscale("log")
     rates = [point.p for point in points]

@@ -13,6 +13,7 @@ from nbp.formats.text import Line, require_size
 from nbp.values import Array
 
 _PAULIS = re.compile(r"[-+\N{MINUS SIGN}]?[IXYZ_ ]+$", re.IGNORECASE)
+_BIT = re.compile(r"[01](\.0*)?(e[-+]?0+)?$")
 _STIM = re.compile(r"stim\.PauliString")
 MAX_TITLE_LINES = 5
 
@@ -32,7 +33,7 @@ def _is_title(line: Line) -> bool:
     if line.numeric or is_paulis(line):
         return False
     like_paulis = sum(map(letters.count, "IXYZ_")) >= 0.6 * len(letters)
-    like_bits = sum(Line(0, word).numeric for word in words) > 0.6 * len(words)
+    like_bits = sum(bool(_BIT.match(word)) for word in words) > 0.6 * len(words)
     return not (like_paulis or like_bits or sum(map(letters.count, "01")) > 0.6 * len(letters))
 
 
@@ -80,7 +81,7 @@ def read_table(lines: Iterator[Line]) -> Matrix:
             )
         row = row[indexed:]
         if len(wrong := row[(row != 0) & (row != 1)]):
-            hint = "; remove any column of row numbers" if wrong[0] == row[0] > 1 else ""
+            hint = "; remove any column of row numbers" if wrong[0] == row[0] == 2 else ""
             raise ValueError(f"line {line.number}: expected 0 or 1, got {wrong[0]:g}{hint}")
         ones.append(np.flatnonzero(row))
         require_size(len(ones), width)

@@ -22,7 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT = re.compile(r"#|%|//")
-_PUNCTUATION = str.maketrans(dict.fromkeys(",;|\t\"'[](){}\xa0\ufeff\u200b\x1a", " "))
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")  # Not a comment.
+_PUNCTUATION = str.maketrans(dict.fromkeys(",;|\t\"'`[](){}\xa0\ufeff\u200b\x1a", " "))
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
 _EMPTY_CELL = re.compile(r"[^\s,;\]]\s*([,;])\s*\1[\s,;]*[^\s,;]")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=0\d|0(?:[;\t]|$))")
@@ -93,6 +94,8 @@ def raw_lines(path: Path) -> Iterator[str]:
 def lines(path: Path) -> Iterator[Line]:
     """The lines that hold something, in any encoding, line ending and separator."""
     for number, raw in enumerate(raw_lines(path), 1):
+        if broken := _SPREADSHEET_ERROR.search(raw):
+            raise ValueError(f"line {number}: expected a number, got the error {broken[0]}")
         text = _COMMENT.split(raw, 1)[0].strip()
         if "," in text and (";" in text.rstrip(";") or "\t" in text) and ",0" in text:
             text = _DECIMAL_COMMA.sub(".", text) if ", " not in text else text

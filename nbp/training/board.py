@@ -32,8 +32,8 @@ def weight_picture(trained: Trained) -> Figure:
     """The mean check and variable weights by iteration, a line for each check weight."""
     graph, weights = trained.graph, trained.weights
     sizes, groups = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
-    for axes, kind in zip(figure.subplots(1, 2), ("check", "variable"), strict=True):
+    figure = Figure(figsize=(3.9, 5.2), dpi=84, layout="constrained")  # As wide as a card.
+    for axes, kind in zip(figure.subplots(2, 1), ("check", "variable"), strict=True):
         means = group_means(getattr(weights, kind), groups)
         for size, line in zip(sizes, means.T, strict=True):
             axes.plot(

@@ -66,6 +66,7 @@ def test_other_peoples_odd_files(samples):
         ALIST,
         ALIST.replace("\n1\n2\n1 2\n", "\n1 0 0\n2 0 0\n1 2 0\n"),
         TABLE.replace(" ", ""),
+        f"Hx [[7, 1, 3]]\n```\n{TABLE}```\n",
         "q0,q1,q2,q3,q4,q5,q6\n" + TABLE.replace(" ", ","),
         ",0,1,2,3,4,5,6\n"
         + "".join(f"{i},{row}\n" for i, row in enumerate(TABLE.replace(" ", ",").split())),
@@ -137,6 +138,7 @@ def zipped(content):
     ("content", "cause"),
     [
         ("", "no data"),
+        ("#N/A" + TABLE[1:], "line 1: .* #N/A"),
         (TABLE + "1 0 1\n", "line 4: expected 7 entries"),
         (TABLE.replace("0 0 0", "0 2 0"), "line 3: expected 0 or 1, got 2"),
         (TABLE.replace("1 0 1 0 1", "1 O 1 0 1"), "line 1: expected a number, got 'O'"),
