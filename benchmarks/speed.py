@@ -1,4 +1,4 @@
-"""The speed tables of docs/results.md. Run it on an idle machine; name sections to run only those."""
+"""The speed tables of docs/results.md, for an idle machine. Arguments name sections to run."""
 
 import os
 import subprocess

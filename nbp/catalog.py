@@ -2,12 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
 from typing import Any
 
 from nbp import resources
 from nbp.codes import bicycle, designs, hypergraph, non_css, qudit, small, surface, toric, two_block
-from nbp.codes.stabilizer import Hints, StabilizerCode
+from nbp.codes.hints import Hints
+from nbp.codes.stabilizer import StabilizerCode
 from nbp.formats.code_files import read_code
 from nbp.values import one_of
 
@@ -48,16 +48,13 @@ def build_code(config: Mapping[str, Any]) -> StabilizerCode:
     """The code that a config describes: a family, its parameters, a name and `bp` hints."""
     parameters = dict(config)
     family = one_of(parameters.pop("family", None), "code.family", FAMILIES)
-    name, hints = parameters.pop("name", None), dict(parameters.pop("bp", None) or {})
-    if wrong := set(hints) - {field.name for field in fields(Hints)}:
-        raise ValueError(f"code.bp has no setting {min(wrong)!r}")
+    name, hints = parameters.pop("name", None), Hints().changed(parameters.pop("bp", None))
     try:
         inspect.signature(FAMILIES[family]).bind(**parameters)
         code = FAMILIES[family](**parameters)
     except TypeError as error:
         raise ValueError(f"bad parameters for the {family} family: {error}") from None
-    code.family = family
-    code.hints = replace(code.hints, **{k: v for k, v in hints.items() if v is not None})
+    code.family, code.hints = family, hints
     if name or family != "files":
         code.name = str(name or f"{family}_{code.n}")
     return code

@@ -82,7 +82,7 @@ def _table(values: Any, what: str) -> Array:
 
 @dataclass(frozen=True)
 class Noise:
-    """A family of channels with one strength, p. See docs/configuration.md for the kinds.
+    """A family of channels with one strength, p. See docs/codes.md for the kinds.
 
     >>> from nbp import load_code
     >>> Noise("biased", ratios=[1, 1, 8]).at(load_code("steane"), 0.1).probabilities[0].round(2)

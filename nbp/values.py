@@ -51,6 +51,12 @@ def number(
     raise ValueError(f"{what}: expected a number {span}, got {value!r}")
 
 
+def rates_of(values: Any, what: str) -> list[float]:
+    """Return one rate, or a list of them, as a list of floats between 0 and 1."""
+    values = values if isinstance(values, list | tuple) and values else [values]
+    return [number(value, what, 0, 1, strict=True) for value in values]
+
+
 def one_of(value: Any, what: str, choices: Any) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:

@@ -59,12 +59,6 @@ def to_bits(symbols: Array, field_bits: int = 1) -> Array:
     return bits.reshape(shots, 2 * sites * field_bits)
 
 
-def to_symbols(bits: Array) -> Array:
-    """Dense [X | Z] rows of qubits as symbols."""
-    half = bits.shape[1] // 2
-    return np.asarray(bits[:, :half] + 2 * bits[:, half:])
-
-
 def parse(text: str) -> Array:
     """The symbols of a Pauli string in either case; `_` is I, and a sign is dropped."""
     body = "".join(text.split()).upper().replace("_", "I")

@@ -4,11 +4,10 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
-from unittest.mock import patch
 
 import hydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -70,6 +69,19 @@ def _terminate(number: int, _: Any) -> None:
     raise KeyboardInterrupt(number)
 
 
+@contextmanager
+def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
+    """Hydra reads sys.argv, and hands errors back only if HYDRA_FULL_ERROR is set."""
+    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR", "0")
+    handler = signal.signal(signal.SIGTERM, _terminate)
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *arguments], "1"
+    try:
+        yield
+    finally:
+        sys.argv, os.environ["HYDRA_FULL_ERROR"] = argv, full_error
+        signal.signal(signal.SIGTERM, handler)
+
+
 def launch(command: str, arguments: Sequence[str]) -> int:
     # Hydra takes its overrides only in one run, so a sweep flag among them goes first.
     arguments = sorted(arguments, key=lambda argument: argument not in SWEEP_FLAGS)
@@ -83,11 +95,7 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             raise _Refusal from error
 
     try:
-        with ExitStack() as stack:
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
-            # Hydra reads its arguments from sys.argv, and hands errors back only with this set.
-            stack.enter_context(patch.object(sys, "argv", [sys.argv[0], *arguments]))
-            stack.enter_context(patch.dict(os.environ, HYDRA_FULL_ERROR="1"))
+        with _process_set_for(arguments):
             _check_syntax(arguments)
             hydra.main(str(resources.CONF), command, version_base="1.3")(task)()
     except KeyboardInterrupt as stop:

@@ -5,6 +5,7 @@ from nbp.cli.settings import Config, group, run_folder
 from nbp.decoders.trained import read_members
 from nbp.noise import Noise
 from nbp.training import run
+from nbp.training.machine import Machine
 from nbp.training.module import Training
 from nbp.training.recipe import Recipe
 from nbp.training.selection import BEST, DECODER, LAST
@@ -19,7 +20,7 @@ def train(config: Config) -> None:
         code = init.code
     if code is None:
         raise ValueError("code= is required; nbp list names the codes")
-    machine = group(config, "trainer", run.Machine)
+    machine = group(config, "trainer", Machine)
     if config["out"] is None and (config["resume"] or machine.launcher()):
         raise ValueError("out= is required to resume, and when srun or torchrun starts the ranks")
     out = run_folder(config["out"], code.name)

@@ -10,9 +10,8 @@ from nbp.evaluation.statistics import describe
 from nbp.formats import atomic
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
-from nbp.training.recipe import rates_of
 from nbp.training.tuning import Tuner
-from nbp.values import flag, number, whole
+from nbp.values import flag, number, rates_of, whole
 
 VERSION = 1
 

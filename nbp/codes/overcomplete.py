@@ -10,9 +10,8 @@ from nbp.codes.logicals import qubit_order
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.jit import kernel
 from nbp.streams import Stream, generator
-from nbp.values import Array, Sparse, one_of, whole
+from nbp.values import Array, Sparse, whole
 
-METHODS = ("auto", "products", "search", "none")
 ALREADY_OVERCOMPLETE = 1.5  # Rows per independent check.
 AUTO_ROWS = 3  # The toric ratio, in rows per measured check.
 PATIENCE = 300  # Information sets without a new stabilizer before the search ends.
@@ -20,10 +19,10 @@ MAX_TRIALS = 20_000
 WORD_OPERATIONS = 4e9
 
 
-def redundant_checks(code: StabilizerCode, seed: int = 0) -> Sparse:
+def redundant_checks(code: StabilizerCode) -> Sparse:
     """The (extra rows, m) combinations that the code's hints ask for."""
     hints = code.hints
-    method = one_of(hints.overcomplete, "overcomplete", METHODS)
+    method = hints.overcomplete
     heaviest = int(pauli.weights(code.symplectic, code.field_bits).max())
     limit = whole(hints.max_weight or heaviest + max(2, heaviest // 2), "max_weight", 1)
     rows = whole(hints.rows or AUTO_ROWS * code.m, "rows", code.m)
@@ -32,7 +31,7 @@ def redundant_checks(code: StabilizerCode, seed: int = 0) -> Sparse:
         return sp.csr_matrix((0, code.m), dtype=np.uint8)
     found = products(code, limit)
     if method != "products":
-        found = sp.vstack([found, search(code, limit, seed)], format="csr")
+        found = sp.vstack([found, search(code, limit)], format="csr")
     return _lightest(code, found, rows - code.m)
 
 

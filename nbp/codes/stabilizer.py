@@ -1,7 +1,6 @@
 """The stabilizer code that every other part works on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,23 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2, pauli
+from nbp.codes.hints import Hints
 from nbp.codes.logicals import light_logicals
 from nbp.values import Array, Sparse
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What is known to work for BP on a code. None means that it is found when needed."""
-
-    overcomplete: str = "auto"
-    max_weight: int | None = None
-    rows: int | None = None
-    plain_epsilon0: float | None = None
-    epsilon0: float | None = None
-    w_r: float | None = None
-    iterations: int = 32
-    rates: Sequence[float] | None = None
-    start: dict[str, Any] | None = None  # Better values of the above to start training from.
 
 
 class StabilizerCode:

@@ -3,7 +3,9 @@
 Entry c of a symmetry is the column that column c moves to.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import count
 
 import numpy as np
 import scipy.sparse as sp
@@ -37,10 +39,17 @@ def row_keys(rows: Sparse) -> list[bytes]:
     return [raw[start:stop] for start, stop in zip(starts, starts[1:], strict=False)]
 
 
+def numbered(keys: Sequence[bytes]) -> list[tuple[bytes, int]]:
+    """Each key with the count of its copies so far, which tells repeated rows apart."""
+    copies: defaultdict[bytes, Iterator[int]] = defaultdict(count)
+    return [(key, next(copies[key])) for key in keys]
+
+
 def row_images(symmetry: Array, rows: Sparse) -> Array:
     """The index of each row's image, or -1 where that is not among the rows."""
-    index = {key: row for row, key in enumerate(row_keys(rows))}
-    return np.array([index.get(key, -1) for key in row_keys(apply(symmetry, rows))], np.int64)
+    index = {key: row for row, key in enumerate(numbered(row_keys(rows)))}
+    images = numbered(row_keys(apply(symmetry, rows)))
+    return np.array([index.get(key, -1) for key in images], np.int64)
 
 
 def orbits(size: int, images: Sequence[Array]) -> Array:

@@ -1,11 +1,11 @@
 """Classical nonbinary BP: the supernode decoder on qubits, Lai and Kuo's Algorithm 2 on qudits."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from copy import copy
 
 import numpy as np
 
-from nbp.codes.symmetry import row_keys
+from nbp.codes.symmetry import numbered, row_keys
 from nbp.decoders.engine import Estimate
 from nbp.decoders.wiring import run_lanes, wire
 from nbp.graph.tanner import TannerGraph
@@ -17,12 +17,12 @@ def _nodes(graph: TannerGraph) -> Array:
     """The checks in groups of 2l with one support, each of which is a check over GF(4^l)."""
     size = graph.symbols.bit_length() - 1
     by_support = defaultdict(list)
-    copies: Counter[tuple[bytes, bytes]] = Counter()  # A repeated row starts a node of its own.
     symbols = np.split(graph.edge_symbol, graph.check_start[1:-1])
-    for check, key in enumerate(row_keys(graph.matrix)):
-        if key:
-            copies[row := (key, symbols[check].tobytes())] += 1
-            by_support[key, copies[row]].append(check)
+    supports = row_keys(graph.matrix)
+    rows = [support + part.tobytes() for support, part in zip(supports, symbols, strict=True)]
+    for check, (_, copy_number) in enumerate(numbered(rows)):  # A repeat starts its own node.
+        if supports[check]:
+            by_support[supports[check], copy_number].append(check)
     for checks in by_support.values():
         if len(checks) % size:
             raise ValueError(

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from nbp.algebra import gf2, pauli
 from nbp.codes.stabilizer import StabilizerCode
@@ -76,7 +77,7 @@ class Matching(_Peer):
 
     @cached_property
     def _native(self) -> Any:
-        model = error_model(self.code, self.probabilities, gf2.circulant(2 * self.code.n, [0]))
+        model = error_model(self.code, self.probabilities, sp.identity(2 * self.code.n))
         matching = import_module("pymatching").Matching
         return matching.from_detector_error_model(model, enable_correlations=self.correlated)
 

@@ -12,7 +12,9 @@ import safetensors
 import safetensors.numpy
 import scipy.sparse as sp
 
-from nbp.codes.stabilizer import Hints, StabilizerCode
+from nbp.codes.hints import Hints
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.symmetry import row_images
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import PLAIN, BPWeights
 from nbp.values import Array, Sparse
@@ -126,8 +128,10 @@ def _build(header: dict[str, Any], arrays: dict[str, Array]) -> Trained:
     code.set_logicals(_matrix(arrays, "code.logicals", 2 * n))
     code.family, code.hints = str(facts["family"]), Hints(**facts["bp"])
     code.shifts, code.mirrors = list(arrays["code.shifts"]), list(arrays["code.mirrors"])
-    if not all(np.array_equal(np.sort(s), np.arange(2 * n)) for s in code.shifts + code.mirrors):
-        raise ValueError("a symmetry is not a permutation")
+    for symmetry in code.shifts + code.mirrors:
+        permutes = np.array_equal(np.sort(symmetry), np.arange(2 * n))
+        if not permutes or (row_images(symmetry, code.symplectic) < 0).any():
+            raise ValueError("a symmetry does not map its checks to checks")
     graph = TannerGraph.from_code(code, _matrix(arrays, "graph.redundant", code.m))
     stored = arrays["graph.start"], arrays["graph.qubit"], arrays["graph.pauli"]
     derived = graph.check_start, graph.edge_variable, graph.edge_symbol

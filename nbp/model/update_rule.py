@@ -40,7 +40,7 @@ class RowGroups(nn.Module):
     def split(self, on_edges: Tensor) -> list[Tensor]:
         parts = torch.split(on_edges.index_select(0, self.order), self.sizes)
         return [
-            part.unflatten(0, (-1, weight))
+            torch.unflatten(part, 0, (-1, weight))
             for part, weight in zip(parts, self.weights, strict=True)
         ]
 

@@ -2,16 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from nbp.graph.sharing import SHARINGS
 from nbp.model.losses import KINDS
-from nbp.values import flag, number, one_of, whole
-
-
-def rates_of(values: Any, what: str) -> list[float]:
-    values = values if isinstance(values, Sequence) and len(values) else [values]
-    return [number(value, what, 0, 1, strict=True) for value in values]
+from nbp.values import flag, number, one_of, rates_of, whole
 
 
 @dataclass

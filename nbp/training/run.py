@@ -11,9 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Trainer
-from lightning.fabric.plugins.environments.lightning import LightningEnvironment
-from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
-from lightning.fabric.plugins.environments.torchelastic import TorchElasticEnvironment
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
@@ -23,52 +20,18 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import decoder_of
 from nbp.formats import atomic, checkpoint, decoder_file
 from nbp.formats.decoder_file import Trained
-from nbp.jit import thread_count
 from nbp.noise import Noise
 from nbp.training.data import TrainingShots
+from nbp.training.machine import Machine
 from nbp.training.module import Training
-from nbp.training.plugins import LocalDDP, SafeCheckpoints, quiet_lightning
+from nbp.training.plugins import quiet_lightning
 from nbp.training.progress import ProgressBar
-from nbp.training.recipe import Recipe, rates_of
+from nbp.training.recipe import Recipe
 from nbp.training.selection import BEST, DECODER, LAST, Selection
 from nbp.training.tuning import affordable_shots, prepare
-from nbp.values import differences, flag, one_of, whole
+from nbp.values import differences, flag, rates_of, whole
 
 BOARD = "tensorboard"
-
-
-@dataclass
-class Machine:
-    """Where training runs."""
-
-    accelerator: str
-    devices: int
-    num_nodes: int
-    threads: int | None
-    fused: bool
-
-    def __post_init__(self) -> None:
-        one_of(self.accelerator, "trainer.accelerator", ("cpu", "gpu", "cuda", "mps", "auto"))
-        self.devices = whole(self.devices, "trainer.devices", 1)
-        self.num_nodes = whole(self.num_nodes, "trainer.num_nodes", 1)
-        flag(self.fused, "trainer.fused")
-        self.threads = (
-            max(1, thread_count(None) // self.devices)
-            if self.threads is None
-            else thread_count(self.threads)
-        )
-
-    def launcher(self) -> SLURMEnvironment | TorchElasticEnvironment | None:
-        """The system that has started every rank already, if there is one."""
-        if self.devices * self.num_nodes == 1:
-            return None
-        if TorchElasticEnvironment.detect():
-            return TorchElasticEnvironment()
-        if SLURMEnvironment.detect():
-            return SLURMEnvironment(auto_requeue=False)
-        if self.num_nodes > 1:
-            raise ValueError("trainer.num_nodes above 1 needs srun or torchrun to start the ranks")
-        return None
 
 
 @dataclass
@@ -112,15 +75,11 @@ def _assemble(job: Job) -> tuple[Training, Selection]:
     shots = TrainingShots(
         job.code, job.noise, recipe.rates or [max(rates)], recipe.batch, recipe.pool, seed
     )
-    rates = (
-        rates
-        if job.validation.rates is None
-        else rates_of(job.validation.rates, "validation.rates")
-    )
     size = affordable_shots(start.graph, start.weights.stages, 20_000)
-    size = (
-        size if job.validation.shots is None else whole(job.validation.shots, "validation.shots", 1)
-    )
+    if job.validation.rates is not None:
+        rates = rates_of(job.validation.rates, "validation.rates")
+    if job.validation.shots is not None:
+        size = whole(job.validation.shots, "validation.shots", 1)
     settings = {
         "code": job.code.name,
         "start": decoder_file.fingerprint(start)[:16],
@@ -136,25 +95,9 @@ def _assemble(job: Job) -> tuple[Training, Selection]:
     return training, Selection(job.out, job.noise, rates, size, every)
 
 
-def _fit(job: Job, training: Training, selection: Selection, resume: bool, scratch: Path) -> None:
-    machine, launcher = job.machine, job.machine.launcher()
-    several = machine.devices * machine.num_nodes > 1
-    trainer = Trainer(
-        accelerator=machine.accelerator,
-        devices=machine.devices,
-        num_nodes=machine.num_nodes,
-        strategy="ddp" if launcher else LocalDDP(scratch / "ranks") if several else "auto",
-        plugins=[SafeCheckpoints(), launcher or LightningEnvironment()],
-        callbacks=[selection, ProgressBar(selection, job.recipe.steps)],
-        logger=TensorBoardLogger(job.out, BOARD, "", default_hp_metric=False),
-        max_steps=job.recipe.steps,
-        max_epochs=-1,
-        enable_checkpointing=False,
-        enable_progress_bar=False,
-        enable_model_summary=False,
-    )
+def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
     try:
-        trainer.fit(training, _Steps(), ckpt_path=job.out / LAST if resume else None)
+        trainer.fit(training, _Steps(), ckpt_path=last)
     except SIGTERMException:
         raise KeyboardInterrupt(signal.SIGTERM) from None
     except SystemExit as stop:  # Lightning's answer to an interrupt.
@@ -185,19 +128,19 @@ def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | No
     if resume and (changed := differences(saved.get("settings"), training.settings)):
         raise ValueError(f"cannot resume {out}, which had other settings: {changed}")
     with ExitStack() as stack:
+        trainer = job.machine.trainer(
+            Path(stack.enter_context(tempfile.TemporaryDirectory())),
+            callbacks=[selection, ProgressBar(selection, job.recipe.steps)],
+            logger=TensorBoardLogger(out, BOARD, "", default_hp_metric=False),
+            max_steps=job.recipe.steps,
+        )
         if first:
             stack.enter_context(atomic.exclusive(out))
             announce(training)
             for path in [*files, *(out / BOARD).glob("events.out.*")] if job.overwrite else []:
                 path.unlink(missing_ok=True)
         if saved.get("step", -1) < job.recipe.steps:
-            _fit(
-                job,
-                training,
-                selection,
-                resume,
-                Path(stack.enter_context(tempfile.TemporaryDirectory())),
-            )
+            _fit(trainer, training, out / LAST if resume else None)
     if not first:
         return None
     state = checkpoint.load_lightning((out / LAST).read_bytes())

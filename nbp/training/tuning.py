@@ -13,7 +13,7 @@ from nbp.formats.decoder_file import Trained
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
 from nbp.streams import Stream
-from nbp.training.recipe import Recipe, rates_of
+from nbp.training.recipe import Recipe
 from nbp.training.validation import FixedShots
 from nbp.values import Array
 
@@ -100,8 +100,8 @@ def prepare(
         raise ValueError("noise: training needs an error rate, which fixed_weight does not have")
     hints, known = code.hints, noise.kind == "depolarizing"
     if recipe.own_start and recipe.overcomplete:
-        hints = replace(hints, **(hints.start or {}))
-    rates = rates_of(hints.rates, "code.bp.rates") if hints.rates and known else None
+        hints = hints.changed(hints.start)
+    rates = list(hints.rates) if hints.rates and known else None
     if init is not None:
         start, tuner = init, Tuner(code, init.graph, noise, init.weights.stages, seed, threads)
     else:

@@ -45,6 +45,8 @@ print(sorted({"numpy", "torch", "hydra", "numba"} & set(sys.modules)))
         ("train code=toric_L4 trainer.devices=0", "trainer.devices"),
         ("train code=toric_L4 accurate.members=0", "members: expected"),
         ("train code=toric_L4 resume=true", "out= is required"),
+        ("train code=toric_L4 trainer=gpu trainer.devices=999", "trainer: "),
+        ("train code=toric_L4 code.bp.iterations=many", "code.bp.iterations"),
         ("train code=steane_q4", "qudits"),
         ("train code=files", "code.path=FILE"),
         ("train code=files code.path=none.txt", "cannot read none.txt"),

@@ -50,14 +50,19 @@ def test_an_impossible_syndrome_does_not_converge():
     assert not result.converged.any()
 
 
+def test_copies_of_a_check_that_disagree_do_not_converge():
+    code = nbp.StabilizerCode.from_paulis(["XXXX", "ZZZZ", "XXXX"])
+    result = nbp.make_decoder("bp4", code, preset="accurate").decode_batch([[1, 0, 0], [1, 0, 1]])
+    assert result.converged.tolist() == [False, True]
+
+
 def test_the_vote_sums_over_a_class():
     """The lightest error is in one class, and two errors a little heavier are in the other."""
-    cost = np.array([[0, 1.0], [0, 1.2], [0, 1.2]])
+    cost = np.array([[0, 1.0], [0, 1.1], [0, 1.2]])
     mark = np.random.default_rng(0).integers(1 << 63, size=(3, 2), dtype=np.uint64)
     checks = np.array([0, 2]), np.array([1, 2]), np.array([1, 1])
     candidates, classes = np.eye(3, dtype=np.uint8)[[0, 0, 0, 1]], np.array([7, 7, 7, 8], np.uint64)
     ballot = np.array([0, 4]), classes, candidates
-    cost[2, 1], cost[1, 1] = 1.2, 1.1
     assert vote.elect(checks, cost, mark, 0, 0.5, *ballot).tolist() == [[1, 0, 0]]
     assert vote.elect(checks, cost, mark, 4, 0.5, *ballot).tolist() == [[0, 1, 0]]
 
