@@ -1,5 +1,6 @@
 """Settings that several commands read in the same way."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from itertools import count
@@ -38,6 +39,7 @@ def run_folder(out: Any, name: str) -> Path:
         return path_of(hydra.sweep.dir if out is None else out) / str(hydra.job.num)
     if out is not None:
         return path_of(out)
+    name = re.sub(r"[^A-Za-z0-9]+", "_", name)  # So that the folder needs no quoting.
     stem = f"runs/{name}_{datetime.now():%Y-%m-%d_%H-%M-%S}"
     return next(path for i in count() if not (path := Path(stem + f"_{i}" * (i > 0))).exists())
 
