@@ -1,5 +1,7 @@
 """Running nbp as a real process."""
 
+import resource
+import signal
 import subprocess
 import sys
 import time
@@ -17,6 +19,18 @@ def started(command, **options):
             yield process
         finally:
             process.kill()
+
+
+def run_with_full_disk(command, room):
+    """Run a command for which no file can grow past `room` bytes."""
+
+    def limit():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    return subprocess.run(
+        command, preexec_fn=limit, capture_output=True, text=True, timeout=PATIENCE
+    )
 
 
 def wait_until(condition, process):

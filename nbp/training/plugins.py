@@ -18,8 +18,15 @@ from lightning.pytorch.strategies import DDPStrategy
 from nbp.formats import atomic
 
 
+def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
+    # TensorBoard's writer raises a full disk again in the main thread, which reports it.
+    if not type(failure.thread).__module__.startswith("tensorboard"):
+        threading.__excepthook__(failure)
+
+
 def quiet_lightning() -> None:
     """Its advice is about loaders and loggers that these runs do not have."""
+    threading.excepthook = _report_thread_error
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     logging.getLogger("lightning.fabric").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", module="lightning.*")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from itertools import count
+from multiprocessing import active_children
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,7 @@ def _assemble(job: Job) -> tuple[Training, Selection]:
 
 
 def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
+    others = set(active_children())
     try:
         trainer.fit(training, _Steps(), ckpt_path=last)
     except SIGTERMException:
@@ -106,6 +108,9 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
         raise ValueError(
             f"a training process ended: {str(error).strip().splitlines()[-1]}"
         ) from None
+    finally:  # A signal to this process alone would leave its ranks training.
+        for rank in set(active_children()) - others:
+            rank.kill()
 
 
 def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | None:

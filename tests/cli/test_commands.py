@@ -1,5 +1,3 @@
-import resource
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +7,7 @@ import pytest
 
 import nbp
 from nbp.cli.usage import COMMANDS
-from tests.processes import NBP
+from tests.processes import NBP, run_with_full_disk
 
 
 def test_help_shows_options_and_examples_and_loads_nothing_heavy():
@@ -120,18 +118,9 @@ def test_an_unwritable_place(cli, command):
     ],
 )
 def test_a_full_disk_leaves_earlier_files_whole(cli, first, second, room):
-    def fill_the_disk():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
-
     cli(*first.split())
     before = {path: path.read_bytes() for path in Path("a").iterdir()}
-    done = subprocess.run(
-        [*NBP, *first.split(), *second.split()],
-        preexec_fn=fill_the_disk,
-        capture_output=True,
-        text=True,
-    )
+    done = run_with_full_disk([*NBP, *first.split(), *second.split()], room)
     assert done.returncode == 1
     assert done.stderr.startswith("error: cannot write a/")
     assert done.stderr.count("\n") == 1
@@ -156,3 +145,11 @@ def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch)
     )
     assert nbp.load_decoder("a/last.ckpt").code.n == 32
     assert not list(Path("a").glob(".*.part"))
+
+
+def test_a_disk_that_fills_under_tensorboard_gives_one_line(cli):
+    job = "train code=toric_L4 recipe.iterations=4 validation.shots=10 validation.every=1 out=a"
+    done = run_with_full_disk([*NBP, *job.split()], 200_000)
+    (line,) = (line for line in done.stderr.splitlines() if not line.startswith("step"))
+    assert (done.returncode, line[:7]) == (1, "error: ")
+    assert nbp.load_decoder("a/last.ckpt").code.n == 32

@@ -74,6 +74,15 @@ def test_a_lucky_validation_does_not_beat_the_start(gained, lost, better):
     assert Score(np.array([[900, 0, 50, 50, 0, gained, lost]])).beats_start is better
 
 
+def paper_gradients(rank):
+    """Of the first batch that a rank draws."""
+    code, rng = code_named("toric_L4"), generator(0, Stream.TRAINING, rank, 0)
+    errors = np.vstack([Noise().at(code, p / 100).sample(rng, 20) for p in range(9, 15)])
+    model = nbp.NeuralBP4(code, iterations=4)
+    model.loss(torch.from_numpy(errors), fused=True).backward()
+    return {kind: offset.grad for kind, offset in model.offsets.items()}
+
+
 def test_the_papers_step_is_clipped_sgd_on_its_loss(cli):
     cli(
         "train",
@@ -84,13 +93,9 @@ def test_the_papers_step_is_clipped_sgd_on_its_loss(cli):
         "validation.shots=10",
         "out=run",
     )
-    code, rng = code_named("toric_L4"), generator(0, Stream.TRAINING, 0, 0)
-    errors = np.vstack([Noise().at(code, p / 100).sample(rng, 20) for p in range(9, 15)])
-    model = nbp.NeuralBP4(code, iterations=4)
-    model.loss(torch.from_numpy(errors), fused=True).backward()
     after = read_trained("run/last.ckpt").weights
-    for kind, offset in model.offsets.items():
-        assert np.allclose(getattr(after, kind), 1 - offset.grad.clamp(-1e-3, 1e-3), atol=1e-6)
+    for kind, gradient in paper_gradients(0).items():
+        assert np.allclose(getattr(after, kind), 1 - gradient.clamp(-1e-3, 1e-3), atol=1e-6)
     assert not after.extras()
 
 
@@ -159,15 +164,25 @@ def test_a_run_starts_from_shipped_weights(cli):
     assert read_trained("larger").code.n == 72
 
 
-def test_two_ddp_ranks_learn_from_different_shots(cli):
-    job = [*TINY, "recipe.steps=4", "validation.every=2"]
-    with started([*NBP, *job, "trainer=ddp", "out=two"]) as process:
+def test_two_ddp_ranks_average_the_gradients_of_different_shots(cli):
+    job = ["train", "code=toric_L4", "recipe=paper", "recipe.steps=1", "recipe.iterations=4"]
+    job += ["recipe.entry_clip=0", "validation.shots=10", "trainer=ddp", "out=two"]
+    with started([*NBP, *job]) as process:
         out, errors = process.communicate(timeout=240)
     assert process.returncode == 0, errors
     assert out.count("Validation FER") == 1
-    cli(*job, "out=one")
-    # With the same shots on both ranks, the mean gradient would be one rank's.
-    assert np.abs(weights("two/last.ckpt") - weights("one/last.ckpt")).max() > 1e-3
+    first, second = (paper_gradients(rank)["check"] for rank in (0, 1))
+    assert (first - second).abs().max() > 0.01
+    after = read_trained("two/last.ckpt").weights.check
+    assert np.allclose(after, 1 - (first + second) / 2, atol=1e-4)
+
+
+def test_terminating_a_ddp_run_stops_its_ranks(cli, tmp_path):
+    with started([*NBP, *TINY, "trainer=ddp", "recipe.steps=2000", "out=two"]) as process:
+        wait_until((tmp_path / "two/last.ckpt").exists, process)
+        process.terminate()
+        assert "resume=true" in process.communicate(timeout=240)[1]  # The ranks share this pipe.
+    assert read_trained("two/last.ckpt").about["step"] < 2000
 
 
 def test_multirun(cli):
