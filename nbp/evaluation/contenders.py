@@ -30,6 +30,8 @@ def sweep(entry: Any) -> Iterator[dict[str, Any]]:
             f"decoders: expected a name, or a mapping with name or checkpoint, got {entry!r}"
         )
     choices = [v if isinstance(v, list) and k not in TAKE_LISTS else [v] for k, v in entry.items()]
+    if not all(choices):
+        raise ValueError(f"decoders: expected values to sweep, got an empty list in {entry!r}")
     for values in product(*choices):
         yield dict(zip(entry, values, strict=True))
 

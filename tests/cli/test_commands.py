@@ -50,6 +50,7 @@ print(sorted({"numpy", "torch", "hydra", "numba"} & set(sys.modules)))
         ("train code=files code.path=none.txt", "cannot read none.txt"),
         ("info code=files code.hx=h_(4,7)-[[4,2]].txt", "'code.hx=\"h_(4,7)-[[4,2]].txt\"'"),
         ("info code=files code.hx=a,b.txt", "'code.hx=\"a,b.txt\"'"),
+        ("evaluate code=steane decoders=[{name:bp4,beta:[]}]", "empty list"),
         ("evaluate code=steane", "nothing to evaluate"),
         ("evaluate decoders=[bp4]", "code= is required"),
         ("evaluate code=steane decoders=[bp4] p=2", "p: expected a number between 0 and 1"),

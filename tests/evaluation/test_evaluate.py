@@ -1,6 +1,7 @@
 import csv
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -193,6 +194,13 @@ def test_dask_counts_equal_local_ones_though_a_worker_is_killed(cli, tmp_path):
     cli(*job, "out=near")
     assert at_the_kill < shots_in(tmp_path / "far")
     assert counts("far") == counts("near")
+
+
+def test_a_scheduler_that_does_not_answer(cli):
+    with socket.socket() as deaf:  # Ours, bound and not listening.
+        deaf.bind(("127.0.0.1", 0))
+        address = f"cluster.address=tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        cli(*SMALL, address, "cluster.timeout=1", fails="no Dask scheduler answers")
 
 
 def test_sinter_reads_combines_and_plots_the_csv(cli):
