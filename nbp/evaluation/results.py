@@ -1,7 +1,7 @@
 """Evaluation results as counts that can be continued, and their file."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,11 @@ class Point:
         return " ".join([self.name, *(f"{k}={v}" for k, v in self.changes.items() if k != without)])
 
     @property
+    def decoder_key(self) -> str:
+        """The same for a decoder's points at every error rate, in any order of its options."""
+        return replace(self, p=0).key
+
+    @property
     def key(self) -> str:
         return json.dumps([self.code, self.name, self.changes, float(self.p)], sort_keys=True)
 
@@ -70,9 +75,9 @@ class Results:
             for n, facts in self.codes.items()
         ]
         # Every point of a decoder must agree, at whichever error rate it was measured.
-        known = {(p.code, p.name, repr(p.changes)): p.settings for p in saved.points}
+        known = {point.decoder_key: point.settings for point in saved.points}
         for point in self.points:
-            old = known.get((point.code, point.name, repr(point.changes)), point.settings)
+            old = known.get(point.decoder_key, point.settings)
             changed.append(differences(old, point.settings, f"{point.label()}: "))
         if any(changed):
             raise ValueError(f"its results have other settings ({next(filter(None, changed))})")

@@ -134,6 +134,21 @@ def test_a_changed_checkpoint_is_not_mixed(cli):
     )
 
 
+def test_a_changed_checkpoint_is_not_mixed_when_its_options_are_reordered(cli):
+    entry = "decoders=[{{checkpoint:mine.safetensors,{}}}]".format
+    cli("export", "checkpoint=toric_L4", "out=mine.safetensors")
+    cli("evaluate", entry("osd:false,iterations:5"), "shots=300", "out=a")
+    cli(
+        "export",
+        "checkpoint=toric_L4",
+        "out=mine.safetensors",
+        "bits=4",
+        "shots=1",
+        "overwrite=true",
+    )
+    cli("evaluate", entry("iterations:5,osd:false"), "shots=600", "out=a", fails="weights was")
+
+
 def test_version_1_results_are_continued(cli):
     shutil.copytree(Path(__file__).parent / "version_1", "old")
     for out in ("old", "new"):
