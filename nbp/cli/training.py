@@ -3,12 +3,13 @@
 from nbp.catalog import build_code
 from nbp.cli.settings import Config, group, run_folder
 from nbp.decoders.trained import read_members
+from nbp.formats.checkpoint import DECODER
 from nbp.noise import Noise
 from nbp.training import run
 from nbp.training.machine import Machine
 from nbp.training.module import Training
 from nbp.training.recipe import Recipe
-from nbp.training.selection import BEST, DECODER, LAST
+from nbp.training.selection import BEST, LAST
 from nbp.values import flag
 
 

@@ -66,8 +66,8 @@ class BitFlip:
         return found
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        early = [limit for limit in ROUNDS if limit < self.iterations]
-        first, *more = [*early[: 2 * (len(syndromes) > bit_flip.SHOTS)], self.iterations]
+        rounds = ROUNDS if len(syndromes) > bit_flip.SHOTS else ()  # One block has none to regroup.
+        first, *more = [*(limit for limit in rounds if limit < self.iterations), self.iterations]
         found = self._run(np.ascontiguousarray(syndromes), first)
         for limit in more:
             shots = np.flatnonzero(~found.converged)

@@ -60,7 +60,7 @@ class BP:
     @cached_property
     def _by_variable(self) -> tuple[Array, Array, Array]:
         graph = self.graph
-        edges = np.argsort(graph.edge_variable, kind="stable")
+        edges = graph.edges_by_variable
         start = np.searchsorted(graph.edge_variable[edges], np.arange(graph.variables + 1))
         return start, edges, graph.edge_check
 

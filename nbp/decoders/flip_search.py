@@ -20,7 +20,6 @@ from nbp.values import Array
 CANDIDATES = range(3 << FIRST_HALF)  # All flags, with Table III on neither half or on one.
 FINALISTS = 48
 PIECE = 16_384
-WHOLE_SET = 12  # Every pattern of a symmetric stabilizer up to this size is covered.
 
 
 def trapping_sets(code: StabilizerCode, side: int = 0) -> TrappingSets:
@@ -64,8 +63,9 @@ def targets(
         for members in family.members if family.closed else ():
             if members not in seen:
                 seen |= sets.orbit(members)
-                whole_set = family.symmetric and len(members) <= WHOLE_SET
-                chosen.append((members, len(members) if whole_set else min(weight, len(members))))
+                # A symmetric stabilizer is small, so every pattern in it is covered.
+                top = len(members) if family.symmetric else min(weight, len(members))
+                chosen.append((members, top))
     for size in range(1, max((top for _, top in chosen), default=0) + 1):
         for members, top in chosen:
             if size <= top:

@@ -21,12 +21,11 @@ class OSD(Wrapper):
     def __init__(self, base: Engine, likelihood: Array, order: int) -> None:
         self.base, self.order = base, whole(order, "osd_order")
         self._cost = costs(likelihood)
-        self._flipped = base.graph.port_parities(base.graph.matrix[: base.graph.measured])
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
         found = self.base.run(syndromes, prior, beliefs=True)
         if len(shots := np.flatnonzero(~found.converged)):
-            later, flipped = Estimate.trivial(self.graph, len(shots)), self._flipped
+            later, flipped = Estimate.trivial(self.graph, len(shots)), self.graph.port_checks
             problem = syndromes[shots], found.beliefs[shots], later.symbols
             later.converged = osd.solve(
                 flipped.indptr, flipped.indices, self._cost, self.order, *problem

@@ -50,7 +50,7 @@ def _scalar_bp(graph: TannerGraph, prior: Array, options: Options) -> BP:
         plain, check=plain.check * (scale / alpha_c), variable=plain.variable / alpha_v
     )
     if options.get("checks") == "independent":  # A silent check is as good as an absent one.
-        kept = gf2.independent_rows(graph.port_parities(graph.matrix).T)
+        kept = gf2.independent_rows(graph.port_checks.T)
         weights.check[:, ~np.isin(graph.edge_check, kept)] = 0
     shape = {key: options[key] for key in ("schedule", "rule", "beta", "bits") if key in options}
     return BP(graph, prior, weights, options["iterations"], **shape)

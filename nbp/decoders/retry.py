@@ -45,7 +45,6 @@ class Retry(Wrapper):
 
     def __init__(self, base: Repeatable, attempts: int, seed: int = 0) -> None:
         self.base, self.attempts, self.seed = base, whole(attempts, "attempts"), whole(seed, "seed")
-        self._flipped = base.graph.port_parities(base.graph.matrix[: base.graph.measured])
 
     def _attempt(self, rng: np.random.Generator, failures: Failures) -> Estimate:
         raise NotImplementedError
@@ -71,7 +70,7 @@ class Retry(Wrapper):
 
     def _frustrated(self, rng: np.random.Generator, failures: Failures) -> Array:
         """A random check of each shot that its latest estimate does not satisfy."""
-        flipped, checks = self._flipped, self.graph.measured
+        flipped, checks = self.graph.port_checks, self.graph.measured
         seen = parities(
             flipped.indptr, flipped.indices, checks, failures.symbols, self.graph.symbols - 1
         )

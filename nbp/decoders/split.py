@@ -41,11 +41,10 @@ class SplitDecoder(Decoder):
 
     def __init__(self, code: StabilizerCode, engines: Sequence[Engine]) -> None:
         self.code, self.engines = code, engines
-        self._rows = [rows for rows, _ in css_sides(code)]
         # Slices copy far faster than index lists, and from_css keeps each side together.
         self._parts = [
             slice(rows[0], rows[-1] + 1) if len(rows) and np.ptp(rows) < len(rows) else rows
-            for rows in self._rows
+            for rows, _ in css_sides(code)
         ]
 
     def _solve(self, syndromes: list[Array]) -> list[Estimate]:

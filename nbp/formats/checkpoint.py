@@ -13,6 +13,7 @@ from nbp.formats import decoder_file
 from nbp.formats.decoder_file import Trained
 
 VERSION = 1
+DECODER = "decoder.safetensors"  # In a training run's folder.
 
 
 def _is_torch_archive(content: bytes) -> bool:
@@ -53,7 +54,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     path = Path(source).expanduser()
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise ValueError(f"no such file, and {resources.unknown('checkpoint', str(source))}")
-    return path / "decoder.safetensors" if path.is_dir() else path
+    return path / DECODER if path.is_dir() else path
 
 
 def read_trained(source: str | os.PathLike[str]) -> Trained:

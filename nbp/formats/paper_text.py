@@ -12,14 +12,10 @@ from nbp.graph.weights import BPWeights
 from nbp.values import Array
 
 
-def _by_qubit(graph: TannerGraph) -> Array:
-    return np.argsort(graph.edge_variable, kind="stable")
-
-
 def dumps(graph: TannerGraph, weights: BPWeights) -> dict[str, str]:
     """The three files, by name."""
     size, stages = f"{graph.variables} {graph.checks}", weights.stages
-    columns, order = graph.matrix.T.tocsr(), _by_qubit(graph)
+    columns, order = graph.matrix.T.tocsr(), graph.edges_by_variable
     variable = np.vstack(
         [weights.variable, np.ones_like(weights.variable[:1])]
     )  # The last is unused.
@@ -79,7 +75,7 @@ def read(folder: Path, graph: TannerGraph) -> BPWeights:
             f"{folder}: expected T, T + 1 and T + 1 blocks of check, variable and channel weights, "
             f"got {len(check)}, {len(variable)} and {len(channel)}"
         )
-    variable = np.ascontiguousarray(variable[:-1, np.argsort(_by_qubit(graph))])
+    variable = np.ascontiguousarray(variable[:-1, np.argsort(graph.edges_by_variable)])
     return replace(
         BPWeights.plain(graph, len(check)), check=check, variable=variable, channel=channel
     )

@@ -75,6 +75,11 @@ class TannerGraph:
     def edge_port(self) -> Array:
         return np.asarray(self.edge_variable * (self.symbols - 1) + self.edge_symbol - 1, np.int32)
 
+    @cached_property
+    def edges_by_variable(self) -> Array:
+        """The edges ordered by variable and then by check."""
+        return np.argsort(self.edge_variable, kind="stable")
+
     @property
     def check_weights(self) -> Array:
         return np.diff(self.check_start)
@@ -97,6 +102,11 @@ class TannerGraph:
         where = entries.col[entry] * width + error, entries.row[entry]
         shape = (self.variables * width, rows.shape[0])
         return sp.csr_matrix((np.ones(len(entry), np.uint8), where), shape=shape)
+
+    @cached_property
+    def port_checks(self) -> Sparse:
+        """Sparse (ports, measured): the syndrome of each single-variable error."""
+        return self.port_parities(self.matrix[: self.measured])
 
     @cached_property
     def secondary(self) -> Array:

@@ -20,6 +20,7 @@ import nbp
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import decoder_of
 from nbp.formats import atomic, checkpoint, decoder_file
+from nbp.formats.checkpoint import DECODER
 from nbp.formats.decoder_file import Trained
 from nbp.noise import Noise
 from nbp.training.data import TrainingShots
@@ -28,7 +29,7 @@ from nbp.training.module import Training
 from nbp.training.plugins import quiet_lightning
 from nbp.training.progress import ProgressBar
 from nbp.training.recipe import Recipe
-from nbp.training.selection import BEST, DECODER, LAST, Selection
+from nbp.training.selection import BEST, LAST, Selection
 from nbp.training.tuning import affordable_shots, prepare
 from nbp.values import differences, flag, rates_of, whole
 

@@ -10,13 +10,14 @@ from lightning import Callback, LightningModule, Trainer
 
 from nbp.decoders.trained import decoder_of
 from nbp.formats import atomic, decoder_file
+from nbp.formats.checkpoint import DECODER
 from nbp.noise import Noise
 from nbp.streams import Stream
 from nbp.training import board
 from nbp.training.module import Training
 from nbp.training.validation import FixedShots, Score
 
-DECODER, BEST, LAST = "decoder.safetensors", "best.ckpt", "last.ckpt"
+BEST, LAST = "best.ckpt", "last.ckpt"
 
 
 class Selection(Callback):

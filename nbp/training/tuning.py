@@ -40,9 +40,12 @@ class Tuner:
         start = untrained(self.code, self.graph, self.noise, epsilon0, w_r, 1)
         return decoder_of([start], iterations=self.iterations)
 
+    def _shots(self, p: float, count: int) -> FixedShots:
+        return FixedShots(self.code, self.noise, [p], count, self.seed, Stream.TUNING)
+
     def grid(self, p: float, shots: int, epsilon0: Sequence[float], w_r: Sequence[float]) -> Array:
         """The FER of each (w_r, ε0) on the same shots."""
-        fixed = FixedShots(self.code, self.noise, [p], shots, self.seed, Stream.TUNING)
+        fixed = self._shots(p, shots)
         return np.array(
             [[fixed.score(self.decoder(e, w), self.threads).fer[0] for e in epsilon0] for w in w_r]
         )
@@ -50,16 +53,12 @@ class Tuner:
     def rate(self, decoder: Decoder) -> float:
         """The error rate at which `decoder` fails on about a tenth of shots, by bisection."""
         low, high = 1e-4, min(0.3, highest_rate(self.code, self.noise))
+        shots = affordable_shots(self.graph, self.iterations, 1000)
         for _ in range(9):
             middle = float(np.sqrt(low * high))
-            shots = affordable_shots(self.graph, self.iterations, 1000)
-            fer = self._fer(decoder, middle, shots)
+            fer = self._shots(middle, shots).score(decoder, self.threads).fer[0]
             low, high = (middle, high) if fer < TARGET_FER else (low, middle)
         return float(f"{low:.2g}")
-
-    def _fer(self, decoder: Decoder, p: float, shots: int) -> float:
-        fixed = FixedShots(self.code, self.noise, [p], shots, self.seed, Stream.TUNING)
-        return float(fixed.score(decoder, self.threads).fer[0])
 
 
 def highest_rate(code: StabilizerCode, noise: Noise) -> float:
