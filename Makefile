@@ -24,5 +24,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[peers,onnx,cluster,dev]"
+	$(INSTALL) ".[peers,circuit-peers,onnx,cluster,dev]"
 	@touch $@ .venv/.base

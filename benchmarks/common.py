@@ -13,6 +13,7 @@ from nbp.decoders.outcomes import Referee
 from nbp.evaluation import results
 from nbp.evaluation.statistics import describe
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 
 ROOT = Path(__file__).resolve().parents[1]
 RUNS = ROOT / "runs" / "benchmarks"
@@ -22,7 +23,7 @@ IMAGES = ROOT / "docs" / "images"
 def shots(code, p: float, count: int, noise: str = "depolarizing"):
     """Errors and their syndromes."""
     errors = Noise(noise).at(code, p).sample(np.random.default_rng(0), count)
-    return errors, Referee(code).syndromes(errors)
+    return errors, Referee(CodeProblem(code)).syndromes(errors)
 
 
 def race(*jobs, rounds: int = 9) -> list[float]:

@@ -15,9 +15,10 @@ from common import race, shots, table
 
 import nbp
 from nbp.algebra import pauli
+from nbp.decoders.kinds.matching import error_model
 from nbp.decoders.outcomes import Referee
-from nbp.decoders.peers import error_model
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 
 P = 0.06
 
@@ -99,7 +100,7 @@ def baselines():
 
 def overheads():
     decoder, count = nbp.load_decoder("toric_L6"), 200_000
-    code, referee = decoder.code, Referee(decoder.code)
+    code, referee = decoder.code, Referee(CodeProblem(decoder.code))
     errors, syndromes = shots(code, P, count)
     corrections = decoder.decode_batch(syndromes).corrections
     one, two, rest = race(

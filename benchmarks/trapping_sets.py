@@ -9,12 +9,17 @@ from common import table
 import nbp
 from nbp.decoders.flip_search import targets
 from nbp.decoders.outcomes import Referee, failed
+from nbp.problem import CodeProblem
 
 NAMES = ["bit_flip", "collective_tbf_1", "collective_tbf_4", "collective_tbf_9", "collective_tbf"]
 
 if __name__ == "__main__":
     code = nbp.load_code("ghp_882")
-    referee, decoders, rows = Referee(code), [nbp.make_decoder(name, code) for name in NAMES], []
+    referee, decoders, rows = (
+        Referee(CodeProblem(code)),
+        [nbp.make_decoder(name, code) for name in NAMES],
+        [],
+    )
     for name, pieces in targets(code, weight=5, largest=80):
         counts = np.zeros(1 + len(NAMES), int)
         for bits in pieces:

@@ -1,6 +1,7 @@
 defaults:
   - command
-  - code: null  # null is the checkpoint's code.
+  - code: null  # A name or a file; null is the checkpoint's.
+  - circuit: null  # In place of code: a name, or a .stim or .dem file.
   - noise: depolarizing
   - decoder: null  # One named decoder, changed as in decoder.iterations=50.
   - _self_
@@ -10,18 +11,25 @@ preset: fast  # For the checkpoints: fast, accurate, or both in a list.
 transfer: false  # Move the checkpoints' toric weights to this code's lattice.
 decoders: []  # Names, or mappings like {name:bp4,schedule:serial}.
 codes: []  # Several named codes, in place of code.
-p: null  # An error rate or a list; null is the code's usual ones.
+p: null  # An error rate or a list; null is the code's or circuit's usual ones.
 failures: 300  # Stop a point at this many failures; null never does.
 shots: 1000000  # Or at this many shots.
 seed: 0
 threads: null  # null is all usable cores.
 out: null  # A folder, whose earlier results are continued; null is a new one under runs/.
 overwrite: false  # Discard the earlier results instead.
+data:  # Recorded shots, in any of Stim's formats or .npy.
+  detectors: null
+  observables: null
+  appended: false  # In place of observables: each shot ends with them.
+  take: all  # all, even or odd
+  detectors_format: null  # null goes by the file's ending, else 01.
+  observables_format: null
 plot:
-  x: p  # Or a decoder option that is swept.
-  y: fer  # fer, degenerate or iterations
+  x: p  # Or time, dropped (for post-selection), or a decoder option that is swept.
+  y: fer  # fer, per_round, degenerate or iterations
   bdd: []  # Radii of bounded-distance curves.
   title: null
 cluster:
   address: null  # A Dask scheduler, like tcp://127.0.0.1:8786.
-  timeout: 30  # Seconds to wait for it.
+  timeout: 30  # Seconds to wait for it, and for workers.

@@ -1,4 +1,5 @@
 defaults:
   - command
-  - code: ???  # A name from nbp list; code=files for your own.
+  - code: null  # A name from nbp list, or a file; code=files for hx and hz apart.
+  - circuit: null  # A name, or a .stim or .dem file.
   - _self_

@@ -1,6 +1,7 @@
 defaults:
   - command
-  - code: null  # A name from nbp list; code=files for your own.
+  - code: null  # A name from nbp list, or a file; code=files for hx and hz apart.
+  - circuit: null  # In place of code: a name, or a .stim or .dem file.
   - noise: depolarizing
   - recipe: hard_shots  # Or paper, paper_original. Change it as in recipe.steps=500.
   - trainer: cpu  # Or gpu, ddp.
@@ -11,6 +12,13 @@ init: null  # A checkpoint to start from.
 transfer: false  # Move init's toric weights to this code's lattice.
 resume: false  # Continue the run in out, if there is one.
 overwrite: false  # Replace the run in out.
+data:  # Recorded shots, in any of Stim's formats or .npy.
+  detectors: null
+  observables: null
+  appended: false  # In place of observables: each shot ends with them.
+  take: all  # all, even or odd
+  detectors_format: null  # null goes by the file's ending, else 01.
+  observables_format: null
 validation:
   rates: null  # null is the code's own, or else tuned.
   shots: null  # For each rate; null is 20,000, or fewer on large graphs.

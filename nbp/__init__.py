@@ -8,35 +8,48 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nbp.catalog import load_code
+    from nbp.catalog import load_circuit, load_code
+    from nbp.circuits.error_model import ErrorModel
     from nbp.codes.stabilizer import StabilizerCode
-    from nbp.decoders.base import Decoder, DecodeResult
+    from nbp.decoders.base import Decoder, DecodeResult, Prediction
     from nbp.decoders.registry import make_decoder
     from nbp.decoders.trained import load_decoder
+    from nbp.errors import InputError
     from nbp.formats.code_files import read_code
     from nbp.model.neural_bp4 import NeuralBP4
+    from nbp.sinter_plugin import sinter_decoders
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DecodeResult",
     "Decoder",
+    "ErrorModel",
+    "InputError",
     "NeuralBP4",
+    "Prediction",
     "StabilizerCode",
+    "load_circuit",
     "load_code",
     "load_decoder",
     "make_decoder",
     "read_code",
+    "sinter_decoders",
 ]
 
 _HOMES = {
     "DecodeResult": "decoders.base",
     "Decoder": "decoders.base",
+    "ErrorModel": "circuits.error_model",
+    "InputError": "errors",
     "NeuralBP4": "model.neural_bp4",
+    "Prediction": "decoders.base",
     "StabilizerCode": "codes.stabilizer",
+    "load_circuit": "catalog",
     "load_code": "catalog",
     "load_decoder": "decoders.trained",
     "make_decoder": "decoders.registry",
     "read_code": "formats.code_files",
+    "sinter_decoders": "sinter_plugin",
 }
 
 

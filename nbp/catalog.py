@@ -1,15 +1,25 @@
-"""Codes by name, built from the parameters under conf/code."""
+"""Codes and circuits by name, built from the parameters under conf/code and conf/circuit."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
+
+import stim
 
 from nbp import resources
+from nbp.circuits import families
+from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.memory import Experiment
 from nbp.codes import bicycle, designs, hypergraph, non_css, qudit, small, surface, toric, two_block
 from nbp.codes.hints import Hints
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.stabilizer import Entry, StabilizerCode
+from nbp.errors import InputError
 from nbp.formats.code_files import read_code
-from nbp.values import one_of
+from nbp.values import one_of, whole
+
+T = TypeVar("T")
 
 
 def _files(path: str | None = None, hx: str | None = None, hz: str | None = None) -> StabilizerCode:
@@ -17,7 +27,7 @@ def _files(path: str | None = None, hx: str | None = None, hz: str | None = None
         return read_code(str(path))
     if path is None and hx is not None and hz is not None:
         return read_code(str(hx), str(hz))
-    raise ValueError("code=files: expected either code.path=FILE, or code.hx=FILE and code.hz=FILE")
+    raise InputError("code=files: expected either code.path=FILE, or code.hx=FILE and code.hz=FILE")
 
 
 def _qudit(base: str, q: int, extension: str) -> StabilizerCode:
@@ -44,31 +54,113 @@ FAMILIES: dict[str, Callable[..., StabilizerCode]] = {
 }
 
 
+CIRCUITS: dict[str, Callable[..., stim.Circuit]] = {
+    "ancilla": families.ancilla,
+    "bicycle": families.bicycle,
+    "phenomenological": families.phenomenological,
+    "repetition": families.repetition,
+    "surface": families.surface,
+}
+
+
+def _call(family: str, maker: Callable[..., T], *first: Any, **parameters: Any) -> T:
+    try:
+        inspect.signature(maker).bind(*first, **parameters)
+        return maker(*first, **parameters)
+    except TypeError as error:
+        raise InputError(f"bad parameters for the {family} family: {error}") from None
+
+
 def build_code(config: Mapping[str, Any]) -> StabilizerCode:
     """The code that a config describes: a family, its parameters, a name and `bp` hints."""
     parameters = dict(config)
     family = one_of(parameters.pop("family", None), "code.family", FAMILIES)
-    name, hints = parameters.pop("name", None), Hints().changed(parameters.pop("bp", None))
-    try:
-        inspect.signature(FAMILIES[family]).bind(**parameters)
-        code = FAMILIES[family](**parameters)
-    except TypeError as error:
-        raise ValueError(f"bad parameters for the {family} family: {error}") from None
-    code.family, code.hints = family, hints
-    if name or family != "files":
-        code.name = str(name or f"{family}_{code.n}")
-    return code
+    name = parameters.pop("name", None)
+    hints = Hints().changed(parameters.pop("bp", None))
+    code = _call(family, FAMILIES[family], **parameters)
+    if not name:
+        name = code.name if family == "files" else f"{family}_{code.n}"
+    return code.listed(str(name), Entry(family, hints))
 
 
 def load_code(name: str, **parameters: Any) -> StabilizerCode:
-    """A code under conf/code; keywords replace its parameters.
+    """A named code.
 
-    >>> load_code("toric_L6")
-    toric_L6 [[72, 2]]
-    >>> load_code("toric", L=12)
-    toric_288 [[288, 2]]
+    Args:
+        name: A name under conf/code; `nbp list` prints them.
+        **parameters: Replace those of its config.
+
+    Returns:
+        The code.
+
+    Examples:
+        >>> load_code("toric_L6")
+        toric_L6 [[72, 2]]
+        >>> load_code("toric", L=12)
+        toric_288 [[288, 2]]
     """
     config = resources.config("code", name)
     if parameters:
         config["name"] = None
     return build_code(config | parameters)
+
+
+def code_for_circuit(code: Any) -> StabilizerCode:
+    if isinstance(code, StabilizerCode):
+        return code
+    if not isinstance(code, str | os.PathLike):
+        raise InputError(f"this circuit needs code=, a CSS code or its name or file, got {code!r}")
+    if Path(code).expanduser().is_file() and code not in resources.names("code"):
+        return read_code(code)
+    return load_code(str(code))
+
+
+def _circuit_file(path: Any = None, rounds: Any = None, name: Any = None) -> ErrorModel:
+    if path is None:
+        raise InputError("circuit=file needs circuit.path=FILE")
+    if rounds is not None:
+        rounds = whole(rounds, "rounds", 1)
+    return ErrorModel.from_stim(str(path), name=name and str(name), rounds=rounds)
+
+
+def build_circuit(config: Mapping[str, Any]) -> ErrorModel:
+    """The model that a config describes: a family, its parameters, p, rounds and a basis."""
+    parameters = dict(config)
+    family = one_of(parameters.pop("family", None), "circuit.family", [*CIRCUITS, "file"])
+    if family == "file":
+        return _call(family, _circuit_file, **parameters)
+    name = parameters.pop("name", None)
+    rounds = parameters.pop("rounds", None)
+    if rounds is None and "d" in parameters:
+        rounds = whole(parameters["d"], "d", 2)
+    how = Experiment.checked(parameters.pop("p", None), rounds, parameters.pop("basis", "Z"))
+    if "code" in parameters:
+        parameters["code"] = code_for_circuit(parameters["code"])
+        name = name or f"{parameters['code'].name}_{family}"
+    elif "d" in parameters:
+        name = name or f"{family}_d{parameters['d']}"
+    circuit = _call(family, CIRCUITS[family], how, **parameters)
+    return ErrorModel.from_stim(circuit, name=str(name or family), rounds=how.rounds)
+
+
+def load_circuit(name: str, **parameters: Any) -> ErrorModel:
+    """The detector error model of a named noisy circuit.
+
+    Args:
+        name: A name under conf/circuit; `nbp list` prints them.
+        **parameters: Replace those of its config: `p`, `rounds` and `basis` for all, `d` for
+            "surface" and "repetition", and `code` for "phenomenological" and "ancilla".
+
+    Returns:
+        The model. Its `circuit` is the `stim.Circuit`, from which shots can be sampled.
+
+    Examples:
+        >>> load_circuit("surface_d5", p=0.005, rounds=5)
+        surface_d5 (120 detectors, 1,677 errors, 1 observable)
+        >>> load_circuit("phenomenological", code="toric_L4", rounds=3).num_observables
+        2
+    """
+    config = resources.config("circuit", name)
+    if set(parameters) - {"p", "rounds", "basis"}:
+        config["name"] = None
+    return build_circuit(config | parameters)

@@ -9,9 +9,11 @@ import numpy as np
 from nbp import resources
 from nbp.algebra import pauli
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.values import Array, number, one_of, whole
 
 KINDS = ("depolarizing", "independent", "biased", "bit_flip", "per_qubit", "fixed_weight")
+DEFAULT_RATE = 0.1  # The prior of a decoder that is given none.
 FLOOR = 1e-12  # Keeps the log-likelihood ratio of an impossible error finite.
 
 
@@ -76,7 +78,7 @@ def _table(values: Any, what: str) -> Array:
     except (TypeError, ValueError):
         table = np.array(np.nan)
     if not np.isfinite(table).all() or (table < 0).any() or not table.sum() > 0:
-        raise ValueError(f"{what}: expected non-negative numbers, not all zero, got {values!r}")
+        raise InputError(f"{what}: expected non-negative numbers, not all zero, got {values!r}")
     return table
 
 
@@ -98,7 +100,7 @@ class Noise:
         """From a name under conf/noise, or from a mapping like the files there."""
         settings = config if isinstance(config, Mapping) else resources.config("noise", config)
         if wrong := set(settings) - {"kind", "ratios", "scales"}:
-            raise ValueError(f"noise: expected kind, ratios or scales, got {min(wrong)!r}")
+            raise InputError(f"noise: expected kind, ratios or scales, got {min(wrong)!r}")
         return cls(**settings)
 
     def assumed(self, code: StabilizerCode, epsilon0: float) -> Channel:
@@ -110,7 +112,7 @@ class Noise:
         """The channel on `code` at strength `p`; symbols are in the order I, X, Z, Y."""
         kind, size = one_of(self.kind, "noise", KINDS), 4**code.field_bits
         if size > 4 and kind not in ("depolarizing", "fixed_weight"):
-            raise ValueError(f"noise: qudits take depolarizing or fixed_weight, got {kind}")
+            raise InputError(f"noise: qudits take depolarizing or fixed_weight, got {kind}")
         weight = None
         if kind == "fixed_weight":
             weight = whole(p, "p (the error weight, for fixed_weight noise)", 0, code.n)
@@ -120,14 +122,14 @@ class Noise:
         if kind == "per_qubit":
             scales = _table(self.scales, "noise.scales")
             if scales.shape not in ((code.n,), (code.n, 3)):
-                raise ValueError(
+                raise InputError(
                     f"noise.scales: expected {code.n} numbers or {code.n} triples, "
                     f"got shape {scales.shape}"
                 )
             errors = errors * scales[:, None] if scales.ndim == 1 else p * scales[:, [0, 2, 1]]
         total = errors.sum(axis=1, keepdims=True)
         if total.max() > 1 + 1e-9:
-            raise ValueError(f"noise: expected error rates up to 1, got {total.max():g} at p={p}")
+            raise InputError(f"noise: expected error rates up to 1, got {total.max():g} at p={p}")
         return Channel(np.hstack([np.maximum(1 - total, 0), errors]), weight)
 
     def _shares(self, p: float, size: int) -> Array:
@@ -141,6 +143,6 @@ class Noise:
         elif self.kind == "biased":
             shares = _table(self.ratios, "noise.ratios")
             if shares.shape != (3,):
-                raise ValueError(f"noise.ratios: expected [pX, pY, pZ], got {self.ratios!r}")
+                raise InputError(f"noise.ratios: expected [pX, pY, pZ], got {self.ratios!r}")
             shares = shares[[0, 2, 1]]
         return np.asarray(shares / shares.sum())

@@ -1,17 +1,30 @@
 """What an installation has: configs, checkpoints and optional packages."""
 
+import hashlib
 from difflib import get_close_matches
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from nbp.errors import InputError
+
 # A wheel carries them inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 CONF = _ROOT / "conf"
 CHECKPOINTS = _ROOT / "checkpoints"
+
+
+@cache
+def release() -> str:
+    """Tells two installations apart, even where their version numbers are the same."""
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{import_module('nbp').__version__}+{digest.hexdigest()[:8]}"
 
 
 def names(group: str) -> list[str]:
@@ -35,7 +48,7 @@ def unknown(group: str, name: object) -> str:
 def config(group: str, name: str) -> dict[str, Any]:
     """One config as a plain mapping."""
     if name not in names(group):
-        raise ValueError(unknown(group, name))
+        raise InputError(unknown(group, name))
     return dict(yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8")))
 
 
@@ -44,6 +57,6 @@ def optional(package: str, extra: str) -> Any:
     try:
         return import_module(package)
     except ImportError:
-        raise ValueError(
+        raise InputError(
             f'{package} is not installed; in the nbp checkout, run: pip install ".[{extra}]"'
         ) from None

@@ -1,28 +1,68 @@
 """Array types and the checks that turn a caller's values into them."""
 
+import inspect
 import math
+import sys
+import warnings
+from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nbp.errors import InputError, NoEffectWarning
+
+T = TypeVar("T")
 Array: TypeAlias = NDArray[Any]
+Settings: TypeAlias = Mapping[str, Any]  # A config as the user wrote it, before it is a record.
 Sparse: TypeAlias = Any  # SciPy ships no types for its sparse classes.
+
+
+def as_array(values: Any, what: str) -> Array:
+    """A NumPy array from nested lists, a SciPy sparse matrix or any kind of torch tensor."""
+    if type(values) is np.ndarray:
+        return values
+    torch = sys.modules.get("torch")  # Whoever holds a tensor has imported it.
+    if torch is not None and isinstance(values, torch.Tensor):
+        if values.is_meta or values.is_nested:
+            raise InputError(f"{what}: expected a tensor of values, got a meta or nested one")
+        tensor = values.detach().cpu().to_dense()
+        if tensor.is_quantized:
+            tensor = tensor.dequantize()
+        if tensor.is_floating_point():  # NumPy has no bfloat16 or float8.
+            tensor = tensor.double()
+        return np.asarray(tensor.numpy(force=True))
+    if hasattr(values, "toarray"):
+        return np.asarray(values.toarray())
+    if torch is not None and isinstance(values, list | tuple):
+        values = [as_array(row, what) if isinstance(row, torch.Tensor) else row for row in values]
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what}: expected rows of equal length, got ragged rows") from None
+
+
+def as_probabilities(values: Any, what: str) -> Array:
+    """Return `values` as an array, refusing anything but numbers from 0 to 1."""
+    array = as_array(values, what)
+    if array.dtype.kind not in "uif":
+        raise InputError(f"{what}: expected probabilities, got dtype {array.dtype}")
+    if array.size and not 0 <= array.min() <= array.max() <= 1:
+        wrong = array[~((array >= 0) & (array <= 1))]
+        raise InputError(f"{what}: expected probabilities from 0 to 1, got {wrong.flat[0]}")
+    return array
 
 
 def as_bits(values: Any, what: str) -> Array:
     """Return `values` as contiguous uint8, refusing anything but 0 and 1."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"{what}: expected rows of equal length, got ragged rows") from None
+    array = as_array(values, what)
     if array.dtype.kind not in "buif":
-        raise ValueError(f"{what}: expected values 0 and 1, got dtype {array.dtype}")
+        raise InputError(f"{what}: expected values 0 and 1, got dtype {array.dtype}")
     if array.size and array.dtype.kind != "b" and (array.dtype != np.uint8 or array.max() > 1):
         wrong = array[(array != 0) & (array != 1)]
         if wrong.size:
-            raise ValueError(f"{what}: expected values 0 and 1, got {wrong.flat[0]}")
+            raise InputError(f"{what}: expected values 0 and 1, got {wrong.flat[0]}")
     return np.asarray(array, dtype=np.uint8, order="C")
 
 
@@ -32,7 +72,7 @@ def whole(value: Any, what: str, low: int = 0, high: float = math.inf) -> int:
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {int(high)}"
-        raise ValueError(f"{what}: expected a whole number {span}, got {value!r}")
+        raise InputError(f"{what}: expected a whole number {span}, got {value!r}")
     return int(value)
 
 
@@ -48,7 +88,7 @@ def number(
         span = f"above {low:g}" if strict else f"of at least {low:g}"
     else:
         span = f"{'strictly ' if strict else ''}between {low:g} and {high:g}"
-    raise ValueError(f"{what}: expected a number {span}, got {value!r}")
+    raise InputError(f"{what}: expected a number {span}, got {value!r}")
 
 
 def rates_of(values: Any, what: str) -> list[float]:
@@ -60,15 +100,29 @@ def rates_of(values: Any, what: str) -> list[float]:
 def one_of(value: Any, what: str, choices: Any) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{what}: expected one of {', '.join(choices)}, got {value!r}")
+        raise InputError(f"{what}: expected one of {', '.join(choices)}, got {value!r}")
     return value
 
 
 def flag(value: Any, what: str) -> bool:
     """Return `value` if it is a boolean."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{what}: expected true or false, got {value!r}")
+        raise InputError(f"{what}: expected true or false, got {value!r}")
     return bool(value)
+
+
+def record(kind: type[T], values: Settings, what: str) -> T:
+    """The dataclass of these values, which must all be among its fields."""
+    try:
+        inspect.signature(kind).bind(**values)
+    except TypeError as error:
+        raise InputError(f"bad settings under {what}: {error}") from None
+    return kind(**values)
+
+
+def no_effect(what: str, reason: str) -> None:
+    """Warn of a valid option that changes nothing. Released programs may pass one."""
+    warnings.warn(f"{what} has no effect: {reason}", NoEffectWarning, stacklevel=2)
 
 
 def differences(old: Any, new: Any, path: str = "") -> str:

@@ -8,21 +8,22 @@ import numpy as np
 import nbp
 from nbp.codes.overcomplete import redundant_checks
 from nbp.decoders.outcomes import Referee, failed
-from nbp.decoders.trained import untrained
+from nbp.decoders.trained_bp4 import untrained
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 
 code_named = cache(nbp.load_code)
 
 
 def sample(code, p, count, seed=0, noise="depolarizing"):
     errors = Noise(noise).at(code, p).sample(np.random.default_rng(seed), count)
-    return errors, Referee(code).syndromes(errors)
+    return errors, Referee(CodeProblem(code)).syndromes(errors)
 
 
 def failures(decoder, errors):
-    referee = Referee(decoder.code)
+    referee = Referee(CodeProblem(decoder.code))
     return failed(
         referee.outcomes(errors, decoder.decode_batch(referee.syndromes(errors)).corrections)
     )

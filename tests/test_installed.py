@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -69,6 +70,10 @@ def test_the_wheel_works_where_nothing_can_be_cached(environment, tmp_path):
 
 
 def test_the_wheel_trains_evaluates_and_follows_the_walk_through(environment, tmp_path):
+    for entry in (ROOT / "nbp").glob("*/__pycache__/*.nbc"):  # Spares a minute of compiling.
+        target = Path(environment["PACKAGES"], entry.relative_to(ROOT))
+        target.parent.mkdir(exist_ok=True)
+        shutil.copy(entry, target)
     walk = (ROOT / "docs/your-code.md").read_text().split("\n## ")[1]
     text = shell("".join(re.findall(r"```sh\n(.*?)```", walk, re.DOTALL)), tmp_path, environment)
     assert "[[58, 16]]" in text

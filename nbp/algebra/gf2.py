@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numba.extending import intrinsic
+from scipy.sparse.csgraph import connected_components
 
+from nbp.errors import InputError
 from nbp.jit import kernel
 from nbp.values import Array, Sparse, as_bits
 
@@ -23,7 +25,7 @@ def binary_matrix(matrix: Any, what: str) -> Sparse:
     if not sp.issparse(matrix):
         matrix = as_bits(matrix, what)
     if matrix.ndim != 2:
-        raise ValueError(f"{what}: expected a matrix, got shape {matrix.shape}")
+        raise InputError(f"{what}: expected a matrix, got shape {matrix.shape}")
     result = sp.csr_matrix(matrix, copy=True)
     result.sum_duplicates()
     result.eliminate_zeros()
@@ -42,6 +44,19 @@ def mod2(matrix: Sparse) -> Sparse:
 def multiply(left: Sparse, right: Sparse) -> Sparse:
     """The product of two sparse uint8 matrices; overflow keeps the parity."""
     return mod2(left @ right)
+
+
+def selection(columns: Array, width: int) -> Sparse:
+    """The matrix whose row i has a single one, in columns[i]."""
+    entries = np.ones(len(columns), np.uint8), columns, np.arange(len(columns) + 1)
+    return sp.csr_matrix(entries, shape=(len(columns), width))
+
+
+def row_words(matrix: Sparse, words: Array) -> Array:
+    """For each row, the XOR of its columns' words. Random words make it a linear hash."""
+    running = np.zeros(matrix.nnz + 1, np.uint64)
+    np.bitwise_xor.accumulate(words[matrix.indices], out=running[1:])
+    return np.asarray(running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]])
 
 
 def pack(matrix: Sparse) -> Array:
@@ -113,6 +128,26 @@ def nullspace(matrix: Sparse) -> Sparse:
         entries.append(needed)
     where = np.concatenate(rows), np.concatenate(entries)
     return sp.csr_matrix((np.ones(len(where[0]), np.uint8), where), shape=(len(free), columns))
+
+
+def relations(matrix: Sparse) -> Sparse:
+    """Rows that span the sets of rows of a large sparse matrix that add up to nothing.
+
+    A column of weight 2 puts both its rows in a set or neither, and one of weight 1 keeps its row
+    out. On a circuit that leaves little for dense elimination.
+    """
+    groups = sp.identity(matrix.shape[0], np.uint8, format="csr")
+    columns = sp.csr_matrix(matrix.T)
+    while True:
+        weights = columns.getnnz(axis=1)
+        light = columns[(weights == 1) | (weights == 2)]
+        if not light.nnz:
+            return multiply(nullspace(columns[weights > 0]), groups)
+        count, labels = connected_components(light.astype(bool).T @ light.astype(bool))
+        excluded = labels[columns[weights == 1].indices]
+        joined = selection(labels, count)[:, np.setdiff1d(np.arange(count), excluded)]
+        groups = multiply(joined.T, groups)
+        columns = multiply(columns, joined)
 
 
 def express(targets: Sparse, rows: Sparse) -> Sparse:

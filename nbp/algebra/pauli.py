@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2
+from nbp.errors import InputError
 from nbp.values import Array, Sparse
 
 LETTERS = "IXZY"
@@ -64,9 +65,9 @@ def parse(text: str) -> Array:
     body = "".join(text.split()).upper().replace("_", "I")
     body = body[1:] if body[:1] in ("+", "-", "\N{MINUS SIGN}") else body
     if text.strip()[:2] in ("+i", "-i") and any(letter in text for letter in "XYZ_"):
-        raise ValueError("expected a sign of + or -, got an imaginary one, which no stabilizer has")
+        raise InputError("expected a sign of + or -, got an imaginary one, which no stabilizer has")
     if wrong := set(body) - set(LETTERS):
-        raise ValueError(f"expected the letters I, X, Y, Z or _, got {min(wrong)!r}")
+        raise InputError(f"expected the letters I, X, Y, Z or _, got {min(wrong)!r}")
     table = bytes.maketrans(LETTERS.encode(), bytes(range(4)))
     return np.frombuffer(body.encode().translate(table), np.uint8)
 
@@ -74,17 +75,17 @@ def parse(text: str) -> Array:
 def from_strings(strings: Sequence[str], places: Sequence[str] | None = None) -> Sparse:
     """Sparse [X | Z] rows of Pauli strings. `places` name the rows in errors."""
     if isinstance(strings, str) or not hasattr(strings, "__len__") or not len(strings):
-        raise ValueError(f"expected a list of Pauli strings, got {strings!r}")
+        raise InputError(f"expected a list of Pauli strings, got {strings!r}")
     columns, values, length = [], [], 0
     for index, text in enumerate(strings):
         place = places[index] if places else f"row {index}"
         try:
             symbols = parse(str(text))
         except ValueError as error:
-            raise ValueError(f"{place}: {error}") from None
+            raise InputError(f"{place}: {error}") from None
         length = len(symbols) if index == 0 else length
         if len(symbols) != length:
-            raise ValueError(
+            raise InputError(
                 f"{place}: expected {length} Paulis like the first, got {len(symbols)}"
             )
         columns.append(np.flatnonzero(symbols))

@@ -1,24 +1,25 @@
 """nbp trapping_sets and nbp search_tbf."""
 
-from nbp.catalog import build_code
-from nbp.cli.settings import Config, path_of
+from nbp.cli.settings import path_of
+from nbp.cli.sources import code_of
 from nbp.decoders.bit_flip import format_rule
 from nbp.decoders.flip_search import Search, trapping_sets
+from nbp.errors import InputError
 from nbp.formats import atomic
 from nbp.jit import thread_count
-from nbp.values import flag, number, one_of, whole
+from nbp.values import Settings, flag, number, one_of, whole
 
 SHOWN_CHILDREN = 4
 
 
-def census(config: Config) -> None:
-    code, errors = build_code(config["code"]), one_of(config["errors"], "errors", ("X", "Z"))
+def census(config: Settings) -> None:
+    code, errors = code_of(config), one_of(config["errors"], "errors", ("X", "Z"))
     try:
         families = trapping_sets(code, "XZ".index(errors)).census(
             whole(config["largest"], "largest", 2)
         )
     except ValueError as error:
-        raise ValueError(f"trapping-set analysis: {error}") from None
+        raise InputError(f"trapping-set analysis: {error}") from None
     print(f"{code}, {errors} errors")
     print(f"{'cycles':>19s}  {'end in':10s} {'sets':>5s}  growth")
     for family in families:
@@ -36,9 +37,9 @@ def census(config: Config) -> None:
         print("The graph has no short cycles.")
 
 
-def search(config: Config) -> None:
+def search(config: Settings) -> None:
     code, out = (
-        build_code(config["code"]),
+        code_of(config),
         None if config["out"] is None else path_of(config["out"]),
     )
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))

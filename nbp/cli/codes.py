@@ -6,12 +6,15 @@ import numpy as np
 
 from nbp import resources
 from nbp.algebra import pauli
-from nbp.catalog import build_code
-from nbp.cli.settings import Config
+from nbp.circuits.error_model import ErrorModel
+from nbp.cli.sources import REQUIRED, source_of
 from nbp.codes.overcomplete import redundant_checks
+from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.split import css_sides
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
-from nbp.values import Array
+from nbp.problem import ModelProblem
+from nbp.values import Array, Settings
 
 
 def _tally(weights: Array) -> str:
@@ -21,14 +24,14 @@ def _tally(weights: Array) -> str:
     return ", ".join(f"{c} of weight {v}" for v, c in zip(values, counts, strict=True)) or "none"
 
 
-def info(config: Config) -> None:
-    code = build_code(config["code"])
-    graph, full = TannerGraph.from_code(code), TannerGraph.from_code(code, redundant_checks(code))
+def _code_lines(code: StabilizerCode) -> dict[str, str]:
+    graph = TannerGraph.from_code(code)
+    full = TannerGraph.from_code(code, redundant_checks(code))
     cycles = f"{graph.four_cycles():,}"
     if code.css_rows is not None and code.field_bits == 1:
         hz, hx = (side.four_cycles() for _, side in css_sides(code))
         cycles += f" ({hx:,} in hx, {hz:,} in hz)"
-    lines = {
+    return {
         "n, k": f"{code.n}, {code.k}",
         "kind": f"{'CSS' if code.css_rows else 'not CSS'}, q = {1 << code.field_bits}",
         "checks": f"{_tally(graph.check_weights)}; rank {code.rank}",
@@ -38,11 +41,43 @@ def info(config: Config) -> None:
         "redundant checks": _tally(full.check_weights[code.m :]),
         "shift symmetries": str(len(code.shifts) or "none known"),
     }
-    print(code, *(f"  {name:17s} {text}" for name, text in lines.items()), sep="\n")
 
 
-def list_names(_: Config) -> None:
-    for group in ("code", "decoder", "checkpoint", "noise", "recipe", "experiment"):
+def _model_lines(model: ErrorModel) -> dict[str, str]:
+    factored = ModelProblem(model).factored
+    merged = factored.merged
+    sizes = np.bincount(factored.side[: model.num_detectors])
+    sizes = np.sort(sizes[sizes > 0])[::-1]
+    sides = ", ".join(f"{size:,}" for size in sizes[:6]) + (", ..." if len(sizes) > 6 else "")
+    bearing = int(factored.bearing[: model.num_detectors].sum())
+    graph = factored.graph
+    lines = {
+        "read as": "a detector error model" if model.circuit is None else "a circuit",
+        "rounds": str(model.rounds or "unknown"),
+        "distinct errors": f"{merged.symptoms.shape[0]:,} that are uncertain and flip a detector",
+        "errors a shot": f"{model.priors.sum():.3g}",
+        "whole graph": f"{merged.checks.nnz:,} edges; {_tally(merged.checks.getnnz(axis=0))}",
+        "sides": f"{len(sizes):,}, with {sides or 0} detectors; {bearing:,} bear on observables",
+    }
+    if not len(factored.tied):
+        return lines | {"factored": "no: no error spans two sides, so it is decoded whole"}
+    return lines | {
+        "factored": f"into {factored.count:,} components, with {len(factored.tied):,} ties",
+        "factored graph": f"{graph.edges:,} edges; {_tally(graph.check_weights)}",
+        "graphlike": "yes" if factored.graphlike else "no",
+    }
+
+
+def info(config: Settings) -> None:
+    source = source_of(config)
+    if source is None:
+        raise InputError(f"{REQUIRED}; nbp list names them")
+    lines = _model_lines(source) if isinstance(source, ErrorModel) else _code_lines(source)
+    print(source, *(f"  {name:17s} {text}" for name, text in lines.items()), sep="\n")
+
+
+def list_names(_: Settings) -> None:
+    for group in ("code", "circuit", "decoder", "checkpoint", "noise", "recipe", "experiment"):
         names = textwrap.fill(
             ", ".join(resources.names(group)), 96, initial_indent="  ", subsequent_indent="  "
         )

@@ -4,75 +4,123 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from nbp.catalog import build_code
-from nbp.cli.settings import Config, decoder_entry, path_of
+from nbp.circuits.error_model import ErrorModel
+from nbp.cli.settings import decoder_config, decoder_entry, path_of
+from nbp.cli.sources import source_of
 from nbp.decoders.base import Decoder
-from nbp.decoders.registry import make_decoder
-from nbp.decoders.trained import load_decoder
-from nbp.formats import atomic, syndromes
+from nbp.decoders.registry import changed, decoder_for, with_rate
+from nbp.decoders.trained import decoder_of, read_members
+from nbp.errors import InputError
+from nbp.formats import atomic, shot_files
 from nbp.jit import thread_count
-from nbp.values import Array, flag, one_of
+from nbp.noise import Noise
+from nbp.values import Array, Settings, flag, no_effect, one_of
 
 
-def _decoder(config: Config) -> Decoder:
-    code = build_code(config["code"]) if config.get("code") else None
+@dataclass
+class _Tally:
+    shots: int = 0
+    unconverged: int = 0
+    mistakes: int = 0
+
+
+def _decoder(config: Settings) -> Decoder:
+    p = config["p"]
+    if config.get("circuit") and "p" in config["circuit"] and p is not None:
+        config = {**config, "circuit": {**config["circuit"], "p": p}}
+        p = None
+    source = source_of(config)
     if config["checkpoint"] is not None and not config.get("decoder"):
+        if p is not None:
+            no_effect("p", "a checkpoint has its own prior")
         transfer = flag(config["transfer"], "transfer")
-        return load_decoder(
-            str(config["checkpoint"]), config["preset"], code=code, transfer=transfer
-        )
-    if config["checkpoint"] is not None or code is None or not config.get("decoder"):
-        raise ValueError("expected either checkpoint=, or code= and decoder=")
-    options = decoder_entry(config["decoder"]) | (
-        {} if config["preset"] == "fast" else {"preset": config["preset"]}
-    )
-    return make_decoder(options.pop("name"), code, config["p"], noise=config["noise"], **options)
+        members = read_members(str(config["checkpoint"]), source, transfer)
+        return decoder_of(members, config["preset"])
+    named = config.get("decoder") or isinstance(source, ErrorModel)
+    if config["checkpoint"] is not None or source is None or not named:
+        raise InputError("expected either checkpoint=, or circuit=, or code= and decoder=")
+    options = {"name": "circuit_bp"}
+    if config.get("decoder"):
+        options = dict(decoder_entry(config["decoder"]))
+    if config["preset"] != "fast":
+        options["preset"] = config["preset"]
+    settings = changed(decoder_config(options.pop("name")), options)
+    return decoder_for(source, with_rate(settings, options, p), Noise.of(config["noise"]), p)
 
 
-def _end(config: Config, key: str, format_key: str, fallback: str) -> tuple[Path | None, str]:
-    """A stream's path, or None for the standard one, and its format."""
-    path = None if config[key] in (None, "-") else path_of(config[key])
-    ending = path.suffix[1:].lower() if path else ""
-    layout = config[format_key] or (ending if ending in syndromes.FORMATS else fallback)
-    return path, one_of("01" if layout == 1 else layout, format_key, syndromes.FORMATS)
+def _path(value: object) -> Path | None:
+    """None stands for the standard stream."""
+    return None if value in (None, "-") else path_of(value)
 
 
-def decode(config: Config) -> None:
-    source, in_format = _end(config, "syndromes", "in_format", "01")
-    out, out_format = _end(config, "out", "out_format", "01" if in_format == "npy" else in_format)
-    if out is None and out_format == "npy":
-        raise ValueError(
+def _open(stack: ExitStack, source: Path | None) -> io.BufferedReader:
+    if source is None:
+        return cast(io.BufferedReader, sys.stdin.buffer)
+    try:
+        return stack.enter_context(source.open("rb"))
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from None
+
+
+def decode(config: Settings) -> None:
+    source = _path(config["syndromes"])
+    out = _path(config["out"])
+    in_format = shot_files.format_of(source, config["in_format"], "in_format")
+    fallback = "01" if in_format == "npy" else in_format
+    out_format = shot_files.output_format(out, config["out_format"], fallback)
+    if out_format == "npy" and (out is None or atomic.is_stream(out)):
+        raise InputError(
             "out_format=npy needs out=FILE, because its header holds the number of shots"
         )
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
-    decoder, threads = _decoder(config), thread_count(config["threads"])
-    shots = unconverged = 0
+    appended = flag(config["appended"], "appended")
+    threads = thread_count(config["threads"])
+    decoder = _decoder(config)
+    problem = decoder.problem
+    is_model = isinstance(problem.source, ErrorModel)
+    wanted = config["write"] or ("observables" if is_model else "corrections")
+    predicting = one_of(wanted, "write", ("observables", "corrections")) == "observables"
+    # The dets format names each bit, so observables in it cannot be mistaken for detectors.
+    extra = problem.num_observables if appended or (is_model and in_format == "dets") else 0
+    tally = _Tally()
 
-    def corrections(file: io.BufferedReader) -> Iterator[Array]:
-        nonlocal shots, unconverged
+    def pieces(file: io.BufferedReader) -> Iterator[Array]:
         try:
-            for piece in syndromes.read(file, in_format, decoder.code.m):
-                result = decoder.decode_batch(piece, threads)
-                shots, unconverged = (
-                    shots + len(piece),
-                    unconverged + int((~result.converged).sum()),
-                )
+            yield from shot_files.read(file, in_format, problem.detectors, extra)
+        except InputError as error:
+            hint = "; if each shot ends with its observables, add appended=true"
+            advice = hint if is_model and not extra else ""
+            raise InputError(f"{source or 'standard input'}: {error}{advice}") from None
+
+    def answers(file: io.BufferedReader) -> Iterator[Array]:
+        for piece in pieces(file):
+            events = piece[:, : problem.detectors]
+            tally.shots += len(piece)
+            if predicting:
+                found = decoder.predict(events, threads)
+                tally.unconverged += int((~found.converged).sum())
+                if appended:
+                    wrong = found.observables != piece[:, problem.detectors :]
+                    tally.mistakes += int(wrong.any(axis=1).sum())
+                yield found.observables
+                continue
+            # A model's corrections are far wider than its shots.
+            size = max(64, (1 << 24) // max(problem.width, 1))
+            for first in range(0, len(events), size):
+                result = decoder.decode_batch(events[first : first + size], threads)
+                tally.unconverged += int((~result.converged).sum())
                 yield result.corrections
-        except ValueError as error:
-            raise ValueError(f"{source or 'standard input'}: {error}") from None
 
     with ExitStack() as stack:
-        try:
-            file = (
-                stack.enter_context(source.open("rb"))
-                if source
-                else cast(io.BufferedReader, sys.stdin.buffer)
-            )
-        except OSError as error:
-            raise ValueError(f"cannot read {source}: {error.strerror}") from None
+        file = _open(stack, source)
         target: BinaryIO = stack.enter_context(atomic.replacing(out)) if out else sys.stdout.buffer
-        syndromes.write(target, out_format, 2 * decoder.code.qubits, corrections(file))
-    print(f"Decoded {shots:,} shots; {unconverged:,} did not converge.", file=sys.stderr)
+        width = problem.num_observables if predicting else problem.width
+        shot_files.write(target, out_format, width, answers(file), "L" if predicting else "M")
+    summary = f"Decoded {tally.shots:,} shots; {tally.unconverged:,} did not converge."
+    if appended and predicting:
+        summary += f" {tally.mistakes:,} predictions differ from the appended observables."
+    print(summary, file=sys.stderr)

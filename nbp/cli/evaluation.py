@@ -1,82 +1,97 @@
 """nbp evaluate and nbp plot."""
 
-from contextlib import ExitStack
 from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
-from nbp.catalog import build_code, load_code
-from nbp.cli.settings import Config, as_list, decoder_entry, group, path_of, run_folder
-from nbp.codes.stabilizer import StabilizerCode
-from nbp.evaluation import cluster, monte_carlo, plots, results, study, tables
+from nbp.catalog import load_code
+from nbp.circuits.error_model import ErrorModel
+from nbp.cli import sources
+from nbp.cli.settings import as_list, decoder_config, decoder_entry, group, path_of, run_folder
+from nbp.errors import InputError
+from nbp.evaluation import plots, results, study, subjects, tables
+from nbp.evaluation.cluster import Cluster
+from nbp.evaluation.monte_carlo import Budget
 from nbp.evaluation.results import Point
-from nbp.formats import atomic
+from nbp.evaluation.subjects import Subject
+from nbp.formats import atomic, recordings
 from nbp.formats.checkpoint import read_trained
-from nbp.jit import thread_count
 from nbp.noise import Noise
-from nbp.values import flag, number, whole
+from nbp.values import Settings, flag, no_effect, record
 
-DEFAULT_RATES = [0.02, 0.04, 0.06, 0.08]
 TABLE_WIDTH = 150  # Narrower, and the numbers would be cut.
 
 
-def _entries(config: Config) -> list[Any]:
+def _entries(config: Settings) -> list[Any]:
     entries: list[Any] = []
     for source in as_list(config["checkpoint"]):
         for preset in as_list(config["preset"]):
-            changes = {"preset": preset} if preset != "fast" else {}
-            moved = {"transfer": True} if flag(config["transfer"], "transfer") else {}
-            entries.append({"checkpoint": str(source)} | changes | moved)
+            entry: dict[str, str | bool] = {"checkpoint": str(source)}
+            if preset != "fast":
+                entry["preset"] = preset
+            if flag(config["transfer"], "transfer"):
+                entry["transfer"] = True
+            entries.append(entry)
     if config.get("decoder"):
         entries.append(decoder_entry(config["decoder"]))
-    if not (entries := entries + as_list(config["decoders"])):
-        raise ValueError("nothing to evaluate; give checkpoint=, decoders=[...] or experiment=")
+    entries += as_list(config["decoders"])
+    if not entries:
+        raise InputError("nothing to evaluate; give checkpoint=, decoders=[...] or experiment=")
+    if config["preset"] != "fast" and not config["checkpoint"]:
+        no_effect("preset", "it is for checkpoint=; write decoders=[{name:...,preset:accurate}]")
     return entries
 
 
-def _codes(config: Config, entries: list[Any]) -> list[StabilizerCode]:
+def _subjects(config: Settings, entries: list[Any], noise: Noise) -> list[Subject]:
+    rates = as_list(config["p"])
+    if config.get("circuit"):
+        return [subjects.of_circuit(sources.circuit_config(config), rates)]
     if config.get("code"):
-        return [build_code(config["code"])]
-    if config["codes"]:
-        return [load_code(name) for name in as_list(config["codes"])]
-    for entry in entries:
-        if isinstance(entry, dict) and entry.get("checkpoint"):
-            return [read_trained(as_list(entry["checkpoint"])[0]).code]
-    raise ValueError("code= is required when there is no checkpoint; nbp list names the codes")
+        codes = [sources.code_of(config)]
+    elif config["codes"]:
+        codes = [load_code(name) for name in as_list(config["codes"])]
+    else:
+        trained = [
+            entry for entry in entries if isinstance(entry, dict) and entry.get("checkpoint")
+        ]
+        if not trained:
+            raise InputError(f"{sources.REQUIRED} when there is no checkpoint")
+        source = read_trained(str(as_list(trained[0]["checkpoint"])[0])).problem.source
+        if isinstance(source, ErrorModel):
+            return [subjects.of_model(source, rates)]
+        codes = [source]
+    rates = rates or list(codes[0].hints.rates or subjects.DEFAULT_RATES)
+    return [subjects.of_code(code, noise, rates) for code in codes]
 
 
-def evaluate(config: Config) -> None:
+def _with_recording(subject: Subject, data: recordings.Data) -> Subject:
+    recording = recordings.read(data, next(iter(subject.problems.values())))
+    return subject if recording is None else subjects.recorded(subject, recording)
+
+
+def evaluate(config: Settings) -> None:
     entries = _entries(config)
-    codes, shots = _codes(config, entries), whole(config["shots"], "shots")
-    failures = None if config["failures"] is None else whole(config["failures"], "failures", 1)
-    rates = as_list(config["p"]) or list(codes[0].hints.rates or DEFAULT_RATES)
-    style, address = group(config, "plot", plots.Style), config["cluster"]["address"]
-    # A worker's own threads each take a chunk.
-    threads = thread_count(1 if address and config["threads"] is None else config["threads"])
-    work = study.Study(codes, entries, Noise.of(config["noise"]), rates, config["seed"], style)
-    out = run_folder(config["out"], f"eval_{codes[0].name}")
-    with ExitStack() as stack:
-        runner: monte_carlo.Runner = monte_carlo.run_here
-        if address is not None:
-            timeout = number(config["cluster"]["timeout"], "cluster.timeout", strict=True)
-            runner = stack.enter_context(cluster.connect(str(address), timeout))
-        status = stack.enter_context(Console(stderr=True).status("starting"))
+    budget = Budget.checked(config["failures"], config["shots"])
+    noise = Noise.of(config["noise"])
+    data = group(config, "data", recordings.Data)
+    chosen = [_with_recording(subject, data) for subject in _subjects(config, entries, noise)]
+    if noise != Noise() and "detectors" in chosen[0].facts:
+        no_effect("noise", "a circuit has its own")
+    style = group(config, "plot", plots.Style)
+    workers = group(config, "cluster", Cluster)
+    overwrite = flag(config["overwrite"], "overwrite")
+    work = study.Study(chosen, entries, noise, config["seed"], style, decoder_config)
+    out = run_folder(config["out"], f"eval_{chosen[0].name}")
+    with Console(stderr=True).status("starting") as status:
 
         def report(point: Point) -> None:
+            rate = "" if point.p is None else f", p={point.p:g}"
             done = f"{point.counts.failures} failures in {point.counts.shots:,} shots"
-            status.update(Text(f"{point.code}, {point.label()}, p={point.p:g}: {done}"))
+            status.update(Text(f"{point.code}, {point.label()}{rate}: {done}"))
 
         try:
-            work.run(
-                out,
-                flag(config["overwrite"], "overwrite"),
-                failures,
-                shots,
-                threads,
-                runner,
-                report,
-            )
+            work.run(out, overwrite, budget, config["threads"], workers, report)
         except KeyboardInterrupt as stop:
             stop.add_note(f"The counts are saved; to continue, repeat the command with out={out}")
             raise
@@ -86,10 +101,11 @@ def evaluate(config: Config) -> None:
     print(f"In {out}: {study.PLOT}, {study.CSV}, {study.SINTER}, {results.FILE}")
 
 
-def plot(config: Config) -> None:
-    saved, out = results.read(path_of(config["results"])), path_of(config["out"])
+def plot(config: Settings) -> None:
+    saved = results.read(path_of(config["results"]))
+    out = path_of(config["out"])
     atomic.require_new([out], flag(config["overwrite"], "overwrite"))
     changes = {key: value for key, value in config["plot"].items() if value is not None}
-    style = group({"plot": saved.plot | changes}, "plot", plots.Style)
+    style = record(plots.Style, {**saved.plot, **changes}, "plot")
     atomic.write(out, plots.render(plots.results_figure(saved, style), out.suffix))
     print(f"Wrote {out}")

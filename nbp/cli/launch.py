@@ -4,23 +4,28 @@ import os
 import re
 import signal
 import sys
+import traceback
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from nbp import resources
+from nbp.cli import paths
 from nbp.cli.usage import COMMANDS
+from nbp.errors import InputError
 
 QUOTING = "quote a value that has brackets, commas or spaces twice"
 SWEEP_FLAGS = {"-m", "--multirun"}
-MISTAKES = (ValueError, OSError, MemoryError, HydraException, OmegaConfBaseException)
+MISTAKES = (InputError, OSError, MemoryError, HydraException, OmegaConfBaseException)
 
 
 class _Refusal(BaseException):
@@ -38,13 +43,13 @@ def _check_syntax(arguments: Sequence[str]) -> None:
         if argument.startswith("-") or (before.startswith("-") and "=" not in argument):
             continue
         if "=" not in argument and not argument.startswith("~"):
-            raise ValueError(f"expected key=value, got {argument!r}")
+            raise InputError(f"expected key=value, got {argument!r}")
         try:
             sweep = OverridesParser.create().parse_override(argument).is_sweep_override()
         except HydraException:
-            raise ValueError(f"cannot parse {argument}; {QUOTING}: {_quoted(argument)}") from None
+            raise InputError(f"cannot parse {argument}; {QUOTING}: {_quoted(argument)}") from None
         if sweep and not sweeping:
-            raise ValueError(
+            raise InputError(
                 f"{argument} is ambiguous; write a list as [a,b], sweep with --multirun, "
                 f"or {QUOTING}: {_quoted(argument)}"
             )
@@ -65,6 +70,15 @@ def _explain(command: str, error: BaseException) -> str:
     )
 
 
+def _failed_job(command: str, error: BaseException) -> str:
+    job = HydraConfig.get()
+    return f"job {job.job.num} ({' '.join(job.overrides.task)}): {_explain(command, error)}"
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def _terminate(number: int, _: Any) -> None:
     raise KeyboardInterrupt(number)
 
@@ -76,7 +90,9 @@ def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
     handler = signal.signal(signal.SIGTERM, _terminate)
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *arguments], "1"
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            yield
     finally:
         sys.argv, os.environ["HYDRA_FULL_ERROR"] = argv, full_error
         signal.signal(signal.SIGTERM, handler)
@@ -85,6 +101,9 @@ def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
 def launch(command: str, arguments: Sequence[str]) -> int:
     # Hydra takes its overrides only in one run, so a sweep flag among them goes first.
     arguments = sorted(arguments, key=lambda argument: argument not in SWEEP_FLAGS)
+    sweeping = bool(SWEEP_FLAGS & set(arguments))
+    arguments = paths.as_overrides(command, arguments, sweeping)
+    failures: list[str] = []
 
     def task(config: DictConfig) -> None:
         entry = COMMANDS[command]
@@ -92,7 +111,14 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
             getattr(import_module(f"nbp.cli.{entry.module}"), entry.function)(settings)
         except MISTAKES as error:
-            raise _Refusal from error
+            if not sweeping or isinstance(error, BrokenPipeError):
+                raise _Refusal from error
+            failures.append(_failed_job(command, error))
+        except Exception as error:
+            if not sweeping:
+                raise
+            traceback.print_exc()  # This one is a fault of nbp's own.
+            failures.append(_failed_job(command, error))
 
     try:
         with _process_set_for(arguments):
@@ -109,5 +135,8 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         print(f"error: {_explain(command, error)}", file=sys.stderr)
+        return 1
+    if failures:
+        print("error: these jobs of the sweep failed:", *failures, sep="\n  ", file=sys.stderr)
         return 1
     return 0

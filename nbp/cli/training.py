@@ -1,8 +1,9 @@
 """nbp train."""
 
-from nbp.catalog import build_code
-from nbp.cli.settings import Config, group, run_folder
+from nbp.cli.settings import group, run_folder
+from nbp.cli.sources import code_of
 from nbp.decoders.trained import read_members
+from nbp.errors import InputError
 from nbp.formats.checkpoint import DECODER
 from nbp.noise import Noise
 from nbp.training import run
@@ -10,20 +11,20 @@ from nbp.training.machine import Machine
 from nbp.training.module import Training
 from nbp.training.recipe import Recipe
 from nbp.training.selection import BEST, LAST
-from nbp.values import flag
+from nbp.values import Settings, flag
 
 
-def train(config: Config) -> None:
-    code = build_code(config["code"]) if config.get("code") else None
+def train(config: Settings) -> None:
+    code = code_of(config) if config.get("code") else None
     init = None
     if config["init"] is not None:
         init = read_members(str(config["init"]), code, flag(config["transfer"], "transfer"))[0]
         code = init.code
     if code is None:
-        raise ValueError("code= is required; nbp list names the codes")
+        raise InputError("code= is required; nbp list names the codes")
     machine = group(config, "trainer", Machine)
     if config["out"] is None and (config["resume"] or machine.launcher()):
-        raise ValueError("out= is required to resume, and when srun or torchrun starts the ranks")
+        raise InputError("out= is required to resume, and when srun or torchrun starts the ranks")
     out = run_folder(config["out"], code.name)
     job = run.Job(
         code=code,
@@ -42,7 +43,7 @@ def train(config: Config) -> None:
     def announce(training: Training) -> None:
         start, parameters = training.start, sum(p.numel() for p in training.parameters())
         prior = ", ".join(
-            f"{k} {start.about[k]:g}" for k in ("epsilon0", "w_r") if k in start.about
+            f"{k} {x:g}" for k, x in start.history.entries().items() if k in ("epsilon0", "w_r")
         )
         print(
             f"{code}: {start.graph.checks} checks, {start.weights.stages} iterations, "

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nbp.catalog import build_code
-from nbp.cli.settings import Config, as_list, run_folder
+from nbp.cli.settings import as_list, run_folder
+from nbp.cli.sources import code_of
 from nbp.codes.overcomplete import redundant_checks
 from nbp.evaluation import plots
 from nbp.evaluation.statistics import describe
@@ -11,13 +11,13 @@ from nbp.formats import atomic
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
 from nbp.training.tuning import Tuner
-from nbp.values import flag, number, rates_of, whole
+from nbp.values import Settings, flag, number, rates_of, whole
 
 VERSION = 1
 
 
-def tune(config: Config) -> None:
-    code, shots = build_code(config["code"]), whole(config["shots"], "shots", 1)
+def tune(config: Settings) -> None:
+    code, shots = code_of(config), whole(config["shots"], "shots", 1)
     out = run_folder(config["out"], f"tune_{code.name}")
     files = out / "tuning.csv", out / "tuning.png"
     atomic.require_new(files, flag(config["overwrite"], "overwrite"))

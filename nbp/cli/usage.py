@@ -17,12 +17,14 @@ COMMANDS = {
     "train": Command(
         "training",
         "train",
-        "Train a neural BP4 decoder.",
+        "Train a neural BP decoder for a code or a circuit.",
         (
             "code=toric_L6",
             "code=toric_L6 recipe=paper out=runs/mine",
             "code=toric_L6 recipe=paper out=runs/mine resume=true",
             "code=files code.hx=hx.alist code.hz=hz.alist",
+            "circuit=mine.stim out=runs/mine",
+            "circuit=device.dem data.detectors=events.b8 data.observables=flips.01",
         ),
     ),
     "tune": Command(
@@ -39,6 +41,8 @@ COMMANDS = {
             "checkpoint=toric_L6 decoders=[mwpm_correlated] p=[0.06,0.09]",
             "code=gb_a2 decoders=[bp4,augmented_bp4,bposd]",
             "code=hp_129 decoder=bp4 decoder.schedule=serial p=0.01",
+            "circuit=bb_72 p=[0.002,0.003] decoders=[circuit_bp,relay,bposd]",
+            "checkpoint=runs/mine data.detectors=test.b8 data.observables=test.01",
             "experiment=kuo_lai_schedule",
         ),
     ),
@@ -48,7 +52,7 @@ COMMANDS = {
     "export": Command(
         "weights",
         "export",
-        "Write a decoder as safetensors, npz, ONNX or the paper's text files.",
+        "Write a decoder as safetensors, npz, ONNX, the paper's text files or a Stim model.",
         (
             "checkpoint=toric_L6 format=onnx out=toric.onnx",
             "checkpoint=runs/mine/best.ckpt bits=8 out=fixed.safetensors",
@@ -63,15 +67,18 @@ COMMANDS = {
     "decode": Command(
         "decoding",
         "decode",
-        "Turn syndromes into corrections, from a file or standard input.",
+        "Turn shots into corrections or observables, from a file or standard input.",
         (
             "checkpoint=toric_L6 syndromes=shots.b8 out=corrections.b8",
             "code=gb_a2 decoder=bp4 p=0.05 < syndromes.01 > corrections.01",
+            "circuit=mine.dem preset=accurate syndromes=events.b8 out=flips.01",
         ),
     ),
-    "info": Command("codes", "info", "Describe a code.", ("code=gb_a3",)),
+    "info": Command(
+        "codes", "info", "Describe a code or a circuit.", ("code=gb_a3", "circuit=mine.stim")
+    ),
     "list": Command(
-        "codes", "list_names", "Name the codes, decoders and shipped checkpoints.", ("",)
+        "codes", "list_names", "Name the codes, circuits, decoders and shipped checkpoints.", ("",)
     ),
     "trapping_sets": Command(
         "bit_flipping", "census", "Count a code's trapping sets.", ("code=ghp_882",)
@@ -87,7 +94,7 @@ COMMANDS = {
 _SYNTAX = """\
 Options are Hydra overrides: key=value, group=name, group.key=value and lists as [a,b].
 --multirun runs every combination of key=a,b, and --cfg job prints the config.
-Quote a value that has brackets, commas or spaces twice: 'code.hx="a (1).txt"'."""
+A path needs only the shell's quotes: 'code=a (1).txt'."""
 
 
 def overview() -> str:

@@ -6,15 +6,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2
-from nbp.codes import symmetry
+from nbp.codes.cyclic import block_cyclic
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.streams import Stream, generator
 from nbp.values import Sparse, whole
 
 
 def _wheels(n: int, exponents: Sequence[int]) -> Sparse:
     if whole(n, "n", 2) % 2:
-        raise ValueError(f"n: expected an even length, got {n}")
+        raise InputError(f"n: expected an even length, got {n}")
     wheel = gf2.circulant(n // 2, exponents)
     return sp.hstack([wheel, wheel.T], format="csr")
 
@@ -45,10 +46,8 @@ def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
 def bicycle_like(size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
     """Hx is a row of random circulants; Hz has their transposes, rotated by half the row."""
     if whole(blocks, "blocks", 2) % 2:
-        raise ValueError(f"blocks: expected an even number, got {blocks}")
+        raise InputError(f"blocks: expected an even number, got {blocks}")
     rng = generator(seed, Stream.CODE)
     row = [random_circulant(rng, whole(size, "size", 1), weight) for _ in range(blocks)]
     turned = [block.T for block in row[blocks // 2 :] + row[: blocks // 2]]
-    code = StabilizerCode.from_css(sp.hstack(row), sp.hstack(turned))
-    code.shifts = [symmetry.block_shift(code.n, size)]
-    return code
+    return block_cyclic(sp.hstack(row), sp.hstack(turned), size)

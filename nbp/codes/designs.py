@@ -3,8 +3,9 @@
 import scipy.sparse as sp
 
 from nbp.algebra import gf2
-from nbp.codes import symmetry
+from nbp.codes.cyclic import block_cyclic
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.values import whole
 
 
@@ -12,12 +13,10 @@ def bibd(t: int, alpha: int) -> StabilizerCode:
     """Bose's block design on the prime field of 6t + 1 elements, with primitive root `alpha`."""
     v = 6 * whole(t, "t", 1) + 1
     if {pow(whole(alpha, "alpha", 1), i, v) for i in range(v - 1)} != set(range(1, v)):
-        raise ValueError(f"expected 6t + 1 prime with primitive root alpha, got {v} and {alpha}")
+        raise InputError(f"expected 6t + 1 prime with primitive root alpha, got {v} and {alpha}")
     blocks = [[0, *(pow(alpha, 2 * t * j + i, v) for j in range(3))] for i in range(t)]
     checks = sp.hstack([gf2.circulant(v, block).T for block in blocks])
-    code = StabilizerCode.from_css(checks, checks)
-    code.shifts = [symmetry.block_shift(code.n, v)]
-    return code
+    return block_cyclic(checks, checks, v)
 
 
 def quasi_cyclic(P: int, sigma: int, tau: int, J: int, K: int) -> StabilizerCode:
@@ -25,7 +24,7 @@ def quasi_cyclic(P: int, sigma: int, tau: int, J: int, K: int) -> StabilizerCode
     P, sigma, tau = whole(P, "P", 2), whole(sigma, "sigma", 1), whole(tau, "tau", 1)
     order = next((i for i in range(1, P) if pow(sigma, i, P) == 1), None)
     if order is None:
-        raise ValueError(f"expected sigma coprime to P, got {sigma} and {P}")
+        raise InputError(f"expected sigma coprime to P, got {sigma} and {P}")
 
     def blocks(rows: int, direction: int, factors: tuple[int, int]) -> sp.coo_matrix:
         return sp.bmat(
@@ -38,6 +37,4 @@ def quasi_cyclic(P: int, sigma: int, tau: int, J: int, K: int) -> StabilizerCode
             ]
         )
 
-    code = StabilizerCode.from_css(blocks(J, 1, (1, tau)), blocks(K, -1, (-tau, -1)))
-    code.shifts = [symmetry.block_shift(code.n, P)]
-    return code
+    return block_cyclic(blocks(J, 1, (1, tau)), blocks(K, -1, (-tau, -1)), P)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from nbp.errors import InputError
 from nbp.values import number, one_of, rates_of, whole
 
 
@@ -34,5 +35,5 @@ class Hints:
         """With the entries of a mapping, if there is one, that are not None."""
         known = [field.name for field in fields(self)]
         if not isinstance(changes := changes or {}, Mapping) or set(changes) - set(known):
-            raise ValueError(f"code.bp: expected settings among {', '.join(known)}, got {changes}")
+            raise InputError(f"code.bp: expected settings among {', '.join(known)}, got {changes}")
         return replace(self, **{key: value for key, value in changes.items() if value is not None})

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from nbp.algebra import gf2
 from nbp.codes import symmetry
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.stabilizer import StabilizerCode, Structure
 from nbp.values import Sparse, whole
 
 
@@ -27,11 +27,12 @@ def hypergraph_product(first: Mapping[str, Any], second: Mapping[str, Any]) -> S
 
     hx = sp.hstack([sp.kron(a, eye(b.shape[1])), sp.kron(eye(a.shape[0]), b.T)])
     hz = sp.hstack([sp.kron(eye(a.shape[1]), b), sp.kron(a.T, eye(b.shape[0]))])
-    code = StabilizerCode.from_css(hx, hz)
+    n = hx.shape[1]
+    shifts = []
     if a.shape[0] == a.shape[1] and b.shape[0] == b.shape[1]:
         inner = b.shape[0]
-        code.shifts = [
-            symmetry.block_shift(code.n, inner),
-            symmetry.block_shift(code.n, code.n // 2, inner),
+        shifts = [
+            symmetry.block_shift(n, inner),
+            symmetry.block_shift(n, n // 2, inner),
         ]
-    return code
+    return StabilizerCode.from_css(hx, hz, structure=Structure(shifts))

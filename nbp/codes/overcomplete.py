@@ -1,5 +1,7 @@
 """Redundant low-weight checks. Each method returns M, the new rows being M @ checks."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -19,8 +21,20 @@ MAX_TRIALS = 20_000
 WORD_OPERATIONS = 4e9
 
 
+# An evaluation builds a decoder for every error rate, and the search is slow.
+_found: WeakKeyDictionary[StabilizerCode, dict[str, Sparse]] = WeakKeyDictionary()
+
+
 def redundant_checks(code: StabilizerCode) -> Sparse:
     """The (extra rows, m) combinations that the code's hints ask for."""
+    known = _found.setdefault(code, {})
+    key = repr(code.hints)
+    if key not in known:
+        known[key] = _redundant_checks(code)
+    return known[key]
+
+
+def _redundant_checks(code: StabilizerCode) -> Sparse:
     hints = code.hints
     method = hints.overcomplete
     heaviest = int(pauli.weights(code.symplectic, code.field_bits).max())

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from nbp.algebra import field
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.values import one_of, whole
 
 MAX_Q = 256
@@ -18,9 +19,9 @@ def extend(base: StabilizerCode, q: int, extension: str) -> StabilizerCode:
     """
     bits = whole(q, "q", 2, MAX_Q).bit_length() - 1
     if q != 1 << bits:
-        raise ValueError(f"q: expected a power of 2, got {q}")
+        raise InputError(f"q: expected a power of 2, got {q}")
     if base.css_rows is None or base.field_bits > 1:
-        raise ValueError(f"a qudit extension needs a CSS code on qubits, got {base}")
+        raise InputError(f"a qudit extension needs a CSS code on qubits, got {base}")
     x_rows, z_rows = base.css_rows
     hx, hz = base.symplectic[x_rows, : base.n], base.symplectic[z_rows, base.n :]
     if one_of(extension, "extension", ("css", "generalized")) == "generalized":
@@ -28,7 +29,7 @@ def extend(base: StabilizerCode, q: int, extension: str) -> StabilizerCode:
     elif hx.shape == hz.shape and not (hx != hz).nnz:
         multiples = field.pauli_bits(bits)
     else:
-        raise ValueError(f"the css extension needs hx = hz, which {base} lacks; use generalized")
+        raise InputError(f"the css extension needs hx = hz, which {base} lacks; use generalized")
     blocks = [
         [sp.kron(checks, multiple[None, :bits]), sp.kron(checks, multiple[None, bits:])]
         for checks, multiple in zip([hx] * bits + [hz] * bits, multiples, strict=True)

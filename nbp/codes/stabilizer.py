@@ -1,6 +1,7 @@
 """The stabilizer code that every other part works on."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,61 +11,142 @@ import scipy.sparse as sp
 from nbp.algebra import gf2, pauli
 from nbp.codes.hints import Hints
 from nbp.codes.logicals import light_logicals
-from nbp.values import Array, Sparse
+from nbp.errors import InputError
+from nbp.values import Array, Sparse, whole
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a code's maker knows about it.
+
+    Symmetries are generators, as permutations of the columns. Weights are shared over the shifts,
+    and the mirrors add variety to ensembles.
+    """
+
+    shifts: Sequence[Array] = ()
+    mirrors: Sequence[Array] = ()
+    logicals: Sparse | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What the catalogue says about a code."""
+
+    family: str = ""
+    hints: Hints = field(default_factory=Hints)
 
 
 class StabilizerCode:
     """A stabilizer code, CSS or not, given by its measured checks. Rows may be redundant.
 
-    >>> code = StabilizerCode.from_paulis(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
-    >>> code.n, code.k, code.symplectic.shape
-    (5, 1, (4, 10))
+    Args:
+        symplectic: (m, 2n) bits [X | Z], dense or sparse.
+        name: What tables and plots call it.
+        field_bits: For qudits over GF(2^l), l. Each half then has l columns for a qudit.
+        structure: Known symmetries and logicals.
+        entry: Its family, and the settings that suit BP on it.
 
-    A code on qudits over GF(2^l) has `field_bits` = l, and l columns a qudit in each half.
+    Attributes:
+        symplectic: The checks, as a sparse uint8 matrix.
+
+    Examples:
+        >>> code = StabilizerCode.from_paulis(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+        >>> code.n, code.k, code.symplectic.shape
+        (5, 1, (4, 10))
     """
 
-    def __init__(self, symplectic: Any, *, name: str = "code", field_bits: int = 1) -> None:
+    def __init__(
+        self,
+        symplectic: Any,
+        *,
+        name: str = "code",
+        field_bits: int = 1,
+        structure: Structure | None = None,
+        entry: Entry | None = None,
+    ) -> None:
+        structure = structure or Structure()
+        entry = entry or Entry()
         self.symplectic: Sparse = gf2.binary_matrix(symplectic, "checks")
         self.name = name
-        self.field_bits = field_bits
-        self.hints = Hints()
-        # Generators of known symmetries, as permutations of the columns. Weights are shared
-        # over the shifts; the mirrors add variety to ensembles.
-        self.shifts: list[Array] = []
-        self.mirrors: list[Array] = []
-        self.family = ""
+        self.field_bits = whole(field_bits, "field_bits", 1)
+        self.family = entry.family
+        self.hints = entry.hints
+        self.shifts = list(structure.shifts)
+        self.mirrors = list(structure.mirrors)
+        self._structure = structure
         if self.symplectic.shape[1] % (2 * field_bits) or not self.symplectic.nnz:
-            raise ValueError(
+            raise InputError(
                 "checks: expected a non-zero matrix [X | Z] of even width, "
                 f"got shape {self.symplectic.shape} with {self.symplectic.nnz} ones"
             )
         self._require_commuting()
+        if structure.logicals is not None:
+            self.set_logicals(structure.logicals)
 
     @classmethod
-    def from_css(cls, hx: Any, hz: Any, *, name: str = "code") -> "StabilizerCode":
-        """The code with X-type checks `hx`, then Z-type checks `hz`."""
-        hx, hz = gf2.binary_matrix(hx, "hx"), gf2.binary_matrix(hz, "hz")
+    def from_css(
+        cls, hx: Any, hz: Any, *, name: str = "code", structure: Structure | None = None
+    ) -> "StabilizerCode":
+        """A CSS code.
+
+        Args:
+            hx: The X-type checks, as bits with a column for each qubit.
+            hz: The Z-type checks.
+            name: What tables and plots call it.
+            structure: Known symmetries and logicals.
+
+        Returns:
+            The code, whose syndromes have the bits of `hx` first.
+
+        Examples:
+            >>> StabilizerCode.from_css([[1, 1, 1, 1]], [[1, 1, 1, 1]])
+            code [[4, 2]]
+        """
+        hx = gf2.binary_matrix(hx, "hx")
+        hz = gf2.binary_matrix(hz, "hz")
         if hx.shape[1] != hz.shape[1]:
-            raise ValueError(
+            raise InputError(
                 f"expected hx and hz of equal width, got {hx.shape[1]} and {hz.shape[1]} columns"
             )
         rows, columns = gf2.multiply(hx, hz.T).nonzero()
         if len(rows):
-            raise ValueError(
+            raise InputError(
                 f"row {rows[0]} of hx and row {columns[0]} of hz do not commute "
                 f"(counting from 0; {len(rows)} such pairs)"
             )
-        return cls(sp.block_diag([hx, hz]), name=name)
+        return cls(sp.block_diag([hx, hz]), name=name, structure=structure)
 
     @classmethod
     def from_paulis(cls, checks: Sequence[str], *, name: str = "code") -> "StabilizerCode":
-        """The code with one check for each Pauli string."""
+        """A code from Pauli strings.
+
+        Args:
+            checks: One string of I, X, Y and Z for each check. Signs are dropped.
+            name: What tables and plots call it.
+
+        Returns:
+            The code.
+
+        Examples:
+            >>> StabilizerCode.from_paulis(["XXXX", "ZZZZ"])
+            code [[4, 2]]
+        """
         return cls(pauli.from_strings(checks), name=name)
+
+    def listed(self, name: str, entry: Entry) -> "StabilizerCode":
+        """The same code under a name in the catalogue."""
+        return StabilizerCode(
+            self.symplectic,
+            name=name,
+            field_bits=self.field_bits,
+            structure=self._structure,
+            entry=entry,
+        )
 
     def _require_commuting(self) -> None:
         rows, columns = pauli.anticommute(self.symplectic, self.symplectic).nonzero()
         if len(rows):
-            raise ValueError(
+            raise InputError(
                 f"rows {rows[0]} and {columns[0]} do not commute "
                 f"(counting from 0; {len(rows) // 2} such pairs)"
             )

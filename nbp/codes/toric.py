@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.codes import symmetry
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.stabilizer import StabilizerCode, Structure
 from nbp.values import Array, Sparse, whole
 
 
@@ -29,17 +29,16 @@ def toric(L: int) -> StabilizerCode:
         sides = [qubit(x + 1, y), qubit(x - 1, y), qubit(x, y + 1), qubit(x, y - 1)]
         return rows(np.stack(sides, axis=1))
 
-    code = StabilizerCode.from_css(around(x, y), around(x + 1, y + 1))
     line = 2 * np.arange(L)
     zero = np.zeros_like(line)
     x_loops = rows(np.stack([qubit(line, zero + 1), qubit(zero + 1, line)]))
     z_loops = rows(np.stack([qubit(line + 1, zero), qubit(zero, line + 1)]))
-    code.set_logicals(sp.block_diag([x_loops, z_loops]))
     qx, qy = np.concatenate([x + 1, x]), np.concatenate([y, y + 1])
-    code.shifts = [symmetry.on_qubits(qubit(qx + 2, qy)), symmetry.on_qubits(qubit(qx, qy + 2))]
-    code.mirrors = [
+    shifts = [symmetry.on_qubits(qubit(qx + 2, qy)), symmetry.on_qubits(qubit(qx, qy + 2))]
+    mirrors = [
         symmetry.on_qubits(qubit(-qx, qy)),
         symmetry.on_qubits(qubit(qy, qx)),
         symmetry.on_qubits(qubit(qx + 1, qy + 1), hadamard=True),
     ]
-    return code
+    structure = Structure(shifts, mirrors, sp.block_diag([x_loops, z_loops]))
+    return StabilizerCode.from_css(around(x, y), around(x + 1, y + 1), structure=structure)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2
+from nbp.errors import InputError
 from nbp.values import Array, Sparse
 
 Variables = frozenset[int]
@@ -72,7 +73,7 @@ class TrappingSets:
                 if size == 2 or sum(d * (d - 1) // 2 for d in self.degrees(cycle).values()) == size:
                     found.add(cycle)
             if len(found) > MAX_CYCLES:
-                raise ValueError(f"the graph has over {MAX_CYCLES:,} cycles of length {length}")
+                raise InputError(f"the graph has over {MAX_CYCLES:,} cycles of length {length}")
         return found
 
     def _child(self, members: Variables, shortest: dict[int, list[Variables]]) -> Variables | None:

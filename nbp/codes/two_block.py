@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from nbp.algebra import gf2
 from nbp.codes import symmetry
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.stabilizer import StabilizerCode, Structure
+from nbp.errors import InputError
 from nbp.values import Sparse, whole
 
 Monomials = Sequence[Sequence[int]]
@@ -15,22 +16,22 @@ Monomials = Sequence[Sequence[int]]
 
 def _two_block(a: Sparse, b: Sparse, outer: int, inner: int) -> StabilizerCode:
     """The code of two elements of the group algebra of Z_outer × Z_inner."""
-    code = StabilizerCode.from_css(sp.hstack([a, b]), sp.hstack([b.T, a.T]))
     size = outer * inner
-    code.shifts = [symmetry.block_shift(2 * size, inner)]
+    shifts = [symmetry.block_shift(2 * size, inner)]
     if outer > 1:
-        code.shifts.append(symmetry.block_shift(2 * size, size, inner))
+        shifts.append(symmetry.block_shift(2 * size, size, inner))
     x, y = np.divmod(np.arange(size), inner)
     inverse = (-x % outer) * inner + (-y % inner)
-    code.mirrors = [symmetry.on_qubits(np.concatenate([inverse + size, inverse]), hadamard=True)]
-    return code
+    mirrors = [symmetry.on_qubits(np.concatenate([inverse + size, inverse]), hadamard=True)]
+    structure = Structure(shifts, mirrors)
+    return StabilizerCode.from_css(sp.hstack([a, b]), sp.hstack([b.T, a.T]), structure=structure)
 
 
 def _polynomial(outer: int, inner: int, terms: Monomials) -> Sparse:
     total = sp.csr_matrix((outer * inner,) * 2, dtype=np.uint8)
     for term in terms:
         if len(term) != 2:
-            raise ValueError(f"expected a monomial as [power of x, power of y], got {term}")
+            raise InputError(f"expected a monomial as [power of x, power of y], got {term}")
         x, y = (whole(power, "exponent") for power in term)
         total = total + sp.kron(gf2.circulant(outer, [x]), gf2.circulant(inner, [y]))
     return gf2.mod2(total)

@@ -1,14 +1,19 @@
 """What every decoder offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
+from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.jit import in_threads, thread_count
-from nbp.values import Array, as_bits
+from nbp.kernels.parity import flipped_by
+from nbp.problem import Problem
+from nbp.values import Array, as_array, as_bits, as_probabilities, flag
 
 CHUNK_BYTES = 1 << 21
 MIN_CHUNK = 64
@@ -16,11 +21,17 @@ MIN_CHUNK = 64
 
 @dataclass(frozen=True, eq=False)
 class DecodeResult:
-    """The answer to a batch. From `Decoder.decode` the shot axis is absent.
+    """The corrections for a batch. From `Decoder.decode` the shot axis is absent.
 
-    corrections: uint8 (shots, 2n), [X | Z].
-    converged: bool (shots,), whether the correction reproduces the syndrome.
-    iterations: int32 (shots,), over all attempts; 0 for a zero syndrome.
+    Attributes:
+        corrections: uint8. On a code (shots, 2n), as [X | Z]; on a model (shots, num_errors).
+        converged: bool (shots,), whether the correction reproduces the syndrome.
+        iterations: int32 (shots,), over all attempts; 0 for a zero syndrome.
+
+    Examples:
+        >>> import nbp
+        >>> nbp.load_decoder("toric_L4").decode_batch([[0] * 32]).converged
+        array([ True])
     """
 
     corrections: Array
@@ -28,55 +39,257 @@ class DecodeResult:
     iterations: Array
 
 
-class Decoder(ABC):
-    """A decoder for `code`. It pickles, and a shot's result depends on its syndrome alone."""
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The observables that a batch has flipped. From a stream the shot axis is absent.
 
-    code: StabilizerCode
+    Attributes:
+        observables: uint8 (shots, num_observables). On a code, bit j is 1 if the error
+            anticommutes with row j of `code.logicals`.
+        converged: bool (shots,), whether the decoder found errors that explain the shot.
+        iterations: int32 (shots,), over all attempts; 0 for a zero syndrome.
+        gap: float32 (shots,). Larger is surer; it ranks the shots of one decoder.
+
+    Examples:
+        >>> import nbp
+        >>> nbp.load_decoder("toric_L4").predict([[0] * 32]).observables
+        array([[0, 0, 0, 0]], dtype=uint8)
+    """
+
+    observables: Array
+    converged: Array
+    iterations: Array
+    gap: Array
+
+
+R = TypeVar("R", DecodeResult, Prediction)
+
+
+def gap_by_effort(converged: Array, iterations: Array) -> Array:
+    """For a decoder that compares no classes: the sooner it converged, the surer."""
+    return np.asarray(converged / (1.0 + iterations), np.float32)
+
+
+def _unpacked(packed: Array, width: int) -> Array:
+    if width % 8 and (packed[:, -1] >> width % 8).any():
+        raise InputError(f"events: expected {width} bits a shot, got bits set in the padding")
+    return np.unpackbits(packed, axis=1, count=width, bitorder="little")
+
+
+class Decoder(ABC):
+    """A decoder for a code or a model. It pickles, and a shot's result depends on that shot alone.
+
+    `nbp.make_decoder` and `nbp.load_decoder` make them.
+
+    Examples:
+        >>> import nbp
+        >>> isinstance(nbp.load_decoder("toric_L4"), nbp.Decoder)
+        True
+    """
+
+    problem: Problem
     _threaded = True  # Whether `_decode` may run in several threads at once.
+    _takes_priors = False
+    _predicts_faster = False  # Whether a fair timing must use `predict`.
+    _min_chunk = MIN_CHUNK
 
     @abstractmethod
-    def _decode(self, syndromes: Array) -> DecodeResult:
-        """Decode checked, contiguous uint8 (shots, m) syndromes, at least one."""
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        """Decode checked, contiguous uint8 syndromes, at least one.
 
-    def decode_batch(self, syndromes: Any, threads: int | None = None) -> DecodeResult:
-        """Decode (shots, m) bits, one column for each row of `code.symplectic`.
-
-        `threads` defaults to all usable cores, and does not change the result.
-
-        >>> import nbp
-        >>> decoder = nbp.make_decoder("bp4", nbp.load_code("five_qubit"), p=0.1)
-        >>> decoder.decode_batch([[0, 0, 0, 1]]).corrections
-        array([[1, 0, 0, 0, 0, 0, 0, 0, 0, 0]], dtype=uint8)
+        `priors` are (shots, variables, symbols) probabilities, the identity's first.
         """
-        bits, m = as_bits(syndromes, "syndromes"), self.code.m
-        if bits.shape == (0,):
-            bits = bits.reshape(0, m)
-        if bits.ndim != 2 or bits.shape[1] != m:
-            raise ValueError(f"syndromes: expected shape (shots, {m}), got {bits.shape}")
-        shots, width, threads = len(bits), 2 * self.code.qubits, thread_count(threads)
-        if not bits.flags.writeable:  # Numba would compile everything again for this type.
-            bits = bits.copy()
-        threads = threads if self._threaded else 1
-        parts = threads * (1 + shots * width // (threads * CHUNK_BYTES))
-        size = max(MIN_CHUNK, -(-shots // parts))
-        if 0 < shots <= size:
-            return self._decode(bits)
-        out = DecodeResult(
-            np.empty((shots, width), np.uint8), np.empty(shots, bool), np.empty(shots, np.int32)
-        )
 
-        def work(part: slice) -> None:
-            result = self._decode(bits[part])
-            out.corrections[part] = result.corrections
-            out.converged[part], out.iterations[part] = result.converged, result.iterations
+    def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        found = self._decode(syndromes, priors)
+        observables = flipped_by(self.problem.bit_observables, found.corrections)
+        gap = gap_by_effort(found.converged, found.iterations)
+        return Prediction(observables, found.converged, found.iterations, gap)
 
-        in_threads(work, [slice(start, start + size) for start in range(0, shots, size)], threads)
-        return out
+    @property
+    def code(self) -> StabilizerCode:
+        """The code that it decodes. A decoder for a model has none."""
+        if not isinstance(self.problem.source, StabilizerCode):
+            raise AttributeError(f"this decoder is for {self.problem}: it has a model, not a code")
+        return self.problem.source
+
+    @property
+    def model(self) -> ErrorModel:
+        """The model that it decodes. A decoder for a code has none."""
+        if not isinstance(self.problem.source, ErrorModel):
+            raise AttributeError(f"this decoder is for {self.problem}: it has a code, not a model")
+        return self.problem.source
+
+    def decode_batch(
+        self,
+        syndromes: Any,
+        threads: int | None = None,
+        *,
+        priors: Any = None,
+        bit_packed: bool = False,
+    ) -> DecodeResult:
+        """Find a correction for each shot.
+
+        Args:
+            syndromes: (shots, m) bits, a column for each row of `code.symplectic`, or for each
+                detector of a model. Lists, NumPy, SciPy sparse and torch all serve.
+            threads: By default all usable cores. It does not change the result.
+            priors: Each shot's own error probabilities: (shots, num_errors) on a model, and
+                (shots, n, 3) for X, Z and Y on a code.
+            bit_packed: Whether the syndromes are Stim's packed bytes, lowest bit first.
+
+        Returns:
+            The corrections, unpacked.
+
+        Examples:
+            >>> import nbp
+            >>> decoder = nbp.make_decoder("bp4", nbp.load_code("five_qubit"), p=0.1)
+            >>> decoder.decode_batch([[0, 0, 0, 1]]).corrections
+            array([[1, 0, 0, 0, 0, 0, 0, 0, 0, 0]], dtype=uint8)
+        """
+        rows = self._checked_shots(syndromes, "syndromes", bit_packed)
+
+        def blank(shots: int) -> DecodeResult:
+            corrections = np.empty((shots, self.problem.width), np.uint8)
+            return DecodeResult(corrections, np.empty(shots, bool), np.empty(shots, np.int32))
+
+        size = self.problem.width
+        return self._in_chunks(self._decode, blank, rows, bit_packed, priors, size, threads)
+
+    def predict(
+        self,
+        events: Any,
+        threads: int | None = None,
+        *,
+        priors: Any = None,
+        bit_packed: bool = False,
+    ) -> Prediction:
+        """Predict which observables each shot has flipped. This is the fast way.
+
+        It holds no corrections, and may stop once the detectors that bear on the observables are
+        explained.
+
+        Args:
+            events: (shots, num_detectors) bits, or a code's syndromes.
+            threads: By default all usable cores. It does not change the result.
+            priors: As for `decode_batch`.
+            bit_packed: Whether the events are Stim's packed bytes, lowest bit first.
+
+        Returns:
+            The predictions, unpacked.
+
+        Examples:
+            >>> import nbp
+            >>> model = nbp.ErrorModel.from_matrices([[1, 1, 0], [0, 1, 1]], 0.1, [[1, 0, 0]])
+            >>> nbp.make_decoder("circuit_bp", model).predict([[1, 0], [1, 1]]).observables
+            array([[1],
+                   [0]], dtype=uint8)
+        """
+        rows = self._checked_shots(events, "events", bit_packed)
+
+        def blank(shots: int) -> Prediction:
+            return Prediction(
+                np.empty((shots, self.problem.num_observables), np.uint8),
+                np.empty(shots, bool),
+                np.empty(shots, np.int32),
+                np.empty(shots, np.float32),
+            )
+
+        size = self._prediction_bytes()
+        return self._in_chunks(self._predict, blank, rows, bit_packed, priors, size, threads)
 
     def decode(self, syndrome: Any) -> DecodeResult:
-        """Decode one shot of m bits."""
+        """Find a correction for one shot.
+
+        Args:
+            syndrome: A bit for each check or detector.
+
+        Returns:
+            The result, without the shot axis.
+
+        Examples:
+            >>> import nbp
+            >>> nbp.load_decoder("toric_L4").decode([1, 1] + [0] * 30).corrections.shape
+            (64,)
+        """
         bits = as_bits(syndrome, "syndrome")
-        if bits.shape != (self.code.m,):
-            raise ValueError(f"syndrome: expected shape ({self.code.m},), got {bits.shape}")
-        result = self._decode(bits[None].copy())
+        width = self.problem.detectors
+        if bits.shape != (width,):
+            raise InputError(f"syndrome: expected shape ({width},), got {bits.shape}")
+        result = self._decode(bits[None].copy(), None)
         return DecodeResult(result.corrections[0], result.converged[0], result.iterations[0])
+
+    def _prediction_bytes(self) -> int:
+        """About what `_predict` holds for each shot."""
+        return self.problem.width
+
+    def _checked_shots(self, values: Any, what: str, bit_packed: bool) -> Array:
+        rows = as_array(values, what)
+        width = self.problem.detectors
+        if flag(bit_packed, "bit_packed"):
+            width = (width + 7) // 8
+            if rows.size and rows.dtype != np.uint8:
+                raise InputError(f"{what}: expected packed bytes as uint8, got {rows.dtype}")
+        if rows.shape == (0,):
+            rows = rows.reshape(0, width)
+        if rows.ndim != 2 or rows.shape[1] != width:
+            raise InputError(f"{what}: expected shape (shots, {width}), got {rows.shape}")
+        return rows
+
+    def _checked_priors(self, priors: Any, shots: int) -> Array:
+        if not self._takes_priors:
+            raise InputError("priors: only decoders built on BP take a prior for each shot")
+        array = as_probabilities(priors, "priors")
+        shape = (shots, *self.problem.prior_shape)
+        if array.shape != shape:
+            raise InputError(f"priors: expected shape {shape}, got {array.shape}")
+        return array if array.ndim == 3 else array[..., None]
+
+    def _in_chunks(
+        self,
+        solve: Callable[[Array, Array | None], R],
+        blank: Callable[[int], R],
+        rows: Array,
+        bit_packed: bool,
+        priors: Any,
+        shot_bytes: int,
+        threads: int | None,
+    ) -> R:
+        """Convert and solve a bounded part at a time, so that no copy of the batch is made."""
+        shots = len(rows)
+        threads = thread_count(threads)
+        if not self._threaded:
+            threads = 1
+        if priors is not None:
+            priors = self._checked_priors(priors, shots)
+            shot_bytes += priors[:1].size
+
+        def solve_part(part: slice) -> R:
+            if bit_packed:
+                bits = _unpacked(rows[part], self.problem.detectors)
+            else:
+                bits = as_bits(rows[part], "syndromes")
+            if not bits.flags.writeable:  # Numba would compile everything again for this type.
+                bits = bits.copy()
+            return solve(bits, None if priors is None else _with_identity(priors[part]))
+
+        parts = threads * (1 + shots * shot_bytes // (threads * CHUNK_BYTES))
+        size = max(self._min_chunk, -(-shots // parts))
+        if 0 < shots <= size:
+            return solve_part(slice(None))
+        out = blank(shots)
+
+        def fill(part: slice) -> None:
+            found = solve_part(part)
+            for field in fields(out):
+                getattr(out, field.name)[part] = getattr(found, field.name)
+
+        in_threads(fill, [slice(start, start + size) for start in range(0, shots, size)], threads)
+        return out
+
+
+def _with_identity(errors: Array) -> Array:
+    rest = 1 - errors.sum(axis=2, keepdims=True, dtype=np.float64)
+    if rest.min(initial=0) < -1e-5:
+        raise InputError(f"priors: a qubit's errors add up to {1 - rest.min():g}, above 1")
+    return np.concatenate([np.maximum(rest, 0), errors], axis=2)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nbp.decoders.engine import Estimate
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels import bit_flip
 from nbp.kernels.bit_flip import FIRST_HALF, ONE_BIT
@@ -22,7 +23,7 @@ ROUNDS = (4, 12)
 def parse_rule(text: Any) -> int:
     """A two-bit rule from its ten flags and the table of each half, as in 0100011010/I/III."""
     if not (match := re.fullmatch(r"([01]{10})/(I|III)/(I|III)", str(text))):
-        raise ValueError(
+        raise InputError(
             f"rule: expected ten flags and two tables like 0100011010/I/III, got {text!r}"
         )
     tables = TABLES.index(match[2]) + 2 * TABLES.index(match[3])
@@ -50,7 +51,7 @@ class BitFlip:
         weights = sorted(set(np.diff(columns.indptr).tolist()))
         if (self.rules != ONE_BIT).any() and weights != [3]:
             found = ", ".join(map(str, weights))
-            raise ValueError(f"two-bit bit flipping needs column weight 3, got {found}")
+            raise InputError(f"two-bit bit flipping needs column weight 3, got {found}")
         lists = graph.check_start, graph.edge_variable, columns.indptr, columns.indices
         self._adjacency = bit_flip.Adjacency(*(part.astype(np.uint32) for part in lists))
 

@@ -1,19 +1,21 @@
-"""Engines solve a syndrome on a Tanner graph; they know nothing of codes.
+"""Engines solve a syndrome on a Tanner graph; they know nothing of codes or circuits.
 
 BP is an engine, and retrying, ensembles and OSD are engines around other engines. A decoder is
-one engine on the code's graph, or one on each of a CSS code's two binary graphs.
+one engine on the problem's graph, or one on each of a CSS code's two binary graphs.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from nbp.algebra import pauli
-from nbp.codes.stabilizer import StabilizerCode
-from nbp.decoders.base import Decoder, DecodeResult
+from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_by_effort
 from nbp.graph.tanner import TannerGraph
-from nbp.values import Array
+from nbp.kernels.parity import flipped_by
+from nbp.noise import log_ratios
+from nbp.problem import Problem
+from nbp.values import Array, Sparse
 
 
 @dataclass(eq=False)
@@ -22,6 +24,7 @@ class Estimate:
     converged: Array
     iterations: Array
     beliefs: Array  # (shots, variables, symbols - 1), or no rows if not asked for.
+    gap: Array | None = None  # From an engine that compares classes.
 
     @classmethod
     def trivial(cls, graph: TannerGraph, shots: int, beliefs: bool = False) -> "Estimate":
@@ -72,13 +75,59 @@ def prior_for(prior: Array | None, shots: Array) -> Array | None:
     return prior[shots] if prior is not None and prior.ndim == 3 else prior
 
 
+class Ranking(Wrapper):
+    """A wrapper that compares corrections by a likelihood, which a shot may bring with it."""
+
+    def run(
+        self,
+        syndromes: Array,
+        prior: Array | None = None,
+        beliefs: bool = False,
+        likelihood: Array | None = None,
+    ) -> Estimate:
+        raise NotImplementedError
+
+
+def run_ranked(
+    engine: Engine, syndromes: Array, prior: Array | None, likelihood: Array | None
+) -> Estimate:
+    """Run any engine; one that compares corrections gets the (shots, ...) `likelihood` too."""
+    if isinstance(engine, Ranking):
+        return engine.run(syndromes, prior, likelihood=likelihood)
+    return engine.run(syndromes, prior)
+
+
 class JointDecoder(Decoder):
-    """One engine on the whole code."""
+    """One engine on the whole problem.
 
-    def __init__(self, code: StabilizerCode, engine: Engine) -> None:
-        self.code, self.engine = code, engine
+    Trained weights expect a tuned prior and not the true one, so a shot's own Λ is scaled by
+    `tuning`, the ratio of the two.
+    """
 
-    def _decode(self, syndromes: Array) -> DecodeResult:
-        found = self.engine.run(syndromes)
-        corrections = pauli.to_bits(found.symbols, self.code.field_bits)
-        return DecodeResult(corrections, found.converged, found.iterations)
+    _takes_priors = True
+
+    def __init__(self, problem: Problem, engine: Engine, tuning: float = 1.0) -> None:
+        self.problem = problem
+        self.engine = engine
+        self._tuning = np.float32(tuning)
+
+    def _estimate(self, syndromes: Array, priors: Array | None) -> Estimate:
+        if priors is None:
+            return self.engine.run(syndromes)
+        likelihood = log_ratios(priors)
+        return run_ranked(self.engine, syndromes, likelihood * self._tuning, likelihood)
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        found = self._estimate(syndromes, priors)
+        return DecodeResult(self.problem.to_bits(found.symbols), found.converged, found.iterations)
+
+    @cached_property
+    def _port_observables(self) -> Sparse:
+        return self.problem.symptoms[:, self.problem.detectors :]
+
+    def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        found = self._estimate(syndromes, priors)
+        width = self.engine.graph.symbols - 1
+        observables = flipped_by(self._port_observables, found.symbols, width)
+        gap = gap_by_effort(found.converged, found.iterations) if found.gap is None else found.gap
+        return Prediction(observables, found.converged, found.iterations, gap)

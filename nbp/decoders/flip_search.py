@@ -14,6 +14,7 @@ from nbp.decoders.split import css_sides
 from nbp.jit import in_threads
 from nbp.kernels.bit_flip import FIRST_HALF, SHOTS
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 from nbp.streams import Stream, generator
 from nbp.values import Array
 
@@ -78,7 +79,7 @@ class Search:
     def __init__(self, code: StabilizerCode, iterations: int, seed: int, threads: int) -> None:
         self.code, self.iterations, self.seed, self.threads = code, iterations, seed, threads
         self._rows, self._graph = css_sides(code)[0]
-        self._referee = Referee(code)
+        self._referee = Referee(CodeProblem(code))
         self._engine = BitFlip(self._graph, [0], iterations)
         self.rules: list[int] = []
 

@@ -8,6 +8,7 @@ import numpy as np
 from nbp.codes.symmetry import numbered, row_keys
 from nbp.decoders.engine import Estimate
 from nbp.decoders.wiring import run_lanes, wire
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels.nonbinary import Nonbinary
 from nbp.values import Array, whole
@@ -25,7 +26,7 @@ def _nodes(graph: TannerGraph) -> Array:
             by_support[supports[check], copy_number].append(check)
     for checks in by_support.values():
         if len(checks) % size:
-            raise ValueError(
+            raise InputError(
                 f"it needs a dual-containing code (hx = hz), whose checks come in sets of {size} "
                 f"on the same support, and row {checks[0]} is in a set of {len(checks)}"
             )

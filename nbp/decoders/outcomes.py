@@ -1,9 +1,14 @@
-"""Measuring errors, and judging corrections."""
+"""Measuring errors, and judging a decoder's answers."""
 
-from nbp.algebra import pauli
-from nbp.codes.stabilizer import StabilizerCode
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.kernels import parity
-from nbp.values import Array
+from nbp.problem import Problem, Shots
+from nbp.values import Array, Sparse
 
 OUTCOMES = ("exact", "degenerate", "flagged", "unflagged")
 
@@ -13,19 +18,50 @@ def failed(outcomes: Array) -> Array:
 
 
 class Referee:
-    """Knows a code's checks and logicals. Errors are uint8 (shots, 2n) rows [X | Z]."""
+    """Knows what each bit of a correction flips."""
 
-    def __init__(self, code: StabilizerCode) -> None:
-        self._checks = pauli.swap_halves(code.symplectic).tocsc()
-        self._normaliser = pauli.swap_halves(code.normaliser).tocsc()
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @cached_property
+    def _flips(self) -> Sparse:
+        return sp.hstack([self.problem.bit_detectors, self.problem.bit_observables], format="csr")
 
     def syndromes(self, errors: Array) -> Array:
-        checks = self._checks
-        return parity.parities(checks.indptr, checks.indices, checks.shape[0], errors, 1)
+        return parity.flipped_by(self.problem.bit_detectors, errors)
 
     def outcomes(self, errors: Array, corrections: Array) -> Array:
         """For each shot, an index into OUTCOMES."""
-        rows, checks = self._normaliser, self._checks.shape[0]
+        flips = self._flips
+        checks = self.problem.detectors
         return parity.verdicts(
-            rows.indptr, rows.indices, checks, rows.shape[0], errors, corrections
+            flips.indptr, flips.indices, checks, flips.shape[1], errors, corrections
         )
+
+    def events(self, shots: Shots) -> Array:
+        """The syndromes of shots from any source."""
+        if shots.errors is not None:
+            return self.syndromes(shots.errors)
+        assert shots.syndromes is not None
+        return shots.syndromes
+
+    def judge(self, shots: Shots, answer: DecodeResult | Prediction) -> Array:
+        """The outcomes. A prediction is exact if every observable is right, converged or not."""
+        if isinstance(answer, DecodeResult):
+            assert shots.errors is not None
+            return self.outcomes(shots.errors, answer.corrections)
+        truth = shots.observables
+        if shots.errors is not None:
+            truth = parity.flipped_by(self.problem.bit_observables, shots.errors)
+        wrong = (answer.observables != truth).any(axis=1)
+        failure = np.where(answer.converged, parity.UNFLAGGED, parity.FLAGGED)
+        return np.where(wrong, failure, parity.EXACT)
+
+
+def answer(
+    decoder: Decoder, shots: Shots, syndromes: Array, threads: int | None
+) -> DecodeResult | Prediction:
+    """Corrections where the errors are known, which tells more outcomes apart; else predictions."""
+    if shots.errors is None:
+        return decoder.predict(syndromes, threads)
+    return decoder.decode_batch(syndromes, threads)

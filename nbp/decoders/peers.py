@@ -1,136 +1,121 @@
-"""Other packages' decoders behind nbp's interface: PyMatching, and ldpc's BP+OSD."""
+"""What other packages' decoders need to stand behind nbp's interface."""
 
 import threading
+from abc import abstractmethod
+from contextlib import suppress
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
+import stim
 
-from nbp.algebra import gf2, pauli
-from nbp.codes.stabilizer import StabilizerCode
-from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.split import css_sides, joint_table
-from nbp.kernels.parity import parities
-from nbp.noise import FLOOR
-from nbp.resources import optional
-from nbp.values import Array, Sparse, number, one_of, whole
+from nbp.algebra import gf2
+from nbp.circuits import stim_models
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_by_effort
+from nbp.errors import InputError
+from nbp.kernels import local_osd
+from nbp.kernels.parity import flipped_by, packed_parities
+from nbp.problem import Problem
+from nbp.values import Array
 
-_LOCK = threading.Lock()  # The peers' objects hold the state of the shot they are decoding.
+LOCK = threading.Lock()  # The peers' objects hold the state of the shot they are decoding.
 
 
-class _Peer(Decoder):
+class Peer(Decoder):
+    """It keeps impossible syndromes from the peer, and pickles without the peer's objects."""
+
     _threaded = False
 
-    def __init__(self, code: StabilizerCode, probabilities: Array) -> None:
-        self.code, self.probabilities = code, np.clip(probabilities, FLOOR, 1 - FLOOR)
-        self._relations = gf2.nullspace(code.symplectic.T).tocsc()
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._relations = gf2.relations(problem.bit_detectors.T).T.tocsr()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_native"}
+        return {key: value for key, value in vars(self).items() if not key.startswith("_native")}
 
-    def _solve(self, syndromes: Array) -> tuple[Array, Array]:
-        """Corrections and iterations for syndromes that some error has."""
-        raise NotImplementedError
-
-    def _decode(self, syndromes: Array) -> DecodeResult:
-        relations = self._relations
-        broken = parities(relations.indptr, relations.indices, relations.shape[0], syndromes, 1)
-        possible = np.asarray(~broken.any(axis=1))
-        with _LOCK:
-            corrections, iterations = self._solve(syndromes * possible[:, None])
-        return DecodeResult(corrections, possible, iterations)
+    def _screened(self, syndromes: Array) -> tuple[Array, Array]:
+        """The syndromes with the impossible ones blanked, and which are possible."""
+        possible = np.asarray(~flipped_by(self._relations, syndromes).any(axis=1))
+        if not possible.all():
+            syndromes = syndromes * possible[:, None]
+        return syndromes, possible
 
 
-def error_model(code: StabilizerCode, probabilities: Array, observables: Sparse) -> Any:
-    """Stim's detector error model of a channel, with each Y split into its X and Z."""
-    flipped, watched = pauli.swap_halves(code.symplectic).T.tocsr(), observables.T.tocsr()
-    parts = [
-        " ".join([*(f"D{row}" for row in checks), *(f"L{row}" for row in watched[column].indices)])
-        if len(checks := flipped[column].indices)
-        else ""
-        for column in range(2 * code.n)
-    ]
-    lines = [f"detector D{code.m - 1}", f"logical_observable L{observables.shape[0] - 1}"]
-    for qubit, (_, p_x, p_z, p_y) in enumerate(probabilities):
-        x, z = parts[qubit], parts[code.n + qubit]
-        for p, targets in ((p_x, x), (p_z, z), (p_y, " ^ ".join(filter(None, (x, z))))):
-            if targets:
-                lines.append(f"error({p}) {targets}")
-    return import_module("stim").DetectorErrorModel("\n".join(lines))
+class Predictor(Peer):
+    """A peer that names the observables. Its correction is some light error of that class."""
 
+    @abstractmethod
+    def _observables(self, syndromes: Array) -> Array:
+        """The peer's answer to possible syndromes."""
 
-class Matching(_Peer):
-    """Minimum-weight perfect matching, optionally in two correlated passes."""
+    def _prediction_bytes(self) -> int:
+        return self.problem.detectors
 
-    def __init__(self, code: StabilizerCode, probabilities: Array, correlated: bool) -> None:
-        if code.field_bits > 1:
-            raise ValueError(f"it decodes qubits, and {code} is a code on qudits")
-        if (heaviest := code.symplectic.getnnz(axis=0).max()) > 2:
-            raise ValueError(f"matching needs column weight 2 or less, and {code} has {heaviest}")
-        optional("pymatching", "peers")
-        optional("stim", "peers")
-        super().__init__(code, probabilities)
-        self.correlated = correlated
-        _ = self._native
+    def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        syndromes, possible = self._screened(syndromes)
+        observables = np.zeros((len(syndromes), self.problem.num_observables), np.uint8)
+        with LOCK:
+            try:
+                found = self._observables(syndromes)
+            except (ValueError, RuntimeError) as error:
+                raise InputError(f"the peer failed: {error}") from None
+        observables[:, : found.shape[1]] = found
+        iterations = np.zeros(len(syndromes), np.int32)
+        return Prediction(observables, possible, iterations, gap_by_effort(possible, iterations))
 
     @cached_property
-    def _native(self) -> Any:
-        model = error_model(self.code, self.probabilities, sp.identity(2 * self.code.n))
-        matching = import_module("pymatching").Matching
-        return matching.from_detector_error_model(model, enable_correlations=self.correlated)
+    def _everything(self) -> local_osd.Matrix:
+        return local_osd.matrix_of(self.problem.symptoms.T)
 
-    def _solve(self, syndromes: Array) -> tuple[Array, Array]:
-        corrections = self._native.decode_batch(syndromes, enable_correlations=self.correlated)
-        return corrections, np.zeros(len(syndromes), np.int32)
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        found = self._predict(syndromes, priors)
+        ports, rows = self.problem.symptoms.shape
+        key = np.rint(-32 * np.log(np.maximum(self.problem.port_priors, 1e-30))).astype(np.int32)
+        solutions = np.zeros((len(syndromes), (ports + 63) // 64), np.uint64)
+        solved = np.zeros(len(syndromes), bool)
+        targets = np.hstack([syndromes, found.observables])
+        work = local_osd.workspace(rows, ports)
+        local_osd.solve_all(self._everything, work, targets, key, solutions, solved)
+        bits = self.problem.port_bits
+        corrections = packed_parities(bits.indptr, bits.indices, bits.shape[1], solutions)
+        return DecodeResult(corrections, solved & found.converged, found.iterations)
 
 
-class BPOSD(_Peer):
-    """ldpc's BP+OSD with the combination sweep, on X and Z apart. It takes one shot at a time."""
+def whole_model(problem: Problem) -> stim.DetectorErrorModel:
+    """The problem as a detector error model."""
+    if isinstance(problem.source, ErrorModel):
+        return problem.source.dem
+    checks = problem.symptoms[:, : problem.detectors].T
+    observables = problem.symptoms[:, problem.detectors :].T
+    return stim_models.assemble(checks, observables, problem.port_priors)
 
-    def __init__(
-        self,
-        code: StabilizerCode,
-        probabilities: Array,
-        iterations: int,
-        method: str,
-        scale: float,
-        osd_order: int,
-    ) -> None:
-        self._sides = css_sides(code)
-        optional("ldpc", "peers")
-        super().__init__(code, probabilities)
-        self._order = whole(osd_order, "osd_order")
-        self._options = {
-            "max_iter": whole(iterations, "iterations", 1),
-            "bp_method": one_of(method, "method", ("product_sum", "minimum_sum")),
-            "ms_scaling_factor": number(scale, "scale", 0, 1),
-            "osd_method": "osd_cs",
-        }
 
-    @cached_property
-    def _native(self) -> dict[int, Any]:
-        return {
-            side: import_module("ldpc").BpOsdDecoder(
-                graph.matrix.astype(np.uint8),
-                error_channel=joint_table(self.probabilities, side)[:, :, 1].sum(axis=1).tolist(),
-                # ldpc reads out of bounds if the order is above the number of free columns.
-                osd_order=min(self._order, self.code.n - len(gf2.pivot_columns(graph.matrix))),
-                **self._options,
-            )
-            for side, (_, graph) in enumerate(self._sides)
-            if graph.edges
-        }
+def _graphlike(dem: stim.DetectorErrorModel) -> bool:
+    parts = stim_models.flatten(dem).parts[:, : dem.num_detectors]
+    return bool(parts.getnnz(axis=1).max(initial=0) <= 2)
 
-    def _solve(self, syndromes: Array) -> tuple[Array, Array]:
-        corrections = np.zeros((len(syndromes), 2, self.code.n), np.uint8)
-        iterations = np.zeros((len(syndromes), 2), np.int32)
-        for side, decoder in self._native.items():
-            part = syndromes.take(self._sides[side][0], axis=1)
-            for shot in np.flatnonzero(part.any(axis=1)):
-                corrections[shot, side], iterations[shot, side] = (
-                    decoder.decode(part[shot]),
-                    decoder.iter,
-                )
-        return corrections.reshape(len(syndromes), -1), iterations.max(axis=1)
+
+def decomposed_model(problem: Problem) -> stim.DetectorErrorModel:
+    """The problem with each error in parts of at most two detectors, by Stim where it can."""
+    factored = problem.factored
+    heaviest = factored.components[:, : problem.detectors].getnnz(axis=1).max(initial=0)
+    source = problem.source
+    if isinstance(source, ErrorModel):
+        dem = source.dem
+        if source.circuit is not None:
+            with suppress(InputError):
+                dem = stim_models.analyse(source.circuit, decompose=True)
+        if _graphlike(dem):
+            return dem
+    if heaviest > 2:
+        raise InputError(
+            f"matching needs errors that split into parts of at most 2 detectors, "
+            f"and {problem} has a part of {heaviest}"
+        )
+    if (problem.port_priors > 0.5).any():
+        raise InputError("it needs ^ signs in a model that has probabilities above 1/2")
+    chances = factored.merged.chances(problem.port_priors)
+    return stim_models.assemble_parts(
+        factored.components, problem.detectors, factored.parts, chances
+    )

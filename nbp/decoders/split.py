@@ -6,18 +6,26 @@ import numpy as np
 
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.engine import Engine, Estimate
+from nbp.decoders.engine import Engine, Estimate, run_ranked
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import log_ratios
+from nbp.problem import Problem
 from nbp.values import Array
+
+
+def code_of(problem: Problem) -> StabilizerCode:
+    if not isinstance(problem.source, StabilizerCode):
+        raise InputError(f"it decodes CSS codes, and {problem} is a detector error model")
+    return problem.source
 
 
 def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
     """For X errors and then Z errors: the rows that detect them, and their binary graph."""
     if code.field_bits > 1:
-        raise ValueError(f"it decodes qubits, and {code} is a code on qudits")
+        raise InputError(f"it decodes qubits, and {code} is a code on qudits")
     if code.css_rows is None:
-        raise ValueError(f"it decodes X and Z apart, which needs a CSS code, and {code} is not one")
+        raise InputError(f"it decodes X and Z apart, which needs a CSS code, and {code} is not one")
     x_rows, z_rows = code.css_rows
     return [
         (z_rows, TannerGraph.from_binary(code.symplectic[z_rows, code.n :])),
@@ -26,32 +34,40 @@ def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
 
 
 def joint_table(probabilities: Array, side: int) -> Array:
-    """(qubits, the other side's bit, this side's bit) from I, X, Z, Y probabilities."""
-    table = probabilities.reshape(-1, 2, 2)
-    return table.transpose(0, 2, 1) if side else table
+    """(..., qubits, the other side's bit, this side's bit) from I, X, Z, Y probabilities."""
+    table = probabilities.reshape(*probabilities.shape[:-1], 2, 2)
+    return table.swapaxes(-1, -2) if side else table
 
 
 def side_prior(probabilities: Array, side: int) -> Array:
     """Λ of one side's bits, whatever the other side's are."""
-    return log_ratios(joint_table(probabilities, side).sum(axis=1))
+    return log_ratios(joint_table(probabilities, side).sum(axis=-2))
 
 
 class SplitDecoder(Decoder):
     """An engine for each side. A shot's iterations are those of the slower side."""
 
-    def __init__(self, code: StabilizerCode, engines: Sequence[Engine]) -> None:
-        self.code, self.engines = code, engines
+    _takes_priors = True
+
+    def __init__(self, problem: Problem, engines: Sequence[Engine]) -> None:
+        self.problem = problem
+        self.engines = engines
         # Slices copy far faster than index lists, and from_css keeps each side together.
         self._parts = [
             slice(rows[0], rows[-1] + 1) if len(rows) and np.ptp(rows) < len(rows) else rows
-            for rows, _ in css_sides(code)
+            for rows, _ in css_sides(code_of(problem))
         ]
 
-    def _solve(self, syndromes: list[Array]) -> list[Estimate]:
-        return [engine.run(part) for engine, part in zip(self.engines, syndromes, strict=True)]
+    def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:
+        found = []
+        for side, engine in enumerate(self.engines):
+            prior = None if priors is None else side_prior(priors, side)
+            found.append(run_ranked(engine, syndromes[side], prior, prior))
+        return found
 
-    def _decode(self, syndromes: Array) -> DecodeResult:
-        x, z = self._solve([np.ascontiguousarray(syndromes[:, part]) for part in self._parts])
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        parts = [np.ascontiguousarray(syndromes[:, part]) for part in self._parts]
+        x, z = self._solve(parts, priors)
         corrections = np.hstack([x.symbols, z.symbols])
         iterations = np.maximum(x.iterations, z.iterations)
         return DecodeResult(corrections, x.converged & z.converged, iterations)

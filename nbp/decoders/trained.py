@@ -1,119 +1,57 @@
-"""Decoders from trained weights."""
+"""Decoders from trained weights of any kind."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import fields, replace
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
-
-from nbp.codes.overcomplete import redundant_checks
+from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.decoders import trained_bp4, trained_layers
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp import BP
-from nbp.decoders.engine import JointDecoder
-from nbp.decoders.ensemble import Effort, reinforce
+from nbp.errors import InputError
 from nbp.formats.checkpoint import read_trained
-from nbp.formats.decoder_file import Trained
-from nbp.graph import sharing
-from nbp.graph.tanner import TannerGraph
-from nbp.graph.weights import BPWeights
-from nbp.noise import Noise
-from nbp.values import one_of, whole
+from nbp.problem import as_code, as_model
+from nbp.trained import Trained, TrainedBP4, TrainedLayers
+from nbp.values import Settings
 
-PRESETS = ("fast", "accurate")
-EFFORT_KEYS = tuple(field.name for field in fields(Effort))
 Source = str | os.PathLike[str]
 
 
-def effort_for(preset: str, accurate: dict[str, Any], changes: dict[str, Any]) -> Effort:
-    """A preset's settings, with the caller's changes."""
-    one_pass = one_of(preset, "preset", PRESETS) == "fast"
-    settings: dict[str, Any] = (
-        accurate | ({"members": 1, "osd": False} if one_pass else {}) | changes
-    )
-    if wrong := set(settings) - set(EFFORT_KEYS):
-        raise ValueError(f"unknown option {min(wrong)!r}; expected one of {', '.join(EFFORT_KEYS)}")
-    return Effort(**settings)
-
-
-def untrained(
-    code: StabilizerCode,
-    graph: TannerGraph,
-    noise: Noise,
-    epsilon0: float,
-    w_r: float,
-    iterations: int,
-) -> Trained:
-    """Plain weights, in the shape that training starts from."""
-    if code.field_bits > 1:
-        raise ValueError(f"neural BP4 is for qubits, and {code} is a code on qudits")
-    prior = noise.assumed(code, epsilon0).prior
-    weights = BPWeights.plain(graph, whole(iterations, "iterations", 1, 1000), w_r)
-    return Trained(code, graph, prior, prior, weights, {"epsilon0": epsilon0, "w_r": w_r})
-
-
-def for_code(trained: Trained, code: StabilizerCode, transfer: bool) -> Trained:
-    """`trained` if it is for `code`; else, when asked, its weights moved to that lattice."""
-    source = trained.code
-    if source.same_checks(code):
-        return trained
-    movable = source.family == code.family == "toric"
-    if not (transfer and movable):
-        hint = (
-            "; transfer=true moves its weights"
-            if movable
-            else "; only toric weights transfer" * transfer
-        )
-        raise ValueError(f"the checkpoint is for {source}, not for {code}{hint}")
-    graph = TannerGraph.from_code(
-        code, redundant_checks(code) if trained.graph.redundant.nnz else None
-    )
-    orbits = sharing.share(source, trained.graph, "orbit"), sharing.share(code, graph, "orbit")
-    prior, likelihood = (
-        np.tile(x.mean(axis=0), (code.n, 1)) for x in (trained.prior, trained.likelihood)
-    )
-    weights, about = (
-        sharing.transfer(trained.weights, *orbits),
-        trained.about | {"moved_from": source.name},
-    )
-    return replace(
-        trained,
-        code=code,
-        graph=graph,
-        prior=prior,
-        likelihood=likelihood,
-        weights=weights,
-        about=about,
-        integers={},
-    )
-
-
-def decoder_of(
-    members: Sequence[Trained],
-    /,
-    preset: str = "fast",
-    iterations: int | None = None,
-    **changes: Any,
-) -> Decoder:
-    """The decoder of one set of weights, or of an ensemble of several for one code."""
-    first = members[0]
-    effort = effort_for(preset, first.accurate, changes)
-    if whole(effort.members, "members", 1) < len(members):
-        raise ValueError(f"{len(members)} checkpoints need preset='accurate', or as many members")
-    engines = [
-        BP(m.graph, m.prior, m.weights, m.weights.stages if iterations is None else iterations)
-        for m in members
-    ]
-    return JointDecoder(first.code, reinforce(first.code, engines, first.likelihood, effort))
+def moved(trained: Trained, target: StabilizerCode | ErrorModel, transfer: bool) -> Trained:
+    """The weights for a code or a model, if they suit it."""
+    if isinstance(trained, TrainedBP4) and isinstance(target, StabilizerCode):
+        return trained_bp4.for_code(trained, target, transfer)
+    if isinstance(trained, TrainedLayers) and isinstance(target, ErrorModel):
+        return trained_layers.for_model(trained, target)
+    kind = "the code" if isinstance(trained, TrainedBP4) else "the circuit"
+    raise InputError(f"the checkpoint is for {kind} {trained.problem}, not for {target}")
 
 
 def read_members(
-    source: Source | Sequence[Source], code: StabilizerCode | None, transfer: bool
+    source: Source | Sequence[Source], target: StabilizerCode | ErrorModel | None, transfer: bool
 ) -> list[Trained]:
+    """The weights in one file or in several, all for `target`, or else for the first's problem."""
     sources = source if isinstance(source, list | tuple) and source else [source]
-    members = [read_trained(one) for one in sources]  # type: ignore[arg-type]
-    return [for_code(member, code or members[0].code, transfer) for member in members]
+    members = [read_trained(cast(Source, one)) for one in sources]
+    if target is None:
+        target = members[0].problem.source
+    return [moved(member, target, transfer) for member in members]
+
+
+def decoder_of(members: Sequence[Trained], /, preset: str = "fast", **changes: Any) -> Decoder:
+    first = members[0]
+    if not isinstance(first, TrainedLayers):
+        return trained_bp4.decoder(cast(Sequence[TrainedBP4], members), preset, changes)
+    if len(members) > 1:
+        raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
+    return trained_layers.decoder(first, preset, changes)
+
+
+def settings_of(first: Trained, preset: str, changes: Settings) -> Settings:
+    """All beside the weights that decides the answers of `decoder_of`."""
+    if isinstance(first, TrainedLayers):
+        return trained_layers.settings(first, preset, changes)
+    return trained_bp4.settings(cast(TrainedBP4, first), preset, changes)
 
 
 def load_decoder(
@@ -121,19 +59,38 @@ def load_decoder(
     preset: str = "fast",
     *,
     code: StabilizerCode | None = None,
+    model: ErrorModel | None = None,
     transfer: bool = False,
     iterations: int | None = None,
     **effort: Any,
 ) -> Decoder:
-    """A trained decoder from a shipped name, or from a .safetensors, .npz or .ckpt file.
+    """A trained decoder. The file carries its code or its model.
 
-    `preset` is "fast" (one pass of BP) or "accurate" (ensemble and OSD); the keywords `members`,
-    `jitter`, `quick`, `agree`, `osd`, `osd_order` and `seed` change its settings. A list of
-    sources makes an ensemble of them. A checkpoint for another `code` is refused, unless
-    `transfer` asks to move toric weights to that lattice.
+    Args:
+        source: A shipped name, a run's folder, or a .safetensors, .npz or .ckpt file. For a code,
+            a list of them makes an ensemble.
+        preset: "fast", or "accurate" for an ensemble with a vote by logical class.
+        code: The code to decode. Weights for another one are refused, unless `transfer`.
+        model: Another model for a circuit's weights: the same circuit at another p or length, or
+            with its errors in another order. An unrelated one is refused.
+        transfer: Whether to move toric weights to the lattice of `code`.
+        iterations: Of the first pass; by default as trained.
+        **effort: Changes to the preset. On a code: `members`, `jitter`, `quick`, `agree`, `osd`,
+            `osd_order` and `seed`. On a model: the options of "circuit_bp".
 
-    >>> decoder = load_decoder("toric_L6", preset="accurate")
-    >>> decoder.code
-    toric_L6 [[72, 2]]
+    Returns:
+        The decoder.
+
+    Examples:
+        >>> load_decoder("toric_L6", preset="accurate").code
+        toric_L6 [[72, 2]]
     """
-    return decoder_of(read_members(source, code, transfer), preset, iterations, **effort)
+    if code is not None and model is not None:
+        raise InputError("expected a code or a model, got both")
+    target: StabilizerCode | ErrorModel | None = None
+    if code is not None:
+        target = as_code(code)
+    if model is not None:
+        target = as_model(model)
+    members = read_members(source, target, transfer)
+    return decoder_of(members, preset, iterations=iterations, **effort)

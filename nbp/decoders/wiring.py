@@ -8,7 +8,6 @@ import numpy as np
 from nbp.decoders.engine import Estimate
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels import lanes
-from nbp.kernels.check_node import MAX_CHECK_WEIGHT
 from nbp.kernels.layout import Scratch, Wiring
 from nbp.kernels.simd import LANES, aligned
 from nbp.values import Array
@@ -17,9 +16,6 @@ _memory = threading.local()
 
 
 def wire(graph: TannerGraph) -> Wiring:
-    heaviest = int(graph.check_weights.max(initial=0))
-    if heaviest > MAX_CHECK_WEIGHT:
-        raise ValueError(f"BP takes checks of weight up to {MAX_CHECK_WEIGHT}, got {heaviest}")
     width = graph.symbols - 1
     used = np.zeros(graph.variables * width, bool)
     used[graph.edge_port] = True

@@ -2,44 +2,120 @@
 
 import logging
 import pickle
+import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from nbp.evaluation.monte_carlo import Chunk, Runner, Trial
+from nbp import resources
+from nbp.errors import InputError
+from nbp.evaluation.monte_carlo import Chunk, Runner, Trial, run_here
 from nbp.evaluation.results import Counts
-from nbp.resources import optional
+from nbp.values import number
+
+POLL_SECONDS = 1.0
 
 
-@contextmanager
-def connect(address: str, timeout: float) -> Iterator[Runner]:
-    """A runner that keeps the workers busy with chunks ahead, and yields them in order."""
-    distributed = optional("distributed", "cluster")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+@dataclass(frozen=True)
+class Cluster:
+    address: str | None = None  # None runs in this process.
+    timeout: float = 30
 
-    def run(trial: Trial, work: Iterator[Chunk]) -> Generator[Counts, None, None]:
+
+def _require_release(release: str) -> None:
+    """Runs on a worker, which may join at any time."""
+    if resources.release() != release:
+        raise InputError(f"a worker has nbp {resources.release()}, and this run has {release}")
+
+
+def _load(release: str, content: bytes) -> Trial:
+    _require_release(release)
+    trial: Trial = pickle.loads(content)
+    return trial
+
+
+def _count(release: str, trial: Trial, chunk: Chunk) -> Counts:
+    _require_release(release)
+    return trial.count(chunk)
+
+
+class _Connection:
+    def __init__(self, client: Any, address: str, timeout: float) -> None:
+        self.client = client
+        self.address = address
+        self.timeout = timeout
+
+    def _result(self, future: Any) -> Counts:
+        """Wait for as long as there are workers, and `timeout` seconds without any."""
+        seen = time.monotonic()
+        while True:
+            try:
+                counts: Counts = future.result(POLL_SECONDS)
+                return counts
+            except TimeoutError:
+                if self.client.nthreads():
+                    seen = time.monotonic()
+            if time.monotonic() - seen > self.timeout:
+                raise InputError(
+                    f"it has had no workers for {self.timeout:g} s; "
+                    "start some with dask worker, or raise cluster.timeout"
+                )
+
+    def require_same_nbp(self) -> None:
+        """Ask with builtins alone, which any release, or none, can unpickle."""
+        probe = (
+            "getattr(__import__('nbp.resources').resources, 'release', lambda: 'of an earlier "
+            "release')() if __import__('importlib.util').util.find_spec('nbp') else None"
+        )
+        if self.client.run_on_scheduler(eval, probe, {}) is None:
+            raise InputError(f"the scheduler at {self.address} needs nbp installed too")
+        for worker, release in self.client.run(eval, probe, {}).items():
+            if release != resources.release():
+                found = "no nbp" if release is None else f"nbp {release}"
+                raise InputError(
+                    f"the worker {worker} has {found}, and this run has {resources.release()}"
+                )
+
+    def run(self, trial: Trial, work: Iterator[Chunk]) -> Generator[Counts, None, None]:
+        """Keep the workers busy with chunks ahead, and yield them in order."""
+        client = self.client
+        release = resources.release()
+        lost = resources.optional("distributed", "cluster").KilledWorker
         # A task, not scattered data: the scheduler can make it again when its worker dies.
-        remote = client.submit(pickle.loads, pickle.dumps(trial), pure=False)
+        remote = client.submit(_load, release, pickle.dumps(trial), pure=False)
         pending: deque[Any] = deque()
         try:
             while True:
                 room = 2 * max(1, sum(client.nthreads().values())) - len(pending)
                 for chunk in islice(work, max(room, 0)):
-                    pending.append(client.submit(Trial.count, remote, chunk, pure=False))
+                    pending.append(client.submit(_count, release, remote, chunk, pure=False))
                 if not pending:
                     return
-                yield pending.popleft().result()
-        except (distributed.KilledWorker, CancelledError, ImportError, OSError) as error:
-            raise ValueError(f"the cluster at {address} failed: {error}") from None
+                yield self._result(pending.popleft())
+        except (lost, CancelledError, ImportError, OSError, InputError) as error:
+            raise InputError(f"the cluster at {self.address} failed: {error}") from None
         finally:
             pending.clear()  # Dask cancels the futures that nobody holds.
 
+
+@contextmanager
+def runner_for(cluster: Cluster) -> Iterator[Runner]:
+    if cluster.address is None:
+        yield run_here
+        return
+    address = str(cluster.address)
+    timeout = number(cluster.timeout, "cluster.timeout", strict=True)
+    distributed = resources.optional("distributed", "cluster")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=timeout, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        yield run
+        connection = _Connection(client, address, timeout)
+        connection.require_same_nbp()
+        yield connection.run

@@ -1,68 +1,81 @@
 """The decoders of an evaluation, named or trained, from the entries of a config."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
+from nbp import resources
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.registry import build_decoder, configure
-from nbp.decoders.trained import decoder_of, effort_for, read_members
+from nbp.decoders.registry import build_decoder, changed
+from nbp.decoders.trained import decoder_of, moved, read_members, settings_of
+from nbp.errors import InputError
 from nbp.formats.decoder_file import fingerprint
-from nbp.noise import Noise
+from nbp.problem import Problem
+from nbp.values import Settings
 
 TAKE_LISTS = ("checkpoint", "rules")  # For any other option, a list is a sweep.
+Configs = Callable[[str], Settings]  # A decoder's config by its name.
+stock_configs: Configs = partial(resources.config, "decoder")
 
 
 class Contender(NamedTuple):
     name: str
-    changes: dict[str, Any]
-    settings: dict[str, Any]
-    build: Callable[[float], Decoder]  # For an error rate.
+    changes: Settings
+    settings: Settings
+    build: Callable[[Problem], Decoder]
 
 
-def sweep(entry: Any) -> Iterator[dict[str, Any]]:
+def sweep(entry: Any) -> Iterator[Settings]:
     """An entry is a decoder's name, or a mapping with `name` or `checkpoint` and options."""
-    entry = {"name": entry} if isinstance(entry, str) else entry
+    if isinstance(entry, str):
+        entry = {"name": entry}
     if not isinstance(entry, Mapping) or ("name" in entry) == ("checkpoint" in entry):
-        raise ValueError(
+        raise InputError(
             f"decoders: expected a name, or a mapping with name or checkpoint, got {entry!r}"
         )
     choices = [v if isinstance(v, list) and k not in TAKE_LISTS else [v] for k, v in entry.items()]
     if not all(choices):
-        raise ValueError(f"decoders: expected values to sweep, got an empty list in {entry!r}")
+        raise InputError(f"decoders: expected values to sweep, got an empty list in {entry!r}")
     for values in product(*choices):
         yield dict(zip(entry, values, strict=True))
 
 
-def _named(entry: dict[str, Any], code: StabilizerCode, noise: Noise) -> Contender:
-    changes = {key: value for key, value in entry.items() if key != "name"}
-    options = configure(entry["name"], {k: v for k, v in changes.items() if k != "label"})
-    return Contender(
-        entry["name"], changes, options, lambda p: build_decoder(code, options, noise, p)
-    )
+def _without(entry: Settings, *keys: str) -> Settings:
+    return {key: value for key, value in entry.items() if key not in keys}
 
 
-def _trained(entry: dict[str, Any], code: StabilizerCode) -> Contender:
+def _named(entry: Settings, configs: Configs) -> Contender:
+    config = changed(configs(entry["name"]), _without(entry, "name", "label"))
+    build = partial(build_decoder, config=config)
+    return Contender(entry["name"], _without(entry, "name"), config, build)
+
+
+def _trained(entry: Settings, first: Problem) -> Contender:
     source = entry["checkpoint"]
-    changes = {key: value for key, value in entry.items() if key != "checkpoint"}
-    options = {key: value for key, value in changes.items() if key != "label"}
-    members = read_members(source, code, options.pop("transfer", False))
-    preset, iterations = options.pop("preset", "fast"), options.pop("iterations", None)
-    effort = asdict(effort_for(preset, members[0].accurate, options))
-    settings = {
-        "weights": [fingerprint(m)[:16] for m in members],
-        "iterations": iterations,
-    } | effort
-    decoder = decoder_of(members, preset, iterations, **options)
-    name = " + ".join(source) if isinstance(source, list) else str(source)
-    return Contender(name, changes, settings, lambda _: decoder)
+    transfer = entry.get("transfer", False)
+    preset = entry.get("preset", "fast")
+    options = _without(entry, "checkpoint", "label", "transfer", "preset")
+    members = read_members(source, None, transfer)
+
+    def build(problem: Problem) -> Decoder:
+        suited = [moved(member, problem.source, transfer) for member in members]
+        return decoder_of(suited, preset, **options)
+
+    # A circuit's weights move from rate to rate, so they are known as they were saved.
+    known = members
+    if isinstance(first.source, StabilizerCode):
+        known = [moved(member, first.source, transfer) for member in members]
+    weights = [fingerprint(member)[:16] for member in known]
+    settings = {"weights": weights, **settings_of(members[0], preset, options)}
+    name = " + ".join(map(str, source)) if isinstance(source, list) else str(source)
+    return Contender(name, _without(entry, "checkpoint"), settings, build)
 
 
-def contenders(entries: list[Any], code: StabilizerCode, noise: Noise) -> list[Contender]:
+def contenders(entries: Sequence[Any], first: Problem, configs: Configs) -> list[Contender]:
     return [
-        _named(entry, code, noise) if "name" in entry else _trained(entry, code)
+        _named(entry, configs) if "name" in entry else _trained(entry, first)
         for given in entries
         for entry in sweep(given)
     ]

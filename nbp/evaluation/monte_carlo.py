@@ -1,71 +1,125 @@
 """Counting outcomes on a seeded stream of shots.
 
-The stream is cut into chunks whose places and seeds depend on the code and error rate alone. So
+The stream is cut into chunks whose places and seeds depend on the problem and error rate alone. So
 every decoder sees the same shots, and the counts do not depend on threads, workers or restarts.
 """
 
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from nbp.decoders.base import Decoder
-from nbp.decoders.outcomes import OUTCOMES, Referee
-from nbp.evaluation.results import Counts
-from nbp.noise import Channel
+from nbp.decoders.base import Decoder, DecodeResult, Prediction
+from nbp.decoders.outcomes import OUTCOMES, Referee, failed
+from nbp.evaluation.results import Counts, gap_tally
+from nbp.formats.recordings import Recording
+from nbp.jit import core_seconds
+from nbp.problem import Problem, Shots
 from nbp.streams import Stream, generator
+from nbp.values import whole
 
 SAMPLER = 1  # Raise it if the shots of a seed ever change, so that old counts are not continued.
 SMALLEST_CHUNK = 256
 LARGEST_CHUNK = 1 << 16
-CHUNK_QUBITS = 1 << 24
+CHUNK_SIZE = 1 << 24
 
 
 class Chunk(NamedTuple):
-    """Shots first to stop - 1 of chunk `index`, which has `size` in all."""
+    """Shots first to stop - 1 of chunk `index`, which has `size` in all, from shot `start`."""
 
     index_in_stream: int
     size: int
     first: int
     stop: int
+    start: int
 
 
-def chunks(qubits: int, done: int, limit: int) -> Iterator[Chunk]:
+def chunks(shot_size: int, done: int, limit: int) -> Iterator[Chunk]:
     """The chunks that cover shots `done` to `limit` - 1. They grow, to overshoot little."""
-    index = start = 0
+    index = 0
+    start = 0
     while start < limit and done < limit:
-        size = max(SMALLEST_CHUNK, min(start // 2, LARGEST_CHUNK, CHUNK_QUBITS // qubits))
+        size = max(SMALLEST_CHUNK, min(start // 2, LARGEST_CHUNK, CHUNK_SIZE // shot_size))
         if start + size > done:
-            yield Chunk(index, size, max(done - start, 0), min(limit - start, size))
-        index, start = index + 1, start + size
+            yield Chunk(index, size, max(done - start, 0), min(limit - start, size), start)
+        index += 1
+        start += size
 
 
+class Budget(NamedTuple):
+    """A point ends at so many failures, if that is not None, or at so many shots."""
+
+    failures: int | None
+    shots: int
+
+    @classmethod
+    def checked(cls, failures: object, shots: object) -> "Budget":
+        return cls(
+            None if failures is None else whole(failures, "failures", 1), whole(shots, "shots")
+        )
+
+    def spent(self, counts: Counts) -> bool:
+        if self.failures is not None and counts.failures >= self.failures:
+            return True
+        return counts.shots >= self.shots
+
+
+@dataclass
 class Trial:
-    """A decoder against a channel."""
+    """A decoder against the shots of a problem, which are sampled unless there is a recording."""
 
-    def __init__(
-        self, decoder: Decoder, channel: Channel, p: float, seed: int, threads: int | None
-    ) -> None:
-        self.decoder, self.channel, self.seed, self.threads = decoder, channel, seed, threads
-        self._rate = int(np.float64(p).view(np.uint64))
-        self._referee, self._warm = Referee(decoder.code), False
+    decoder: Decoder
+    problem: Problem
+    p: float | None
+    seed: int
+    threads: int | None
+    recording: Recording | None = None
+    with_gaps: bool = False  # Corrections come without a gap, so there it takes a second run.
+    warm: bool = False
+
+    @cached_property
+    def _referee(self) -> Referee:
+        return Referee(self.problem)
+
+    def _shots(self, chunk: Chunk) -> Shots:
+        if self.recording is not None:
+            return self.recording.shots(slice(chunk.start + chunk.first, chunk.start + chunk.stop))
+        rate = int(np.float64(self.p or 0).view(np.uint64))
+        rng = generator(self.seed, Stream.EVALUATION, rate, chunk.index_in_stream)
+        return self.problem.sample(rng, chunk.size).take(slice(chunk.first, chunk.stop))
 
     def count(self, chunk: Chunk) -> Counts:
-        rng = generator(self.seed, Stream.EVALUATION, self._rate, chunk.index_in_stream)
-        errors = self.channel.sample(rng, chunk.size)[chunk.first : chunk.stop]
-        syndromes = self._referee.syndromes(errors)
-        if not self._warm:  # Keep compilation out of the time per shot.
-            self.decoder.decode_batch(syndromes[:SMALLEST_CHUNK], self.threads)
-            self._warm = True
-        began = time.perf_counter()
-        result = self.decoder.decode_batch(syndromes, self.threads)
-        seconds = time.perf_counter() - began
-        outcomes = np.bincount(
-            self._referee.outcomes(errors, result.corrections), minlength=len(OUTCOMES)
+        shots = self._shots(chunk)
+        syndromes = self._referee.events(shots)
+        decoder = self.decoder
+        correcting = shots.errors is not None
+        timed = (
+            decoder.decode_batch if correcting and not decoder._predicts_faster else decoder.predict
         )
-        return Counts(*outcomes.tolist(), int(result.iterations.sum()), seconds)  # type: ignore[call-arg]
+        if not self.warm:  # Keep compilation out of the time per shot.
+            timed(syndromes[: SMALLEST_CHUNK if decoder._threaded else 1], self.threads)
+            self.warm = True
+        began = time.perf_counter()
+        began_cores = core_seconds()
+        found: DecodeResult | Prediction = timed(syndromes, self.threads)
+        counts = Counts(seconds=time.perf_counter() - began)
+        counts.core_seconds = core_seconds() - began_cores
+        counts.iterations = int(found.iterations.sum())
+        judged = found
+        if correcting and decoder._predicts_faster:
+            judged = decoder.decode_batch(syndromes, self.threads)
+        outcomes = self._referee.judge(shots, judged)
+        for name, total in zip(OUTCOMES, np.bincount(outcomes, minlength=4).tolist(), strict=True):
+            setattr(counts, name, total)
+        if self.with_gaps and isinstance(found, DecodeResult):
+            found = decoder.predict(syndromes, self.threads)
+        if isinstance(found, Prediction):
+            counts.gaps = gap_tally(found.gap, failed(outcomes))
+        return counts
 
 
 Runner = Callable[[Trial, Iterator[Chunk]], Generator[Counts, None, None]]
@@ -76,15 +130,12 @@ def run_here(trial: Trial, work: Iterator[Chunk]) -> Generator[Counts, None, Non
         yield trial.count(chunk)
 
 
-def finished(counts: Counts, failures: int | None, shots: int) -> bool:
-    return counts.shots >= shots or (failures is not None and counts.failures >= failures)
-
-
 def accumulate(
-    trial: Trial, counts: Counts, failures: int | None, shots: int, runner: Runner = run_here
+    trial: Trial, counts: Counts, budget: Budget, runner: Runner = run_here
 ) -> Iterator[Counts]:
-    """The totals after each further chunk, until there are enough failures or shots."""
-    with closing(runner(trial, chunks(trial.decoder.code.qubits, counts.shots, shots))) as results:
-        while not finished(counts, failures, shots):
+    """The totals after each further chunk, until the budget is spent."""
+    work = chunks(trial.problem.shot_size, counts.shots, budget.shots)
+    with closing(runner(trial, work)) as results:
+        while not budget.spent(counts):
             counts += next(results)
             yield counts

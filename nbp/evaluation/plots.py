@@ -12,22 +12,32 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from nbp.evaluation.results import Point, Results
-from nbp.evaluation.statistics import bounded_distance, interval
-from nbp.values import Array, number, one_of, whole
+from nbp.errors import InputError
+from nbp.evaluation.results import Counts, Point, Results
+from nbp.evaluation.statistics import bounded_distance, interval, per_round
+from nbp.values import Array, Settings, number, one_of, whole
 
 QUANTITIES = {
     "fer": "frame error rate",
+    "per_round": "failures per round",
     "degenerate": "share of successes that are degenerate",
     "iterations": "mean iterations",
 }
+FAILURES = ("fer", "per_round")
+MEASURED_AXES = {"time": "µs a shot", "dropped": "share of shots dropped, least sure first"}
 MARKERS = "osD^PX*h<>p"
 COLUMNS = 3
+MOST_DROPPED = 0.3
+
+
+def _literal(text: object) -> str:
+    """Matplotlib would read what stands between dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
 
 
 @dataclass
 class Style:
-    """`x` is p or a decoder option. A `bdd` entry is a radius t, or a mapping with t and gamma."""
+    """`x` is p, time, dropped or a decoder option. A `bdd` entry is a radius t, or t and gamma."""
 
     x: str = "p"
     y: str = "fer"
@@ -36,115 +46,161 @@ class Style:
 
     def __post_init__(self) -> None:
         one_of(self.y, "plot.y", QUANTITIES)
+        if self.x == "dropped":
+            one_of(self.y, "plot.y (against the share dropped)", FAILURES)
         self.curves()
 
     def curves(self) -> list[tuple[int, list[float]]]:
-        entries = self.bdd if isinstance(self.bdd, list) else [self.bdd]
-        entries = [entry if isinstance(entry, dict) else {"t": entry} for entry in entries]
-        return [
-            (
-                whole(e.get("t"), "plot.bdd"),
-                [number(g, "plot.bdd gamma", 0, 1) for g in e.get("gamma", [])],
-            )
-            for e in entries
-        ]
+        curves = []
+        for entry in self.bdd if isinstance(self.bdd, list) else [self.bdd]:
+            given = entry if isinstance(entry, dict) else {"t": entry}
+            gamma = [number(share, "plot.bdd gamma", 0, 1) for share in given.get("gamma", [])]
+            curves.append((whole(given.get("t"), "plot.bdd"), gamma))
+        return curves
 
-    def place(self, label: str, p: float, options: dict[str, Any]) -> float:
-        return p if self.x == "p" else number(options.get(self.x), f"plot.x={self.x} of {label}")
+    def place(self, point: Point) -> float:
+        """Where a point stands on the x axis. Without a p, that is its time."""
+        if self.x == "p" and point.p is not None:
+            return point.p
+        if self.x in ("p", *MEASURED_AXES):
+            return 1e6 * point.counts.seconds / max(point.counts.shots, 1)
+        return number(point.settings.get(self.x), f"plot.x={self.x} of {point.label()}")
+
+
+def _shares(counts: Sequence[Counts], quantity: str, facts: Settings) -> Array:
+    """Rows of estimates, lower bounds and upper bounds."""
+    columns = []
+    for one in counts:
+        hits = one.failures if quantity in FAILURES else one.degenerate
+        total = one.shots if quantity in FAILURES else one.exact + one.degenerate
+        columns.append([hits / total if total else np.nan, *interval(hits, total)])
+    shares = np.array(columns).T
+    if quantity == "per_round":
+        rounds = facts.get("rounds") or 1
+        return np.asarray(np.vectorize(per_round)(shares, rounds, facts.get("observables", 1)))
+    return shares
 
 
 def _draw(
-    axes: Axes, xs: Array, points: Sequence[Point], quantity: str, look: dict[str, Any]
+    axes: Axes, xs: Array, counts: Sequence[Counts], quantity: str, facts: Settings, look: Settings
 ) -> None:
-    counts = [point.counts for point in points]
     if quantity == "iterations":
-        axes.plot(xs, [c.iterations / c.shots for c in counts], **look)
+        axes.plot(xs, [one.iterations / one.shots for one in counts], **look)
         return
-    pairs = [
-        (c.failures, c.shots) if quantity == "fer" else (c.degenerate, c.exact + c.degenerate)
-        for c in counts
-    ]
-    rate = np.array([hits / total if total else np.nan for hits, total in pairs])
-    low, high = np.array([interval(*pair) for pair in pairs]).T
-    if quantity == "fer":  # Where nothing failed, only the upper bound is known.
+    rate, low, high = _shares(counts, quantity, facts)
+    if quantity in FAILURES:  # Where nothing failed, only the upper bound is known.
         axes.plot(xs[rate == 0], high[rate == 0], "v", color=look["color"], fillstyle="none")
         rate[rate == 0] = np.nan
     axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **look)
 
 
-def _panel(
-    axes: Axes, results: Results, code: str, style: Style, looks: dict[str, dict[str, Any]]
+def _draw_dropping(
+    axes: Axes, point: Point, quantity: str, facts: Settings, look: Settings
 ) -> None:
-    points = [point for point in results.points if point.code == code and point.counts.shots]
+    if not point.counts.gaps:
+        raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=dropped")
+    dropped, shots, failures = point.counts.post_selected()
+    shown = (dropped <= MOST_DROPPED) & (failures > 0)
+    pairs = zip(shots[shown].tolist(), failures[shown].tolist(), strict=True)
+    counts = [Counts(exact=total - wrong, unflagged=wrong) for total, wrong in pairs]
+    if counts:
+        rate, low, high = _shares(counts, quantity, facts)
+        axes.plot(dropped[shown], rate, **look, markevery=0.1)
+        axes.fill_between(dropped[shown], low, high, color=look["color"], alpha=0.15, linewidth=0)
+
+
+def _look(label: str, looks: dict[str, Settings]) -> Settings:
+    index = len(looks)
+    new = {
+        "color": f"C{index}",
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": "--" if index > 9 else "-",
+        "markersize": 4.5,
+    }
+    return looks.setdefault(label, new)
+
+
+def _rate_axis(
+    axes: Axes, rates: Sequence[float], facts: Settings, style: Style, looks: dict[str, Settings]
+) -> None:
+    if max(rates) >= 4 * min(rates):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    if style.y != "fer" or "n" not in facts:
+        return
+    bottom, top = axes.get_ylim()
+    grid = np.geomspace(min(rates), max(rates), 50)
+    for index, (t, gamma) in enumerate(style.curves()):
+        look: Settings = {
+            "color": "0.35",
+            "linestyle": (":", "-.", "--")[index % 3],
+            "linewidth": 1,
+        }
+        looks[f"bounded distance, t={t}"] = look
+        axes.plot(grid, bounded_distance(facts["n"], t, grid, gamma), **look)
+        axes.set_ylim(bottom / 3, min(top * 3, 1.5))
+
+
+def _panel(
+    axes: Axes, results: Results, code: str, style: Style, looks: dict[str, Settings]
+) -> None:
+    facts = results.codes[code]
+    points = [point for point in results.measured if point.code == code]
+    rates = [point.p for point in points if point.p is not None]
+    x = "time" if style.x == "p" and points and not rates else style.x
     series = defaultdict(list)
     for point in points:
-        label = point.label(style.x) + f", p={point.p:g}" * (style.x != "p")
-        series[label].append((style.place(label, point.p, point.settings), point))
+        label = point.label(x)
+        if x != "p" and point.p is not None and (x not in MEASURED_AXES or len(set(rates)) > 1):
+            label += f", p={point.p:g}"
+        series[label].append(point)
     for label, members in series.items():
-        xs, ordered = zip(*sorted(members, key=lambda member: member[0]), strict=True)
-        index = len(looks)
-        look: dict[str, Any] = {
-            "color": f"C{index}",
-            "marker": MARKERS[index % len(MARKERS)],
-            "linestyle": "--" if index > 9 else "-",
-        }
-        _draw(
-            axes,
-            np.array(xs),
-            ordered,
-            style.y,
-            looks.setdefault(label, look | {"markersize": 4.5}),
-        )
-    facts, noise = results.codes[code], results.settings["noise"]["kind"]
+        members.sort(key=style.place)
+        look = _look(label, looks)
+        if x == "dropped":
+            _draw_dropping(axes, members[0], style.y, facts, look)
+        else:
+            xs = np.array([style.place(point) for point in members])
+            _draw(axes, xs, [point.counts for point in members], style.y, facts, look)
+    noise = "circuit" if "detectors" in facts else results.settings["noise"]["kind"]
     by_weight = noise == "fixed_weight"
-    names = {
+    names = MEASURED_AXES | {
         "p": "error weight" if by_weight else f"error rate p ({noise.replace('_', ' ')})",
         "epsilon0": "prior ε0",
     }
     axes.set(
-        xlabel=names.get(style.x, style.x),
-        ylabel=QUANTITIES[style.y],
-        title=f"{code} [[{facts['n']}, {facts['k']}]]",
+        xlabel=names.get(x, x), ylabel=QUANTITIES[style.y], title=_literal(results.title(code))
     )
-    axes.locator_params(axis="x", nbins=6, integer=by_weight or style.x == "bits")
-    if style.y == "fer":
+    axes.locator_params(axis="x", nbins=6, integer=(by_weight and x == "p") or x == "bits")
+    if style.y in FAILURES:
         axes.set_yscale("log")
-    rates = [point.p for point in points]
-    if style.x == "p" and not by_weight and rates and min(rates) > 0:
-        if max(rates) >= 4 * min(rates):
-            axes.set_xscale("log")
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
-            axes.xaxis.set_minor_formatter(NullFormatter())
-        limits, grid = axes.get_ylim(), np.geomspace(min(rates), max(rates), 50)
-        for index, (t, gamma) in enumerate(style.curves() if style.y == "fer" else []):
-            look = {"color": "0.35", "linestyle": (":", "-.", "--")[index % 3], "linewidth": 1}
-            looks[f"bounded distance, t={t}"] = look
-            axes.plot(grid, bounded_distance(facts["n"], t, grid, gamma), **look)
-            axes.set_ylim(limits[0] / 3, min(limits[1] * 3, 1.5))
+    if x == "time":
+        axes.set_xscale("log")
+    if x == "p" and not by_weight and rates and min(rates) > 0:
+        _rate_axis(axes, rates, facts, style, looks)
     axes.grid(alpha=0.3)
     axes.grid(which="minor", alpha=0.1)
 
 
 def results_figure(results: Results, style: Style) -> Figure:
-    """A panel for each code, and a line for each decoder."""
-    columns = min(len(results.codes), COLUMNS - (len(results.codes) == 4))
-    rows = -(-len(results.codes) // columns)
+    """A panel for each code or circuit, and a line for each decoder."""
+    panels = len(results.codes)
+    columns = 2 if panels == 4 else min(panels, COLUMNS)
+    rows = -(-panels // columns)
     figure = Figure(figsize=(4.4 * columns + 3.4, 4.2 * rows), layout="constrained")
-    looks: dict[str, dict[str, Any]] = {}
+    looks: dict[str, Settings] = {}
     for index, code in enumerate(results.codes, 1):
         _panel(figure.add_subplot(rows, columns, index), results, code, style, looks)
-    if style.y == "fer" and any(p.counts.shots and not p.counts.failures for p in results.points):
-        looks["no failures: upper bound"] = {
-            "color": "0.35",
-            "marker": "v",
-            "fillstyle": "none",
-            "linestyle": "",
-        }
+    if style.y in FAILURES and any(not point.counts.failures for point in results.measured):
+        bound = {"color": "0.35", "marker": "v", "fillstyle": "none", "linestyle": ""}
+        looks["no failures: upper bound"] = bound
     lines = [Line2D([], [], **look) for look in looks.values()]
-    figure.legend(lines, list(looks), loc="outside right center", fontsize="small", frameon=False)
+    labels = [_literal(label) for label in looks]
+    figure.legend(lines, labels, loc="outside right center", fontsize="small", frameon=False)
     if style.title:
-        figure.suptitle(style.title)
+        figure.suptitle(_literal(style.title))
     return figure
 
 
@@ -176,7 +232,7 @@ def tuning_figure(
             size=8,
         )
     figure.colorbar(image, label="frame error rate")
-    figure.suptitle(title)
+    figure.suptitle(_literal(title))
     return figure
 
 

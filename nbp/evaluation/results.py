@@ -3,14 +3,27 @@
 import json
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-from nbp.formats.decoder_file import require_version
-from nbp.values import differences, number, whole
+import numpy as np
+
+from nbp.errors import InputError
+from nbp.formats.versions import require_version
+from nbp.values import Array, Settings, differences, number, whole
 
 FORMAT = "nbp-results"
-VERSION = 1
+VERSION = 2
 FILE = "results.json"
+BINS_AN_OCTAVE = 16
+LEAST_GAP = 2.0**-10
+
+
+def gap_tally(gaps: Array, failed: Array) -> dict[str, list[int]]:
+    """Shots and failures by the bin of their gap. Bins are equal steps of its logarithm."""
+    bins = np.floor(BINS_AN_OCTAVE * np.log2(np.maximum(gaps, LEAST_GAP))).astype(np.int64)
+    used, place, shots = np.unique(bins, return_inverse=True, return_counts=True)
+    failures = np.bincount(place[failed], minlength=len(used))
+    rows = zip(used.tolist(), shots.tolist(), failures.tolist(), strict=True)
+    return {str(index): [total, wrong] for index, total, wrong in rows}
 
 
 @dataclass
@@ -20,7 +33,9 @@ class Counts:
     flagged: int = 0
     unflagged: int = 0
     iterations: int = 0
-    seconds: float = 0.0
+    seconds: float = 0.0  # Of the wall clock.
+    core_seconds: float = 0.0
+    gaps: dict[str, list[int]] = field(default_factory=dict)  # See gap_tally.
 
     @property
     def failures(self) -> int:
@@ -31,24 +46,36 @@ class Counts:
         return self.exact + self.degenerate + self.failures
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(**{key: value + getattr(other, key) for key, value in asdict(self).items()})
+        gaps = dict(self.gaps)
+        for index, (shots, failures) in other.gaps.items():
+            old_shots, old_failures = gaps.get(index, (0, 0))
+            gaps[index] = [old_shots + shots, old_failures + failures]
+        numbers = {key: value for key, value in vars(self).items() if key != "gaps"}
+        return Counts(**{key: x + getattr(other, key) for key, x in numbers.items()}, gaps=gaps)
+
+    def post_selected(self) -> tuple[Array, Array, Array]:
+        """After dropping ever more of the least sure bins: the share dropped, shots, failures."""
+        rows = np.array([self.gaps[index] for index in sorted(self.gaps, key=int)]).reshape(-1, 2)
+        shots, failures = np.cumsum(rows[::-1], axis=0)[::-1].T
+        return 1 - shots / shots.max(initial=1), shots, failures
 
 
 @dataclass
 class Point:
-    """One decoder on one code at one error rate. Its counts cover the stream's first shots."""
+    """One decoder on one subject at one error rate. Its counts cover the stream's first shots."""
 
-    code: str
+    code: str  # The subject's name.
     name: str
-    changes: dict[str, Any]  # What the user changed from the named decoder.
-    p: float
-    settings: dict[str, Any]  # All that decides the decoder's corrections.
+    changes: Settings  # What the user changed from the named decoder.
+    p: float | None
+    settings: Settings  # All that decides the decoder's corrections.
     counts: Counts = field(default_factory=Counts)
 
     def label(self, without: str | None = None) -> str:
         if "label" in self.changes:
             return str(self.changes["label"])
-        return " ".join([self.name, *(f"{k}={v}" for k, v in self.changes.items() if k != without)])
+        options = [f"{key}={self.changes[key]}" for key in sorted(self.changes) if key != without]
+        return " ".join([self.name, *options])
 
     @property
     def decoder_key(self) -> str:
@@ -57,30 +84,39 @@ class Point:
 
     @property
     def key(self) -> str:
-        return json.dumps([self.code, self.name, self.changes, float(self.p)], sort_keys=True)
+        p = None if self.p is None else float(self.p)
+        return json.dumps([self.code, self.name, self.changes, p], sort_keys=True)
 
 
 @dataclass
 class Results:
-    settings: dict[str, Any]  # The noise, the seed and the sampler's version.
-    codes: dict[str, dict[str, Any]] = field(default_factory=dict)
-    plot: dict[str, Any] = field(default_factory=dict)
+    settings: Settings  # The noise, the seed and the sampler's version.
+    codes: dict[str, Settings] = field(default_factory=dict)  # The facts of each subject.
+    plot: Settings = field(default_factory=dict)
     points: list[Point] = field(default_factory=list)
+
+    @property
+    def measured(self) -> list[Point]:
+        return [point for point in self.points if point.counts.shots]
+
+    def title(self, code: str) -> str:
+        facts = self.codes[code]
+        if "detectors" not in facts:
+            return f"{code} [[{facts['n']}, {facts['k']}]]"
+        return f"{code}, {facts['rounds']} rounds" if facts["rounds"] else code
 
     def continue_from(self, saved: "Results") -> None:
         """Take over the saved counts, unless they were made with other settings."""
         changed = [differences(saved.settings, self.settings)]
-        changed += [
-            differences(saved.codes.get(n, facts), facts, f"{n}.")
-            for n, facts in self.codes.items()
-        ]
+        for name, facts in self.codes.items():
+            changed.append(differences(saved.codes.get(name, facts), facts, f"{name}."))
         # Every point of a decoder must agree, at whichever error rate it was measured.
         known = {point.decoder_key: point.settings for point in saved.points}
         for point in self.points:
             old = known.get(point.decoder_key, point.settings)
             changed.append(differences(old, point.settings, f"{point.label()}: "))
         if any(changed):
-            raise ValueError(f"its results have other settings ({next(filter(None, changed))})")
+            raise InputError(f"its results have other settings ({next(filter(None, changed))})")
         points = {point.key: point for point in saved.points}
         for point in self.points:
             point.counts = points.get(point.key, point).counts
@@ -91,10 +127,35 @@ class Results:
         return json.dumps({"format": FORMAT, "version": VERSION} | asdict(self), indent=1) + "\n"
 
 
-def _point(entry: dict[str, Any]) -> Point:
-    counts = {k: (number if k == "seconds" else whole)(v, k) for k, v in entry["counts"].items()}
-    known = str(entry["code"]), str(entry["name"]), dict(entry["changes"])
-    return Point(*known, number(entry["p"], "p"), dict(entry["settings"]), Counts(**counts))  # type: ignore[arg-type]
+def _counts(entry: Settings) -> Counts:
+    seconds = number(entry["seconds"], "seconds")
+    gaps = {
+        str(int(index)): [whole(shots, "gaps"), whole(failures, "gaps")]
+        for index, (shots, failures) in entry.get("gaps", {}).items()
+    }
+    return Counts(
+        exact=whole(entry["exact"], "exact"),
+        degenerate=whole(entry["degenerate"], "degenerate"),
+        flagged=whole(entry["flagged"], "flagged"),
+        unflagged=whole(entry["unflagged"], "unflagged"),
+        iterations=whole(entry["iterations"], "iterations"),
+        seconds=seconds,
+        core_seconds=number(
+            entry.get("core_seconds", seconds), "core_seconds"
+        ),  # Not in version 1.
+        gaps=gaps,
+    )
+
+
+def _point(entry: Settings) -> Point:
+    return Point(
+        code=str(entry["code"]),
+        name=str(entry["name"]),
+        changes=dict(entry["changes"]),
+        p=None if entry["p"] is None else number(entry["p"], "p"),
+        settings=dict(entry["settings"]),
+        counts=_counts(entry["counts"]),
+    )
 
 
 def read(path: Path) -> Results:
@@ -103,13 +164,15 @@ def read(path: Path) -> Results:
     try:
         content = json.loads(path.read_bytes())
         if not isinstance(content, dict) or content.get("format") != FORMAT:
-            raise ValueError(f"expected the {FILE} of an evaluation")
+            raise InputError(f"expected the {FILE} of an evaluation")
         require_version(content.get("version"), VERSION)
-        settings, codes, plot = (dict(content[key]) for key in ("settings", "codes", "plot"))
-        return Results(settings, codes, plot, [_point(entry) for entry in content["points"]])
+        points = [_point(entry) for entry in content["points"]]
+        return Results(
+            dict(content["settings"]), dict(content["codes"]), dict(content["plot"]), points
+        )
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, AttributeError) as error:
-        raise ValueError(f"{path}: damaged, or not the {FILE} of an evaluation ({error})") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: damaged, or not the {FILE} of an evaluation ({error})") from None

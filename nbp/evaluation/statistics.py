@@ -27,6 +27,18 @@ def describe(failures: int, shots: int) -> str:
     return f"{failures / shots:.3g} [{low:.3g}, {high:.3g}]"
 
 
+def per_round(rate: float, rounds: int, observables: int) -> float:
+    """The rate of one round, if rounds and observables flip independently, as sinter takes it."""
+    if not 0 < rate < 1:
+        return rate
+    count = max(observables, 1)
+    each = -np.expm1(np.log1p(-rate) / count)
+    if each >= 0.5:
+        return rate
+    each_round = -np.expm1(np.log1p(-2 * each) / rounds) / 2
+    return float(-np.expm1(count * np.log1p(-each_round)))
+
+
 def bounded_distance(n: int, t: int, p: Array, gamma: Sequence[float] = ()) -> Array:
     """Lai and Kuo's equation 30. gamma[j] is the share of weight-j errors corrected; default 1."""
     t = min(t, n)

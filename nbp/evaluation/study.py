@@ -1,23 +1,27 @@
-"""A whole evaluation: every decoder on every code at every error rate, saved as it goes."""
+"""A whole evaluation: every decoder on every subject at every error rate, saved as it goes."""
 
-import hashlib
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from nbp.codes.stabilizer import StabilizerCode
-from nbp.evaluation import monte_carlo, plots, results, tables
-from nbp.evaluation.contenders import Contender, contenders
-from nbp.evaluation.monte_carlo import Runner, Trial
+from nbp.errors import InputError
+from nbp.evaluation import cluster, monte_carlo, plots, results, tables
+from nbp.evaluation.cluster import Cluster
+from nbp.evaluation.contenders import Configs, Contender, contenders, stock_configs
+from nbp.evaluation.monte_carlo import Budget, Runner, Trial
 from nbp.evaluation.results import Point, Results
+from nbp.evaluation.subjects import Subject
 from nbp.formats import atomic
+from nbp.jit import thread_count
 from nbp.noise import Noise
 from nbp.values import whole
 
-CSV, SINTER, PLOT = "results.csv", "sinter.csv", "fer.png"
+CSV = "results.csv"
+SINTER = "sinter.csv"
+PLOT = "fer.png"
 SAVE_SECONDS = 1.0
 
 
@@ -26,12 +30,10 @@ def _plain(value: Any) -> Any:
     return json.loads(json.dumps(value))
 
 
-def _facts(code: StabilizerCode) -> dict[str, Any]:
-    checks = code.symplectic
-    digest = hashlib.sha256(
-        checks.indptr.astype("<i8").tobytes() + checks.indices.astype("<i8").tobytes()
-    )
-    return {"n": code.n, "k": code.k, "checks": digest.hexdigest()[:16], "bp": asdict(code.hints)}
+class _Work(NamedTuple):
+    point: Point
+    contender: Contender
+    subject: Subject
 
 
 class Study:
@@ -39,37 +41,36 @@ class Study:
 
     def __init__(
         self,
-        codes: Sequence[StabilizerCode],
-        entries: list[Any],
+        subjects: Sequence[Subject],
+        entries: Sequence[Any],
         noise: Noise,
-        rates: Sequence[float],
         seed: int,
         style: plots.Style,
+        configs: Configs = stock_configs,
     ) -> None:
-        self.noise, self.seed, self.style = noise, whole(seed, "seed"), style
+        self.seed = whole(seed, "seed")
+        self.style = style
         settings = {"noise": asdict(noise), "seed": self.seed, "sampler": monte_carlo.SAMPLER}
-        facts = {code.name: _facts(code) for code in codes}
+        facts = {subject.name: subject.facts for subject in subjects}
         self.results = Results(_plain(settings), _plain(facts), asdict(style))
-        self._work: dict[str, tuple[Point, Contender, StabilizerCode]] = {}
-        for code in codes:
-            for p in rates:
-                noise.at(code, p)
-            for contender in contenders(entries, code, noise):
-                contender.build(rates[0])
-                for p in rates:
-                    point = Point(
-                        code.name, contender.name, contender.changes, p, _plain(contender.settings)
-                    )
-                    style.place(point.label(), p, point.settings)
-                    self._work[point.key] = point, contender, code
-        self.results.points = [point for point, _, _ in self._work.values()]
+        self._work: dict[str, _Work] = {}
+        for subject in subjects:
+            first = next(iter(subject.problems.values()))
+            for contender in contenders(entries, first, configs):
+                contender.build(first)
+                for p in subject.problems:
+                    settings = _plain(contender.settings)
+                    point = Point(subject.name, contender.name, contender.changes, p, settings)
+                    style.place(point)
+                    self._work[point.key] = _Work(point, contender, subject)
+        self.results.points = [work.point for work in self._work.values()]
 
     def _open(self, out: Path, overwrite: bool) -> None:
         if (out / results.FILE).exists() and not overwrite:
             try:
                 self.results.continue_from(results.read(out))
-            except ValueError as error:
-                raise ValueError(
+            except InputError as error:
+                raise InputError(
                     f"cannot continue {out}: {error}; choose another out=, or add overwrite=true"
                 ) from None
         else:
@@ -80,31 +81,47 @@ class Study:
         atomic.write(out / CSV, tables.results_csv(self.results))
         atomic.write(out / SINTER, tables.sinter_csv(self.results))
 
+    def _count(self, work: _Work, budget: Budget, threads: int, runner: Runner) -> Iterator[Point]:
+        point, contender, subject = work
+        if subject.recording is not None:  # Decoders are compared on all of it.
+            budget = Budget(None, min(budget.shots, len(subject.recording)))
+        if budget.spent(point.counts):
+            return
+        problem = subject.problems[point.p]
+        decoder = contender.build(problem)
+        trial = Trial(
+            decoder,
+            problem,
+            point.p,
+            self.seed,
+            threads,
+            subject.recording,
+            self.style.x == "dropped",
+        )
+        for counts in monte_carlo.accumulate(trial, point.counts, budget, runner):
+            point.counts = counts
+            yield point
+
     def run(
         self,
         out: Path,
         overwrite: bool,
-        failures: int | None,
-        shots: int,
+        budget: Budget,
         threads: int | None,
-        runner: Runner,
+        workers: Cluster,
         report: Callable[[Point], None],
     ) -> None:
-        """Continue each point in `out` until it has `failures` failures or `shots` shots."""
-        with atomic.exclusive(out):
+        """Continue each point in `out` until its budget is spent."""
+        if workers.address is not None and threads is None:
+            threads = 1  # A worker's own threads each take a chunk.
+        threads = thread_count(threads)
+        with cluster.runner_for(workers) as runner, atomic.exclusive(out):
             self._open(out, overwrite)
             self._save(out)
             saved = time.monotonic()
             try:
-                for point, contender, code in self._work.values():
-                    if monte_carlo.finished(point.counts, failures, shots):
-                        continue
-                    channel = self.noise.at(code, point.p)
-                    trial = Trial(contender.build(point.p), channel, point.p, self.seed, threads)
-                    for counts in monte_carlo.accumulate(
-                        trial, point.counts, failures, shots, runner
-                    ):
-                        point.counts = counts
+                for work in self._work.values():
+                    for point in self._count(work, budget, threads, runner):
                         report(point)
                         if time.monotonic() - saved > SAVE_SECONDS:
                             self._save(out)

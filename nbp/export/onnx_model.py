@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import nbp
-from nbp.formats.decoder_file import Trained
 from nbp.kernels.elementary import LIMIT, TINY
 from nbp.resources import optional
+from nbp.trained import TrainedBP4
 from nbp.values import Array
 
 OPSET, IR_VERSION, VERSION = 17, 8, 1
@@ -89,7 +89,7 @@ def _box_plus_sizes(g: _Graph, mu: str, edges: Array) -> str:
     return str(g.Sub(g.Log(even), g.Log(g.Max(odd, TINY))))
 
 
-def _unroll(g: _Graph, trained: Trained) -> None:
+def _unroll(g: _Graph, trained: TrainedBP4) -> None:
     graph, w, n, m = trained.graph, trained.weights, trained.code.n, trained.code.m
     kinds, edge = g.onnx.TensorProto, np.arange(graph.edges)
     # Ports are ordered (symbol, qubit) here, so that X, Z and Y are runs of n rows.
@@ -143,7 +143,7 @@ def _unroll(g: _Graph, trained: Trained) -> None:
     g.Cast(g.Squeeze(steps, [0]), to=kinds.INT32, output="iterations")
 
 
-def dumps(trained: Trained) -> bytes:
+def dumps(trained: TrainedBP4) -> bytes:
     g, code = _Graph(), trained.code
     _unroll(g, trained)
     helper, kinds = g.onnx.helper, g.onnx.TensorProto

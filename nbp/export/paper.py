@@ -5,28 +5,29 @@ from pathlib import Path
 
 import numpy as np
 
-from nbp.decoders.trained import untrained
+from nbp.decoders.trained_bp4 import untrained
+from nbp.errors import InputError
 from nbp.formats import alist, paper_text
 from nbp.formats.code_files import read_code
-from nbp.formats.decoder_file import Trained
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise, from_log_ratios
+from nbp.trained import History, TrainedBP4
 from nbp.values import number
 
 
-def epsilon0_of(trained: Trained) -> float:
+def epsilon0_of(trained: TrainedBP4) -> float:
     return float(1 - from_log_ratios(trained.prior[0])[0])
 
 
-def export_files(trained: Trained) -> dict[str, str]:
+def export_files(trained: TrainedBP4) -> dict[str, str]:
     """The alist and the three weight files, by name."""
     if extras := trained.weights.extras():
-        raise ValueError(
+        raise InputError(
             f"this checkpoint has {', '.join(extras)} weights, which the paper's decoder lacks; "
             "train with recipe.extras=false or recipe=paper"
         )
     if np.ptp(trained.prior) > 1e-6:
-        raise ValueError(
+        raise InputError(
             "the paper's decoder has one depolarizing prior, and this checkpoint's varies"
         )
     code, graph = trained.code, trained.graph
@@ -35,13 +36,13 @@ def export_files(trained: Trained) -> dict[str, str]:
     return {name: alist.dumps(graph.matrix)} | paper_text.dumps(graph, trained.weights)
 
 
-def import_files(matrix: Path, folder: Path, epsilon0: float, p: float) -> Trained:
+def import_files(matrix: Path, folder: Path, epsilon0: float, p: float) -> TrainedBP4:
     """Every row of the alist counts as measured. `p` is the error rate that is expected."""
     code = read_code(matrix)
     graph = TannerGraph.from_code(code)
     start = untrained(code, graph, Noise(), epsilon0, 1.0, 1)
     likelihood = Noise().at(code, number(p, "p", 0, 1, strict=True)).prior
-    about = {"epsilon0": epsilon0, "imported": "text weights of Miao et al.'s decoder"}
+    history = History(epsilon0=epsilon0, imported="text weights of Miao et al.'s decoder")
     return replace(
-        start, weights=paper_text.read(folder, graph), likelihood=likelihood, about=about
+        start, weights=paper_text.read(folder, graph), likelihood=likelihood, history=history
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from nbp.errors import InputError
 from nbp.formats.matrix import Matrix
 from nbp.formats.text import MAX_QUBITS, Line, require_size
 from nbp.values import Array, Sparse
@@ -19,13 +20,13 @@ class _Reader:
         if padded and not count and (line is None or line.integers().any()):
             return np.empty(0, np.int64)  # An empty list that was written as a blank line.
         if line is None:
-            raise ValueError(f"the file is cut off after line {self.number}, before {what}")
+            raise InputError(f"the file is cut off after line {self.number}, before {what}")
         self.ahead, self.number = next(self.lines, None), line.number
         values = line.integers()
         values = values[values != 0] if padded else values
         if len(values) != count:
             cut = "the file is cut off at " if self.ahead is None and len(values) < count else ""
-            raise ValueError(
+            raise InputError(
                 f"{cut}line {line.number}: expected {count} numbers for {what}, got {len(values)}"
             )
         return values
@@ -35,7 +36,7 @@ class _Reader:
         for index, size in enumerate(sizes):
             part = self.take(size, f"{what} {index + 1}", padded=True)
             if len(wrong := part[(part < 1) | (part > top)]):
-                raise ValueError(f"line {self.number}: expected 1 to {top}, got {wrong[0]}")
+                raise InputError(f"line {self.number}: expected 1 to {top}, got {wrong[0]}")
             parts.append(part)
         return np.concatenate(parts)
 
@@ -45,7 +46,7 @@ def _assemble(values: Array, indices: Array, sizes: Array, width: int) -> Sparse
     matrix = sp.csr_matrix((values, indices - 1, starts), shape=(len(sizes), width))
     matrix.sum_duplicates()
     if matrix.nnz != len(values):
-        raise ValueError("a row or column lists the same index twice")
+        raise InputError("a row or column lists the same index twice")
     return matrix
 
 
@@ -57,7 +58,7 @@ def read(lines: Iterator[Line]) -> Matrix:
     column_sizes = reader.take(n, "the column weights")
     row_sizes = reader.take(m, "the row weights")
     if min(column_sizes.min(), row_sizes.min()) < 0:
-        raise ValueError(f"line {reader.number} or the one before: expected weights of 0 or more")
+        raise InputError(f"line {reader.number} or the one before: expected weights of 0 or more")
     require_size(max(n, m), min(n, m), int(row_sizes.sum()))
     by_column, by_row = reader.lists(column_sizes, m, "column"), reader.lists(row_sizes, n, "row")
     paulis = reader.ahead is not None and reader.ahead.numeric
@@ -66,11 +67,11 @@ def read(lines: Iterator[Line]) -> Matrix:
         row_values = reader.lists(row_sizes, 3, "the values of row")
         column_values = reader.lists(column_sizes, 3, "the values of column")
     if reader.ahead is not None:
-        raise ValueError(f"line {reader.ahead.number}: expected the end of the alist")
+        raise InputError(f"line {reader.ahead.number}: expected the end of the alist")
     matrix = _assemble(row_values, by_row, row_sizes, n)
     rows, columns = (matrix != _assemble(column_values, by_column, column_sizes, m).T).nonzero()
     if len(rows):
-        raise ValueError(f"the lists of row {rows[0] + 1} and column {columns[0] + 1} disagree")
+        raise InputError(f"the lists of row {rows[0] + 1} and column {columns[0] + 1} disagree")
     return Matrix(matrix, paulis, either_way=not paulis and m <= 2 * MAX_QUBITS)
 
 

@@ -7,20 +7,36 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from filelock import FileLock, Timeout
+
+from nbp.errors import InputError
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe, a socket or a device, which is written into and never replaced."""
+    if path.absolute().parent in (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd")):
+        return path.exists() and not path.is_dir()  # /dev/stdout may lead to a file.
+    return path.exists() and not (path.is_file() or path.is_dir())
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended without error."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    target = path.resolve() if path.is_symlink() else path
+    draft = target.with_name(f".{target.name[:200]}.{uuid.uuid4().hex[:8]}.part")
     try:
+        if is_stream(path):
+            with path.open("ab") as stream:
+                yield stream
+            return
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        draft.replace(target)
     except OSError as error:
-        if error.errno is None:  # Already worded, for another file.
+        if error.errno is None or isinstance(error, BrokenPipeError):  # Not this file's fault.
             raise
         raise OSError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
@@ -45,28 +61,27 @@ def require_new(paths: Iterable[Path], overwrite: bool) -> None:
     """Refuse to replace a file that the user has not given up."""
     for path in paths:
         if path.is_dir():
-            raise ValueError(f"{path} is a folder; expected the name of a file")
-        if path.exists() and not overwrite:
-            raise ValueError(f"{path} exists; choose another out=, or add overwrite=true")
+            raise InputError(f"{path} is a folder; expected the name of a file")
+        if path.exists() and not overwrite and not is_stream(path):
+            raise InputError(f"{path} exists; choose another out=, or add overwrite=true")
 
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Make a writable folder, keep other runs out of it, and clear a killed run's drafts."""
+    lock = FileLock(folder / ".lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / ".lock").open("a")
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"another run is writing to {folder}") from None
+    except NotImplementedError:
+        pass  # Some network file systems have no locks.
     except OSError as error:
         raise OSError(f"cannot write to {folder}: {error.strerror}") from None
-    with lock:
-        try:
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"another run is writing to {folder}") from None
-        except (ImportError, OSError):
-            pass  # Windows and some network file systems have no such locks.
+    try:
         for draft in folder.glob(".*.????????.part"):
             draft.unlink()
         yield
+    finally:
+        lock.release()

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from nbp import resources
+from nbp.errors import InputError
 from nbp.formats import decoder_file
-from nbp.formats.decoder_file import Trained
+from nbp.formats.versions import require_version
+from nbp.trained import Trained
 
 VERSION = 1
 DECODER = "decoder.safetensors"  # In a training run's folder.
@@ -23,7 +25,7 @@ def _is_torch_archive(content: bytes) -> bool:
 def load_lightning(content: bytes) -> dict[str, Any]:
     """The tensors and plain values of a .ckpt. Any other pickled object is refused unrun."""
     if not _is_torch_archive(content):
-        raise ValueError("not a checkpoint of nbp; a bare pickle is never loaded")
+        raise InputError("not a checkpoint of nbp; a bare pickle is never loaded")
     import torch  # Only here, so that exported decoders run without it.
 
     try:
@@ -32,28 +34,28 @@ def load_lightning(content: bytes) -> dict[str, Any]:
         with warnings.catch_warnings(action="ignore"):
             state = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
-        raise ValueError(
+        raise InputError(
             "it holds pickled objects that could run code, so it was not loaded"
         ) from None
     except (zipfile.BadZipFile, RuntimeError, EOFError, KeyError, OSError, ValueError):
-        raise ValueError("the checkpoint is damaged or cut off") from None
+        raise InputError("the checkpoint is damaged or cut off") from None
     if not isinstance(state, dict) or not isinstance(own := state.get("nbp"), dict):
-        raise ValueError("a PyTorch file, but not a checkpoint of nbp")
-    decoder_file.require_version(own.get("version"), VERSION)
+        raise InputError("a PyTorch file, but not a checkpoint of nbp")
+    require_version(own.get("version"), VERSION)
     if not isinstance(own.get("decoder"), torch.Tensor):
-        raise ValueError("the checkpoint is damaged: it holds no decoder")
+        raise InputError("the checkpoint is damaged: it holds no decoder")
     return state
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
     """The file that a shipped name, a path or a training run's folder stands for."""
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"checkpoint: expected a name or a path, got {source!r}")
+        raise InputError(f"checkpoint: expected a name or a path, got {source!r}")
     if isinstance(source, str) and source in resources.names("checkpoint"):
         return resources.CHECKPOINTS / f"{source}.safetensors"
     path = Path(source).expanduser()
     if not path.exists() and not path.suffix and len(path.parts) == 1:
-        raise ValueError(f"no such file, and {resources.unknown('checkpoint', str(source))}")
+        raise InputError(f"no such file, and {resources.unknown('checkpoint', str(source))}")
     return path / DECODER if path.is_dir() else path
 
 
@@ -66,6 +68,6 @@ def read_trained(source: str | os.PathLike[str]) -> Trained:
             content = load_lightning(content)["nbp"]["decoder"].numpy().tobytes()
         return decoder_file.loads(content)
     except OSError as error:
-        raise ValueError(f"cannot read the checkpoint {path}: {error.strerror}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"cannot read the checkpoint {path}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

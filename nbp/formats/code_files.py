@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from nbp.algebra import gf2, pauli
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.stabilizer import StabilizerCode, Structure
 from nbp.codes.symmetry import find_shifts
+from nbp.errors import InputError
 from nbp.formats import alist, dense, matrix_market, numpy_files, text
 from nbp.formats.matrix import Matrix
 from nbp.values import Sparse
@@ -40,9 +41,9 @@ def read_matrix(path: Path) -> Matrix | dict[str, Matrix]:
             return numpy_files.read_npy(path)
         return numpy_files.read_npz(path) if start[:2] == b"PK" else _read_text(path)
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def _side(path: Path, name: str) -> Matrix:
@@ -51,7 +52,7 @@ def _side(path: Path, name: str) -> Matrix:
     if not matrix.paulis:
         return matrix
     if (matrix.entries.data != (1 if name == "hx" else 2)).any():
-        raise ValueError(
+        raise InputError(
             f"{path}: expected {name} alone, got a whole code; pass it as the only file"
         )
     return Matrix(matrix.entries.astype(bool))
@@ -68,7 +69,7 @@ def _from_pair(hx: Matrix, hz: Matrix) -> StabilizerCode:
         if len(useful := [code for code in codes if code.k] or codes) == 1:
             return useful[0]
         if not all(useful[0].same_checks(code) for code in useful):
-            raise ValueError(
+            raise InputError(
                 f"the alists commute both as written and transposed, giving {useful[0].n} or "
                 f"{useful[-1].n} qubits; save them in a format that fixes the rows, such as .npz"
             )
@@ -84,20 +85,20 @@ def _from_whole(matrix: Matrix) -> StabilizerCode:
     entries = matrix.entries.tocsr()
     advice = "a lone binary matrix is read as [X | Z]; for a CSS code give both hx and hz"
     if entries.shape[1] % 2:
-        raise ValueError(f"expected an even width, got {entries.shape[1]} columns ({advice})")
+        raise InputError(f"expected an even width, got {entries.shape[1]} columns ({advice})")
     readings = [entries]
     if matrix.interleaved:
         readings.append(entries[:, np.arange(entries.shape[1]).reshape(-1, 2).T.ravel()])
     valid = [rows for rows in readings if not pauli.anticommute(rows, rows).nnz]
     if len(valid) == 2 and (valid[0] != valid[1]).nnz:
-        raise ValueError(
+        raise InputError(
             "the checks commute both as [X | Z] and with X and Z columns interleaved; "
             "save the code as Pauli strings, as a complex matrix, or as hx and hz"
         )
     try:
         return StabilizerCode((valid or readings)[0])
     except ValueError as error:
-        raise ValueError(f"{error} ({advice})") from None
+        raise InputError(f"{error} ({advice})") from None
 
 
 def read_code(
@@ -109,7 +110,7 @@ def read_code(
     """
     given = [path] if hz_path is None else [path, hz_path]
     if not all(isinstance(name, str | os.PathLike) for name in given):
-        raise ValueError(
+        raise InputError(
             f"expected file names, got {type(path).__name__} and {type(hz_path).__name__}"
         )
     paths = [Path(name).expanduser() for name in given]
@@ -122,6 +123,6 @@ def read_code(
         code = _from_pair(**found) if isinstance(found, dict) else _from_whole(found)
         text.require_size(code.m, 2 * code.n)
     except ValueError as error:
-        raise ValueError(f"{' and '.join(map(str, paths))}: {error}") from None
-    code.name, code.shifts = paths[0].stem, find_shifts(code.symplectic)
-    return code
+        raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
+    structure = Structure(find_shifts(code.symplectic))
+    return StabilizerCode(code.symplectic, name=paths[0].stem, structure=structure)

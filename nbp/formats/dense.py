@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import pauli
+from nbp.errors import InputError
 from nbp.formats.matrix import Matrix
 from nbp.formats.text import Line, require_size
 from nbp.values import Array
@@ -43,10 +44,10 @@ def skip_titles(lines: Iterator[Line]) -> tuple[Line, Iterator[Line]]:
         if not _is_title(line):
             return line, chain([line], lines)
         if skipped == MAX_TITLE_LINES:
-            raise ValueError(
+            raise InputError(
                 f"line {line.number}: expected numbers or Paulis, got {line.text[:30]!r}"
             )
-    raise ValueError("expected a matrix or Pauli strings, got a file with no data")
+    raise InputError("expected a matrix or Pauli strings, got a file with no data")
 
 
 def read_paulis(lines: Iterator[Line]) -> Matrix:
@@ -75,18 +76,18 @@ def read_table(lines: Iterator[Line]) -> Matrix:
             indexed = int(numbered and len(row) == len(header) + 1)
             width = len(header) + indexed
         if len(row) != width:
-            raise ValueError(
+            raise InputError(
                 f"line {line.number}: expected {width} entries like line {first.number}, "
                 f"got {len(row)} (a ragged or cut-off row)"
             )
         row = row[indexed:]
         if len(wrong := row[(row != 0) & (row != 1)]):
             hint = "; remove any column of row numbers" if wrong[0] == row[0] == 2 else ""
-            raise ValueError(f"line {line.number}: expected 0 or 1, got {wrong[0]:g}{hint}")
+            raise InputError(f"line {line.number}: expected 0 or 1, got {wrong[0]:g}{hint}")
         ones.append(np.flatnonzero(row))
         require_size(len(ones), width)
     if not ones:
-        raise ValueError(f"line {first.number}: expected rows after this header")
+        raise InputError(f"line {first.number}: expected rows after this header")
     starts = np.cumsum([0, *map(len, ones)])
     entries = np.ones(starts[-1], np.uint8), np.concatenate(ones), starts
     return Matrix(sp.csr_matrix(entries, shape=(len(ones), width - indexed)))

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 import scipy.sparse as sp
 
+from nbp.errors import InputError
 from nbp.formats.matrix import Matrix
 from nbp.formats.text import Line, require_size
 
@@ -21,16 +22,16 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
     """`head` is the first raw lines. Values count mod 2, and a + ib is X^a Z^b."""
     comments = re.sub(r"[,;\"]", " ", " ".join(head).lower())
     if not (banner := _BANNER.search(comments)):
-        raise ValueError("line 1: expected a general or symmetric Matrix Market matrix")
+        raise InputError("line 1: expected a general or symmetric Matrix Market matrix")
     if (field := _FIELD.search(comments)) and (name := field[1].replace(" ", "")) != "gf(2)":
-        raise ValueError(f"expected the field GF(2), got {name.upper()}")
+        raise InputError(f"expected the field GF(2), got {name.upper()}")
     layout, kind, shape = banner.groups()
     sparse, symmetric = layout == "coordinate", shape == "symmetric"
     if (first := next(lines, None)) is None:
-        raise ValueError("the file is cut off before its size line")
+        raise InputError("the file is cut off before its size line")
     size = first.integers().tolist()
     if len(size) != 2 + sparse or (symmetric and size[0] != size[1]):
-        raise ValueError(
+        raise InputError(
             f"line {first.number}: expected the matrix's size, got {first.text[:40]!r}"
         )
     m, n = size[:2]
@@ -41,22 +42,22 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
     for last in islice(lines, count):
         entries.append(entry := last.integers().tolist())
         if len(entry) != width:
-            raise ValueError(f"line {last.number}: expected {width} numbers, got {len(entry)}")
+            raise InputError(f"line {last.number}: expected {width} numbers, got {len(entry)}")
         if sparse and not (1 <= entry[0] <= m and 1 <= entry[1] <= n):
-            raise ValueError(f"line {last.number}: ({entry[0]}, {entry[1]}) is outside {m} × {n}")
+            raise InputError(f"line {last.number}: ({entry[0]}, {entry[1]}) is outside {m} × {n}")
     if len(entries) < count:
-        raise ValueError(
+        raise InputError(
             f"the file is cut off after line {last.number}: {len(entries)} of {count} entries"
         )
     if (extra := next(lines, None)) is not None:
-        raise ValueError(f"line {extra.number}: more than the {count} entries that were declared")
+        raise InputError(f"line {extra.number}: more than the {count} entries that were declared")
     table = np.array(entries, np.int64).reshape(count, width)
     if sparse:
         row, column, table = table[:, 0] - 1, table[:, 1] - 1, table[:, 2:]
     else:
         column, row = np.triu_indices(m) if symmetric else np.divmod(np.arange(count), m)
     if len(np.unique(row * n + column)) < count:
-        raise ValueError("an entry is listed twice")
+        raise InputError("an entry is listed twice")
     values = (table % 2) @ np.array([1, 2][: table.shape[1]]) if table.size else np.ones(count)
     matrix = sp.csr_matrix((values.astype(np.int64), (row, column)), shape=(m, n))
     if symmetric:

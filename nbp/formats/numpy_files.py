@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.lib import format as npy
 
 from nbp.algebra import gf2
+from nbp.errors import InputError
 from nbp.formats.matrix import Matrix
 from nbp.formats.text import MAX_BYTES, require_size
 from nbp.values import Array
@@ -25,9 +26,9 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         old = npy.read_magic(file) == (1, 0)
         header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     except (ValueError, SyntaxError, tokenize.TokenError):
-        raise ValueError("expected a .npy header, got a damaged or missing one") from None
+        raise InputError("expected a .npy header, got a damaged or missing one") from None
     if header[2].hasobject:
-        raise ValueError(
+        raise InputError(
             "the file holds pickled objects, which are never loaded; save a plain array"
         )
     return header
@@ -39,9 +40,9 @@ def _array(file: IO[bytes], size: int) -> Array:
         require_size(shape[0], shape[1])
     claimed = math.prod(shape) * dtype.itemsize
     if claimed > MAX_BYTES:
-        raise ValueError(f"an array of shape {shape} is over the limit of {MAX_BYTES >> 30} GiB")
+        raise InputError(f"an array of shape {shape} is over the limit of {MAX_BYTES >> 30} GiB")
     if claimed > size - file.tell():
-        raise ValueError(f"the file is cut off: an array of shape {shape} needs {claimed} bytes")
+        raise InputError(f"the file is cut off: an array of shape {shape} needs {claimed} bytes")
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
 
@@ -73,7 +74,7 @@ def read_npz(path: Path) -> Matrix | dict[str, Matrix]:
         with zipfile.ZipFile(path) as archive:
             members = {m.filename.removesuffix(".npy").lower(): m for m in archive.infolist()}
             if len(members) < len(archive.infolist()):
-                raise ValueError("two arrays have names that differ only in case")
+                raise InputError("two arrays have names that differ only in case")
 
             def load(name: str) -> Array:
                 with archive.open(members[name]) as file:
@@ -86,7 +87,7 @@ def read_npz(path: Path) -> Matrix | dict[str, Matrix]:
                 return {name: Matrix(gf2.binary_matrix(load(name), name)) for name in names}
             if len(members) == 1:
                 return Matrix(gf2.binary_matrix(load(*members), "the array"))
-            raise ValueError(f"expected arrays named hx and hz, got {', '.join(members) or 'none'}")
+            raise InputError(f"expected arrays named hx and hz, got {', '.join(members) or 'none'}")
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -96,4 +97,4 @@ def read_npz(path: Path) -> Matrix | dict[str, Matrix]:
         TypeError,
         RuntimeError,
     ) as error:
-        raise ValueError(f"the .npz file is damaged or cut off ({error})") from None
+        raise InputError(f"the .npz file is damaged or cut off ({error})") from None

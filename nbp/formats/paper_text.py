@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nbp.errors import InputError
 from nbp.formats import text
 from nbp.formats.alist import padded_lines
 from nbp.graph.tanner import TannerGraph
@@ -41,12 +42,12 @@ def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
         lines = list(text.lines(path))
         head = [line.integers().tolist() for line in lines[: 1 + bool(size)]]
         if len(head) < 1 + bool(size) or len(head[0]) != 1 or head[0][0] < 1:
-            raise ValueError("expected the number of iterations on the first line")
+            raise InputError("expected the number of iterations on the first line")
         if size and head[1] != size:
-            raise ValueError(f"expected weights for a matrix of size {size}, got {head[1]}")
+            raise InputError(f"expected weights for a matrix of size {size}, got {head[1]}")
         blocks, body = head[0][0], lines[len(head) :]
         if len(body) != blocks * len(counts):
-            raise ValueError(
+            raise InputError(
                 f"cut off or too long at line {lines[-1].number}: expected "
                 f"{blocks * len(counts)} lines of weights, got {len(body)}"
             )
@@ -54,14 +55,14 @@ def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
         for line, count in zip(body, np.tile(counts, blocks), strict=True):
             row = line.numbers()
             if len(row) < count or row[count:].any() or not np.isfinite(row).all():
-                raise ValueError(
+                raise InputError(
                     f"line {line.number}: expected {count} finite weights, then only zeros"
                 )
             rows.append(row[:count])
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
     return np.concatenate(rows).reshape(blocks, -1).astype(np.float32)
 
 
@@ -71,7 +72,7 @@ def read(folder: Path, graph: TannerGraph) -> BPWeights:
     variable = _blocks(folder / "weight_vn.txt", size, degrees)
     channel = _blocks(folder / "weight_llr.txt", None, np.array([graph.variables]))
     if not len(check) + 1 == len(variable) == len(channel):
-        raise ValueError(
+        raise InputError(
             f"{folder}: expected T, T + 1 and T + 1 blocks of check, variable and channel weights, "
             f"got {len(check)}, {len(variable)} and {len(channel)}"
         )

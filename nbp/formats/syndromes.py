@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
+from nbp.errors import InputError
 from nbp.formats.numpy_files import read_header
 from nbp.formats.text import encoding_of
 from nbp.values import Array, as_bits
@@ -27,7 +28,7 @@ def _read_01(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]
         if len(line) == longest or (bits and (len(bits) != width or bits.strip("01"))):
             wrong = bits.strip("01")[:1]
             got = repr(wrong) if wrong else f"{len(bits)} bits{' or more' * (len(line) == longest)}"
-            raise ValueError(f"line {number}: expected {width} bits, each 0 or 1, got {got}")
+            raise InputError(f"line {number}: expected {width} bits, each 0 or 1, got {got}")
         rows += [bits] * bool(bits)
         if len(rows) == piece:
             yield np.frombuffer("".join(rows).encode(), np.uint8).reshape(-1, width) - 48
@@ -40,11 +41,11 @@ def _read_b8(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]
     while content := file.read(size * piece):
         if len(content) % size:
             shot = shots + len(content) // size + 1
-            raise ValueError(f"cut off in shot {shot}: expected {size} bytes for {width} bits")
+            raise InputError(f"cut off in shot {shot}: expected {size} bytes for {width} bits")
         packed = np.frombuffer(content, np.uint8).reshape(-1, size)
         bits = np.unpackbits(packed, axis=1, bitorder="little")
         if bits[:, width:].any():
-            raise ValueError(
+            raise InputError(
                 f"expected {width} bits a shot, got bits set in the padding after them"
             )
         shots += len(bits)
@@ -54,9 +55,9 @@ def _read_b8(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]
 def _read_npy(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
     shape, by_column, dtype = read_header(file)
     if len(shape) != 2 or shape[1] != width:
-        raise ValueError(f"expected an array of shape (shots, {width}), got {shape}")
+        raise InputError(f"expected an array of shape (shots, {width}), got {shape}")
     if by_column and not file.seekable():
-        raise ValueError("an array in Fortran order cannot be piped; give it as a file")
+        raise InputError("an array in Fortran order cannot be piped; give it as a file")
     origin = file.tell() if by_column else 0
     for first in range(0, shape[0], piece):
         shots, parts = min(piece, shape[0] - first), []
@@ -65,7 +66,7 @@ def _read_npy(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array
                 file.seek(origin + (column * shape[0] + first) * dtype.itemsize)
             parts.append(file.read(shots * dtype.itemsize * (1 if by_column else width)))
         if len(content := b"".join(parts)) < shots * width * dtype.itemsize:
-            raise ValueError(f"cut off: the header promises {shape[0]} shots")
+            raise InputError(f"cut off: the header promises {shape[0]} shots")
         values = np.frombuffer(content, dtype).reshape(
             (shots, width), order="F" if by_column else "C"
         )

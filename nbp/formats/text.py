@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nbp.errors import InputError
 from nbp.values import Array
 
 MAX_QUBITS = 100_000
@@ -41,13 +42,13 @@ class Line(NamedTuple):
             return np.array(text.split(), np.float64)
         except ValueError:
             word = next((word for word in text.split() if not _NUMBER.match(word)), text)
-            raise ValueError(f"line {self.number}: expected a number, got {word[:30]!r}") from None
+            raise InputError(f"line {self.number}: expected a number, got {word[:30]!r}") from None
 
     def integers(self) -> Array:
         values = self.numbers()
         wrong = values[~(np.abs(values) < 2**53) | (values != np.round(values))]
         if len(wrong):
-            raise ValueError(f"line {self.number}: expected whole numbers, got {wrong[0]:g}")
+            raise InputError(f"line {self.number}: expected whole numbers, got {wrong[0]:g}")
         return values.astype(np.int64)
 
     @property
@@ -58,9 +59,9 @@ class Line(NamedTuple):
 def require_size(rows: int, columns: int, entries: int = 0) -> None:
     """Refuse a size from a header before any memory is taken for it."""
     if min(rows, columns) < 1 or entries < 0:
-        raise ValueError(f"expected a positive size, got {rows} × {columns}")
+        raise InputError(f"expected a positive size, got {rows} × {columns}")
     if rows > MAX_ROWS or columns > 2 * MAX_QUBITS or entries > MAX_ENTRIES:
-        raise ValueError(
+        raise InputError(
             f"a size of {rows} × {columns}" + (f" with {entries} entries" if entries else "")
             + f" is over the limit of {MAX_ROWS:,} rows, {MAX_QUBITS:,} qubits "
             f"and {MAX_ENTRIES:,} non-zero entries"
@@ -79,7 +80,7 @@ def encoding_of(start: bytes) -> str:
 
 def raw_lines(path: Path) -> Iterator[str]:
     if path.stat().st_size > MAX_BYTES:
-        raise ValueError(
+        raise InputError(
             f"the file is over the limit of {MAX_BYTES >> 30} GiB; use a sparse format"
         )
     with path.open("rb") as file:
@@ -87,7 +88,7 @@ def raw_lines(path: Path) -> Iterator[str]:
     with path.open(encoding=encoding, errors="replace") as text:
         for line in text:
             if "\0" in line.rstrip("\0"):
-                raise ValueError("expected text, a .npy or a .npz file, got other binary data")
+                raise InputError("expected text, a .npy or a .npz file, got other binary data")
             yield line.rstrip("\0")
 
 
@@ -95,12 +96,12 @@ def lines(path: Path) -> Iterator[Line]:
     """The lines that hold something, in any encoding, line ending and separator."""
     for number, raw in enumerate(raw_lines(path), 1):
         if broken := _SPREADSHEET_ERROR.search(raw):
-            raise ValueError(f"line {number}: expected a number, got the error {broken[0]}")
+            raise InputError(f"line {number}: expected a number, got the error {broken[0]}")
         text = _COMMENT.split(raw, 1)[0].strip()
         if "," in text and (";" in text.rstrip(";") or "\t" in text) and ",0" in text:
             text = _DECIMAL_COMMA.sub(".", text) if ", " not in text else text
         line = Line(number, " ".join(text.translate(_PUNCTUATION).split()))
         if ("," in text or ";" in text) and _EMPTY_CELL.search(text) and line.numeric:
-            raise ValueError(f"line {number}: a cell is empty; write 0 for no entry")
+            raise InputError(f"line {number}: a cell is empty; write 0 for no entry")
         if line.text and not line.text.lower().startswith("sep="):
             yield line

@@ -7,8 +7,9 @@ import numpy as np
 from nbp.algebra import pauli
 from nbp.codes import symmetry
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
-from nbp.graph.weights import ON_EDGES, BPWeights
+from nbp.graph.weights import ON_VARIABLES, BPWeights
 from nbp.values import Array, one_of
 
 SHARINGS = ("edge", "check", "orbit")
@@ -21,7 +22,7 @@ class Sharing(NamedTuple):
     qubits: Array
 
     def of(self, kind: str) -> Array:
-        return self.edges if kind in ON_EDGES else self.qubits
+        return self.qubits if kind in ON_VARIABLES else self.edges
 
 
 def share(code: StabilizerCode, graph: TannerGraph, by: str) -> Sharing:
@@ -49,7 +50,7 @@ def group_means(values: Array, groups: Array) -> Array:
 def transfer(weights: BPWeights, source: Sharing, target: Sharing) -> BPWeights:
     """The weights of one lattice on another. Orbits are numbered alike at every size."""
     if source.edges.max() != target.edges.max() or source.qubits.max() != target.qubits.max():
-        raise ValueError(
+        raise InputError(
             f"transfer: expected graphs with the same orbits, got {source.edges.max() + 1} "
             f"and {target.edges.max() + 1} orbits of edges"
         )

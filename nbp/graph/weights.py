@@ -1,17 +1,20 @@
 """The weights of unrolled BP."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
-from nbp.values import Array
+from nbp.values import Array, one_of
 
 # Each kind of weight, with its value in plain BP. Kernels expect the edge kinds in this order.
 ON_EDGES = {"variable": 1.0, "check": 1.0, "echo": 1.0, "damping": 0.0}
 ON_VARIABLES = {"channel": 1.0, "memory": 0.0}
 PLAIN = ON_EDGES | ON_VARIABLES
 EXTRAS = ("echo", "damping", "memory")
+RULES = ("sum_product", "min_sum")
+MIN_SUM_SCALE = 0.75  # The minimum overstates ⊞.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,8 @@ class BPWeights:
     Δ ← check · (±⊞ μ) + damping · Δ
     Γ ← channel · Λ + memory · Γ + Σ Δ
 
-    `channel` has one more row, the first, for the start Γ = channel · Λ.
+    `channel` has one more row, the first, for the start Γ = channel · Λ. With an `offset` the rule
+    is normalised and offset min-sum: ⊞ μ has the size max(min |μ| − offset, 0).
     """
 
     variable: Array
@@ -31,9 +35,12 @@ class BPWeights:
     damping: Array
     channel: Array
     memory: Array
+    offset: Array | None = None
 
     @classmethod
-    def plain(cls, graph: TannerGraph, stages: int = 1, w_r: float = 1.0) -> "BPWeights":
+    def plain(
+        cls, graph: TannerGraph, stages: int = 1, w_r: float = 1.0, rule: str = "sum_product"
+    ) -> "BPWeights":
         """The weights of plain BP, with redundant checks' messages scaled by `w_r`."""
         arrays = {
             kind: np.full(shape, PLAIN[kind], np.float32)
@@ -41,26 +48,34 @@ class BPWeights:
         }
         if w_r != 1:
             arrays["check"][:, graph.secondary[graph.edge_check]] = w_r
+        if one_of(rule, "rule", RULES) == "min_sum":
+            arrays["offset"] = np.zeros((stages, graph.edges), np.float32)
+            arrays["check"] *= MIN_SUM_SCALE
         return cls(**arrays)
+
+    @property
+    def rule(self) -> str:
+        return "sum_product" if self.offset is None else "min_sum"
 
     @property
     def stages(self) -> int:
         return len(self.check)
 
     def arrays(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {kind: values for kind, values in vars(self).items() if values is not None}
 
     def extras(self) -> list[str]:
         """The kinds in use that Miao et al.'s update rule lacks."""
         return [kind for kind in EXTRAS if (getattr(self, kind) != PLAIN[kind]).any()]
 
     def require_fit(self, graph: TannerGraph) -> None:
-        for kind, shape in shapes(graph, max(self.stages, 1)).items():
-            array = getattr(self, kind)
+        expected = shapes(graph, max(self.stages, 1))
+        for kind, array in self.arrays().items():
+            shape = expected["check" if kind == "offset" else kind]
             if array.shape != shape:
-                raise ValueError(f"{kind} weights: expected shape {shape}, got {array.shape}")
+                raise InputError(f"{kind} weights: expected shape {shape}, got {array.shape}")
             if not np.isfinite(array).all():
-                raise ValueError(f"{kind} weights: expected finite values, got NaN or infinity")
+                raise InputError(f"{kind} weights: expected finite values, got NaN or infinity")
 
 
 def shapes(graph: TannerGraph, stages: int) -> dict[str, tuple[int, int]]:

@@ -12,7 +12,7 @@ from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic
 from nbp.kernels.simd import Lanes, bits_of, from_bits, load, maximum, minimum, splat, store
 from nbp.values import Array
 
-MAX_CHECK_WEIGHT = 120  # The odds reach 2^weight, and float32 ends at 2^128.
+LIGHT = 120  # The odds reach 2^weight and float32 ends at 2^128, so heavier checks rescale them.
 MIN_SUM_LIMIT = 1e6
 ROWS_AN_EDGE = 4
 
@@ -41,6 +41,14 @@ def accumulate(rule: int, a: Lanes, b: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
     if rule == SUM_PRODUCT:
         return a + b * x, b + a * x
     return (minimum(a, x) if rule == MIN_SUM else a * x), b
+
+
+@inline
+def rescaled(rule: int, weight: int, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """A pair with the same ratio that cannot overflow."""
+    if rule == SUM_PRODUCT and weight > LIGHT:
+        return splat(1.0), b / a
+    return a, b
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from nbp.jit import inline
 from nbp.kernels import lanes
-from nbp.kernels.check_node import answer, neutral, receive
+from nbp.kernels.check_node import answer, neutral, receive, rescaled
 from nbp.kernels.elementary import times_sign
 from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic, Block, Scratch, Wiring
 from nbp.kernels.simd import Lanes, item, load, store
@@ -58,10 +58,12 @@ def _update_check(
         mu = (load(scratch.llr, item(sweep.port, edge)) - own) * item(weight, 4 * edge + VARIABLE)
         sign = times_sign(sign, mu)
         a, b = receive(rule, how, scratch.node, place, mu, a, b)
+        a, b = rescaled(rule, size, a, b)
     a, b = neutral(rule)
     for place in range(size - 1, -1, -1):
         edge = first + place
         message, a, b = answer(rule, how, scratch.node, place, sign, a, b)
+        a, b = rescaled(rule, size, a, b)
         kept = load(sweep.old, edge) * item(weight, 4 * edge + DAMPING)
         message, port = message * item(weight, 4 * edge + CHECK) + kept, item(sweep.port, edge)
         store(sweep.new, edge, message)

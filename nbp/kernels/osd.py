@@ -87,7 +87,7 @@ def _apply(symbols: Array, cost: Array, rows: Array, pivot_port: Array, a: int, 
 def solve(
     start: Array,
     flipped: Array,
-    cost: Array,
+    costs: Array,
     order: int,
     syndromes: Array,
     beliefs: Array,
@@ -95,8 +95,8 @@ def solve(
 ) -> Array:
     """Fill `symbols`, which start as zeros, and return which syndromes have a solution.
 
-    Port p flips the checks flipped[start[p]:start[p + 1]]; `cost` is (variables, symbols). The
-    sweep adds each free column alone, and each pair among the `order` likeliest.
+    Port p flips the checks flipped[start[p]:start[p + 1]]; `costs` is (1 or shots, variables,
+    symbols). The sweep adds each free column alone, and each pair among the `order` likeliest.
     """
     checks, ports = syndromes.shape[1], len(start) - 1
     words = (checks + 63) // 64
@@ -110,6 +110,7 @@ def solve(
     )
     solved = np.zeros(len(syndromes), np.bool_)
     for shot in range(len(syndromes)):
+        cost = costs[shot if len(costs) > 1 else 0]
         transform[:] = 0
         for check in range(checks):
             transform[check >> 6, check] = ONE << np.uint64(check & 63)

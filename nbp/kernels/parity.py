@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from nbp.algebra.gf2 import popcount
 from nbp.jit import kernel
-from nbp.values import Array
+from nbp.values import Array, Sparse
 
 EXACT, DEGENERATE, FLAGGED, UNFLAGGED = range(4)
 
@@ -22,6 +23,28 @@ def parities(start: Array, flipped: Array, rows: int, values: Array, width: int)
             source = found[hit] * width + values[shot, found[hit]] - 1
             for entry in range(start[source], start[source + 1]):
                 out[shot, flipped[entry]] ^= 1
+    return out
+
+
+def flipped_by(rows: Sparse, values: Array, width: int = 1) -> Array:
+    """values @ rows mod 2, as uint8. The values are bits, or symbols with `width` rows each."""
+    if not rows.shape[1]:
+        return np.zeros((len(values), 0), np.uint8)
+    return parities(rows.indptr, rows.indices, rows.shape[1], values, width)
+
+
+@kernel
+def packed_parities(start: Array, flipped: Array, rows: int, words: Array) -> Array:
+    """As `parities`, for bits that are packed 64 to a word."""
+    out = np.zeros((len(words), rows), np.uint8)
+    for shot in range(len(words)):
+        for word in range(words.shape[1]):
+            left = words[shot, word]
+            while left:
+                source = 64 * word + popcount(~left & (left - np.uint64(1)))
+                left &= left - np.uint64(1)
+                for entry in range(start[source], start[source + 1]):
+                    out[shot, flipped[entry]] ^= 1
     return out
 
 

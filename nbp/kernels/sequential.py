@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from nbp.jit import inline
 from nbp.kernels import lanes
-from nbp.kernels.check_node import accumulate, answer, encode, neutral, outgoing, receive
+from nbp.kernels.check_node import accumulate, answer, encode, neutral, outgoing, receive, rescaled
 from nbp.kernels.elementary import magnitude, times_sign
 from nbp.kernels.flooding import CHECK, ECHO, VARIABLE
 from nbp.kernels.layout import Arithmetic, Block, Scratch, Wiring
@@ -58,9 +58,11 @@ def step_layered(
             mu = (llr - load(block.message, edge) * weight[edge, ECHO]) * weight[edge, VARIABLE]
             sign = times_sign(sign, mu)
             a, b = receive(how.rule, how, scratch.node, edge - first, mu, a, b)
+            a, b = rescaled(how.rule, stop - first, a, b)
         a, b = neutral(how.rule)
         for edge in range(stop - 1, first - 1, -1):
             message, a, b = answer(how.rule, how, scratch.node, edge - first, sign, a, b)
+            a, b = rescaled(how.rule, stop - first, a, b)
             message *= weight[edge, CHECK]
             change = message - load(block.message, edge)
             store(block.message, edge, message)
@@ -90,12 +92,14 @@ def _ask(schedule: Serial, wiring: Wiring, block: Block, edge: int) -> Lanes:
     """Δ of one edge, from the newest μ of the check's other edges."""
     check, how = schedule.edge_check[edge], schedule.how
     sign = load(block.sign, check)
+    weight = wiring.check_start[check + 1] - wiring.check_start[check]
     a, b = neutral(how.rule)
     for other in range(wiring.check_start[check], wiring.check_start[check + 1]):
         if other != edge:
             x = load(block.message, other)
             sign = times_sign(sign, x)
             a, b = accumulate(how.rule, a, b, magnitude(x))
+            a, b = rescaled(how.rule, weight, a, b)
     return times_sign(outgoing(how.rule, how, a, b), sign) * schedule.edge[edge, CHECK]
 
 

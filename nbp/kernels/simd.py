@@ -1,4 +1,4 @@
-"""Explicit SIMD values for Numba: 16 floats, 16 ints, 16 flags, or 8 words of 64 bits.
+"""Explicit SIMD values for Numba: 16 floats, ints, shorts or flags, or 8 words of 64 bits.
 
 Auto-vectorisation gives up on loops that gather through an edge list. These types map straight
 to LLVM vectors, which LLVM splits to fit any CPU, so a kernel reads like scalar code and works on
@@ -18,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from nbp.values import Array
 
 LANES = 16
+SHORT_LANES = 16
 WORDS = 8
 Lanes: TypeAlias = Any
 
@@ -44,7 +45,8 @@ _FLOATS = Vector(types.float32, LANES)
 _INTS = Vector(types.int32, LANES)
 _FLAGS = Vector(types.boolean, LANES)
 _WORDS = Vector(types.uint64, WORDS)
-_OF_ARRAY = {vector.scalar: vector for vector in (_FLOATS, _INTS, _WORDS)}
+SHORTS = Vector(types.int16, SHORT_LANES)
+_OF_ARRAY = {vector.scalar: vector for vector in (_FLOATS, _INTS, _WORDS, SHORTS)}
 _FAST_MATH = ["contract", "nnan", "nsz"]  # Not reassociation, which would undo rounding tricks.
 _I32 = ir.IntType(32)
 
@@ -57,21 +59,23 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     return np.asarray(raw[start : start + size].view(dtype).reshape(shape))
 
 
-def _pick(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
+def shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_I32, len(lanes)), lanes))
 
 
-def _call(builder: Any, name: str, result: Any, args: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: Any, args: Any) -> Any:
     kind = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
     if isinstance(given, Vector):
         return value
     empty = ir.Constant(vector.ir, ir.Undefined)
     scalar = context.cast(builder, value, given, vector.scalar)
-    return _pick(builder, builder.insert_element(empty, scalar, _I32(0)), empty, [0] * vector.count)
+    return shuffle(
+        builder, builder.insert_element(empty, scalar, _I32(0)), empty, [0] * vector.count
+    )
 
 
 def _define(operation: Any, on_floats: Any, on_ints: Any, result: Vector | None = None) -> None:
@@ -82,7 +86,7 @@ def _define(operation: Any, on_floats: Any, on_ints: Any, result: Vector | None 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = next(side for side in signature.args if isinstance(side, Vector))
         sides = zip(args, signature.args, strict=True)
-        left, right = (_widen(context, builder, value, given, vector) for value, given in sides)
+        left, right = (widen(context, builder, value, given, vector) for value, given in sides)
         return (on_floats if vector == _FLOATS else on_ints)(builder, left, right)
 
     type_callable(operation)(lambda _: typer)
@@ -100,6 +104,10 @@ def _compare(how: str) -> Callable[[Any, Any, Any], Any]:
 
 def _extreme(how: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(how, a, b), a, b)
+
+
+def _int_extreme(how: str) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, a, b: builder.select(builder.icmp_signed(how, a, b), a, b)
 
 
 def minimum(left: Lanes, right: Lanes) -> Lanes:
@@ -127,11 +135,11 @@ for _name, _float, _int in (
         _define(_operation, _instruction(_float, flags=_FAST_MATH), _instruction(_int))
 for _operation, _how in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">")):
     _define(_operation, _compare(_how), None, _FLAGS)
-_define(minimum, _extreme("<"), None)
-_define(maximum, _extreme(">"), None)
+_define(minimum, _extreme("<"), _int_extreme("<"))
+_define(maximum, _extreme(">"), _int_extreme(">"))
 
 
-def _primitive(typer: Callable[..., Any]) -> Callable[..., Lanes]:
+def primitive(typer: Callable[..., Any]) -> Callable[..., Lanes]:
     compiled: Callable[..., Lanes] = intrinsic(typer)
     return compiled
 
@@ -144,7 +152,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any)
     )
 
 
-@_primitive
+@primitive
 def load(_: Any, array: Any, row: Any) -> Any:
     """Vector number `row` of a contiguous array."""
     vector = _OF_ARRAY[array.dtype]
@@ -155,19 +163,19 @@ def load(_: Any, array: Any, row: Any) -> Any:
     return vector(array, row), lower
 
 
-@_primitive
+@primitive
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a vector, or a scalar in every lane, as vector number `row`."""
     vector = _OF_ARRAY[array.dtype]
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        wide = _widen(context, builder, args[2], value, vector)
+        wide = widen(context, builder, args[2], value, vector)
         builder.store(wide, _address(context, builder, signature, args, vector.ir), align=4)
 
     return types.none(array, row, value), lower
 
 
-@_primitive
+@primitive
 def item(_: Any, array: Any, index: Any) -> Any:
     """A contiguous array's element by its flat index, without the test for a negative one."""
 
@@ -179,48 +187,48 @@ def item(_: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, index), lower
 
 
-@_primitive
+@primitive
 def splat(_: Any, value: Any) -> Any:
     """A float in every lane."""
-    return _FLOATS(value), lambda c, b, _s, args: _widen(c, b, args[0], value, _FLOATS)
+    return _FLOATS(value), lambda c, b, _s, args: widen(c, b, args[0], value, _FLOATS)
 
 
-@_primitive
+@primitive
 def splat_word(_: Any, value: Any) -> Any:
     """A 64-bit word in every place."""
-    return _WORDS(value), lambda c, b, _s, args: _widen(c, b, args[0], value, _WORDS)
+    return _WORDS(value), lambda c, b, _s, args: widen(c, b, args[0], value, _WORDS)
 
 
-@_primitive
+@primitive
 def where(_: Any, flags: Any, yes: Any, no: Any) -> Any:
     """Floats from `yes` where the flag is set, else from `no`."""
 
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        first = _widen(context, builder, args[1], yes, _FLOATS)
-        return builder.select(args[0], first, _widen(context, builder, args[2], no, _FLOATS))
+        first = widen(context, builder, args[1], yes, _FLOATS)
+        return builder.select(args[0], first, widen(context, builder, args[2], no, _FLOATS))
 
     return _FLOATS(flags, yes, no), lower
 
 
-@_primitive
+@primitive
 def bits_of(_: Any, floats: Any) -> Any:
     """The bit patterns of floats."""
     return _INTS(floats), lambda _c, builder, _s, args: builder.bitcast(args[0], _INTS.ir)
 
 
-@_primitive
+@primitive
 def from_bits(_: Any, ints: Any) -> Any:
     """The floats with these bit patterns."""
     return _FLOATS(ints), lambda _c, builder, _s, args: builder.bitcast(args[0], _FLOATS.ir)
 
 
-@_primitive
+@primitive
 def to_float(_: Any, ints: Any) -> Any:
     """The values of ints as floats."""
     return _FLOATS(ints), lambda _c, builder, _s, args: builder.sitofp(args[0], _FLOATS.ir)
 
 
-@_primitive
+@primitive
 def lane_bits(_: Any, flags: Any) -> Any:
     """An integer whose bit i is the flag of lane i."""
 
@@ -230,37 +238,37 @@ def lane_bits(_: Any, flags: Any) -> Any:
     return types.int64(flags), lower
 
 
-@_primitive
+@primitive
 def any_bit(_: Any, words: Any) -> Any:
     """Whether any word is non-zero."""
 
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        total = _call(builder, f"llvm.vector.reduce.or.v{WORDS}i64", ir.IntType(64), args)
+        total = call_llvm(builder, f"llvm.vector.reduce.or.v{WORDS}i64", ir.IntType(64), args)
         return builder.icmp_unsigned("!=", total, total.type(0))
 
     return types.boolean(words), lower
 
 
-@_primitive
+@primitive
 def permute(_: Any, floats: Any, source: Any) -> Any:
     """Lane i takes lane source[i]. LLVM has no portable form of this that stays in registers."""
 
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         features = context.codegen().magic_tuple()[2].split(",")
         if "+avx512f" in features:
-            return _call(builder, "llvm.x86.avx512.permvar.sf.512", _FLOATS.ir, args)
+            return call_llvm(builder, "llvm.x86.avx512.permvar.sf.512", _FLOATS.ir, args)
         if "+avx2" in features:
             halves = list(range(8)), list(range(8, 16))
             parts = []
             for half in halves:
-                lanes = _pick(builder, args[1], args[1], half)
-                tables = [_pick(builder, args[0], args[0], table) for table in halves]
+                lanes = shuffle(builder, args[1], args[1], half)
+                tables = [shuffle(builder, args[0], args[0], table) for table in halves]
                 low, high = (
-                    _call(builder, "llvm.x86.avx2.permps", t.type, [t, lanes]) for t in tables
+                    call_llvm(builder, "llvm.x86.avx2.permps", t.type, [t, lanes]) for t in tables
                 )
                 is_low = builder.icmp_signed("<", lanes, ir.Constant(lanes.type, [8] * 8))
                 parts.append(builder.select(is_low, low, high))
-            return _pick(builder, parts[0], parts[1], list(range(LANES)))
+            return shuffle(builder, parts[0], parts[1], list(range(LANES)))
         result = ir.Constant(_FLOATS.ir, ir.Undefined)
         for lane in range(LANES):
             value = builder.extract_element(args[0], builder.extract_element(args[1], _I32(lane)))
@@ -270,7 +278,7 @@ def permute(_: Any, floats: Any, source: Any) -> Any:
     return _FLOATS(floats, source), lower
 
 
-@_primitive
+@primitive
 def add_totals(_: Any, array: Any, row: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Add the lane totals of four vectors to group `row` of four floats."""
 
@@ -278,7 +286,9 @@ def add_totals(_: Any, array: Any, row: Any, a: Any, b: Any, c: Any, d: Any) -> 
         def fold(left: Any, right: Any, run: int, count: int) -> Any:
             low = [i for i in range(count) if not i // run % 2]
             high = [i + run for i in low]
-            return builder.fadd(_pick(builder, left, right, low), _pick(builder, left, right, high))
+            return builder.fadd(
+                shuffle(builder, left, right, low), shuffle(builder, left, right, high)
+            )
 
         quads = fold(fold(args[2], args[3], 8, 32), fold(args[4], args[5], 8, 32), 4, 32)
         pairs = fold(quads, quads, 2, 16)

@@ -84,25 +84,33 @@ def _likelihood(
 @kernel
 def elect(
     checks: tuple[Array, Array, Array],
-    cost: Array,
+    costs: Array,
     mark: Array,
     expansions: int,
     window: float,
     first: Array,
     classes: Array,
     candidates: Array,
-) -> Array:
-    """The winner of each shot, whose candidates are first[shot] up to first[shot + 1]."""
+) -> tuple[Array, Array]:
+    """The winner of each shot, and its lead in nats over the next class, if there is one.
+
+    A shot's candidates are first[shot] up to first[shot + 1]. `costs` has one row, or one a shot.
+    """
     out = np.empty((len(first) - 1, candidates.shape[1]), candidates.dtype)
+    gaps = np.empty(len(out), np.float32)
     for shot in range(len(out)):
+        cost = costs[shot if len(costs) > 1 else 0]
         own = classes[first[shot] : first[shot + 1]]
         errors = candidates[first[shot] : first[shot + 1]]
-        steps, highest = (0 if (own == own[0]).all() else expansions), -np.inf
+        steps = 0 if (own == own[0]).all() else expansions
+        highest = second = -np.inf
         for index in range(len(own)):
             if not (own[:index] == own[index]).any():
-                score, error = _likelihood(
-                    checks, cost, mark, steps, window, errors[own == own[index]]
-                )
+                members = errors[own == own[index]]
+                score, error = _likelihood(checks, cost, mark, steps, window, members)
+                second = max(second, min(score, highest))
                 if score > highest + 1e-9:
-                    highest, out[shot] = score, error
-    return out
+                    highest = score
+                    out[shot] = error
+        gaps[shot] = highest - second
+    return out, gaps

@@ -8,9 +8,11 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from nbp.decoders.wiring import wire
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.jit import in_threads
 from nbp.kernels import unrolled
+from nbp.kernels.check_node import LIGHT
 from nbp.kernels.simd import LANES, aligned
 from nbp.kernels.unrolled_loss import Rows
 from nbp.values import Array
@@ -24,6 +26,9 @@ class FusedLosses:
     def __init__(
         self, graph: TannerGraph, normaliser: TannerGraph, weights: Array, sine: bool
     ) -> None:
+        heaviest = int(graph.check_weights.max(initial=0))
+        if heaviest > LIGHT:
+            raise InputError(f"neural BP4 trains on checks of weight up to {LIGHT}, got {heaviest}")
         self.wiring = wire(graph)
         self.wiring.port_used[normaliser.edge_port] = True
         starts, ports = normaliser.check_start, normaliser.edge_port

@@ -12,8 +12,9 @@ from nbp.algebra import pauli
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.trained import decoder_of, untrained
-from nbp.formats.decoder_file import Trained
+from nbp.decoders.trained import decoder_of
+from nbp.decoders.trained_bp4 import untrained
+from nbp.errors import InputError
 from nbp.graph.sharing import share
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import EXTRAS, ON_EDGES, BPWeights
@@ -27,6 +28,7 @@ from nbp.model.update_rule import (
     commuting_llrs,
 )
 from nbp.noise import Noise
+from nbp.trained import TrainedBP4
 from nbp.values import Array, one_of
 
 WELL_SHARED = 32  # Edges to a weight, from which its gradient is steady enough for full steps.
@@ -56,7 +58,7 @@ class NeuralBP4(nn.Module):
         overcomplete: bool = True,
         sharing: str = "edge",
         extras: bool = False,
-        _start: Trained | None = None,
+        _start: TrainedBP4 | None = None,
     ) -> None:
         super().__init__()
         if _start is None:
@@ -98,7 +100,10 @@ class NeuralBP4(nn.Module):
         A weight that few edges share takes small steps, beside a parameter common to all checks
         of its weight. The small w_r of redundant checks takes steps in proportion.
         """
-        graph, w_r = self._start.graph, float(self._start.about.get("w_r", 1))
+        graph, w_r = (
+            self._start.graph,
+            1.0 if self._start.history.w_r is None else self._start.history.w_r,
+        )
         by_weight = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)[1]
         for kind, offset in self.offsets.items():
             groups = self.get_buffer(f"group_{kind}").numpy()
@@ -163,9 +168,9 @@ class NeuralBP4(nn.Module):
         prior = self.get_buffer("prior")
         bits = torch.as_tensor(bits).to(prior.device, prior.dtype)
         if bits.ndim != 2 or bits.shape[1] != width:
-            raise ValueError(f"{what}: expected shape (shots, {width}), got {tuple(bits.shape)}")
+            raise InputError(f"{what}: expected shape (shots, {width}), got {tuple(bits.shape)}")
         if not bits.is_meta and len(wrong := bits[(bits != 0) & (bits != 1)]):
-            raise ValueError(f"{what}: expected values 0 and 1, got {float(wrong[0]):g}")
+            raise InputError(f"{what}: expected values 0 and 1, got {float(wrong[0]):g}")
         return bits
 
     def forward(self, syndromes: Tensor) -> Tensor:
@@ -219,7 +224,7 @@ class NeuralBP4(nn.Module):
     ) -> Tensor:
         prior, w = self.get_buffer("prior"), self.weights()
         if prior.device.type != "cpu" or prior.dtype != torch.float32:
-            raise ValueError(
+            raise InputError(
                 f"the fused kernel takes float32 on the CPU, got {prior.dtype} on {prior.device}"
             )
         if (key := (kind, logical_weight)) not in self._fused:
@@ -237,7 +242,7 @@ class NeuralBP4(nn.Module):
         """The paper's loss: soft mod 2, at each shot's best iteration, averaged over the batch."""
         return losses.best_iteration(self.losses(errors, fused=fused))
 
-    def _trained(self) -> Trained:
+    def _trained(self) -> TrainedBP4:
         with torch.no_grad():
             arrays = {kind: w.float().cpu().numpy().copy() for kind, w in self.weights().items()}
         return replace(self._start, weights=BPWeights(**arrays), integers={})

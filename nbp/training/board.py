@@ -1,7 +1,7 @@
 """What a run shows in TensorBoard."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from lightning import Trainer
@@ -9,9 +9,9 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from matplotlib.figure import Figure
 
 from nbp.decoders.outcomes import OUTCOMES
-from nbp.formats.decoder_file import Trained
 from nbp.graph.sharing import group_means
 from nbp.graph.weights import EXTRAS
+from nbp.trained import TrainedBP4
 from nbp.training.validation import Score
 
 STEP_INTERVAL = 10
@@ -28,7 +28,7 @@ def log_step(trainer: Trainer, values: dict[str, float]) -> None:
         )
 
 
-def weight_picture(trained: Trained) -> Figure:
+def weight_picture(trained: TrainedBP4) -> Figure:
     """The mean check and variable weights by iteration, a line for each check weight."""
     graph, weights = trained.graph, trained.weights
     sizes, groups = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)
@@ -47,14 +47,18 @@ def weight_picture(trained: Trained) -> Figure:
 
 
 def log_validation(
-    trainer: Trainer, rates: Sequence[float], score: Score, best: Sequence[float], trained: Trained
+    trainer: Trainer,
+    rates: Sequence[float],
+    score: Score,
+    best: Sequence[float],
+    trained: TrainedBP4,
 ) -> None:
     logger, step = _logger(trainer), trainer.global_step
     summary = {"best/mean_fer": float(np.mean(best))}
     if step == 0:
-        settings: dict[str, Any] = trained.about["settings"]
+        settings = dict(trained.history.settings or {})
         logger.log_hyperparams(
-            settings | {key: trained.about.get(key) for key in ("epsilon0", "w_r")}, summary
+            settings | {key: getattr(trained.history, key) for key in ("epsilon0", "w_r")}, summary
         )
     for index, rate in enumerate(rates):
         summary[f"fer/p={rate:g}"] = score.fer[index]

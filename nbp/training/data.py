@@ -8,6 +8,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.outcomes import Referee
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 from nbp.streams import Stream, generator
 from nbp.values import Array
 
@@ -26,7 +27,12 @@ class TrainingShots:
     ) -> None:
         self.rates = list(rates)
         self.channels = [noise.at(code, rate) for rate in rates]
-        self.batch, self.pool, self.seed, self.referee = batch, pool, seed, Referee(code)
+        self.batch, self.pool, self.seed, self.referee = (
+            batch,
+            pool,
+            seed,
+            Referee(CodeProblem(code)),
+        )
 
     def draw(self, step: int, rank: int, decoder: Callable[[], Decoder], threads: int) -> Array:
         """With a pool, a shot's chance grows as the square of the iterations that it needs now."""

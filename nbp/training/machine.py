@@ -10,6 +10,7 @@ from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
 from lightning.fabric.plugins.environments.torchelastic import TorchElasticEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 
+from nbp.errors import InputError
 from nbp.jit import thread_count
 from nbp.training.plugins import LocalDDP, SafeCheckpoints
 from nbp.values import flag, one_of, whole
@@ -43,7 +44,7 @@ class Machine:
         if SLURMEnvironment.detect():
             return SLURMEnvironment(auto_requeue=False)
         if self.num_nodes > 1:
-            raise ValueError("trainer.num_nodes above 1 needs srun or torchrun to start the ranks")
+            raise InputError("trainer.num_nodes above 1 needs srun or torchrun to start the ranks")
         return None
 
     def trainer(self, scratch: Path, **settings: Any) -> Trainer:
@@ -62,4 +63,4 @@ class Machine:
                 **settings,
             )
         except MisconfigurationException as error:
-            raise ValueError(f"trainer: {error}") from None
+            raise InputError(f"trainer: {error}") from None

@@ -8,11 +8,12 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
+from nbp.errors import InputError
 from nbp.formats import checkpoint, decoder_file
-from nbp.formats.decoder_file import Trained
 from nbp.model import losses
 from nbp.model.neural_bp4 import NeuralBP4
 from nbp.streams import Stream, generator
+from nbp.trained import TrainedBP4
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 
@@ -22,7 +23,7 @@ class Training(LightningModule):
 
     def __init__(
         self,
-        start: Trained,
+        start: TrainedBP4,
         recipe: Recipe,
         shots: TrainingShots,
         settings: dict[str, Any],
@@ -55,7 +56,7 @@ class Training(LightningModule):
 
     def training_step(self, *_: Any) -> Tensor:
         recipe, step = self.recipe, self.global_step
-        if step == 0 and "init" not in self.start.about:
+        if step == 0 and self.start.history.init is None:
             self._break_symmetry()
         rate = recipe.learning_rate_at(step)
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
@@ -80,7 +81,7 @@ class Training(LightningModule):
         gradients = [p.grad for p in self.parameters() if p.grad is not None]
         self.latest["gradient_norm"] = norm = float(torch.nn.utils.get_total_norm(gradients))
         if not np.isfinite(norm):
-            raise ValueError(
+            raise InputError(
                 f"training diverged at step {self.global_step}; lower recipe.learning_rate"
             )
         if self.recipe.entry_clip:
@@ -91,11 +92,11 @@ class Training(LightningModule):
             return torch.optim.SGD(self.parameters(), self.recipe.learning_rate)
         return torch.optim.Adam(self.parameters(), self.recipe.learning_rate, betas=(0.9, 0.99))
 
-    def trained(self) -> Trained:
-        about = (
-            self.start.about | {"settings": self.settings, "step": self.global_step} | self.results
+    def trained(self) -> TrainedBP4:
+        history = replace(
+            self.start.history, settings=self.settings, step=self.global_step, **self.results
         )
-        return replace(self.model._trained(), about=about)
+        return replace(self.model._trained(), history=history)
 
     def on_save_checkpoint(self, state: dict[str, Any]) -> None:
         content = np.frombuffer(decoder_file.dumps(self.trained()), np.uint8)

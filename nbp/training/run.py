@@ -19,10 +19,11 @@ from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedExc
 import nbp
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import decoder_of
+from nbp.errors import InputError
 from nbp.formats import atomic, checkpoint, decoder_file
 from nbp.formats.checkpoint import DECODER
-from nbp.formats.decoder_file import Trained
 from nbp.noise import Noise
+from nbp.trained import TrainedBP4
 from nbp.training.data import TrainingShots
 from nbp.training.machine import Machine
 from nbp.training.module import Training
@@ -51,7 +52,7 @@ class Job:
     machine: Machine
     out: Path
     seed: int
-    init: Trained | None
+    init: TrainedBP4 | None
     accurate: dict[str, Any]
     validation: Validation
     resume: bool
@@ -69,10 +70,9 @@ def _assemble(job: Job) -> tuple[Training, Selection]:
     recipe, machine, seed = job.recipe, job.machine, whole(job.seed, "seed")
     every = whole(job.validation.every, "validation.every", 1)
     start, rates = prepare(job.code, job.noise, recipe, job.init, seed, machine.threads)
-    about = start.about | ({"init": decoder_file.fingerprint(job.init)} if job.init else {})
-    start = replace(
-        start, about=about | {"nbp": nbp.__version__}, accurate=start.accurate | job.accurate
-    )
+    init = decoder_file.fingerprint(job.init) if job.init else None
+    history = replace(start.history, init=init, nbp=nbp.__version__)
+    start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
     decoder_of([start], "accurate")  # Wrong settings should fail now, not when the file is used.
     shots = TrainingShots(
         job.code, job.noise, recipe.rates or [max(rates)], recipe.batch, recipe.pool, seed
@@ -106,7 +106,7 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
     except SystemExit as stop:  # Lightning's answer to an interrupt.
         raise (stop.__context__ or stop) from None
     except (ProcessRaisedException, ProcessExitedException) as error:
-        raise ValueError(
+        raise InputError(
             f"a training process ended: {str(error).strip().splitlines()[-1]}"
         ) from None
     finally:  # A signal to this process alone would leave its ranks training.
@@ -122,17 +122,17 @@ def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | No
     files = [out / name for name in (LAST, BEST, DECODER)]
     resume = flag(job.resume, "resume") and (out / LAST).exists()
     if job.resume and flag(job.overwrite, "overwrite"):
-        raise ValueError("expected resume=true or overwrite=true, got both")
+        raise InputError("expected resume=true or overwrite=true, got both")
     earlier = [path for path in files if path.exists()]
     if job.resume and not resume:  # A kill during the very first save leaves only the start.
-        earlier = [path for path in earlier if checkpoint.read_trained(path).about.get("step") != 0]
+        earlier = [path for path in earlier if checkpoint.read_trained(path).history.step != 0]
     if earlier and not (resume or flag(job.overwrite, "overwrite")):
         hint = "resume=true continues it, and " * (out / LAST).exists()
-        raise ValueError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
-    saved = checkpoint.read_trained(out / LAST).about if resume else {}
+        raise InputError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
+    saved = checkpoint.read_trained(out / LAST).history.entries() if resume else {}
     training, selection = _assemble(job)
     if resume and (changed := differences(saved.get("settings"), training.settings)):
-        raise ValueError(f"cannot resume {out}, which had other settings: {changed}")
+        raise InputError(f"cannot resume {out}, which had other settings: {changed}")
     with ExitStack() as stack:
         trainer = job.machine.trainer(
             Path(stack.enter_context(tempfile.TemporaryDirectory())),

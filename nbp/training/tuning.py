@@ -8,11 +8,13 @@ import numpy as np
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.trained import decoder_of, untrained
-from nbp.formats.decoder_file import Trained
+from nbp.decoders.trained import decoder_of
+from nbp.decoders.trained_bp4 import untrained
+from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
 from nbp.streams import Stream
+from nbp.trained import TrainedBP4
 from nbp.training.recipe import Recipe
 from nbp.training.validation import FixedShots
 from nbp.values import Array
@@ -85,18 +87,18 @@ def prepare(
     code: StabilizerCode,
     noise: Noise,
     recipe: Recipe,
-    init: Trained | None,
+    init: TrainedBP4 | None,
     seed: int,
     threads: int | None,
-) -> tuple[Trained, list[float]]:
+) -> tuple[TrainedBP4, list[float]]:
     """The weights to start from, and the rates to validate at; the highest is for training.
 
     What neither the recipe nor the code's config settles is measured.
     """
     if code.field_bits > 1:
-        raise ValueError(f"neural BP4 is for qubits, and {code} is a code on qudits")
+        raise InputError(f"neural BP4 is for qubits, and {code} is a code on qudits")
     if noise.kind == "fixed_weight":
-        raise ValueError("noise: training needs an error rate, which fixed_weight does not have")
+        raise InputError("noise: training needs an error rate, which fixed_weight does not have")
     hints, known = code.hints, noise.kind == "depolarizing"
     if recipe.own_start and recipe.overcomplete:
         hints = hints.changed(hints.start)

@@ -9,6 +9,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.outcomes import OUTCOMES, Referee, failed
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 from nbp.streams import Stream, generator
 from nbp.values import Array
 
@@ -55,7 +56,7 @@ class FixedShots:
         stream: Stream,
         part: slice = slice(None),
     ) -> None:
-        self.referee = Referee(code)
+        self.referee = Referee(CodeProblem(code))
         self.errors = [
             noise.at(code, rate).sample(generator(seed, stream, index), shots)[part].copy()
             for index, rate in enumerate(rates)

@@ -48,8 +48,8 @@ print(sorted({"numpy", "torch", "hydra", "numba"} & set(sys.modules)))
         ("train code=steane_q4", "qudits"),
         ("train code=files", "code.path=FILE"),
         ("train code=files code.path=none.txt", "cannot read none.txt"),
-        ("info code=files code.hx=h_(4,7)-[[4,2]].txt", "'code.hx=\"h_(4,7)-[[4,2]].txt\"'"),
-        ("info code=files code.hx=a,b.txt", "'code.hx=\"a,b.txt\"'"),
+        ("info code=h_(4,7)-[[4,2]].txt", "cannot read h_(4,7)-[[4,2]].txt"),
+        ("info code=toric code.L=4,6", "--multirun"),
         ("evaluate code=steane decoders=[{name:bp4,beta:[]}]", "empty list"),
         ("evaluate code=steane", "nothing to evaluate"),
         ("evaluate decoders=[bp4]", "code= is required"),
@@ -68,7 +68,7 @@ def test_mistakes_get_one_line_and_leave_no_files(cli, tmp_path, arguments, caus
     assert not list(tmp_path.iterdir())
 
 
-def test_the_quoting_that_the_error_suggests_works(cli):
+def test_a_doubly_quoted_path_works(cli):
     np.savetxt("h (4,2)-[[4]].txt", [[1, 1, 1, 1]])
     assert (
         "[[4, 2]]"

@@ -7,12 +7,15 @@ import pytest
 import nbp
 from nbp import resources
 from nbp.decoders.outcomes import Referee
+from nbp.problem import CodeProblem
 from tests import oracle
 from tests.shots import code_named, sample
 
 
 def suitable(name):
-    return code_named("bb_72" if "tbf" in name else "toric_L4" if "mwpm" in name else "steane")
+    if "mwpm" in name or "matching" in name:
+        return code_named("toric_L4")
+    return code_named("bb_72" if "tbf" in name else "steane")
 
 
 @pytest.mark.parametrize("name", resources.names("decoder"))
@@ -96,5 +99,9 @@ def test_the_four_outcomes_match_brute_force():
             return 2
         return 3 if oracle.rank([*checks, residual]) > 4 else int(residual.any())
 
-    assert Referee(code).outcomes(errors, guess).tolist() == [outcome(r) for r in errors ^ guess]
-    assert np.array_equal(Referee(code).syndromes(errors), oracle.syndromes(checks, errors))
+    assert Referee(CodeProblem(code)).outcomes(errors, guess).tolist() == [
+        outcome(r) for r in errors ^ guess
+    ]
+    assert np.array_equal(
+        Referee(CodeProblem(code)).syndromes(errors), oracle.syndromes(checks, errors)
+    )

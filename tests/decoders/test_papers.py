@@ -13,6 +13,7 @@ from nbp.decoders.retry import Feedback, Perturbed
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.noise import Noise, from_log_ratios
+from nbp.problem import CodeProblem
 from tests import oracle
 from tests.shots import code_named, failures, fer, sample
 
@@ -29,9 +30,9 @@ def test_single_errors_on_the_five_qubit_code(name, schedule, missed):
 @pytest.mark.parametrize(("name", "outcome"), [("bp4", 3), ("obp4", 0)])
 def test_steane_with_y_on_the_qubit_in_all_checks(name, outcome):
     code, error = code_named("steane"), oracle.paulis("IIIIIIY")[None]
-    assert Referee(code).syndromes(error).all()
+    assert Referee(CodeProblem(code)).syndromes(error).all()
     result = nbp.make_decoder(name, code, p=0.1).decode_batch(np.ones((1, 6), int))
-    assert Referee(code).outcomes(error, result.corrections) == outcome
+    assert Referee(CodeProblem(code)).outcomes(error, result.corrections) == outcome
 
 
 @pytest.mark.parametrize("base", ["bp2", "bp4", "supernode"])

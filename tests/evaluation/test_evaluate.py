@@ -246,8 +246,8 @@ def test_plot_redraws_saved_results(cli):
     )
     cli("plot", "results=a", "out=again.svg", "plot.bdd=[1]")
     assert "bounded distance, t=1" in Path("again.svg").read_text()
-    Path("a/results.json").write_text('{"format": "nbp-results", "version": 2}')
-    cli("plot", "results=a", fails="version 2 is newer")
+    Path("a/results.json").write_text('{"format": "nbp-results", "version": 3}')
+    cli("plot", "results=a", fails="version 3 is newer")
 
 
 def test_zero_shots_give_an_empty_result(cli):

@@ -46,7 +46,7 @@ def test_fixed_point_weights_and_their_cost(cli):
         read_trained("toric_L4").weights.arrays(),
     )
     for kind, fraction in (
-        read_trained("q.safetensors").about["fixed_point"]["fraction_bits"].items()
+        read_trained("q.safetensors").history.fixed_point["fraction_bits"].items()
     ):
         assert 7 <= np.abs(file[f"fixed.{kind}"]).max() <= 15
         assert np.array_equal(file[f"fixed.{kind}"] / 2.0**fraction, file[f"weights.{kind}"])

@@ -130,13 +130,13 @@ def test_the_pool_yields_harder_shots():
 def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number):
     job, last = [*TINY, "recipe.steps=240", "validation.every=40"], tmp_path / "broken/last.ckpt"
     with started([*NBP, *job, "out=broken"]) as process:
-        wait_until(lambda: last.exists() and read_trained(last).about["step"], process)
+        wait_until(lambda: last.exists() and read_trained(last).history.step, process)
         process.send_signal(number)
         errors = process.communicate()[1]
     assert process.returncode in (128 + number, -signal.SIGKILL)
     assert "Traceback" not in errors
     assert number == signal.SIGKILL or "resume=true" in errors
-    assert read_trained(last).about["step"] < 240
+    assert read_trained(last).history.step < 240
     cli(*job, "out=broken", "resume=true")
     cli(*job, "out=whole")
     assert np.array_equal(weights(last), weights("whole/last.ckpt"))
@@ -182,7 +182,7 @@ def test_terminating_a_ddp_run_stops_its_ranks(cli, tmp_path):
         wait_until((tmp_path / "two/last.ckpt").exists, process)
         process.terminate()
         assert "resume=true" in process.communicate(timeout=240)[1]  # The ranks share this pipe.
-    assert read_trained("two/last.ckpt").about["step"] < 2000
+    assert read_trained("two/last.ckpt").history.step < 2000
 
 
 def test_multirun(cli):
@@ -206,7 +206,7 @@ def test_a_users_non_css_code_is_tuned_unaided(cli):
     trained = read_trained("run")
     assert trained.code.css_rows is None
     assert trained.graph.checks > 24
-    assert 0.04 < trained.about["validation"]["fer"][1] < 0.2
+    assert 0.04 < trained.history.validation["fer"][1] < 0.2
 
 
 def test_tune_finds_the_papers_region(cli):

@@ -1,30 +1,44 @@
 """Rigby et al.'s adjusted and combined decoders, which bring X-Z correlations back to BP2."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.decoders import plain_bp
+from nbp.decoders.base import Decoder
 from nbp.decoders.engine import Estimate
+from nbp.decoders.plain_bp import BPOptions
 from nbp.decoders.retry import Augmented
 from nbp.decoders.split import SplitDecoder, joint_table
 from nbp.noise import log_ratios
+from nbp.problem import Problem
 from nbp.values import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    epsilon0: float | str | None = None
+    iterations: int = 100
+    attempts: int = 0
+    delta: float = 0.0
+    seed: int = 0
 
 
 class AdjustedDecoder(SplitDecoder):
     """With no attempts this is the adjusted decoder, and with some the combined one."""
 
     engines: Sequence[Augmented]
+    _takes_priors = False
 
     def __init__(
-        self, code: StabilizerCode, engines: Sequence[Augmented], probabilities: Array
+        self, problem: Problem, engines: Sequence[Augmented], probabilities: Array
     ) -> None:
-        super().__init__(code, engines)
+        super().__init__(problem, engines)
         # Equations 56 and 57: Λ of one side's bit, given the other's.
         self._given = [log_ratios(joint_table(probabilities, side)) for side in (0, 1)]
 
-    def _solve(self, syndromes: list[Array]) -> list[Estimate]:
+    def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:
         sides = list(enumerate(self.engines))
         found = [engine.base.run(syndromes[side]) for side, engine in sides]
         for side, engine in sides:
@@ -36,3 +50,13 @@ class AdjustedDecoder(SplitDecoder):
             prior = self._given[side][np.arange(self.code.n), other.symbols[shots]]
             found[side].absorb(shots, engine.run(syndromes[side][shots], prior))
         return found
+
+
+def build(problem: Problem, options: Options) -> Decoder:
+    plain = BPOptions(base="bp2", epsilon0=options.epsilon0, iterations=options.iterations)
+    engines = [
+        Augmented(base, options.attempts, options.delta, options.seed)
+        for base in plain_bp.side_engines(problem, plain)
+    ]
+    channel = plain_bp.believed(problem, options.epsilon0)
+    return AdjustedDecoder(problem, engines, channel.probabilities)

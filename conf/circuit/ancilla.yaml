@@ -1,0 +1,7 @@
+# Any CSS code, with one bare ancilla for each check: circuit=ancilla code=gb_a4
+name: null
+family: ancilla
+code: null  # A name or a file; null takes code=.
+p: 0.002
+rounds: 5
+basis: Z

@@ -1,0 +1,7 @@
+# Stim's repetition code.
+name: null
+family: repetition
+d: 5
+p: 0.03
+rounds: null  # null is d.
+basis: Z

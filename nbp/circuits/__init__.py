@@ -1,0 +1,1 @@
+"""Detector error models, and the noisy circuits that they come from."""

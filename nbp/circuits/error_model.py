@@ -1,0 +1,175 @@
+"""A detector error model: independent errors, each of which flips detectors and observables."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import stim
+
+from nbp.algebra import gf2
+from nbp.circuits import stim_models
+from nbp.circuits.stim_models import Errors
+from nbp.errors import InputError
+from nbp.values import Array, Sparse, as_probabilities
+
+
+class ErrorModel:
+    """Independent errors, and the detectors and observables that each one flips.
+
+    Make one with `from_stim`, `from_matrices` or `nbp.load_circuit`. Error j is the j-th `error`
+    of the flattened detector error model, or column j of the matrices.
+
+    Attributes:
+        name: What tables and plots call it.
+        dem: The `stim.DetectorErrorModel`.
+        circuit: The `stim.Circuit` that it came from, or None.
+        num_detectors: The width of a shot.
+        num_errors: The width of a correction.
+        num_observables: The width of a prediction.
+
+    Examples:
+        >>> import stim
+        >>> ErrorModel.from_stim(stim.DetectorErrorModel("error(0.1) D0 L0\\nerror(0.2) D0 D1"))
+        model (2 detectors, 2 errors, 1 observable)
+    """
+
+    def __init__(
+        self,
+        dem: stim.DetectorErrorModel,
+        *,
+        name: str = "model",
+        circuit: stim.Circuit | None = None,
+        rounds: int | None = None,
+    ) -> None:
+        self.name = name
+        self.dem = dem
+        self.circuit = circuit
+        self.num_detectors: int = dem.num_detectors
+        self.num_errors: int = dem.num_errors
+        self.num_observables: int = dem.num_observables
+        self._rounds = rounds
+        stim_models.require_size(self.num_detectors, self.num_errors, self.num_observables)
+
+    @classmethod
+    def from_stim(
+        cls,
+        source: stim.Circuit | stim.DetectorErrorModel | str | os.PathLike[str],
+        *,
+        name: str | None = None,
+        rounds: int | None = None,
+    ) -> "ErrorModel":
+        """The model of a Stim circuit or detector error model.
+
+        Args:
+            source: A `stim.Circuit`, a `stim.DetectorErrorModel`, or the path of either.
+            name: What tables and plots call it; by default the file's name.
+            rounds: The number of rounds, for rates per round; by default they are counted.
+
+        Returns:
+            The model. Disjoint errors, such as heralded erasures, count as independent.
+
+        Examples:
+            >>> import stim
+            >>> circuit = stim.Circuit("X_ERROR(0.1) 0\\nM 0\\nDETECTOR rec[-1]")
+            >>> ErrorModel.from_stim(circuit).priors
+            array([0.1])
+        """
+        if isinstance(source, str | os.PathLike):
+            path = Path(source).expanduser()
+            try:
+                return cls.from_stim(stim_models.read(path), name=name or path.stem, rounds=rounds)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+        if isinstance(source, stim.Circuit):
+            dem = stim_models.analyse(source)
+            return cls(dem, name=name or "circuit", circuit=source.copy(), rounds=rounds)
+        if isinstance(source, stim.DetectorErrorModel):
+            return cls(source.copy(), name=name or "model", rounds=rounds)
+        raise InputError(
+            "expected a stim.Circuit, a stim.DetectorErrorModel or a path, "
+            f"got {type(source).__name__}"
+        )
+
+    @classmethod
+    def from_matrices(
+        cls, checks: Any, priors: Any, observables: Any = None, *, name: str = "model"
+    ) -> "ErrorModel":
+        """The model with one error for each column of binary matrices, dense or sparse.
+
+        Args:
+            checks: (detectors, errors) bits.
+            priors: The probability of each error, or one for all.
+            observables: (observables, errors) bits. Without it the model is a classical code,
+                in which every bit must come out right: observable j is error j.
+            name: What tables and plots call it.
+
+        Returns:
+            The model.
+
+        Examples:
+            >>> ErrorModel.from_matrices([[1, 1, 0], [0, 1, 1]], 0.1)
+            model (2 detectors, 3 errors, 3 observables)
+        """
+        checks = gf2.binary_matrix(checks, "checks")
+        count = checks.shape[1]
+        if observables is None:
+            observables = sp.identity(count, np.uint8)
+        observables = gf2.binary_matrix(observables, "observables")
+        if observables.shape[1] != count:
+            raise InputError(
+                f"observables: expected {count} columns like the checks, got {observables.shape[1]}"
+            )
+        priors = as_probabilities(priors, "priors")
+        if priors.shape not in ((), (count,)):
+            raise InputError(f"priors: expected one number or {count}, got shape {priors.shape}")
+        priors = np.broadcast_to(priors, count)
+        return cls(stim_models.assemble(checks, observables, priors), name=name)
+
+    @cached_property
+    def errors(self) -> Errors:
+        """The flattened errors. Only this unrolls a `repeat` block."""
+        return stim_models.flatten(self.dem)
+
+    @property
+    def checks(self) -> Sparse:
+        """Sparse uint8 (detectors, errors)."""
+        return self.errors.symptoms[:, : self.num_detectors].T.tocsr()
+
+    @property
+    def observables(self) -> Sparse:
+        """Sparse uint8 (observables, errors)."""
+        return self.errors.symptoms[:, self.num_detectors :].T.tocsr()
+
+    @property
+    def priors(self) -> Array:
+        """The probability of each error."""
+        return self.errors.priors
+
+    @cached_property
+    def rounds(self) -> int | None:
+        """As given, or else counted from the measurements or the detectors' times, or None."""
+        if self._rounds is not None:
+            return self._rounds
+        if self.circuit is not None:
+            return max(stim_models.measurement_counts(self.circuit).values(), default=1)
+        times = stim_models.detector_times(self.dem)
+        if times is None:
+            return None
+        return max(len(np.unique(times)) - 1, 1)
+
+    def with_priors(self, priors: Array) -> "ErrorModel":
+        """The same errors with other probabilities."""
+        dem = stim_models.reweighted(self.dem, priors)
+        return ErrorModel(dem, name=self.name, rounds=self._rounds)
+
+    def __repr__(self) -> str:
+        sizes = {
+            "detector": self.num_detectors,
+            "error": self.num_errors,
+            "observable": self.num_observables,
+        }
+        parts = [f"{size:,} {noun}{'' if size == 1 else 's'}" for noun, size in sizes.items()]
+        return f"{self.name} ({', '.join(parts)})"

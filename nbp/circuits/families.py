@@ -1,0 +1,139 @@
+"""The noisy circuits behind the names in conf/circuit."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+import stim
+
+from nbp.circuits.memory import Experiment, Layout, cnot, idle, measure, memory, reset
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.two_block import Monomials, bivariate_bicycle
+from nbp.errors import InputError
+from nbp.values import Array, Sparse, whole
+
+# The neighbour that each check meets in each of the seven layers (Bravyi et al., 2024).
+X_ORDER = (None, 1, 4, 3, 5, 0, 2)
+Z_ORDER = (3, 5, 0, 1, 2, 4, None)
+
+
+def _generated(task: str, d: int, how: Experiment) -> stim.Circuit:
+    return stim.Circuit.generated(
+        task,
+        distance=whole(d, "d", 2, 1000),
+        rounds=how.rounds,
+        after_clifford_depolarization=how.p,
+        before_round_data_depolarization=how.p,
+        before_measure_flip_probability=how.p,
+        after_reset_flip_probability=how.p,
+    )
+
+
+def surface(how: Experiment, d: int) -> stim.Circuit:
+    """Stim's rotated surface code, with all four of its noise arguments at p."""
+    return _generated(f"surface_code:rotated_memory_{how.basis.lower()}", d, how)
+
+
+def repetition(how: Experiment, d: int) -> stim.Circuit:
+    """Stim's repetition code. In the X basis it is the same circuit seen through Hadamards."""
+    circuit = _generated("repetition_code:memory", d, how)
+    return circuit if how.basis == "Z" else _conjugated(circuit)
+
+
+def _conjugated(circuit: stim.Circuit) -> stim.Circuit:
+    names = {"R": "RX", "M": "MX", "MR": "MRX", "X_ERROR": "Z_ERROR", "CX": "XCZ"}
+    result = stim.Circuit()
+    for step in circuit:
+        if isinstance(step, stim.CircuitRepeatBlock):
+            result += _conjugated(step.body_copy()) * step.repeat_count
+        else:
+            name = names.get(step.name, step.name)
+            result.append(name, step.targets_copy(), step.gate_args_copy())
+    return result
+
+
+def phenomenological(how: Experiment, code: StabilizerCode) -> stim.Circuit:
+    """Each round depolarizes the data and misreads each check with p. The ends are perfect."""
+    layout = Layout(code)
+    opening = stim.Circuit()
+    opening.append(f"R{how.basis}", layout.data.tolist())
+    cycle = stim.Circuit()
+    idle(cycle, layout.data, how.p)
+    for letter, checks in (("Z", layout.hz), ("X", layout.hx)):
+        for row in checks:
+            product = "*".join(f"{letter}{qubit}" for qubit in row.indices)
+            cycle += stim.Circuit(f"MPP({how.p!r}) {product}" if product else "MPAD 0")
+    return memory(layout, opening, cycle, how, 0.0)
+
+
+def _layers(checks: Sparse) -> list[Array]:
+    """(check, qubit) pairs in layers in which no check and no qubit stands twice."""
+    busy_checks: dict[int, set[int]] = defaultdict(set)
+    busy_qubits: dict[int, set[int]] = defaultdict(set)
+    layers = defaultdict(list)
+    for check, qubit in zip(*checks.nonzero(), strict=True):
+        busy = busy_checks[check] | busy_qubits[qubit]
+        layer = next(layer for layer in count() if layer not in busy)
+        busy_checks[check].add(layer)
+        busy_qubits[qubit].add(layer)
+        layers[layer].append((check, qubit))
+    return [np.array(layers[layer]) for layer in sorted(layers)]
+
+
+def ancilla(how: Experiment, code: StabilizerCode) -> stim.Circuit:
+    """One bare ancilla for each check: all Z checks, then all X checks. Hook errors may spread."""
+    layout = Layout(code)
+    opening = stim.Circuit()
+    reset(opening, how.basis, layout.data, how.p)
+    cycle = stim.Circuit()
+    idle(cycle, layout.data, how.p)
+    reset(cycle, "Z", layout.z_ancillas, how.p)
+    reset(cycle, "X", layout.x_ancillas, how.p)
+    for pairs in _layers(layout.hz):
+        cnot(cycle, pairs[:, 1], layout.z_ancillas[pairs[:, 0]], how.p)
+        cycle.append("TICK")
+    for pairs in _layers(layout.hx):
+        cnot(cycle, layout.x_ancillas[pairs[:, 0]], pairs[:, 1], how.p)
+        cycle.append("TICK")
+    measure(cycle, "Z", layout.z_ancillas, how.p)
+    measure(cycle, "X", layout.x_ancillas, how.p)
+    return memory(layout, opening, cycle, how, how.p)
+
+
+def bicycle(how: Experiment, ell: int, m: int, a: Monomials, b: Monomials) -> stim.Circuit:
+    """The depth-8 cycle of Bravyi et al. Every CNOT, reset, measurement and idle errs with p."""
+    layout = Layout(bivariate_bicycle(ell, m, a, b))
+    if len(a) != 3 or len(b) != 3:
+        raise InputError("the bicycle cycle needs three monomials in each of a and b")
+    x, y = np.divmod(np.arange(ell * m), m)
+
+    def neighbours(left: Monomials, right: Monomials, sign: int) -> Sequence[Array]:
+        moved = [(x + sign * i) % ell * m + (y + sign * j) % m for i, j in (*left, *right)]
+        return moved[:3] + [ell * m + qubits for qubits in moved[3:]]
+
+    of_x = neighbours(a, b, 1)
+    of_z = neighbours(b, a, -1)
+    opening = stim.Circuit()
+    reset(opening, how.basis, layout.data, how.p)
+    reset(opening, "Z", layout.z_ancillas, how.p)
+    cycle = stim.Circuit()
+    for x_turn, z_turn in zip(X_ORDER, Z_ORDER, strict=True):
+        waiting = layout.data
+        if x_turn is None:
+            reset(cycle, "X", layout.x_ancillas, how.p)
+        else:
+            cnot(cycle, layout.x_ancillas, of_x[x_turn], how.p)
+            waiting = np.setdiff1d(waiting, of_x[x_turn])
+        if z_turn is None:
+            measure(cycle, "Z", layout.z_ancillas, how.p)
+        else:
+            cnot(cycle, of_z[z_turn], layout.z_ancillas, how.p)
+            waiting = np.setdiff1d(waiting, of_z[z_turn])
+        idle(cycle, waiting, how.p)
+        cycle.append("TICK")
+    idle(cycle, layout.data, how.p)
+    measure(cycle, "X", layout.x_ancillas, how.p)
+    reset(cycle, "Z", layout.z_ancillas, how.p)
+    cycle.append("TICK")
+    return memory(layout, opening, cycle, how, how.p)

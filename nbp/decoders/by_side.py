@@ -1,0 +1,86 @@
+"""Decoding each side of a factored problem alone, as most decoders for circuits are run."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.algebra import gf2
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder, DecodeResult, Prediction
+from nbp.kernels.parity import flipped_by
+from nbp.problem import ModelProblem, Problem
+from nbp.values import Array, Sparse
+
+
+class _Side(NamedTuple):
+    detectors: Array
+    decoder: Decoder
+    bits: Sparse  # Each of its errors as a correction of the whole problem.
+
+
+class BySide(Decoder):
+    """`predict` decodes only the observables' side. A correction takes the other sides too."""
+
+    def __init__(self, problem: Problem, decoder_for: Callable[[Problem], Decoder]) -> None:
+        self.problem = problem
+        self._decoder_for = decoder_for
+        factored = problem.factored
+        likely = (problem.port_priors[None] > 0.5).astype(np.uint8)
+        self._likely_flips = flipped_by(problem.symptoms, likely)
+        self._likely_bits = flipped_by(problem.port_bits, likely)
+        self._relations = gf2.relations(factored.components[:, : problem.detectors].T).T.tocsr()
+        self._bearing = self._side(bearing=True)
+        self._threaded = self._bearing is None or self._bearing.decoder._threaded
+
+    def _side(self, bearing: bool) -> _Side | None:
+        problem = self.problem
+        factored = problem.factored
+        merged = factored.merged
+        chosen = factored.bearing_components == bearing
+        checks = factored.components[chosen][:, : problem.detectors].T.tocsr()
+        detectors = np.flatnonzero(checks.getnnz(axis=1))
+        if not len(detectors):
+            return None
+        model = ErrorModel.from_matrices(
+            checks[detectors],
+            factored.marginals(merged.chances(problem.port_priors))[chosen],
+            factored.components[chosen][:, problem.detectors :].T,
+            name=problem.name,
+        )
+        ports = merged.members.indices[merged.members.indptr[:-1]]
+        bits = gf2.multiply(factored.recipes[chosen], problem.port_bits[ports])
+        return _Side(detectors, self._decoder_for(ModelProblem(model)), bits)
+
+    @cached_property
+    def _other(self) -> _Side | None:
+        return self._side(bearing=False)
+
+    def _prediction_bytes(self) -> int:
+        return self.problem.factored.count
+
+    def _shifted(self, syndromes: Array) -> tuple[Array, Array]:
+        """The syndromes without the likely errors, and whether any error gives them."""
+        syndromes = syndromes ^ self._likely_flips[:, : self.problem.detectors]
+        return syndromes, np.asarray(~flipped_by(self._relations, syndromes).any(axis=1))
+
+    def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        if self._bearing is None:
+            return super()._predict(syndromes, priors)
+        syndromes, possible = self._shifted(syndromes)
+        found = self._bearing.decoder._predict(syndromes.take(self._bearing.detectors, 1), None)
+        observables = found.observables ^ self._likely_flips[:, self.problem.detectors :]
+        return Prediction(observables, found.converged & possible, found.iterations, found.gap)
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        syndromes, converged = self._shifted(syndromes)
+        corrections = np.repeat(self._likely_bits, len(syndromes), axis=0)
+        iterations = np.zeros(len(syndromes), np.int32)
+        for side in (self._bearing, self._other):
+            if side is not None:
+                found = side.decoder._decode(syndromes.take(side.detectors, 1), None)
+                corrections ^= flipped_by(side.bits, found.corrections)
+                converged &= found.converged
+                iterations = np.maximum(iterations, found.iterations)
+        return DecodeResult(corrections, converged, iterations)

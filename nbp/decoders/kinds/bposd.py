@@ -1,0 +1,118 @@
+"""The ldpc package's BP+OSD with the combination sweep, on each side alone."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from nbp.algebra import gf2
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.decoders.base import Decoder, DecodeResult
+from nbp.decoders.by_side import BySide
+from nbp.decoders.peers import LOCK, Peer
+from nbp.decoders.plain_bp import believed
+from nbp.decoders.split import css_sides, joint_table
+from nbp.errors import InputError
+from nbp.noise import FLOOR
+from nbp.problem import Problem
+from nbp.resources import optional
+from nbp.values import Array, Sparse, flag, number, one_of, whole
+
+
+@dataclass(frozen=True)
+class Options:
+    iterations: int
+    method: str
+    scale: float
+    osd_order: int
+    epsilon0: float | str | None = None
+    correlated: bool = False
+
+
+def _native(checks: Sparse, priors: Array, options: Options) -> Any:
+    order = whole(options.osd_order, "osd_order")
+    if order:  # ldpc reads out of bounds if the order is above the number of free columns.
+        order = min(order, checks.shape[1] - len(gf2.pivot_columns(checks)))
+    return optional("ldpc", "peers").BpOsdDecoder(
+        checks.astype(np.uint8),
+        error_channel=priors.tolist(),
+        max_iter=whole(options.iterations, "iterations", 1),
+        bp_method=one_of(options.method, "method", ("product_sum", "minimum_sum")),
+        ms_scaling_factor=number(options.scale, "scale", 0, 1),
+        osd_method="osd_cs" if options.osd_order else "osd_0",
+        osd_order=order,
+    )
+
+
+class _Binary(Peer):
+    """On a binary problem, one shot at a time."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        super().__init__(problem)
+        self._options = options
+        _ = self._native
+
+    @cached_property
+    def _native(self) -> Any:
+        priors = believed(self.problem, self._options.epsilon0).probabilities[:, 1]
+        return _native(self.problem.graph.matrix, priors, self._options)
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        syndromes, possible = self._screened(syndromes)
+        corrections = np.zeros((len(syndromes), self.problem.width), np.uint8)
+        iterations = np.zeros(len(syndromes), np.int32)
+        with LOCK:
+            for shot in np.flatnonzero(syndromes.any(axis=1)):
+                corrections[shot] = self._native.decode(syndromes[shot])
+                iterations[shot] = self._native.iter
+        return DecodeResult(corrections, possible, iterations)
+
+
+class _CSS(Peer):
+    """X errors and then Z errors. If `correlated`, the second prior is given the first answer."""
+
+    def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
+        self._sides = css_sides(code)
+        super().__init__(problem)
+        self._options = options
+        channel = believed(problem, options.epsilon0)
+        self._probabilities = np.clip(channel.probabilities, FLOOR, 1 - FLOOR)
+        _ = self._native
+
+    @cached_property
+    def _native(self) -> dict[int, Any]:
+        decoders = {}
+        for side, (_, graph) in enumerate(self._sides):
+            if graph.edges:
+                priors = joint_table(self._probabilities, side)[:, :, 1].sum(axis=1)
+                decoders[side] = _native(graph.matrix, priors, self._options)
+        return decoders
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        syndromes, possible = self._screened(syndromes)
+        qubits = np.arange(self.code.n)
+        table = joint_table(self._probabilities, 1)
+        z_given_x = table[:, :, 1] / table.sum(axis=2)
+        corrections = np.zeros((len(syndromes), 2, len(qubits)), np.uint8)
+        iterations = np.zeros((len(syndromes), 2), np.int32)
+        with LOCK:
+            for side, decoder in self._native.items():
+                part = syndromes.take(self._sides[side][0], axis=1)
+                for shot in np.flatnonzero(part.any(axis=1)):
+                    if side == 1 and self._options.correlated:
+                        decoder.update_channel_probs(z_given_x[qubits, corrections[shot, 0]])
+                    corrections[shot, side] = decoder.decode(part[shot])
+                    iterations[shot, side] = decoder.iter
+        flat = corrections.reshape(len(syndromes), -1)
+        return DecodeResult(flat, possible, iterations.max(axis=1))
+
+
+def build(problem: Problem, options: Options) -> Decoder:
+    flag(options.correlated, "correlated")
+    if isinstance(problem.source, StabilizerCode):
+        return _CSS(problem, problem.source, options)
+    if options.correlated:
+        raise InputError("it is for CSS codes; on a model, use bposd")
+    optional("ldpc", "peers")
+    return BySide(problem, partial(_Binary, options=options))

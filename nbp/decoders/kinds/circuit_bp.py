@@ -1,0 +1,95 @@
+"""Factored, layered min-sum with relay legs."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from nbp.decoders.base import Decoder
+from nbp.decoders.committee import Voting
+from nbp.decoders.effort import PRESETS
+from nbp.decoders.layered import LayeredDecoder
+from nbp.decoders.relay import MAX_BITS, Relay, Schedule
+from nbp.graph import factoring
+from nbp.graph.classes import LayerWeights, one_class
+from nbp.graph.factoring import Factored
+from nbp.graph.merging import Merged
+from nbp.problem import Problem
+from nbp.values import Array, flag, number, one_of, whole
+
+ACCURATE_MEMBERS = 64
+LONG = 20  # Rounds, about.
+
+
+@dataclass(frozen=True)
+class Options:
+    """conf/decoder/circuit_bp.yaml explains each."""
+
+    preset: str = "fast"
+    iterations: int | None = None
+    legs: int | None = None
+    leg_iterations: int = 8
+    gamma: float = 0.15
+    scale: float | None = None
+    offset: float = 0.0
+    osd: bool = True
+    factor: bool = True
+    bits: int = MAX_BITS
+    members: int | None = None
+    jitter: float = 1.2
+    quick: int = 0
+    agree: int = 4
+    seed: int = 0
+
+    def voting(self) -> Voting:
+        usual = 1 if one_of(self.preset, "preset", PRESETS) == "fast" else ACCURATE_MEMBERS
+        members = whole(_given(self.members, usual), "members", 1, 4096)
+        return Voting(members, whole(self.quick, "quick"), whole(self.agree, "agree", 1))
+
+    def schedule(self, factored: Factored, trained_for: int | None = None) -> Schedule:
+        """Where every part is an edge, OSD finishes a stuck shot better than more legs do."""
+        iterations = trained_for or plain_iterations(factored)
+        legs = 1 if factored.graphlike else 3
+        if not self.osd:
+            legs = 12
+        elif factored.graphlike and factored.length > LONG and self.voting().members == 1:
+            # Some place in a long record is always stuck, and would use up every iteration.
+            iterations = min(iterations, 4)
+        gamma = number(self.gamma, "gamma", 0, 0.4)
+        return Schedule(
+            iterations=whole(_given(self.iterations, iterations), "iterations", 1, 10**6),
+            legs=whole(_given(self.legs, legs), "legs", 1, 1000),
+            leg_iterations=whole(self.leg_iterations, "leg_iterations", 1, 10**4),
+            gamma=(-gamma, gamma),
+            osd=flag(self.osd, "osd"),
+            jitter=number(self.jitter, "jitter", 0, 10),
+            bits=whole(self.bits, "bits", 4, MAX_BITS),
+            seed=whole(self.seed, "seed"),
+        )
+
+    def factoring(self, problem: Problem, priors: Array) -> Factored:
+        if not flag(self.factor, "factor"):
+            return factoring.whole(Merged.of(problem.symptoms, problem.detectors, priors))
+        return problem.factored if priors is problem.port_priors else problem.factor(priors)
+
+
+def _given(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def plain_iterations(factored: Factored) -> int:
+    return 8 if factored.graphlike else 16
+
+
+def plain_scale(factored: Factored) -> float:
+    return 0.95 if factored.graphlike else 0.9
+
+
+def _engine(options: Options, problem: Problem, priors: Array) -> Relay:
+    factored = options.factoring(problem, priors)
+    classes = one_class(factored)
+    scale = number(_given(options.scale, plain_scale(factored)), "scale", 0, 2, strict=True)
+    weights = LayerWeights.plain(classes, 2, scale, number(options.offset, "offset", 0, 8))
+    return Relay(factored, classes, weights, options.schedule(factored))
+
+
+def build(problem: Problem, options: Options) -> Decoder:
+    return LayeredDecoder(problem, partial(_engine, options), options.voting())

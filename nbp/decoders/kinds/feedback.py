@@ -1,0 +1,21 @@
+"""BP that retries with one qubit of a frustrated check biased."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from nbp.decoders import plain_bp, retry
+from nbp.decoders.base import Decoder
+from nbp.decoders.plain_bp import BPOptions
+from nbp.problem import Problem
+from nbp.values import one_of
+
+
+@dataclass(frozen=True)
+class Options(BPOptions):
+    attempts: int = 100
+
+
+def build(problem: Problem, options: Options) -> Decoder:
+    one_of(options.base, "base", ("bp4", "supernode"))
+    wrap = partial(retry.Feedback, attempts=options.attempts, seed=options.seed or 0)
+    return plain_bp.decoder(problem, options, wrap)

@@ -1,0 +1,52 @@
+"""Relay-BP as Müller et al. (2025) publish it: flooding min-sum with memory, on each side alone."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from nbp.decoders.base import Decoder
+from nbp.decoders.by_side import BySide
+from nbp.decoders.committee import Voting
+from nbp.decoders.layered import LayeredDecoder
+from nbp.decoders.relay import Relay, Schedule
+from nbp.graph import factoring
+from nbp.graph.classes import LayerWeights, one_class
+from nbp.graph.merging import Merged
+from nbp.problem import Problem
+from nbp.values import Array, number, whole
+
+
+@dataclass(frozen=True)
+class Options:
+    solutions: int
+    iterations: int
+    gamma0: float
+    legs: int
+    leg_iterations: int
+    gamma_low: float
+    gamma_high: float
+    seed: int = 0
+
+
+def _engine(schedule: Schedule, gamma0: float, problem: Problem, priors: Array) -> Relay:
+    factored = factoring.whole(Merged.of(problem.symptoms, problem.detectors, priors))
+    classes = one_class(factored)
+    weights = LayerWeights.plain(classes, 2, 1.0)
+    weights.memory[0] = gamma0
+    return Relay(factored, classes, weights, schedule)
+
+
+def build(problem: Problem, options: Options) -> Decoder:
+    low = number(options.gamma_low, "gamma_low", -0.99, 0.99)
+    schedule = Schedule(
+        iterations=whole(options.iterations, "iterations", 1, 10**6),
+        legs=whole(options.legs, "legs", 1, 10**4),
+        leg_iterations=whole(options.leg_iterations, "leg_iterations", 1, 10**4),
+        gamma=(low, number(options.gamma_high, "gamma_high", low, 0.99)),
+        solutions=whole(options.solutions, "solutions", 1),
+        parallel=True,
+        osd=False,
+        seed=whole(options.seed, "seed"),
+    )
+    engine_for = partial(_engine, schedule, number(options.gamma0, "gamma0", -0.99, 0.99))
+    alone = Voting(members=1, quick=0, agree=1)
+    return BySide(problem, partial(LayeredDecoder, engine_for=engine_for, voting=alone))

@@ -1,0 +1,56 @@
+"""Tesseract (Aghababaie Beni et al., 2025), a search for the likeliest error."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nbp.decoders.base import Decoder
+from nbp.decoders.peers import Predictor, whole_model
+from nbp.errors import InputError
+from nbp.problem import Problem
+from nbp.resources import optional
+from nbp.values import Array, whole
+
+
+@dataclass(frozen=True)
+class Options:
+    beam: int
+    queue: int
+    orders: int
+    seed: int
+
+
+class Tesseract(Predictor):
+    def __init__(self, problem: Problem, options: Options) -> None:
+        super().__init__(problem)
+        self._options = options
+        _ = self._native
+
+    @cached_property
+    def _native(self) -> Any:
+        package = optional("tesseract_decoder", "circuit-peers")
+        options = self._options
+        dem = whole_model(self.problem)
+        orders = whole(options.orders, "orders", 1)
+        config = package.tesseract.TesseractConfig(
+            dem,
+            det_beam=whole(options.beam, "beam", 1),
+            beam_climbing=True,
+            pqlimit=whole(options.queue, "queue", 1),
+            det_orders=package.utils.build_det_orders(
+                dem, orders, seed=whole(options.seed, "seed")
+            ),
+        )
+        try:
+            return config.compile_decoder()
+        except ValueError as error:
+            raise InputError(f"Tesseract refuses the model: {error}") from None
+
+    def _observables(self, syndromes: Array) -> Array:
+        return np.asarray(self._native.decode_batch(syndromes.astype(bool)))
+
+
+def build(problem: Problem, options: Options) -> Decoder:
+    return Tesseract(problem, options)

@@ -1,0 +1,179 @@
+"""The engine of fixed-point min-sum: a factored graph, weights by class, and legs."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.graph.classes import ON_EDGES, ON_VARIABLES, Classes, LayerWeights
+from nbp.graph.factoring import Factored
+from nbp.graph.merging import mixed
+from nbp.kernels import lifting, local_osd, min_sum, relay
+from nbp.kernels.lifting import Rows, rows_of
+from nbp.kernels.simd import SHORT_LANES, aligned
+from nbp.values import Array
+
+MAX_BITS = 12
+SMALLEST_RANGE = 16  # Nats that a message can reach, however few its bits.
+
+
+@dataclass(frozen=True)
+class Schedule:
+    iterations: int  # Of the first leg.
+    legs: int
+    leg_iterations: int
+    gamma: tuple[float, float]  # The range of the later legs' memory strengths.
+    solutions: int = 1
+    parallel: bool = False  # As Relay-BP is published: flooding, and legs that start afresh.
+    osd: bool = True
+    jitter: float = 0.0
+    bits: int = MAX_BITS
+    seed: int = 0
+
+    @property
+    def unit(self) -> float:
+        """Steps to a nat."""
+        return min(min_sum.UNIT, 2 ** (self.bits - 1) / SMALLEST_RANGE)
+
+
+def _fraction(value: Any) -> Any:
+    return np.clip(np.rint(value * 2.0**15), 1 - 2**15, 2**15 - 1).astype(np.int16)
+
+
+def _vectors(count: int) -> Array:
+    return aligned((count, SHORT_LANES), np.int16)
+
+
+def weight_table(weights: LayerWeights, unit: float) -> Array:
+    """(stages, rows) shorts: three rows for each class of edges, then of variables."""
+    rows = {}
+    for kind, values in weights.arrays().items():
+        if kind in ("offset", "shift"):
+            rows[kind] = np.rint(np.clip(values, -16, 16) * unit).astype(np.int16)
+        else:
+            rows[kind] = _fraction(values if kind == "memory" else values - 1)
+    blocks = [np.stack([rows[kind] for kind in kinds], -1) for kinds in (ON_EDGES, ON_VARIABLES)]
+    return np.hstack([block.reshape(weights.stages, -1) for block in blocks])
+
+
+class Relay:
+    """Solves for components, and turns those into errors."""
+
+    def __init__(
+        self, factored: Factored, classes: Classes, weights: LayerWeights, schedule: Schedule
+    ) -> None:
+        self.factored = factored
+        self.schedule = schedule
+        self._table = weight_table(weights, schedule.unit)
+        graph = factored.graph
+        degree = int(np.bincount(graph.edge_variable).max(initial=1))
+        room = (min_sum.BELIEF_LIMIT - min_sum.BIAS_LIMIT) // degree
+        by_edge = len(classes.edge_keys) > 1 or bool((weights.variable != 1).any())
+        self._graph = min_sum.Graph(
+            graph.check_start.astype(np.uint32),
+            graph.edge_variable.astype(np.uint32),
+            np.append(3 * classes.edges, 0).astype(np.uint32),  # An empty check reads one more.
+            (3 * (len(classes.edge_keys) + classes.variables)).astype(np.uint32),
+            mixed(np.arange(graph.variables)).astype(np.int16),
+            min(room, 2 ** (schedule.bits - 1) - 1),
+            by_edge,
+        )
+        # Memory on the components is all that untrained legs need, and it is far cheaper.
+        self._weighted = graph.variables if by_edge else factored.count
+        self._matrix = local_osd.matrix_of(graph.matrix[len(factored.tied) :, : factored.count])
+        self._observed = np.flatnonzero(factored.components[:, factored.detectors :].getnnz(axis=1))
+        self._lifting = _lifting(factored)
+        self._memory = threading.local()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_memory"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _memory=threading.local())
+
+    def _plan(self, complete: bool) -> relay.Plan:
+        schedule = self.schedule
+        detectors = self.factored.detectors
+        low, high = schedule.gamma
+        first_required = int((~self.factored.bearing[:detectors]).sum())
+        return relay.Plan(
+            first=schedule.iterations,
+            later=schedule.leg_iterations,
+            legs=schedule.legs,
+            solutions=schedule.solutions,
+            centre=int(_fraction((low + high) / 2)),
+            spread=int(_fraction((high - low) / 2)),
+            clear=schedule.parallel,
+            jitter=round(schedule.jitter * schedule.unit),
+            seed=schedule.seed % (1 << 63),
+            first_required=first_required,
+            osd=schedule.osd,
+            complete=complete,
+            grow=not self.factored.graphlike,
+        )
+
+    def _scratch(self, by_shot: bool) -> tuple[relay.Detectors, min_sum.State]:
+        """This thread's working memory, kept between calls."""
+        name = "by_shot" if by_shot else "shared"
+        if not hasattr(self._memory, name):
+            setattr(self._memory, name, self._new_scratch(by_shot))
+        scratch: tuple[relay.Detectors, min_sum.State] = getattr(self._memory, name)
+        return scratch
+
+    def _new_scratch(self, by_shot: bool) -> tuple[relay.Detectors, min_sum.State]:
+        factored = self.factored
+        graph = factored.graph
+        detectors = relay.Detectors(
+            order=factored.detector_order,
+            matrix=self._matrix,
+            work=local_osd.workspace(factored.detectors, factored.count),
+            observed=self._observed,
+            syndrome=np.empty(factored.detectors, np.uint8),
+            key=np.empty(factored.count, np.int32),
+        )
+        state = min_sum.State(
+            belief=_vectors(graph.variables),
+            bias=_vectors(self._weighted),
+            earlier=_vectors(graph.variables if self.schedule.parallel else 0),
+            mean=_vectors(factored.count),
+            prior=_vectors(graph.variables if by_shot else 0),
+            message=_vectors(graph.edges),
+            syndrome=_vectors(graph.checks),
+            weight=_vectors(self._table.shape[1]),
+            lane=_vectors(min_sum.LANE_ROWS),
+            node=_vectors(2 * graph.check_weights.max(initial=0)),
+        )
+        return detectors, state
+
+    def quantised(self, costs: Array) -> Array:
+        """(rows, errors) costs as the kernel's priors."""
+        return self.factored.on_variables(np.rint(costs * self.schedule.unit).astype(np.int16))
+
+    def run(self, tasks: relay.Tasks, complete: bool) -> relay.Output:
+        """With `complete`, a solved task explains every side, and not just the observables'."""
+        count = len(tasks.shot)
+        out = relay.Output(
+            np.zeros((count, (self.factored.count + 63) // 64), np.uint64),
+            np.ones(count, bool),
+            np.zeros(count, np.int32),
+            np.full(count, min_sum.BELIEF_LIMIT, np.int32),
+        )
+        detectors, state = self._scratch(len(tasks.priors) > 1)
+        relay.run(self._graph, self._table, self._plan(complete), detectors, state, tasks, out)
+        return out
+
+    def errors(self, tasks: relay.Tasks, solutions: Array, costs: Array) -> Rows:
+        """The errors of each task's solution."""
+        longest = int(np.diff(self._lifting.recipes.start).max(initial=1))
+        room = longest * int(np.bitwise_count(solutions).sum())
+        return lifting.lift(self._lifting, costs, solutions, tasks.shot, tasks.member, room)
+
+
+def _lifting(factored: Factored) -> lifting.Lifting:
+    parts = factored.parts
+    shared = np.flatnonzero(parts.getnnz(axis=1) > 1)
+    first_part = parts.indices[parts.indptr[shared]]
+    sharing = sp.csr_matrix((np.ones(len(shared)), (first_part, shared)), parts.shape[::-1])
+    return lifting.Lifting(rows_of(sharing), rows_of(parts), rows_of(factored.recipes))

@@ -1,0 +1,134 @@
+"""Decoders from the weights of layered min-sum, on their own model or on one like it."""
+
+import warnings
+from dataclasses import asdict, fields, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder
+from nbp.decoders.kinds.circuit_bp import Options, plain_scale
+from nbp.decoders.layered import LayeredDecoder
+from nbp.decoders.relay import Relay
+from nbp.errors import InputError
+from nbp.graph.classes import Classes, LayerWeights, by_structure
+from nbp.graph.factoring import Factored
+from nbp.graph.merging import row_hashes
+from nbp.problem import ModelProblem, Problem
+from nbp.trained import TrainedLayers
+from nbp.values import Array, Settings, no_effect, whole
+
+RELATED = 0.5  # The share of a model's edges that must have a class with weights.
+LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that the weights have settled.
+
+
+def untrained(problem: ModelProblem, iterations: int) -> TrainedLayers:
+    """The weights of `circuit_bp`, in the shape that training starts from."""
+    factored = problem.factored
+    classes = by_structure(factored)
+    stages = whole(iterations, "iterations", 1, 1000) + 1
+    return TrainedLayers(
+        problem=problem,
+        weights=LayerWeights.plain(classes, stages, plain_scale(factored)),
+        edge_keys=classes.edge_keys,
+        variable_keys=classes.variable_keys,
+    )
+
+
+def _matches(keys: Array, known: Array) -> tuple[Array, Array]:
+    """The places in `keys` and in `known` of those that are in both."""
+    _, here, there = np.intersect1d(keys, known, return_indices=True)
+    return here, there
+
+
+def weights_on(trained: TrainedLayers, factored: Factored) -> tuple[Classes, LayerWeights]:
+    """The weights on a graph's own classes. A class that was not trained gets plain ones."""
+    classes = by_structure(factored)
+    weights = LayerWeights.plain(classes, trained.weights.stages, plain_scale(factored))
+    known = classes._replace(edge_keys=trained.edge_keys, variable_keys=trained.variable_keys)
+    for kind, values in weights.arrays().items():
+        here, there = _matches(classes.keys(kind), known.keys(kind))
+        values[:, here] = getattr(trained.weights, kind)[:, there]
+    return classes, weights
+
+
+def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None:
+    """Each error's odds, changed as training changed those of the errors with its symptom."""
+    if trained.priors is None:
+        return None
+    old = trained.problem.factored.merged
+    new = problem.factored.merged
+    if not np.array_equal(row_hashes(old.symptoms), row_hashes(new.symptoms)):
+        warnings.warn(
+            f"the priors that were learned for {trained.problem} do not apply to {problem}, "
+            "which has other errors; it keeps its own",
+            stacklevel=2,
+        )
+        return None
+    change = logit(old.chances(trained.priors)) - logit(old.chances(trained.problem.port_priors))
+    priors = problem.port_priors
+    by_error = new.members.T @ change
+    return np.asarray(expit(logit(priors) + np.where(priors > 0.5, -by_error, by_error)))
+
+
+def for_model(trained: TrainedLayers, model: ErrorModel) -> TrainedLayers:
+    """The weights moved to a model of like structure."""
+    source = trained.problem.source
+    if model.dem == source.dem:
+        return trained
+    problem = ModelProblem(model)
+    classes, weights = weights_on(trained, problem.factored)
+    matched = np.isin(classes.edge_keys, trained.edge_keys)[classes.edges]
+    share = float(matched.mean()) if len(matched) else 0.0
+    if share < RELATED:
+        raise InputError(
+            f"the checkpoint is for {source}, and {model} is not like it: "
+            f"only {share:.0%} of its edges are of a kind that was trained"
+        )
+    if share < 1:
+        warnings.warn(
+            f"{np.count_nonzero(~matched):,} of the {len(matched):,} edges of {model} are of no "
+            f"kind that {source} has, and get untrained weights",
+            stacklevel=2,
+        )
+    return replace(
+        trained,
+        problem=problem,
+        weights=weights,
+        edge_keys=classes.edge_keys,
+        variable_keys=classes.variable_keys,
+        priors=_moved_priors(trained, problem),
+        history=replace(trained.history, moved_from=source.name),
+        integers={},
+    )
+
+
+def _options(trained: TrainedLayers, preset: str, changes: Settings) -> Options:
+    allowed = [field.name for field in fields(Options) if field.name not in (*LEARNED, "preset")]
+    chosen = dict(trained.accurate) if preset == "accurate" else {}
+    chosen.update({key: value for key, value in changes.items() if value is not None})
+    if "osd_order" in chosen:
+        whole(chosen.pop("osd_order"), "osd_order")
+        no_effect("osd_order", "on a model, OSD is of order 0")
+    if wrong := set(chosen) - set(allowed):
+        raise InputError(f"unknown option {min(wrong)!r}; expected one of {', '.join(allowed)}")
+    return Options(preset=preset, **chosen)
+
+
+def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings:
+    """All beside the weights that decides the decoder's answers."""
+    return asdict(_options(trained, preset, changes))
+
+
+def _engine(trained: TrainedLayers, options: Options, problem: Problem, priors: Array) -> Relay:
+    factored = options.factoring(problem, priors)
+    schedule = options.schedule(factored, trained.weights.stages - 1)
+    return Relay(factored, *weights_on(trained, factored), schedule)
+
+
+def decoder(trained: TrainedLayers, preset: str, changes: Settings) -> Decoder:
+    options = _options(trained, preset, changes)
+    engine_for = partial(_engine, trained, options)
+    return LayeredDecoder(trained.learned_problem, engine_for, options.voting())

@@ -1,0 +1,60 @@
+"""What an evaluation decodes: a code or a circuit, at each of its error rates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from nbp.catalog import build_circuit
+from nbp.circuits.error_model import ErrorModel
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
+from nbp.formats.recordings import Recording
+from nbp.noise import Noise
+from nbp.problem import CodeProblem, ModelProblem, Problem
+from nbp.values import Settings
+
+DEFAULT_RATES = (0.02, 0.04, 0.06, 0.08)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`facts` are what a result file records to know it again, whatever the rates."""
+
+    name: str
+    facts: Settings
+    problems: Mapping[float | None, Problem]  # By p, which a model from a file does not have.
+    recording: Recording | None = None  # In place of sampled shots.
+
+
+def of_code(code: StabilizerCode, noise: Noise, rates: Sequence[float]) -> Subject:
+    problems: dict[float | None, Problem] = {}
+    for p in rates:
+        noise.at(code, p)
+        problems[p] = CodeProblem(code, noise, p)
+    return Subject(code.name, CodeProblem(code).facts(), problems)
+
+
+def of_model(model: ErrorModel, rates: Sequence[float]) -> Subject:
+    if rates:
+        raise InputError(f"p= needs a named circuit, and {model} has its own probabilities")
+    problem = ModelProblem(model)
+    return Subject(model.name, problem.facts(), {None: problem})
+
+
+def of_circuit(config: Settings, rates: Sequence[float]) -> Subject:
+    """A circuit's config, at `rates` or else at its own p."""
+    if "p" not in config:
+        return of_model(build_circuit(config), rates)
+    problems: dict[float | None, Problem] = {
+        p: ModelProblem(build_circuit({**config, "p": p})) for p in rates or [config["p"]]
+    }
+    # Any one rate tells the circuit from others, so long as it is always the same.
+    reference = ModelProblem(build_circuit({**config, "p": 0.001}))
+    facts = {**reference.facts(), "basis": str(config.get("basis", "Z")).upper()}
+    return Subject(reference.name, facts, problems)
+
+
+def recorded(subject: Subject, recording: Recording) -> Subject:
+    if len(subject.problems) > 1:
+        raise InputError("recorded shots have one noise, so give one p, which is then the prior")
+    facts = {**subject.facts, "recording": recording.digest()}
+    return Subject(subject.name, facts, subject.problems, recording)

@@ -1,0 +1,97 @@
+"""The arrays of a decoder file that holds flooding BP4."""
+
+from dataclasses import asdict
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.codes.hints import Hints
+from nbp.codes.stabilizer import Entry, StabilizerCode, Structure
+from nbp.codes.symmetry import row_images
+from nbp.errors import InputError
+from nbp.graph.tanner import TannerGraph
+from nbp.graph.weights import PLAIN, BPWeights
+from nbp.problem import CodeProblem
+from nbp.trained import TrainedBP4
+from nbp.values import Array, Settings, Sparse
+
+
+def facts(trained: TrainedBP4) -> Settings:
+    code = trained.code
+    sizes = {"n": code.n, "k": code.k}
+    return {"name": code.name, "family": code.family, **sizes, "bp": asdict(code.hints)}
+
+
+def arrays(trained: TrainedBP4) -> dict[str, Array]:
+    code = trained.code
+    graph = trained.graph
+    integers = {
+        "graph.start": graph.check_start,
+        "graph.qubit": graph.edge_variable,
+        "graph.pauli": graph.edge_symbol,
+        "code.shifts": np.reshape(code.shifts, (-1, 2 * code.n)),
+        "code.mirrors": np.reshape(code.mirrors, (-1, 2 * code.n)),
+    }
+    matrices = {
+        "code.checks": code.symplectic,
+        "code.logicals": code.logicals,
+        "graph.redundant": graph.redundant,
+    }
+    for name, matrix in matrices.items():
+        integers[f"{name}.start"] = matrix.indptr
+        integers[f"{name}.column"] = matrix.indices
+    result = {name: np.ascontiguousarray(array, np.int32) for name, array in integers.items()}
+    floats = {"prior": trained.prior, "likelihood": trained.likelihood}
+    return result | {name: np.ascontiguousarray(x, np.float32) for name, x in floats.items()}
+
+
+def _matrix(arrays: dict[str, Array], name: str, width: int) -> Sparse:
+    start = arrays[f"{name}.start"]
+    column = arrays[f"{name}.column"]
+    matrix = sp.csr_matrix((np.ones(len(column), np.uint8), column, start), (len(start) - 1, width))
+    matrix.check_format(full_check=True)
+    return matrix
+
+
+def _code(facts: Settings, arrays: dict[str, Array], n: int) -> StabilizerCode:
+    structure = Structure(
+        shifts=list(arrays["code.shifts"]),
+        mirrors=list(arrays["code.mirrors"]),
+        logicals=_matrix(arrays, "code.logicals", 2 * n),
+    )
+    code = StabilizerCode(
+        _matrix(arrays, "code.checks", 2 * n),
+        name=str(facts["name"]),
+        structure=structure,
+        entry=Entry(str(facts["family"]), Hints(**facts["bp"])),
+    )
+    for symmetry in code.shifts + code.mirrors:
+        permutes = np.array_equal(np.sort(symmetry), np.arange(2 * n))
+        if not permutes or (row_images(symmetry, code.symplectic) < 0).any():
+            raise InputError("a symmetry does not map its checks to checks")
+    return code
+
+
+def build(header: Settings, arrays: dict[str, Array]) -> TrainedBP4:
+    """Kernels do not check their indices, so everything that becomes one is checked here."""
+    prior = arrays["prior"]
+    likelihood = arrays["likelihood"]
+    code = _code(header["code"], arrays, len(prior))
+    graph = TannerGraph.from_code(code, _matrix(arrays, "graph.redundant", code.m))
+    stored = arrays["graph.start"], arrays["graph.qubit"], arrays["graph.pauli"]
+    derived = graph.check_start, graph.edge_variable, graph.edge_symbol
+    if not all(map(np.array_equal, stored, derived)) or not graph.redundant.getnnz(axis=1).all():
+        raise InputError("its graph does not match its code")
+    for ratios in (prior, likelihood):
+        if ratios.shape != (code.n, 3) or not np.isfinite(ratios).all():
+            raise InputError("its priors are not three finite numbers a qubit")
+    kinds = [*PLAIN, "offset"] if "weights.offset" in arrays else PLAIN
+    weights = BPWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in kinds})
+    weights.require_fit(graph)
+    return TrainedBP4(
+        problem=CodeProblem(code),
+        graph=graph,
+        prior=prior.copy(),
+        likelihood=likelihood.copy(),
+        weights=weights,
+    )

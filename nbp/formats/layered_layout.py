@@ -1,0 +1,78 @@
+"""The arrays of a decoder file that holds layered min-sum for a detector error model."""
+
+import zlib
+from functools import lru_cache
+
+import numpy as np
+import stim
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.stim_models import MAX_BYTES
+from nbp.errors import InputError
+from nbp.graph.classes import PLAIN, LayerWeights
+from nbp.problem import ModelProblem
+from nbp.trained import TrainedLayers
+from nbp.values import Array, Settings, as_probabilities, whole
+
+
+def facts(trained: TrainedLayers) -> Settings:
+    model = trained.problem.source
+    return {
+        "name": model.name,
+        "detectors": model.num_detectors,
+        "errors": model.num_errors,
+        "observables": model.num_observables,
+        "rounds": model.rounds,
+    }
+
+
+@lru_cache(maxsize=2)  # Training saves one model many times.
+def _texts(model: ErrorModel) -> dict[str, Array]:
+    texts = {"model.dem": str(model.dem)}
+    if model.circuit is not None:
+        texts["model.circuit"] = str(model.circuit)
+    return {key: np.frombuffer(zlib.compress(x.encode()), np.uint8) for key, x in texts.items()}
+
+
+def _text(packed: Array) -> str:
+    stream = zlib.decompressobj()
+    content = stream.decompress(packed.tobytes(), MAX_BYTES)
+    if not stream.eof:
+        raise InputError("its model is cut off, or too large")
+    return content.decode()
+
+
+def arrays(trained: TrainedLayers) -> dict[str, Array]:
+    result = dict(_texts(trained.problem.source))
+    result["classes.edges"] = np.ascontiguousarray(trained.edge_keys, np.int64)
+    result["classes.variables"] = np.ascontiguousarray(trained.variable_keys, np.int64)
+    if trained.priors is not None:
+        result["priors"] = np.ascontiguousarray(trained.priors, np.float64)
+    return result
+
+
+def build(header: Settings, arrays: dict[str, Array]) -> TrainedLayers:
+    known = header["model"]
+    circuit = stim.Circuit(_text(arrays["model.circuit"])) if "model.circuit" in arrays else None
+    model = ErrorModel(
+        stim.DetectorErrorModel(_text(arrays["model.dem"])),
+        name=str(known["name"]),
+        circuit=circuit,
+        rounds=None if known["rounds"] is None else whole(known["rounds"], "rounds", 1),
+    )
+    edge_keys = arrays["classes.edges"].astype(np.int64).ravel()
+    variable_keys = arrays["classes.variables"].astype(np.int64).ravel()
+    weights = LayerWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in PLAIN})
+    weights.require_fit(len(edge_keys), len(variable_keys))
+    priors = None
+    if "priors" in arrays:
+        priors = as_probabilities(arrays["priors"], "priors").astype(np.float64)
+        if priors.shape != (model.num_errors,):
+            raise InputError("its priors do not match its model")
+    return TrainedLayers(
+        problem=ModelProblem(model),
+        weights=weights,
+        edge_keys=edge_keys,
+        variable_keys=variable_keys,
+        priors=priors,
+    )

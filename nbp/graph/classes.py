@@ -1,0 +1,109 @@
+"""Weights of layered min-sum, shared by classes of edges and variables that look alike."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.errors import InputError
+from nbp.graph.factoring import Factored
+from nbp.graph.merging import mixed
+from nbp.values import Array
+
+# Each kind of weight with its range, in the order in which the kernels expect them.
+ON_EDGES = {"variable": (0.05, 1.95), "check": (0.05, 1.95), "offset": (-8.0, 8.0)}
+ON_VARIABLES = {"channel": (0.05, 1.95), "shift": (-8.0, 8.0), "memory": (-0.6, 0.6)}
+RANGES = ON_EDGES | ON_VARIABLES
+PLAIN = {"variable": 1.0, "check": 1.0, "offset": 0.0, "channel": 1.0, "shift": 0.0, "memory": 0.0}
+
+
+class Classes(NamedTuple):
+    """The class of each edge and variable, and a key that names each class in any graph."""
+
+    edges: Array
+    variables: Array
+    edge_keys: Array
+    variable_keys: Array
+
+    @classmethod
+    def of_keys(cls, on_edges: Array, on_variables: Array) -> "Classes":
+        edge_keys, edges = np.unique(on_edges.view(np.int64), return_inverse=True)
+        variable_keys, variables = np.unique(on_variables.view(np.int64), return_inverse=True)
+        return cls(edges, variables, edge_keys, variable_keys)
+
+    def of(self, kind: str) -> Array:
+        return self.edges if kind in ON_EDGES else self.variables
+
+    def keys(self, kind: str) -> Array:
+        return self.edge_keys if kind in ON_EDGES else self.variable_keys
+
+
+def one_class(factored: Factored) -> Classes:
+    graph = factored.graph
+    return Classes.of_keys(np.zeros(graph.edges, np.int64), np.zeros(graph.variables, np.int64))
+
+
+def _key(*numbers: Array | int) -> Array:
+    word = np.zeros(1, np.uint64)
+    for part in numbers:
+        word = mixed(word ^ np.asarray(part).astype(np.uint64))
+    return word
+
+
+def by_structure(factored: Factored) -> Classes:
+    """Classes from degrees alone, so they do not change with p, the rounds or the errors' order.
+
+    A component is known by its side, its number of detectors and the size of its tie; an error by
+    its number of parts and their sides; and an edge by its variable, and by its tie or detector.
+    """
+    graph = factored.graph
+    ties = len(factored.tied)
+    detectors = factored.components[:, : factored.detectors].getnnz(axis=1)
+    component = _key(1, factored.bearing_components, detectors, factored.parts.getnnz(axis=0))
+    bearing_parts = factored.parts @ factored.bearing_components.astype(np.int64)
+    variable = factored.on_variables(_key(2, factored.parts.getnnz(axis=1), bearing_parts))
+    variable[: factored.count] = component
+    check = np.concatenate([component[factored.tied], _key(3, np.zeros(graph.checks - ties))])
+    return Classes.of_keys(_key(check[graph.edge_check], variable[graph.edge_variable]), variable)
+
+
+@dataclass(frozen=True, eq=False)
+class LayerWeights:
+    """Float32 (stages, classes) weights; kernels/min_sum.py has the equations.
+
+    Iteration t of the first leg has stage t, or else the last but one. Later legs have the last.
+    """
+
+    variable: Array
+    check: Array
+    offset: Array
+    channel: Array
+    shift: Array
+    memory: Array
+
+    @classmethod
+    def plain(
+        cls, classes: Classes, stages: int, scale: float, offset: float = 0.0
+    ) -> "LayerWeights":
+        values = PLAIN | {"check": scale, "offset": offset}
+        return cls(
+            **{
+                kind: np.full((stages, len(classes.keys(kind))), value, np.float32)
+                for kind, value in values.items()
+            }
+        )
+
+    @property
+    def stages(self) -> int:
+        return len(self.check)
+
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def require_fit(self, edge_classes: int, variable_classes: int) -> None:
+        for kind, array in self.arrays().items():
+            shape = max(self.stages, 2), edge_classes if kind in ON_EDGES else variable_classes
+            if array.shape != shape:
+                raise InputError(f"{kind} weights: expected shape {shape}, got {array.shape}")
+            if not np.isfinite(array).all():
+                raise InputError(f"{kind} weights: expected finite values, got NaN or infinity")

@@ -1,0 +1,169 @@
+"""Factoring a binary problem, which is to a circuit what BP4 is to a code.
+
+A Y-like error makes 4-cycles with its X and Z parts, and they defeat BP. So each distinct
+one-sided symptom becomes a *component*, and detectors see components only. A *tie* check makes a
+component the XOR of the errors that contain it. The method is that of Maan et al. (GARI, 2025).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2
+from nbp.graph import sides
+from nbp.graph.merging import Merged, distinct_rows, odd_chances
+from nbp.graph.tanner import TannerGraph
+from nbp.values import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Factored:
+    """The variables of `graph` are the components, and then the errors that stand in ties.
+
+    A component that shares no error with another needs no tie: it is its own error. A problem that
+    does not factor has only such components.
+    """
+
+    merged: Merged
+    side: Array  # Of each detector, and then of each observable.
+    components: Sparse  # (components, detectors + observables)
+    parts: Sparse  # (errors, components)
+    recipes: Sparse  # (components, errors): errors that add up to each component alone.
+
+    @property
+    def detectors(self) -> int:
+        return self.merged.detectors
+
+    @property
+    def count(self) -> int:
+        """The number of components."""
+        return int(self.components.shape[0])
+
+    @cached_property
+    def bearing(self) -> Array:
+        """Flags the detectors and observables on a side with an observable; all, if none is."""
+        observed = self.side[self.detectors :]
+        return np.isin(self.side, observed if len(observed) else self.side)
+
+    @cached_property
+    def bearing_components(self) -> Array:
+        return np.asarray(self.bearing[self.components.indices[self.components.indptr[:-1]]])
+
+    @cached_property
+    def tied(self) -> Array:
+        """The components that have a tie, in the order of the schedule."""
+        tied = np.unique(self.parts[self.parts.getnnz(axis=1) > 1].indices)
+        # The other side's news reaches the observables' side in the same sweep. Ties of one weight
+        # follow each other, which spares the CPU wrong guesses at the end of a loop.
+        weights = self.parts.getnnz(axis=0)[tied]
+        return np.asarray(tied[np.lexsort((weights, self.bearing_components[tied]))])
+
+    @cached_property
+    def error_variable(self) -> Array:
+        """The variable that holds each error's prior."""
+        variable = self.parts.indices[self.parts.indptr[:-1]].astype(np.int64)
+        in_ties = self.parts.T.tocsr()[self.tied].indices
+        first = np.sort(np.unique(in_ties, return_index=True)[1])  # Close to their order of use.
+        variable[in_ties[first]] = self.count + np.arange(len(first))
+        return np.asarray(variable)
+
+    @cached_property
+    def detector_order(self) -> Array:
+        """The detectors in the order of the schedule: those that bear on observables last."""
+        return np.argsort(self.bearing[: self.detectors], kind="stable")
+
+    @cached_property
+    def graph(self) -> TannerGraph:
+        """The ties, and then the detectors in `detector_order`."""
+        variables = max(self.count, int(self.error_variable.max(initial=-1)) + 1)
+        own = gf2.selection(self.tied, variables)
+        errors = self.parts.T.tocsr()[self.tied] @ gf2.selection(self.error_variable, variables)
+        detectors = self.components.T.tocsr()[self.detector_order]
+        detectors.resize(self.detectors, variables)
+        return TannerGraph.from_binary(sp.vstack([own + errors, detectors]))
+
+    def on_variables(self, on_errors: Array) -> Array:
+        """(..., errors) values as (..., variables); a component with a tie gets 0."""
+        values = np.zeros((*on_errors.shape[:-1], self.graph.variables), on_errors.dtype)
+        values[..., self.error_variable] = on_errors
+        return values
+
+    @cached_property
+    def graphlike(self) -> bool:
+        """Whether no component on the observables' side has more than two detectors."""
+        checks = self.components[self.bearing_components][:, : self.detectors]
+        return bool(checks.getnnz(axis=1).max(initial=0) <= 2)
+
+    @cached_property
+    def length(self) -> float:
+        """About the number of rounds: the detectors, over the most that one component spans."""
+        checks = self.components[:, : self.detectors]
+        checks = checks[checks.getnnz(axis=1) > 0]
+        spans = checks.indices[checks.indptr[1:] - 1] - checks.indices[checks.indptr[:-1]]
+        return self.detectors / (1 + int(spans.max(initial=0)))
+
+    def marginals(self, chances: Array) -> Array:
+        """The chance of each component, from those of the errors."""
+        return odd_chances(self.parts.T, chances)
+
+
+def _recipes(parts: Sparse, chances: Array) -> Sparse | None:
+    """Errors that give each component alone; None if some component never comes alone."""
+    errors, count = parts.shape
+    recipes = sp.csr_matrix((count, errors), dtype=np.uint8)
+    known = np.zeros(count, bool)
+    while not known.all():
+        unknown = (parts @ sp.diags((~known).astype(np.uint8), dtype=np.uint8)).tocsr()
+        unknown.eliminate_zeros()
+        usable = np.flatnonzero(unknown.getnnz(axis=1) == 1)
+        if not len(usable):
+            return None
+        usable = usable[np.argsort(-chances[usable], kind="stable")]
+        found, first = np.unique(unknown[usable].indices, return_index=True)
+        chosen = usable[first]
+        rows = gf2.selection(chosen, errors) + gf2.multiply(parts[chosen], recipes)
+        recipes = gf2.mod2(recipes + gf2.selection(found, count).T @ rows)
+        known[found] = True
+    return recipes
+
+
+def _split(merged: Merged, side: Array, chances: Array) -> Factored | None:
+    entries = merged.symptoms.tocoo()
+    places = entries.row.astype(np.int64) * len(side) + side[entries.col]
+    pieces, piece = np.unique(places, return_inverse=True)
+    rows = sp.csr_matrix((entries.data, (piece, entries.col)), (len(pieces), len(side)))
+    components, component = distinct_rows(rows)
+    ones = np.ones(len(pieces), np.uint8)
+    shape = entries.shape[0], components.shape[0]
+    parts = sp.csr_matrix((ones, (pieces // max(len(side), 1), component)), shape)
+    recipes = _recipes(parts, chances)
+    return None if recipes is None else Factored(merged, side, components, parts, recipes)
+
+
+def whole(merged: Merged) -> Factored:
+    """The problem as it is, with one side."""
+    same = sp.identity(merged.symptoms.shape[0], np.uint8, format="csr")
+    return Factored(merged, np.zeros(merged.symptoms.shape[1], int), merged.symptoms, same, same)
+
+
+def factor(merged: Merged, chances: Array, suggested: Sparse | None = None) -> Factored:
+    """The factoring with the lightest components.
+
+    Args:
+        merged: The distinct errors.
+        chances: Their probabilities.
+        suggested: One-sided symptoms that the source names, as Stim does with its ^ signs.
+    """
+    if not merged.symptoms.nnz:
+        return whole(merged)
+    found = []
+    for pieces in (sides.indivisible(merged), suggested):
+        if pieces is not None:
+            found.append(_split(merged, sides.find_sides(merged, pieces, chances), chances))
+
+    def heaviest(factored: Factored) -> int:
+        return int(factored.components[:, : merged.detectors].getnnz(axis=1).max())
+
+    return min([*filter(None, found), whole(merged)], key=heaviest)

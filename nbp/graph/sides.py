@@ -1,0 +1,92 @@
+"""Splitting the detectors into sides, such as X and Z, with no coordinates.
+
+Observables count as detectors here, so each belongs to one side.
+"""
+
+from collections import Counter
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from nbp.algebra import gf2
+from nbp.graph.merging import Merged, row_hashes
+from nbp.jit import kernel
+from nbp.values import Array, Sparse
+
+
+@kernel
+def _unions(first: Array, weight: Array, hashes: Array, order: Array) -> Array:
+    """Flags the errors that are a disjoint union of two others. `first` detectors ascend."""
+    ranked = hashes[order]
+    found = np.zeros(len(first), np.bool_)
+    start = 0
+    for error in range(len(first)):
+        if first[error] != first[start]:
+            start = error
+        part = start
+        while part < len(first) and first[part] == first[error] and not found[error]:
+            if weight[part] < weight[error]:
+                rest = hashes[error] ^ hashes[part]
+                low = 0
+                high = len(ranked) - 1
+                while low < high:
+                    middle = (low + high) // 2
+                    if ranked[middle] < rest:
+                        low = middle + 1
+                    else:
+                        high = middle
+                disjoint = weight[part] + weight[order[low]] == weight[error]
+                found[error] = ranked[low] == rest and disjoint
+            part += 1
+    return found
+
+
+def indivisible(merged: Merged) -> Sparse:
+    """The symptoms that are no disjoint union of two others."""
+    symptoms = merged.symptoms
+    first = symptoms.indices[symptoms.indptr[:-1]].astype(np.int64)
+    weight = merged.checks.getnnz(axis=1).astype(np.int64)
+    hashes = row_hashes(symptoms)
+    return symptoms[~_unions(first, weight, hashes, np.argsort(hashes))]
+
+
+def _joined_fragments(merged: Merged, sides: Array, chances: Array) -> Array:
+    """Join two sides wherever no error then has a heavier part than before.
+
+    Near a boundary, an error on two detectors can be the union of two errors on one. That leaves
+    stray detectors, which belong to the side that this finds.
+    """
+    count = int(sides.max()) + 1
+    weights = (merged.checks.astype(np.int64) @ gf2.selection(sides[: merged.detectors], count)).T
+    touched = weights.astype(bool).astype(np.float64)
+    shared = sp.triu(touched @ sp.diags(chances) @ touched.T, 1).tocoo()
+    weights = weights.tocsr()
+    parts = {}
+    for side in np.union1d(shared.row, shared.col):
+        span = slice(weights.indptr[side], weights.indptr[side + 1])
+        sizes = zip(weights.indices[span].tolist(), weights.data[span].tolist(), strict=True)
+        parts[side] = Counter(dict(sizes))
+    heaviest = {side: max(2, *sizes.values()) for side, sizes in parts.items()}
+    home = np.arange(count)
+    for pair in np.argsort(-shared.data, kind="stable"):
+        ends = home[shared.row[pair]], home[shared.col[pair]]
+        small, large = sorted(ends, key=lambda side: len(parts[side]))
+        limit = max(heaviest[small], heaviest[large])
+        fits = (size + parts[large][error] <= limit for error, size in parts[small].items())
+        if small != large and all(fits):
+            parts[large].update(parts.pop(small))
+            heaviest[large] = limit
+            home[home == small] = large
+    return np.asarray(np.unique(home[sides], return_inverse=True)[1])
+
+
+def find_sides(merged: Merged, pieces: Sparse, chances: Array) -> Array:
+    """The side of each detector and observable, such that no row of `pieces` spans two."""
+    entries = pieces.tocoo()
+    firsts = pieces.indices[pieces.indptr[entries.row]]
+    links = sp.coo_matrix(
+        (entries.data.astype(bool), (firsts, entries.col)), (pieces.shape[1],) * 2
+    )
+    sides = connected_components(links, directed=False)[1]
+    return _joined_fragments(merged, sides, chances)

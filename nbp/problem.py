@@ -1,0 +1,330 @@
+"""The one kind of problem that nbp solves, and its two sources."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+import stim
+
+from nbp.algebra import gf2, pauli
+from nbp.circuits.error_model import ErrorModel
+from nbp.codes.hints import Hints
+from nbp.codes.overcomplete import redundant_checks
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
+from nbp.graph.factoring import Factored, factor
+from nbp.graph.merging import Merged
+from nbp.graph.tanner import TannerGraph
+from nbp.noise import DEFAULT_RATE, Channel, Noise
+from nbp.values import Array, Sparse, number
+
+
+class Shots(NamedTuple):
+    """Bits with a row for each shot. A source gives the errors, or else what they flip."""
+
+    syndromes: Array | None = None
+    observables: Array | None = None
+    errors: Array | None = None
+
+    def take(self, rows: slice | Array) -> "Shots":
+        return Shots(*(None if bits is None else bits[rows] for bits in self))
+
+
+class Problem(ABC):
+    """A Tanner graph, a prior on its variables, and the observables that must come out right.
+
+    It may also know moves, which change no detector and no observable, and symmetries. Engines,
+    ensembles, training, evaluation and the decoder file work on this alone. A *port* is one
+    non-zero symbol of one variable, and a *correction* is a row of `width` bits.
+    """
+
+    source: StabilizerCode | ErrorModel
+    detectors: int
+    width: int
+    shot_size: int  # The qubits or detectors of a sampled shot.
+    hints = Hints()
+    # Generators of symmetries, as permutations of a correction's bits.
+    shifts: Sequence[Array] = ()
+    mirrors: Sequence[Array] = ()
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    @abstractmethod
+    def num_observables(self) -> int: ...
+
+    @cached_property
+    @abstractmethod
+    def graph(self) -> TannerGraph:
+        """The measured checks."""
+
+    @cached_property
+    @abstractmethod
+    def channel(self) -> Channel:
+        """The noise that is expected."""
+
+    @cached_property
+    @abstractmethod
+    def symptoms(self) -> Sparse:
+        """(ports, detectors + observables): what each error on a single variable flips."""
+
+    @cached_property
+    @abstractmethod
+    def bit_detectors(self) -> Sparse:
+        """(width, detectors): what each bit of a correction flips."""
+
+    @cached_property
+    @abstractmethod
+    def bit_observables(self) -> Sparse:
+        """(width, observables)."""
+
+    @abstractmethod
+    def to_bits(self, symbols: Array) -> Array:
+        """(shots, variables) symbols as corrections."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, shots: int) -> Shots: ...
+
+    @abstractmethod
+    def assumed(self, epsilon0: float) -> Channel:
+        """The channel that a decoder with the fixed prior ε0 believes in."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """What a result file records, to know this problem again."""
+
+    @property
+    def moves(self) -> Sparse:
+        """Rows of symbols that change no detector and no observable."""
+        return sp.csr_matrix((0, self.graph.variables), dtype=np.int64)
+
+    @property
+    def suggested_parts(self) -> Sparse | None:
+        """One-sided symptoms that the source names."""
+        return None
+
+    @property
+    def prior_shape(self) -> tuple[int, ...]:
+        """The shape of one shot's `priors`."""
+        variables, symbols = self.channel.probabilities.shape
+        return (variables,) if symbols == 2 else (variables, symbols - 1)
+
+    def overcomplete_graph(self) -> TannerGraph:
+        """The graph with redundant checks, where any are known."""
+        return self.graph
+
+    @cached_property
+    def port_priors(self) -> Array:
+        return port_priors(self.channel.probabilities)
+
+    @cached_property
+    def port_bits(self) -> Sparse:
+        """(ports, width): each port as a correction."""
+        return sp.identity(self.width, np.uint8, format="csr")
+
+    @cached_property
+    def factored(self) -> Factored:
+        """The problem with each port as an error of its own, split into sides."""
+        return self.factor(self.port_priors)
+
+    def factor(self, priors: Array) -> Factored:
+        merged = Merged.of(self.symptoms, self.detectors, priors)
+        return factor(merged, merged.chances(priors), self.suggested_parts)
+
+    def __str__(self) -> str:
+        return str(self.source)
+
+
+def port_priors(probabilities: Array) -> Array:
+    """(..., ports) chances with the odds that (..., variables, symbols) have against no error."""
+    errors = probabilities[..., 1:]
+    total = errors + probabilities[..., :1]
+    chances = np.divide(errors, total, out=np.zeros_like(errors), where=total > 0)
+    return np.asarray(chances.reshape(*chances.shape[:-2], -1 if chances.size else 0))
+
+
+def _digest(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+
+class CodeProblem(Problem):
+    """A stabilizer code with perfect syndromes, under `noise` of strength `p`, or a `channel`."""
+
+    source: StabilizerCode
+
+    def __init__(
+        self,
+        code: StabilizerCode,
+        noise: Noise | None = None,
+        p: float | None = None,
+        channel: Channel | None = None,
+    ) -> None:
+        self.source = code
+        self.noise = noise or Noise()
+        self.p = p
+        self._channel = channel
+        self.detectors = code.m
+        self.width = 2 * code.qubits
+        self.shot_size = code.qubits
+        self.hints = code.hints
+        self.shifts = code.shifts
+        self.mirrors = code.mirrors
+
+    @property
+    def num_observables(self) -> int:
+        return 2 * (self.source.qubits - self.source.rank)
+
+    @cached_property
+    def graph(self) -> TannerGraph:
+        return TannerGraph.from_code(self.source)
+
+    @cached_property
+    def channel(self) -> Channel:
+        if self._channel is not None:
+            return self._channel
+        if self.p is None:
+            return self.assumed(DEFAULT_RATE)
+        return self.noise.at(self.source, self.p)
+
+    @cached_property
+    def symptoms(self) -> Sparse:
+        code = self.source
+        return self.graph.port_parities(pauli.sparse_symbols(code.normaliser, code.field_bits))
+
+    @cached_property
+    def bit_detectors(self) -> Sparse:
+        return pauli.swap_halves(self.source.symplectic).T.tocsr()
+
+    @cached_property
+    def bit_observables(self) -> Sparse:
+        return pauli.swap_halves(self.source.logicals).T.tocsr()
+
+    @cached_property
+    def port_bits(self) -> Sparse:
+        code = self.source
+        bits = pauli.to_bits(np.arange(1, self.graph.symbols)[:, None], code.field_bits)
+        halves = [sp.kron(sp.identity(code.n), half) for half in np.hsplit(bits, 2)]
+        return gf2.mod2(sp.hstack(halves))
+
+    @property
+    def moves(self) -> Sparse:
+        return self.graph.matrix
+
+    def overcomplete_graph(self) -> TannerGraph:
+        return TannerGraph.from_code(self.source, redundant_checks(self.source))
+
+    def to_bits(self, symbols: Array) -> Array:
+        return pauli.to_bits(symbols, self.source.field_bits)
+
+    def sample(self, rng: np.random.Generator, shots: int) -> Shots:
+        return Shots(errors=self.channel.sample(rng, shots))
+
+    def assumed(self, epsilon0: float) -> Channel:
+        return self.noise.assumed(self.source, epsilon0)
+
+    def facts(self) -> dict[str, Any]:
+        code = self.source
+        checks = code.symplectic
+        digest = _digest(checks.indptr.astype("<i8"), checks.indices.astype("<i8"))
+        return {"n": code.n, "k": code.k, "checks": digest, "bp": asdict(code.hints)}
+
+
+class ModelProblem(Problem):
+    """A detector error model: each error is a binary variable."""
+
+    source: ErrorModel
+
+    def __init__(self, model: ErrorModel) -> None:
+        self.source = model
+        self.detectors = model.num_detectors
+        self.width = model.num_errors
+        self.shot_size = max(model.num_detectors, 1)
+
+    @property
+    def num_observables(self) -> int:
+        return self.source.num_observables
+
+    @cached_property
+    def graph(self) -> TannerGraph:
+        return TannerGraph.from_binary(self.source.checks)
+
+    @cached_property
+    def channel(self) -> Channel:
+        return Channel(np.stack([1 - self.source.priors, self.source.priors], axis=1))
+
+    @cached_property
+    def port_priors(self) -> Array:
+        return self.source.priors
+
+    @cached_property
+    def symptoms(self) -> Sparse:
+        return self.source.errors.symptoms
+
+    @cached_property
+    def bit_detectors(self) -> Sparse:
+        return self.symptoms[:, : self.detectors]
+
+    @cached_property
+    def bit_observables(self) -> Sparse:
+        return self.symptoms[:, self.detectors :]
+
+    @property
+    def suggested_parts(self) -> Sparse | None:
+        parts = self.source.errors.parts
+        return parts if parts.shape[0] > self.width else None
+
+    def to_bits(self, symbols: Array) -> Array:
+        return symbols
+
+    def sample(self, rng: np.random.Generator, shots: int) -> Shots:
+        seed = int(rng.integers(1 << 63))
+        circuit = self.source.circuit
+        if circuit is None:
+            events, flips, _ = self.source.dem.compile_sampler(seed=seed).sample(shots)
+        else:
+            sampler = circuit.compile_detector_sampler(seed=seed)
+            events, flips = sampler.sample(shots, separate_observables=True)
+        return Shots(events.view(np.uint8), flips.view(np.uint8))
+
+    def assumed(self, epsilon0: float) -> Channel:
+        chance = number(epsilon0, "epsilon0", 0, 1, strict=True)
+        return Channel(np.tile([1 - chance, chance], (self.width, 1)))
+
+    def facts(self) -> dict[str, Any]:
+        model = self.source
+        return {
+            "detectors": model.num_detectors,
+            "errors": model.num_errors,
+            "observables": model.num_observables,
+            "rounds": model.rounds,
+            "model": _digest(np.frombuffer(str(model.dem.rounded(12)).encode(), np.uint8)),
+        }
+
+
+def as_model(model: Any) -> ErrorModel:
+    """A caller's `model` argument. Stim's own objects serve too."""
+    if isinstance(model, stim.Circuit | stim.DetectorErrorModel):
+        return ErrorModel.from_stim(model)
+    if not isinstance(model, ErrorModel):
+        raise InputError(
+            f"model: expected an ErrorModel, got {type(model).__name__}; "
+            "nbp.load_circuit takes a name, and nbp.ErrorModel.from_stim a file"
+        )
+    return model
+
+
+def as_code(code: Any) -> StabilizerCode:
+    """A caller's `code` argument."""
+    if not isinstance(code, StabilizerCode):
+        raise InputError(
+            f"code: expected a StabilizerCode, got {type(code).__name__}; "
+            "nbp.load_code takes a name, and nbp.read_code a file"
+        )
+    return code
