@@ -3,7 +3,7 @@ defaults:
   - _self_
 checkpoint: ???  # A shipped name or a file.
 out: ???  # A file; for format=paper, a folder.
-format: null  # safetensors, npz, onnx or paper; null goes by the ending of out.
+format: null  # safetensors, npz, onnx, paper or dem; null goes by the ending of out.
 bits: null  # Round the weights to fixed point, and measure what that costs.
 p: null  # The depolarizing rate of that measurement; null is the noise trained for.
 shots: 100000

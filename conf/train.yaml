@@ -3,7 +3,7 @@ defaults:
   - code: null  # A name from nbp list, or a file; code=files for hx and hz apart.
   - circuit: null  # In place of code: a name, or a .stim or .dem file.
   - noise: depolarizing
-  - recipe: hard_shots  # Or paper, paper_original. Change it as in recipe.steps=500.
+  - recipe: hard_shots  # With circuit=, circuit. Or paper, paper_original. Change it as in recipe.steps=500.
   - trainer: cpu  # Or gpu, ddp.
   - _self_
 out: null  # The run's folder; null is a new one under runs/.

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nbp.errors import InputError
     from nbp.formats.code_files import read_code
     from nbp.model.neural_bp4 import NeuralBP4
+    from nbp.model.neural_layered import NeuralLayeredBP
     from nbp.sinter_plugin import sinter_decoders
 
 __version__ = "0.2.0"
@@ -26,6 +27,7 @@ __all__ = [
     "ErrorModel",
     "InputError",
     "NeuralBP4",
+    "NeuralLayeredBP",
     "Prediction",
     "StabilizerCode",
     "load_circuit",
@@ -42,6 +44,7 @@ _HOMES = {
     "ErrorModel": "circuits.error_model",
     "InputError": "errors",
     "NeuralBP4": "model.neural_bp4",
+    "NeuralLayeredBP": "model.neural_layered",
     "Prediction": "decoders.base",
     "StabilizerCode": "codes.stabilizer",
     "load_circuit": "catalog",

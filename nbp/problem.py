@@ -31,6 +31,10 @@ class Shots(NamedTuple):
     observables: Array | None = None
     errors: Array | None = None
 
+    @property
+    def size(self) -> int:
+        return next(len(bits) for bits in self if bits is not None)
+
     def take(self, rows: slice | Array) -> "Shots":
         return Shots(*(None if bits is None else bits[rows] for bits in self))
 
@@ -104,6 +108,11 @@ class Problem(ABC):
     def moves(self) -> Sparse:
         """Rows of symbols that change no detector and no observable."""
         return sp.csr_matrix((0, self.graph.variables), dtype=np.int64)
+
+    @property
+    def distance_bound(self) -> int:
+        """The fewest errors that are known to flip an observable unseen; 1 if none are known."""
+        return 1
 
     @property
     def suggested_parts(self) -> Sparse | None:
@@ -216,6 +225,11 @@ class CodeProblem(Problem):
     @property
     def moves(self) -> Sparse:
         return self.graph.matrix
+
+    @property
+    def distance_bound(self) -> int:
+        code = self.source
+        return int(pauli.weights(code.logicals, code.field_bits).min(initial=code.n))
 
     def overcomplete_graph(self) -> TannerGraph:
         return TannerGraph.from_code(self.source, redundant_checks(self.source))

@@ -1,14 +1,18 @@
 """What training gives and a decoder file holds: a problem, weights, and how they were made."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 from nbp.codes.stabilizer import StabilizerCode
-from nbp.graph.classes import LayerWeights
+from nbp.graph.classes import RANGES, LayerWeights
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.problem import CodeProblem, ModelProblem, Problem
 from nbp.values import Array, Settings
+
+TUNED = "tuned_"
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,13 @@ class Trained:
     weights: BPWeights | LayerWeights
     history: History = History()
     accurate: Settings = field(default_factory=dict)  # Its changes to that preset.
-    integers: dict[str, Array] = field(default_factory=dict)  # Fixed-point weights, by kind.
+    integers: dict[str, Array] = field(default_factory=dict)  # Fixed-point weights, by name.
+
+    def weight_arrays(self) -> dict[str, Array]:
+        return self.weights.arrays()
+
+    def with_weight_arrays(self, arrays: Mapping[str, Array]) -> Self:
+        return replace(self, weights=type(self.weights)(**arrays))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,12 +68,16 @@ class TrainedBP4(Trained):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainedLayers(Trained):
-    """Layered min-sum, with weights by class. The keys name the classes in any model."""
+    """Layered min-sum, with weights by class. The keys name the classes in any model.
+
+    `weights` are those of one pass by itself. Where legs or OSD follow, `tuned` takes their place.
+    """
 
     problem: ModelProblem
     weights: LayerWeights
     edge_keys: Array
     variable_keys: Array
+    tuned: LayerWeights | None = None
     priors: Array | None = None  # Learned from recorded shots, for each of the model's errors.
 
     @cached_property
@@ -72,3 +86,14 @@ class TrainedLayers(Trained):
         if self.priors is None:
             return self.problem
         return ModelProblem(self.problem.source.with_priors(self.priors))
+
+    def weight_arrays(self) -> dict[str, Array]:
+        tuned = {} if self.tuned is None else self.tuned.arrays()
+        return self.weights.arrays() | {TUNED + kind: values for kind, values in tuned.items()}
+
+    def with_weight_arrays(self, arrays: Mapping[str, Array]) -> Self:
+        weights = LayerWeights(**{kind: arrays[kind] for kind in RANGES})
+        if TUNED + "check" not in arrays:
+            return replace(self, weights=weights, tuned=None)
+        tuned = LayerWeights(**{kind: arrays[TUNED + kind] for kind in RANGES})
+        return replace(self, weights=weights, tuned=tuned)

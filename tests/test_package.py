@@ -11,8 +11,10 @@ from tests.shots import sample
 
 
 def test_the_public_names_are_these():
-    names = "DecodeResult Decoder ErrorModel InputError NeuralBP4 Prediction StabilizerCode"
-    names += " load_circuit load_code load_decoder make_decoder read_code sinter_decoders"
+    names = "DecodeResult Decoder ErrorModel InputError NeuralBP4 NeuralLayeredBP Prediction"
+    names += (
+        " StabilizerCode load_circuit load_code load_decoder make_decoder read_code sinter_decoders"
+    )
     assert [getattr(nbp, name).__name__ for name in nbp.__all__] == names.split()
 
 

@@ -1,15 +1,16 @@
-# The default. docs/training.md says why each choice was made.
+# The default with code=. docs/training.md says why each choice was made.
 name: hard_shots
 overcomplete: true  # false trains on the measured checks alone.
 own_start: true  # Prefer code.bp.start, where a code has it, to Miao et al.'s settings.
 iterations: null  # For this and the next two, null is the code's own value, or else tuned.
 epsilon0: null
 w_r: null
+rule: sum_product  # Or min_sum, with a learned scale and offset on each edge (NOMS).
 sharing: orbit  # One weight for each edge, check or orbit.
 extras: true  # Also learn echo, damping and memory weights.
 spread: 0.03  # Random change to the weights before the first step.
 steps: 2000
-batch: 128  # On each rank.
+batch: 128  # On each rank. On a circuit, null goes by its size.
 rates: null  # null is the code's highest validation rate.
 pool: 8  # The batch is the harder shots of a pool this many times as large.
 loss: parity  # parity or sine
@@ -21,3 +22,9 @@ final_learning_rate: 0.0
 warmup: 20
 entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
 shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.
+# For circuits only, which have no use for the keys from overcomplete to extras, but iterations:
+boost: null  # Train at so many times the noise; null raises it until 2% of shots fail.
+probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.
+probe_shots: null  # For each trial; null goes by the circuit's size.
+learn_priors: true  # From recorded shots.
+holdout: 0.15  # The share of recorded shots that is kept for validation.

@@ -5,6 +5,7 @@ own_start: false
 iterations: null
 epsilon0: null
 w_r: null
+rule: sum_product
 sharing: edge
 extras: false
 spread: 0.0

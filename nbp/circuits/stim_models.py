@@ -2,6 +2,7 @@
 
 import codecs
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -192,3 +193,11 @@ def detector_times(dem: stim.DetectorErrorModel) -> Array | None:
         if (np.diff(times) >= 0).all() and times[-1] > times[0]:
             return times
     return None
+
+
+def timeless(points: Iterable[Sequence[float]], times: Array) -> list[Sequence[float]]:
+    """The detectors' coordinates without the one that is their time."""
+    rows = list(points)
+    axes = range(min(map(len, rows)))
+    axis = max(axis for axis in axes if np.array_equal([row[axis] for row in rows], times))
+    return [[*row[:axis], *row[axis + 1 :]] for row in rows]

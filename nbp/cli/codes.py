@@ -7,6 +7,7 @@ import numpy as np
 from nbp import resources
 from nbp.algebra import pauli
 from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.windows import typical_part
 from nbp.cli.sources import REQUIRED, source_of
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
@@ -44,6 +45,17 @@ def _code_lines(code: StabilizerCode) -> dict[str, str]:
 
 
 def _model_lines(model: ErrorModel) -> dict[str, str]:
+    lines = {
+        "read as": "a detector error model" if model.circuit is None else "a circuit",
+        "rounds": str(model.rounds or "unknown"),
+    }
+    part = typical_part(model)
+    if part is not model:
+        lines["windows"] = f"it is decoded in windows; the rest is about the first, {part}"
+    return lines | _graph_lines(part)
+
+
+def _graph_lines(model: ErrorModel) -> dict[str, str]:
     factored = ModelProblem(model).factored
     merged = factored.merged
     sizes = np.bincount(factored.side[: model.num_detectors])
@@ -52,8 +64,6 @@ def _model_lines(model: ErrorModel) -> dict[str, str]:
     bearing = int(factored.bearing[: model.num_detectors].sum())
     graph = factored.graph
     lines = {
-        "read as": "a detector error model" if model.circuit is None else "a circuit",
-        "rounds": str(model.rounds or "unknown"),
         "distinct errors": f"{merged.symptoms.shape[0]:,} that are uncertain and flip a detector",
         "errors a shot": f"{model.priors.sum():.3g}",
         "whole graph": f"{merged.checks.nnz:,} edges; {_tally(merged.checks.getnnz(axis=0))}",

@@ -1,71 +1,106 @@
 """nbp train."""
 
+import shlex
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+
+from nbp import resources
+from nbp.circuits.error_model import ErrorModel
 from nbp.cli.settings import group, run_folder
-from nbp.cli.sources import code_of
+from nbp.cli.sources import REQUIRED, source_of
+from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import read_members
 from nbp.errors import InputError
+from nbp.formats import recordings
 from nbp.formats.checkpoint import DECODER
 from nbp.noise import Noise
+from nbp.problem import ModelProblem
 from nbp.training import run
+from nbp.training.course import Validation
 from nbp.training.machine import Machine
 from nbp.training.module import Training
 from nbp.training.recipe import Recipe
 from nbp.training.selection import BEST, LAST
-from nbp.values import Settings, flag
+from nbp.values import Settings, flag, record
+
+
+def _recipe(config: Settings, source: StabilizerCode | ErrorModel) -> Recipe:
+    """A circuit has its own default, to which the user's changes apply."""
+    typed = {word.lstrip("+").partition("=")[0] for word in HydraConfig.get().overrides.task}
+    if isinstance(source, StabilizerCode) or "recipe" in typed:
+        return group(config, "recipe", Recipe)
+    usual = resources.config("recipe", "circuit")
+    changes = {key: value for key, value in usual.items() if f"recipe.{key}" not in typed}
+    changes.pop("defaults")
+    return record(Recipe, {**config["recipe"], **changes}, "recipe")
+
+
+def _recording(
+    config: Settings, source: StabilizerCode | ErrorModel
+) -> recordings.Recording | None:
+    data = group(config, "data", recordings.Data)
+    if isinstance(source, ErrorModel):
+        return recordings.read(data, ModelProblem(source))
+    if data != recordings.Data():
+        raise InputError("recorded shots train a decoder for a circuit; give circuit=, not code=")
+    return None
+
+
+def _report(outcome: run.Outcome, out: Path) -> None:
+    print(f"\n{'Validation FER':26s}before    after")
+    for preset, standing in outcome.standings.items():
+        for label, before, after in zip(outcome.labels, standing.start, standing.best, strict=True):
+            name = label if len(outcome.standings) == 1 else f"{preset}, {label}"
+            print(f"  {name:21s} {before:8.4f} {after:8.4f}")
+    for preset, standing in outcome.standings.items():
+        which = "" if len(outcome.standings) == 1 else f"{preset}: "
+        if standing.best_step:
+            print(f"{which}The best decoder is from step {standing.best_step}.")
+        else:
+            print(f"{which}Training did not beat the start, which is kept.")
+    print(f"Decoder:     {out / DECODER}\nCheckpoints: {out / BEST}, {out / LAST}")
+    print(f"Next:        nbp evaluate {shlex.quote(f'checkpoint={out / DECODER}')}")
 
 
 def train(config: Settings) -> None:
-    code = code_of(config) if config.get("code") else None
+    source = source_of(config)
     init = None
     if config["init"] is not None:
-        init = read_members(str(config["init"]), code, flag(config["transfer"], "transfer"))[0]
-        code = init.code
-    if code is None:
-        raise InputError("code= is required; nbp list names the codes")
+        init = read_members(str(config["init"]), source, flag(config["transfer"], "transfer"))[0]
+        source = init.problem.source
+    if source is None:
+        raise InputError(f"{REQUIRED}; nbp list names them")
     machine = group(config, "trainer", Machine)
-    if config["out"] is None and (config["resume"] or machine.launcher()):
+    if config["out"] is None and (config["resume"] or machine.launcher):
         raise InputError("out= is required to resume, and when srun or torchrun starts the ranks")
-    out = run_folder(config["out"], code.name)
+    out = run_folder(config["out"], source.name)
     job = run.Job(
-        code=code,
+        source=source,
         noise=Noise.of(config["noise"]),
-        recipe=group(config, "recipe", Recipe),
-        validation=group(config, "validation", run.Validation),
+        recording=_recording(config, source),
+        recipe=_recipe(config, source),
+        validation=group(config, "validation", Validation),
         machine=machine,
         out=out,
         seed=config["seed"],
         init=init,
         accurate={key: value for key, value in config["accurate"].items() if value is not None},
-        resume=config["resume"],
-        overwrite=config["overwrite"],
+        resume=flag(config["resume"], "resume"),
+        overwrite=flag(config["overwrite"], "overwrite"),
     )
 
     def announce(training: Training) -> None:
-        start, parameters = training.start, sum(p.numel() for p in training.parameters())
-        prior = ", ".join(
-            f"{k} {x:g}" for k, x in start.history.entries().items() if k in ("epsilon0", "w_r")
-        )
+        parameters = sum(parameter.numel() for parameter in training.parameters())
+        print(f"{source}: {parameters:,} parameters, " + "\n".join(training.course.notes))
         print(
-            f"{code}: {start.graph.checks} checks, {start.weights.stages} iterations, "
-            f"{parameters:,} parameters, {prior}"
+            f"Watch with: tensorboard --logdir {shlex.quote(str(out))} --host 127.0.0.1", flush=True
         )
-        print(f"Watch with: tensorboard --logdir {out} --host 127.0.0.1", flush=True)
 
     try:
-        record = run.train(job, announce)
+        outcome = run.train(job, announce)
     except KeyboardInterrupt as stop:
         stop.add_note(f"To continue, repeat the command with out={out} resume=true")
         raise
-    if record is None:
-        return
-    print("\nValidation FER   before    after")
-    for rate, before, after in zip(record["rates"], record["start"], record["best"], strict=True):
-        print(f"  p = {rate:<8g} {before:8.4f} {after:8.4f}")
-    step = record["best_step"]
-    print(
-        f"The best decoder is from step {step}."
-        if step
-        else "Training did not beat the start, which is kept."
-    )
-    print(f"Decoder:     {out / DECODER}\nCheckpoints: {out / BEST}, {out / LAST}")
-    print(f"Next:        nbp evaluate checkpoint={out / DECODER}")
+    if outcome is not None:
+        _report(outcome, out)

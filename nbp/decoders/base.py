@@ -62,6 +62,39 @@ class Prediction:
     gap: Array
 
 
+class Stream(ABC):
+    """One long experiment, decoded as it arrives, in bounded memory. `Decoder.stream` makes one.
+
+    Examples:
+        >>> import nbp
+        >>> model = nbp.load_circuit("repetition", rounds=100)
+        >>> stream = nbp.make_decoder("circuit_bp", model).stream()
+        >>> for _ in range(101):
+        ...     stream.push([0, 0, 0, 0])
+        >>> stream.finish().observables
+        array([0], dtype=uint8)
+    """
+
+    @abstractmethod
+    def push(self, bits: Any) -> None:
+        """Take the next detectors, and decode every window that they complete.
+
+        Args:
+            bits: Any number of them, in the model's order.
+
+        Returns:
+            Nothing.
+        """
+
+    @abstractmethod
+    def finish(self) -> Prediction:
+        """The result, once all of the model's detectors have been pushed.
+
+        Returns:
+            The prediction, without the shot axis. Its gap is the least of any window.
+        """
+
+
 R = TypeVar("R", DecodeResult, Prediction)
 
 
@@ -216,8 +249,34 @@ class Decoder(ABC):
         width = self.problem.detectors
         if bits.shape != (width,):
             raise InputError(f"syndrome: expected shape ({width},), got {bits.shape}")
-        result = self._decode(bits[None].copy(), None)
+        return self._decode_one(bits.copy())
+
+    def _decode_one(self, syndrome: Array) -> DecodeResult:
+        result = self._decode(syndrome[None], None)
         return DecodeResult(result.corrections[0], result.converged[0], result.iterations[0])
+
+    def stream(self, *, buffer: int | None = None, commit: int | None = None) -> Stream:
+        """Begin one long experiment. It is for "circuit_bp", trained or not, on a model.
+
+        Args:
+            buffer: The rounds that a window looks ahead; by default a little over the distance
+                that a round's size suggests.
+            commit: The rounds by which it moves; by default as many. Fewer give shorter pauses.
+
+        Returns:
+            The stream. A decoder may have several at once.
+
+        Examples:
+            >>> import nbp
+            >>> stream = nbp.make_decoder("circuit_bp", nbp.load_circuit("repetition")).stream()
+            >>> stream.push([0] * 24)
+            >>> bool(stream.finish().converged)
+            True
+        """
+        return self._stream(buffer, commit)
+
+    def _stream(self, buffer: int | None, commit: int | None) -> Stream:
+        raise InputError("a stream needs circuit_bp or its trained weights, on a circuit's model")
 
     def _prediction_bytes(self) -> int:
         """About what `_predict` holds for each shot."""

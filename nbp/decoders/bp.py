@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbp.decoders.engine import Estimate
+from nbp.decoders.one_shot import OneShot
 from nbp.decoders.wiring import run_lanes, wire
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import ON_EDGES, BPWeights
@@ -16,6 +17,7 @@ from nbp.kernels.layout import Arithmetic, Wiring
 from nbp.kernels.sequential import Layered, Serial
 from nbp.values import Array, number, one_of, whole
 
+FEW_SHOTS = 6
 SCHEDULES = ("parallel", "serial", "layered")
 RULES = ("sum_product", "min_sum", "delta")
 
@@ -36,6 +38,7 @@ class BP:
     rule: str = "sum_product"
     beta: float = 0.0
     bits: int | None = None
+    is_brief: bool = False  # Made for one run, which would not repay a second layout.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "iterations", whole(self.iterations, "iterations", 1, 10**6))
@@ -58,6 +61,11 @@ class BP:
         return np.stack([getattr(self.weights, kind) for kind in ON_EDGES], -1, dtype=np.float32)
 
     @cached_property
+    def _offsets(self) -> Array:
+        offset = self.weights.offset
+        return np.zeros_like(self.weights.check) if offset is None else offset
+
+    @cached_property
     def _by_variable(self) -> tuple[Array, Array, Array]:
         graph = self.graph
         edges = graph.edges_by_variable
@@ -69,6 +77,17 @@ class BP:
         degree = np.bincount(self.graph.edge_variable).max(initial=0)
         return int(max(ROWS_AN_EDGE * self.graph.check_weights.max(initial=0), degree))
 
+    @cached_property
+    def one_shot(self) -> OneShot | None:
+        """The kernel for a few shots, where there is one."""
+        is_exact = self.rule == "sum_product" and not self._how.shaped
+        if is_exact and self.schedule == "parallel" and self.graph.symbols == 4:
+            return OneShot(self.graph, self.weights, self.iterations)
+        return None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "one_shot"}
+
     @property
     def repeatable(self) -> int:
         return self.graph.checks
@@ -76,12 +95,13 @@ class BP:
     def repeating(self, checks: Array) -> "BP":
         """BP as if the flagged checks stood twice (Rigby et al., equations 65 and 66)."""
         copies, weights = 1 + checks[self.graph.edge_check].astype(np.float32), self.weights
-        return replace(
-            self, weights=replace(weights, check=weights.check * copies, echo=weights.echo / copies)
-        )
+        weights = replace(weights, check=weights.check * copies, echo=weights.echo / copies)
+        return replace(self, weights=weights, is_brief=True)
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
         prior = self.prior if prior is None else prior
+        if len(syndromes) <= FEW_SHOTS and not self.is_brief and self.one_shot is not None:
+            return self.one_shot.run(syndromes, prior, beliefs)
         if self.bits is not None:
             prior = (prior.astype(np.float32).view(np.int32) & self._how.keep).view(np.float32)
         shared = np.ascontiguousarray(self.prior if prior.ndim == 3 else prior, np.float32).ravel()
@@ -89,7 +109,9 @@ class BP:
         schedule: Any
         if self.schedule == "parallel":
             opening = np.zeros(self.graph.edges + 1, np.float32)
-            schedule = Flooding(edge, weights.channel, weights.memory, shared, self._how, opening)
+            schedule = Flooding(
+                edge, weights.channel, weights.memory, shared, self._how, self._offsets, opening
+            )
         elif self.schedule == "layered":
             schedule = Layered(edge[0], shared, self._how)
         else:

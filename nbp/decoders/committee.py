@@ -1,6 +1,6 @@
 """An ensemble around the relay engine: members with jittered priors, and a vote by class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from nbp.kernels.lifting import Rows, rows_of
 from nbp.values import Array, Sparse
 
 GROWTH = 4  # Each round of the vote has so many times the members of the last.
+FEW_ERRORS = 128  # In so small a model BP is least reliable, and members are cheapest.
+SMALL_MEMBERS = 128
 SAFE_GAP = 6.0  # A lead of so many nats ends the vote, if most members are in the leading class.
 NO_RIVAL = 12.0  # The gap of a shot with no other class in sight, less its first pass's margin.
 
@@ -35,6 +37,7 @@ class Voting:
     members: int
     quick: int
     agree: int
+    is_default: bool = False
 
 
 class Committee:
@@ -42,8 +45,10 @@ class Committee:
 
     def __init__(self, engine: Relay, voting: Voting) -> None:
         self.engine = engine
-        self.voting = voting
         merged = engine.factored.merged
+        if voting.is_default and merged.symptoms.shape[0] <= FEW_ERRORS:
+            voting = replace(voting, members=SMALL_MEMBERS, agree=SMALL_MEMBERS)
+        self.voting = voting
         labels = row_hashes(merged.symptoms[:, merged.detectors :])
         self._errors = synthesis.Errors(
             rows_of(merged.checks), labels, mixed(np.arange(len(labels)))

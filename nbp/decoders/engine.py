@@ -121,6 +121,14 @@ class JointDecoder(Decoder):
         found = self._estimate(syndromes, priors)
         return DecodeResult(self.problem.to_bits(found.symbols), found.converged, found.iterations)
 
+    def _decode_one(self, syndrome: Array) -> DecodeResult:
+        alone = getattr(self.engine, "one_shot", None)
+        if alone is None:
+            return super()._decode_one(syndrome)
+        bits = np.zeros(self.problem.width, np.uint8)
+        count = alone.solve(syndrome, self.engine.prior, bits)
+        return DecodeResult(bits, np.bool_(count >= 0), np.int32(abs(count)))  # type: ignore[arg-type]
+
     @cached_property
     def _port_observables(self) -> Sparse:
         return self.problem.symptoms[:, self.problem.detectors :]

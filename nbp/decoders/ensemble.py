@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nbp.algebra import gf2
-from nbp.codes import symmetry
 from nbp.decoders.base import gap_by_effort
-from nbp.decoders.effort import Effort
-from nbp.decoders.engine import Engine, Estimate, Ranking, prior_for, run_ranked
+from nbp.decoders.effort import USUAL, Effort
+from nbp.decoders.engine import Engine, Estimate, Ranking, run_ranked
+from nbp.decoders.members import Members, Passes, Questions, Searches
 from nbp.decoders.osd import OSD, costs
 from nbp.kernels import vote
 from nbp.problem import Problem
@@ -19,19 +19,7 @@ from nbp.values import Array
 EXPANSIONS = 24  # Errors of a class whose neighbours are summed too.
 WINDOW = 2.2  # How far above a class's lightest error, in errors, a neighbour may lie.
 UNDISPUTED = 20.0  # The gap, in nats, of a shot with no other class in sight.
-
-
-class _Member(NamedTuple):
-    engine: Engine
-    rows: Array  # The member's check j is the caller's check rows[j].
-    variables: Array  # The caller's variable i is the member's variable variables[i].
-    hadamard: bool
-    scale: Array  # Jitter on the prior.
-
-    def view(self, values: Array) -> Array:
-        """(..., variables, symbols - 1) values as the member sees them."""
-        values = values[..., np.argsort(self.variables), :]
-        return values[..., [1, 0, 2]] if self.hadamard else values
+SMALL = 26  # Qubits and logicals. Up to here every shot goes to every member, as that is cheap.
 
 
 class _Ballots(NamedTuple):
@@ -40,60 +28,30 @@ class _Ballots(NamedTuple):
     symbols: Array
 
 
-def _exchanges(problem: Problem, view: Array) -> bool:
-    """Whether a symmetry exchanges X and Z."""
-    return bool(view[0] >= problem.width // 2) and bool(problem.mirrors)
-
-
-def _views(problem: Problem, count: int, rng: np.random.Generator) -> list[Array]:
-    """Symmetries that take each combination of mirrors in turn, with a random shift."""
-    mirrored = [np.arange(problem.width)]
-    # Mirrors that differ by a shift look alike to shared weights. They act alike on the shifts,
-    # and agree on exchanging X and Z, so that tells the kinds apart.
-    kinds = set()
-    for known in mirrored:
-        for image in (known, *(mirror[known] for mirror in problem.mirrors)):
-            acts = (image[shift[np.argsort(image)]].tobytes() for shift in problem.shifts)
-            kind = (_exchanges(problem, image), *acts)
-            if kind not in kinds:
-                kinds.add(kind)
-                if image is not known:
-                    mirrored.append(image)
-    views = []
-    for index in range(1, count):
-        view = mirrored[index % len(mirrored)]
-        for shift in problem.shifts:
-            for _ in range(rng.integers(64)):
-                view = shift[view]
-        views.append(view)
-    return views
+def _is_for_searches(problem: Problem, engines: Sequence[Engine], effort: Effort) -> bool:
+    """Otherwise the members are passes of the engines, which is best where errors are edges."""
+    if problem.graph.symbols != 4:
+        return False
+    if effort.legs is not None:
+        return effort.legs > 0
+    is_graphlike = problem.bit_detectors.getnnz(axis=1).max() <= 2
+    return len(engines) == 1 and effort.osd and effort.jitter is None and not is_graphlike
 
 
 class Ensemble(Ranking):
-    """The first engine decodes every shot; members then take the hard ones, until they agree.
-
-    A member is one of `engines`, seen through a symmetry of the problem, with a jittered prior.
-    """
+    """The first engine decodes every shot; members then take the hard ones, until they agree."""
 
     def __init__(
         self, problem: Problem, engines: Sequence[Engine], likelihood: Array, effort: Effort
     ) -> None:
         self.base = engines[0]
         self.effort = effort
-        variables = problem.graph.variables
         rng = generator(effort.seed, Stream.DECODER)
-        checks = problem.bit_detectors.T.tocsr()
-        self._members = []
-        for index, view in enumerate(_views(problem, int(effort.members), rng), 1):
-            scale = np.exp(effort.jitter * rng.standard_normal((variables, 1)))
-            member = _Member(
-                engine=engines[index % len(engines)],
-                rows=symmetry.row_images(np.argsort(view), checks),
-                variables=view[:variables] % variables,
-                hadamard=_exchanges(problem, view),
-                scale=scale.astype(np.float32),
-            )
-            self._members.append(member)
+        self._members: Members
+        if _is_for_searches(problem, engines, effort):
+            self._members = Searches(problem, self.base, likelihood, effort)
+        else:
+            self._members = Passes(problem, engines, effort, rng)
         self._cost = costs(likelihood)
         self._window = WINDOW * float(np.median(np.abs(likelihood).min(axis=1)))
         moves = problem.moves
@@ -102,26 +60,31 @@ class Ensemble(Ranking):
         words = rng.integers(1 << 64, size=problem.num_observables, dtype=np.uint64)
         labels = gf2.row_words(problem.symptoms[:, problem.detectors :], words)
         self._class = np.insert(labels.reshape(likelihood.shape), 0, 0, axis=1)
+        self._is_small = (problem.width + problem.num_observables) // 2 <= SMALL
+        self._radius = (problem.distance_bound - 1) // 2
+        flips = problem.graph.port_checks
+        by_check = flips.T.tocsr()
+        self._flips = flips.indptr, flips.indices, by_check.indptr, by_check.indices
 
-    def _ask(
-        self, member: _Member, syndromes: Array, prior: Array | None, likelihood: Array | None
-    ) -> Estimate:
-        prior = member.view(member.engine.prior if prior is None else prior) * member.scale
-        if likelihood is not None:
-            likelihood = member.view(likelihood)
-        found = run_ranked(member.engine, syndromes.take(member.rows, axis=1), prior, likelihood)
-        symbols = found.symbols.take(member.variables, axis=1)
-        found.symbols = (symbols >> 1) | ((symbols & 1) << 1) if member.hadamard else symbols
-        return found
+    def _doubtful(self, syndromes: Array, found: Estimate) -> Array:
+        """The shots whose first answer came late, or may hide an error that must be corrected."""
+        quick = self.effort.quick
+        if quick is None and self._is_small:
+            return np.flatnonzero(found.iterations)
+        is_late = ~found.converged | (
+            found.iterations > (USUAL["quick"] if quick is None else quick)
+        )
+        vote.flag_implausible(*self._flips, self._radius, syndromes, found.symbols, is_late)
+        return np.flatnonzero(is_late)
 
     def _ballots(self, shots: Array, solved: Array, symbols: Array) -> _Ballots:
         symbols = symbols[solved]
         return _Ballots(shots[solved], vote.labels(self._class, symbols), symbols)
 
-    def _elect(self, found: Estimate, cast: _Ballots, open_: Array, cost: Array) -> None:
+    def _elect(self, found: Estimate, cast: _Ballots, is_open: Array, cost: Array) -> None:
         """Put the winner of each open shot that has a ballot into `found`."""
         order = np.argsort(cast.shots, kind="stable")
-        order = order[open_[cast.shots[order]]]
+        order = order[is_open[cast.shots[order]]]
         if not len(order):
             return
         decided, first = np.unique(cast.shots[order], return_index=True)
@@ -146,31 +109,34 @@ class Ensemble(Ranking):
         beliefs: bool = False,
         likelihood: Array | None = None,
     ) -> Estimate:
+        syndromes = np.ascontiguousarray(syndromes)
         found = run_ranked(self.base, syndromes, prior, likelihood)
-        cost = self._cost if likelihood is None else costs(likelihood)
-        found.gap = found.converged * (
-            UNDISPUTED + gap_by_effort(found.converged, found.iterations)
-        )
-        asked = np.flatnonzero(~found.converged | (found.iterations > self.effort.quick))
-        votes = np.zeros(len(syndromes), np.int64)
-        leader = np.zeros(len(syndromes), np.uint64)
-        disputed = np.zeros(len(syndromes), bool)
+        gap = UNDISPUTED + gap_by_effort(found.converged, found.iterations)
+        found.gap = found.converged * gap
+        asked = self._doubtful(syndromes, found)
+        if not len(asked):
+            return found
+        members = self._members.count
+        agree = self._members.agreeing(found.iterations).astype(np.int64)
+        if self.effort.agree is not None or self._is_small:
+            agree[:] = min(self.effort.agree or members, members)
+        tally = vote.new_tally(len(syndromes))
         ballots = [self._ballots(asked, found.converged[asked], found.symbols[asked])]
-        for member in (*self._members, None):
+        while True:
             shots, classes, _ = ballots[-1]
-            disputed[shots] |= (votes[shots] > 0) & (leader[shots] != classes)
-            leader[shots] = classes
-            votes[shots] += 1
-            asked = asked[disputed[asked] | (votes[asked] < self.effort.agree)]
-            if member is None or not len(asked):
+            shot, member = vote.next_round(*tally, shots, classes, asked, agree, members)
+            if not len(shot):
                 break
-            own_prior = prior_for(prior, asked)
-            later = self._ask(member, syndromes[asked], own_prior, prior_for(likelihood, asked))
-            found.iterations[asked] += later.iterations
-            ballots.append(self._ballots(asked, later.converged, later.symbols))
-        cast = _Ballots(*map(np.concatenate, zip(*ballots, strict=True)))
+            later = self._members.ask(Questions(syndromes, prior, likelihood, shot, member))
+            np.add.at(found.iterations, shot, later.iterations)
+            ballots.append(self._ballots(shot, later.converged, later.symbols))
         # A converged first answer that nobody disputes stands.
-        self._elect(found, cast, disputed | ~found.converged, cost)
+        is_open = tally.disputed | ~found.converged
+        if is_open.any():
+            cast = _Ballots(*map(np.concatenate, zip(*ballots, strict=True)))
+            self._elect(
+                found, cast, is_open, self._cost if likelihood is None else costs(likelihood)
+            )
         return found
 
 

@@ -1,6 +1,7 @@
 """A decoder from the relay engine, for any problem: each of its ports is a binary error."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,10 +12,12 @@ from nbp.algebra import gf2
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.committee import Committee, Verdict, Voting, as_matrix
 from nbp.decoders.relay import Relay
+from nbp.graph.classes import LayerWeights
 from nbp.kernels import parity, relay
 from nbp.problem import Problem, port_priors
 from nbp.values import Array, Sparse
 
+EngineFor = Callable[[Problem, Array], Relay]  # Given the priors that say which errors can occur.
 OPEN = 1e-9  # The prior that keeps an impossible error in the graph, for a shot's own priors.
 
 
@@ -88,14 +91,10 @@ class _Solver:
 
 
 class LayeredDecoder(Decoder):
-    """`engine_for` makes the engine, given the priors that say which errors are possible."""
-
     _takes_priors = True
     _min_chunk = 256
 
-    def __init__(
-        self, problem: Problem, engine_for: Callable[[Problem, Array], Relay], voting: Voting
-    ) -> None:
+    def __init__(self, problem: Problem, engine_for: EngineFor, voting: Voting) -> None:
         self.problem = problem
         self._engine_for = engine_for
         self._voting = voting
@@ -105,6 +104,13 @@ class LayeredDecoder(Decoder):
     @property
     def engine(self) -> Relay:
         return self._solver.engine
+
+    def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
+        """A cheap copy, for a decoder with no committee; see `Relay.reweighted`."""
+        other = copy(self)
+        other._solver = copy(self._solver)
+        other._solver.engine = self.engine.reweighted(weights)
+        return other
 
     @cached_property
     def _open_solver(self) -> _Solver:
@@ -144,10 +150,14 @@ class LayeredDecoder(Decoder):
         return found
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        return self.solve(syndromes, priors)[0]
+
+    def solve(self, syndromes: Array, priors: Array | None) -> tuple[DecodeResult, Array]:
+        """The corrections, and their gaps."""
         solver, shots = self._prepare(syndromes, priors)
         found = solver.verdict(shots)
         port_bits = self.problem.port_bits
         corrections = (solver.ports(found.errors, shots.doubts) @ port_bits).toarray() & 1
         if shots.likely.any():
             corrections ^= parity.flipped_by(port_bits, shots.likely)
-        return DecodeResult(corrections, found.solved, found.iterations)
+        return DecodeResult(corrections, found.solved, found.iterations), found.gap

@@ -52,6 +52,7 @@ class BPOptions:
     osd: bool | None = None
     osd_order: int | None = None
     seed: int | None = None
+    legs: int | None = None
 
     def __post_init__(self) -> None:
         one_of(self.base, "base", ("bp2", "bp4", "supernode"))

@@ -15,6 +15,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders import kinds
 from nbp.decoders.base import Decoder
 from nbp.decoders.effort import EFFORT_KEYS
+from nbp.decoders.plain_bp import BPOptions
 from nbp.errors import InputError
 from nbp.noise import Noise
 from nbp.problem import CodeProblem, ModelProblem, Problem, as_model
@@ -44,11 +45,25 @@ def configure(name: str, changes: Settings) -> Settings:
     return changed(resources.config("decoder", name), changes)
 
 
-def build_decoder(problem: Problem, config: Settings) -> Decoder:
-    options = {key: value for key, value in config.items() if key not in ("kind", "name")}
+def _options(config: Settings) -> Any:
+    given = {key: value for key, value in config.items() if key not in ("kind", "name")}
+    return record(_kind(config).Options, given, "decoder")
+
+
+def recorded_settings(config: Settings) -> Settings:
+    """All that decides the answers, for a result file."""
     try:
-        kind = _kind(config)
-        decoder: Decoder = kind.build(problem, record(kind.Options, options, "decoder"))
+        options = _options(config)
+        if isinstance(options, BPOptions) and not options.binary:
+            return {**config, **options.effort().revision()}
+    except InputError as error:
+        raise InputError(f"{config['name']}: {error}") from None
+    return config
+
+
+def build_decoder(problem: Problem, config: Settings) -> Decoder:
+    try:
+        decoder: Decoder = _kind(config).build(problem, _options(config))
     except InputError as error:
         raise InputError(f"{config['name']}: {error}") from None
     return decoder

@@ -1,6 +1,7 @@
 """The engine of fixed-point min-sum: a factored graph, weights by class, and legs."""
 
 import threading
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from nbp.graph.classes import ON_EDGES, ON_VARIABLES, Classes, LayerWeights
 from nbp.graph.factoring import Factored
 from nbp.graph.merging import mixed
+from nbp.graph.tanner import TannerGraph
 from nbp.kernels import lifting, local_osd, min_sum, relay
 from nbp.kernels.lifting import Rows, rows_of
 from nbp.kernels.simd import SHORT_LANES, aligned
@@ -31,6 +33,10 @@ class Schedule:
     jitter: float = 0.0
     bits: int = MAX_BITS
     seed: int = 0
+
+    @property
+    def is_one_pass(self) -> bool:
+        return self.legs == 1 and not self.osd
 
     @property
     def unit(self) -> float:
@@ -58,6 +64,13 @@ def weight_table(weights: LayerWeights, unit: float) -> Array:
     return np.hstack([block.reshape(weights.stages, -1) for block in blocks])
 
 
+def message_limit(graph: TannerGraph, bits: int = MAX_BITS) -> int:
+    """The largest size of a message, in steps, with which no belief overflows."""
+    degree = int(np.bincount(graph.edge_variable).max(initial=1))
+    room = (min_sum.BELIEF_LIMIT - min_sum.BIAS_LIMIT) // degree
+    return int(min(room, 2 ** (bits - 1) - 1))
+
+
 class Relay:
     """Solves for components, and turns those into errors."""
 
@@ -68,24 +81,38 @@ class Relay:
         self.schedule = schedule
         self._table = weight_table(weights, schedule.unit)
         graph = factored.graph
-        degree = int(np.bincount(graph.edge_variable).max(initial=1))
-        room = (min_sum.BELIEF_LIMIT - min_sum.BIAS_LIMIT) // degree
-        by_edge = len(classes.edge_keys) > 1 or bool((weights.variable != 1).any())
+        first_of_check = classes.edges[graph.check_start[graph.edge_check]]
+        by_edge = bool((classes.edges != first_of_check).any() or (weights.variable != 1).any())
         self._graph = min_sum.Graph(
             graph.check_start.astype(np.uint32),
             graph.edge_variable.astype(np.uint32),
             np.append(3 * classes.edges, 0).astype(np.uint32),  # An empty check reads one more.
             (3 * (len(classes.edge_keys) + classes.variables)).astype(np.uint32),
             mixed(np.arange(graph.variables)).astype(np.int16),
-            min(room, 2 ** (schedule.bits - 1) - 1),
+            message_limit(graph, schedule.bits),
             by_edge,
         )
-        # Memory on the components is all that untrained legs need, and it is far cheaper.
-        self._weighted = graph.variables if by_edge else factored.count
+        # Memory on the components is all that legs need, and errors with a fixed bias cost less.
+        of_errors = weights.of_classes(
+            classes.edges[:0], np.unique(classes.variables[factored.count :])
+        )
+        varying = (
+            of_errors.memory,
+            np.diff(of_errors.channel, axis=0),
+            np.diff(of_errors.shift, axis=0),
+        )
+        self._weighted = graph.variables if any(map(np.any, varying)) else factored.count
         self._matrix = local_osd.matrix_of(graph.matrix[len(factored.tied) :, : factored.count])
         self._observed = np.flatnonzero(factored.components[:, factored.detectors :].getnnz(axis=1))
         self._lifting = _lifting(factored)
         self._memory = threading.local()
+
+    def reweighted(self, weights: LayerWeights) -> "Relay":
+        """With other weights of the same classes, which vary where the present ones do."""
+        other = copy(self)
+        other._table = weight_table(weights, self.schedule.unit)
+        other._memory = self._memory
+        return other
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_memory"}

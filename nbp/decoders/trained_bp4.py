@@ -1,7 +1,7 @@
 """Decoders from the weights of flooding BP4."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -75,7 +75,8 @@ def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
     """All beside the weights that decides the decoder's answers."""
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
-    return {"iterations": iterations} | asdict(effort_for(preset, first.accurate, changes))
+    effort = effort_for(preset, first.accurate, changes)
+    return {"iterations": iterations, **effort.recorded()}
 
 
 def decoder(members: Sequence[TrainedBP4], preset: str, changes: Settings) -> Decoder:
@@ -84,7 +85,7 @@ def decoder(members: Sequence[TrainedBP4], preset: str, changes: Settings) -> De
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
     effort = effort_for(preset, first.accurate, changes)
-    if effort.members < len(members):
+    if effort.members is not None and effort.members < len(members):
         raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
     engines = []
     for member in members:

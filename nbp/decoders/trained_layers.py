@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.windows import needs_windows, typical_part
 from nbp.decoders.base import Decoder
-from nbp.decoders.kinds.circuit_bp import Options, plain_scale
-from nbp.decoders.layered import LayeredDecoder
+from nbp.decoders.kinds.circuit_bp import PASS_ITERATIONS, Options, plain_iterations, plain_scale
 from nbp.decoders.relay import Relay
+from nbp.decoders.windowed import layered_decoder
 from nbp.errors import InputError
-from nbp.graph.classes import Classes, LayerWeights, by_structure
+from nbp.graph.classes import Classes, LayerWeights, by_structure, compacted
 from nbp.graph.factoring import Factored
 from nbp.graph.merging import row_hashes
 from nbp.problem import ModelProblem, Problem
@@ -24,14 +25,16 @@ RELATED = 0.5  # The share of a model's edges that must have a class with weight
 LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that the weights have settled.
 
 
-def untrained(problem: ModelProblem, iterations: int) -> TrainedLayers:
+def untrained(problem: ModelProblem, iterations: int | None) -> TrainedLayers:
     """The weights of `circuit_bp`, in the shape that training starts from."""
     factored = problem.factored
     classes = by_structure(factored)
-    stages = whole(iterations, "iterations", 1, 1000) + 1
+    steps = PASS_ITERATIONS if iterations is None else whole(iterations, "iterations", 1, 1000)
+    scale = plain_scale(factored)
     return TrainedLayers(
         problem=problem,
-        weights=LayerWeights.plain(classes, stages, plain_scale(factored)),
+        weights=LayerWeights.plain(classes, steps + 1, scale),
+        tuned=LayerWeights.plain(classes, plain_iterations(factored) + 1, scale),
         edge_keys=classes.edge_keys,
         variable_keys=classes.variable_keys,
     )
@@ -43,15 +46,30 @@ def _matches(keys: Array, known: Array) -> tuple[Array, Array]:
     return here, there
 
 
-def weights_on(trained: TrainedLayers, factored: Factored) -> tuple[Classes, LayerWeights]:
-    """The weights on a graph's own classes. A class that was not trained gets plain ones."""
+def weights_on(
+    trained: TrainedLayers, chosen: LayerWeights, factored: Factored
+) -> tuple[Classes, LayerWeights]:
+    """One of its sets of weights on a graph's own classes. An unknown class gets plain ones."""
     classes = by_structure(factored)
-    weights = LayerWeights.plain(classes, trained.weights.stages, plain_scale(factored))
+    weights = LayerWeights.plain(classes, chosen.stages, plain_scale(factored))
     known = classes._replace(edge_keys=trained.edge_keys, variable_keys=trained.variable_keys)
     for kind, values in weights.arrays().items():
         here, there = _matches(classes.keys(kind), known.keys(kind))
-        values[:, here] = getattr(trained.weights, kind)[:, there]
+        values[:, here] = getattr(chosen, kind)[:, there]
     return classes, weights
+
+
+def on_own_classes(trained: TrainedLayers, factored: Factored) -> TrainedLayers:
+    classes, weights = weights_on(trained, trained.weights, factored)
+    tuned = None if trained.tuned is None else weights_on(trained, trained.tuned, factored)[1]
+    return replace(
+        trained,
+        weights=weights,
+        tuned=tuned,
+        edge_keys=classes.edge_keys,
+        variable_keys=classes.variable_keys,
+        integers={},
+    )
 
 
 def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None:
@@ -59,8 +77,8 @@ def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None
     if trained.priors is None:
         return None
     old = trained.problem.factored.merged
-    new = problem.factored.merged
-    if not np.array_equal(row_hashes(old.symptoms), row_hashes(new.symptoms)):
+    new = None if needs_windows(problem.source) else problem.factored.merged
+    if new is None or not np.array_equal(row_hashes(old.symptoms), row_hashes(new.symptoms)):
         warnings.warn(
             f"the priors that were learned for {trained.problem} do not apply to {problem}, "
             "which has other errors; it keeps its own",
@@ -68,9 +86,8 @@ def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None
         )
         return None
     change = logit(old.chances(trained.priors)) - logit(old.chances(trained.problem.port_priors))
-    priors = problem.port_priors
-    by_error = new.members.T @ change
-    return np.asarray(expit(logit(priors) + np.where(priors > 0.5, -by_error, by_error)))
+    chances = expit(logit(new.chances(problem.port_priors)) + change)
+    return new.shared_out(chances, problem.port_priors)
 
 
 def for_model(trained: TrainedLayers, model: ErrorModel) -> TrainedLayers:
@@ -79,7 +96,8 @@ def for_model(trained: TrainedLayers, model: ErrorModel) -> TrainedLayers:
     if model.dem == source.dem:
         return trained
     problem = ModelProblem(model)
-    classes, weights = weights_on(trained, problem.factored)
+    factored = (ModelProblem(typical_part(model)) if needs_windows(model) else problem).factored
+    classes = by_structure(factored)
     matched = np.isin(classes.edge_keys, trained.edge_keys)[classes.edges]
     share = float(matched.mean()) if len(matched) else 0.0
     if share < RELATED:
@@ -96,12 +114,8 @@ def for_model(trained: TrainedLayers, model: ErrorModel) -> TrainedLayers:
     return replace(
         trained,
         problem=problem,
-        weights=weights,
-        edge_keys=classes.edge_keys,
-        variable_keys=classes.variable_keys,
         priors=_moved_priors(trained, problem),
         history=replace(trained.history, moved_from=source.name),
-        integers={},
     )
 
 
@@ -119,16 +133,22 @@ def _options(trained: TrainedLayers, preset: str, changes: Settings) -> Options:
 
 def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings:
     """All beside the weights that decides the decoder's answers."""
-    return asdict(_options(trained, preset, changes))
+    options = _options(trained, preset, changes)
+    options.voting()
+    return asdict(options)
 
 
 def _engine(trained: TrainedLayers, options: Options, problem: Problem, priors: Array) -> Relay:
     factored = options.factoring(problem, priors)
-    schedule = options.schedule(factored, trained.weights.stages - 1)
-    return Relay(factored, *weights_on(trained, factored), schedule)
+    is_alone = options.schedule(factored).is_one_pass
+    chosen = trained.weights if is_alone or trained.tuned is None else trained.tuned
+    classes, weights = weights_on(trained, chosen, factored)
+    classes, kept = compacted(classes, weights)
+    schedule = options.schedule(factored, chosen.stages - 1)
+    return Relay(factored, classes, weights.of_classes(*kept), schedule)
 
 
 def decoder(trained: TrainedLayers, preset: str, changes: Settings) -> Decoder:
     options = _options(trained, preset, changes)
     engine_for = partial(_engine, trained, options)
-    return LayeredDecoder(trained.learned_problem, engine_for, options.voting())
+    return layered_decoder(trained.learned_problem, engine_for, options.voting())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from nbp import resources
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.registry import build_decoder, changed
+from nbp.decoders.registry import build_decoder, changed, recorded_settings
 from nbp.decoders.trained import decoder_of, moved, read_members, settings_of
 from nbp.errors import InputError
 from nbp.formats.decoder_file import fingerprint
@@ -49,7 +49,7 @@ def _without(entry: Settings, *keys: str) -> Settings:
 def _named(entry: Settings, configs: Configs) -> Contender:
     config = changed(configs(entry["name"]), _without(entry, "name", "label"))
     build = partial(build_decoder, config=config)
-    return Contender(entry["name"], _without(entry, "name"), config, build)
+    return Contender(entry["name"], _without(entry, "name"), recorded_settings(config), build)
 
 
 def _trained(entry: Settings, first: Problem) -> Contender:

@@ -14,15 +14,14 @@ def quantise(trained: Trained, bits: int) -> Trained:
     integers = {}
     rounded = {}
     fractions = {}
-    for kind, values in trained.weights.arrays().items():
+    for kind, values in trained.weight_arrays().items():
         largest = float(np.abs(values).max(initial=0)) or 1
         fractions[kind] = int(np.floor(np.log2(top / largest)))
         integers[kind] = np.rint(np.ldexp(values, fractions[kind])).astype(np.int32)
         rounded[kind] = np.ldexp(integers[kind], -fractions[kind]).astype(np.float32)
     note = {"bits": int(bits), "fraction_bits": fractions}
     return replace(
-        trained,
-        weights=type(trained.weights)(**rounded),
+        trained.with_weight_arrays(rounded),
         integers=integers,
         history=replace(trained.history, fixed_point=note),
     )

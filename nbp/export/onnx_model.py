@@ -1,76 +1,19 @@
-"""One pass of a trained decoder as an ONNX graph of standard operators.
+"""One pass of trained BP4 as an ONNX graph of standard operators.
 
 Values are (edges or qubits, shots). Every iteration is unrolled, and a shot keeps the estimate of
 the first one that reproduces its syndrome. The arithmetic is that of kernels/check_node.py.
 """
 
-from typing import Any
-
 import numpy as np
 
-import nbp
+from nbp.export.onnx_graph import Graph, padded_lists
+from nbp.kernels.check_node import MIN_SUM_LIMIT
 from nbp.kernels.elementary import LIMIT, TINY
-from nbp.resources import optional
 from nbp.trained import TrainedBP4
 from nbp.values import Array
 
-OPSET, IR_VERSION, VERSION = 17, 8, 1
 
-
-class _Graph:
-    """`graph.Add(a, b)` adds a node and returns its output's name; arrays become constants."""
-
-    def __init__(self) -> None:
-        self.onnx = optional("onnx", "onnx")
-        self.nodes: list[Any] = []
-        self.constants: dict[tuple[Any, ...], Any] = {}
-
-    def name(self, value: Any) -> str:
-        if isinstance(value, str):
-            return value
-        array = np.asarray(value)
-        array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
-        key = (array.dtype.str, array.shape, array.tobytes())
-        if key not in self.constants:
-            self.constants[key] = self.onnx.numpy_helper.from_array(
-                array, f"c{len(self.constants)}"
-            )
-        return str(self.constants[key].name)
-
-    def __getattr__(self, operator: str) -> Any:
-        def add(*inputs: Any, output: str | None = None, **attributes: Any) -> str:
-            output = output or f"v{len(self.nodes)}"
-            names = [self.name(value) for value in inputs]
-            self.nodes.append(self.onnx.helper.make_node(operator, names, [output], **attributes))
-            return output
-
-        return add
-
-    def sums(self, values: str, lists: Array) -> str:
-        """Row i is the sum of the rows lists[i] of `values`; -1 stands for nothing."""
-        padded = self.Pad(values, [0, 0, 1, 0])
-        return str(self.ReduceSum(self.Gather(padded, lists), [1], keepdims=0))
-
-    def parities(self, bits: str, lists: Array) -> str:
-        return str(self.Mod(self.sums(bits, lists), 2.0, fmod=1))
-
-    def floats(self, flags: str) -> str:
-        return str(self.Cast(flags, to=self.onnx.TensorProto.FLOAT))
-
-    def softplus(self, x: str) -> str:
-        return str(self.Add(self.Relu(x), self.Log(self.Add(self.Exp(self.Neg(self.Abs(x))), 1.0))))
-
-
-def _lists(owner: Array, item: Array, owners: int) -> Array:
-    """Each owner's items in a row, padded with -1."""
-    order = np.argsort(owner, kind="stable")
-    place = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
-    lists = np.full((owners, place.max(initial=0) + 1), -1)
-    lists[owner[order], place] = item[order]
-    return lists
-
-
-def _box_plus_sizes(g: _Graph, mu: str, edges: Array) -> str:
+def _box_plus_sizes(g: Graph, mu: str, edges: Array) -> str:
     """|Δ| in the order (place in the check, check), from the odds before and after each place."""
     u = g.Pad(g.Exp(g.Neg(g.Min(g.Abs(mu), LIMIT))), [0, 0, 1, 0])
     columns = [g.Gather(u, column) for column in edges.T]
@@ -85,80 +28,117 @@ def _box_plus_sizes(g: _Graph, mu: str, edges: Array) -> str:
 
     a, b = (g.Concat(*side, axis=0) for side in zip(*running(columns), strict=True))
     c, d = (g.Concat(*side[::-1], axis=0) for side in zip(*running(columns[::-1]), strict=True))
-    even, odd = g.Add(g.Mul(a, c), g.Mul(b, d)), g.Add(g.Mul(a, d), g.Mul(b, c))
+    even = g.Add(g.Mul(a, c), g.Mul(b, d))
+    odd = g.Add(g.Mul(a, d), g.Mul(b, c))
     return str(g.Sub(g.Log(even), g.Log(g.Max(odd, TINY))))
 
 
-def _unroll(g: _Graph, trained: TrainedBP4) -> None:
-    graph, w, n, m = trained.graph, trained.weights, trained.code.n, trained.code.m
-    kinds, edge = g.onnx.TensorProto, np.arange(graph.edges)
-    # Ports are ordered (symbol, qubit) here, so that X, Z and Y are runs of n rows.
-    port, prior = (graph.edge_symbol - 1) * n + graph.edge_variable, trained.prior.T.reshape(-1, 1)
-    rows = np.arange(3 * n).reshape(3, n)
-    first, second = rows[[1, 0, 0]].ravel(), rows[[2, 2, 1]].ravel()
-    by_check, by_port = _lists(graph.edge_check, edge, graph.checks), _lists(port, edge, 3 * n)
-    measured_ports = np.where(by_check[:m] < 0, -1, port[by_check[:m]])
-    place = (edge - graph.check_start[graph.edge_check]) * graph.checks + graph.edge_check
-    measured = g.Transpose(g.floats("syndromes"))
-    extra, source = graph.redundant.nonzero()
-    sources = _lists(
-        np.concatenate([np.arange(m), m + extra]),
-        np.concatenate([np.arange(m), source]),
-        graph.checks,
-    )
-    syndrome = g.parities(measured, sources)
-    weight = g.ReduceSum(measured, [0])
-    zero, done = g.Mul(weight, 0.0), g.Equal(weight, 0.0)
-    belief = g.Add(np.tile(w.channel[0], 3)[:, None] * prior, zero)
-    message, answer, steps = zero, g.Add(np.zeros((2 * n, 1)), zero), zero
-    for t in range(w.stages):
-        one, two = g.Gather(belief, first), g.Gather(belief, second)
+def _least_sizes(g: Graph, mu: str, edges: Array) -> str:
+    """The same for min-sum."""
+    sizes = g.Pad(g.Abs(mu), [0, 0, 1, 0], MIN_SUM_LIMIT)
+    columns = [g.Gather(sizes, column) for column in edges.T]
+
+    def running(parts: list[str]) -> list[str]:
+        least = [g.Add(g.Mul(parts[0], 0.0), MIN_SUM_LIMIT)]
+        for x in parts[:-1]:
+            least.append(g.Min(least[-1], x))
+        return least
+
+    before = g.Concat(*running(columns), axis=0)
+    return str(g.Min(before, g.Concat(*running(columns[::-1])[::-1], axis=0)))
+
+
+class _Unroller:
+    """Ports are ordered (symbol, qubit) here, so that X, Z and Y are runs of n rows."""
+
+    def __init__(self, g: Graph, trained: TrainedBP4) -> None:
+        graph = trained.graph
+        n = trained.code.n
+        m = trained.code.m
+        edge = np.arange(graph.edges)
+        self.g = g
+        self.weights = trained.weights
+        self.edge_check = graph.edge_check
+        self.port = (graph.edge_symbol - 1) * n + graph.edge_variable
+        self.prior = trained.prior.T.reshape(-1, 1)
+        self.rows = np.arange(3 * n).reshape(3, n)
+        self.others = self.rows[[1, 0, 0]].ravel(), self.rows[[2, 2, 1]].ravel()
+        self.by_check = padded_lists(graph.edge_check, edge, graph.checks)
+        self.by_port = padded_lists(self.port, edge, 3 * n)
+        self.measured_ports = np.where(self.by_check[:m] < 0, -1, self.port[self.by_check[:m]])
+        self.place = (edge - graph.check_start[graph.edge_check]) * graph.checks + graph.edge_check
+        self.measured = g.Transpose(g.floats("syndromes"))
+        extra, source = graph.redundant.nonzero()
+        checks = np.concatenate([np.arange(m), m + extra])
+        sources = padded_lists(checks, np.concatenate([np.arange(m), source]), graph.checks)
+        self.syndrome = g.parities(self.measured, sources)
+
+    def field(self, stage: int) -> Array:
+        return np.asarray(np.tile(self.weights.channel[stage], 3)[:, None] * self.prior)
+
+    def messages(self, t: int, belief: str, message: str) -> str:
+        g = self.g
+        w = self.weights
+        one, two = (g.Gather(belief, other) for other in self.others)
         llr = g.Sub(g.Add(one, g.softplus(g.Neg(belief))), g.softplus(g.Sub(one, two)))
-        mu = g.Mul(
-            g.Sub(g.Gather(llr, port), g.Mul(message, w.echo[t, :, None])), w.variable[t, :, None]
-        )
+        extrinsic = g.Sub(g.Gather(llr, self.port), g.Mul(message, w.echo[t, :, None]))
+        mu = g.Mul(extrinsic, w.variable[t, :, None])
         negative = g.floats(g.Less(mu, 0.0))
-        odd = g.Add(
-            g.Gather(g.Add(g.sums(negative, by_check), syndrome), graph.edge_check), negative
-        )
+        of_check = g.Add(g.sums(negative, self.by_check), self.syndrome)
+        odd = g.Add(g.Gather(of_check, self.edge_check), negative)
         sign = g.Sub(1.0, g.Mul(g.Mod(odd, 2.0, fmod=1), 2.0))
-        new = g.Mul(
-            g.Mul(g.Gather(_box_plus_sizes(g, mu, by_check), place), sign), w.check[t, :, None]
-        )
-        message = g.Add(new, g.Mul(message, w.damping[t, :, None]))
-        heard = g.sums(message, by_port)
-        held = g.Mul(belief, np.tile(w.memory[t], 3)[:, None])
-        field = g.Add(np.tile(w.channel[t + 1], 3)[:, None] * prior, held)
-        belief = g.Add(field, g.Add(g.Gather(heard, first), g.Gather(heard, second)))
-        x, z, y = (g.Gather(belief, run) for run in rows)
-        error, is_y = g.LessOrEqual(g.Min(x, z, y), 0.0), g.Less(y, g.Min(x, z))
-        has_x = g.And(error, g.Or(is_y, g.LessOrEqual(x, z)))
-        has_z = g.And(error, g.Or(is_y, g.Less(z, x)))
+        if w.offset is None:
+            size = g.Gather(_box_plus_sizes(g, mu, self.by_check), self.place)
+        else:
+            least = g.Gather(_least_sizes(g, mu, self.by_check), self.place)
+            size = g.Relu(g.Sub(least, w.offset[t, :, None]))
+        new = g.Mul(g.Mul(size, sign), w.check[t, :, None])
+        return str(g.Add(new, g.Mul(message, w.damping[t, :, None])))
+
+    def beliefs(self, t: int, belief: str, message: str) -> str:
+        g = self.g
+        heard = g.sums(message, self.by_port)
+        held = g.Mul(belief, np.tile(self.weights.memory[t], 3)[:, None])
+        against = g.Add(*(g.Gather(heard, other) for other in self.others))
+        return str(g.Add(g.Add(self.field(t + 1), held), against))
+
+    def decision(self, belief: str) -> tuple[str, str]:
+        """The estimate as [X | Z], and whether it reproduces the syndrome."""
+        g = self.g
+        x, z, y = (g.Gather(belief, run) for run in self.rows)
+        is_error = g.LessOrEqual(g.Min(x, z, y), 0.0)
+        is_y = g.Less(y, g.Min(x, z))
+        has_x = g.And(is_error, g.Or(is_y, g.LessOrEqual(x, z)))
+        has_z = g.And(is_error, g.Or(is_y, g.Less(z, x)))
         flipped = g.floats(g.Concat(has_z, has_x, g.Xor(has_x, has_z), axis=0))
-        wrong = g.ReduceSum(g.Abs(g.Sub(g.parities(flipped, measured_ports), measured)), [0])
-        answer = g.Where(done, answer, g.floats(g.Concat(has_x, has_z, axis=0)))
-        steps, done = g.Add(steps, g.floats(g.Not(done))), g.Or(done, g.Equal(wrong, 0.0))
-    g.Cast(g.Transpose(answer), to=kinds.UINT8, output="corrections")
-    g.Squeeze(done, [0], output="converged")
-    g.Cast(g.Squeeze(steps, [0]), to=kinds.INT32, output="iterations")
+        differences = g.Sub(g.parities(flipped, self.measured_ports), self.measured)
+        wrong = g.ReduceSum(g.Abs(differences), [0])
+        return g.floats(g.Concat(has_x, has_z, axis=0)), g.Equal(wrong, 0.0)
 
 
 def dumps(trained: TrainedBP4) -> bytes:
-    g, code = _Graph(), trained.code
-    _unroll(g, trained)
-    helper, kinds = g.onnx.helper, g.onnx.TensorProto
-    inputs = [helper.make_tensor_value_info("syndromes", kinds.UINT8, ["shots", code.m])]
+    g = Graph()
+    code = trained.code
+    bp = _Unroller(g, trained)
+    weight = g.ReduceSum(bp.measured, [0])
+    zero = g.Mul(weight, 0.0)
+    done = g.Equal(weight, 0.0)
+    belief = g.Add(bp.field(0), zero)
+    answer = g.Add(np.zeros((2 * code.n, 1)), zero)
+    message = steps = zero
+    for t in range(trained.weights.stages):
+        message = bp.messages(t, belief, message)
+        belief = bp.beliefs(t, belief, message)
+        estimate, is_solved = bp.decision(belief)
+        answer = g.Where(done, answer, estimate)
+        steps = g.Add(steps, g.floats(g.Not(done)))
+        done = g.Or(done, is_solved)
+    g.Cast(g.Transpose(answer), to=g.kind("UINT8"), output="corrections")
+    g.Squeeze(done, [0], output="converged")
+    g.Cast(g.Squeeze(steps, [0]), to=g.kind("INT32"), output="iterations")
     outputs = [
-        helper.make_tensor_value_info("corrections", kinds.UINT8, ["shots", 2 * code.n]),
-        helper.make_tensor_value_info("converged", kinds.BOOL, ["shots"]),
-        helper.make_tensor_value_info("iterations", kinds.INT32, ["shots"]),
+        g.value("corrections", "UINT8", ["shots", 2 * code.n]),
+        g.value("converged", "BOOL", ["shots"]),
+        g.value("iterations", "INT32", ["shots"]),
     ]
-    model = helper.make_model(
-        helper.make_graph(g.nodes, code.name, inputs, outputs, list(g.constants.values())),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        model_version=VERSION,
-        producer_name="nbp",
-        producer_version=nbp.__version__,
-    )
-    return bytes(model.SerializeToString())
+    return g.dumps(code.name, [g.value("syndromes", "UINT8", ["shots", code.m])], outputs)

@@ -26,6 +26,8 @@ def export_files(trained: TrainedBP4) -> dict[str, str]:
             f"this checkpoint has {', '.join(extras)} weights, which the paper's decoder lacks; "
             "train with recipe.extras=false or recipe=paper"
         )
+    if trained.weights.rule != "sum_product":
+        raise InputError("the paper's decoder is sum-product, and this checkpoint is min-sum")
     if np.ptp(trained.prior) > 1e-6:
         raise InputError(
             "the paper's decoder has one depolarizing prior, and this checkpoint's varies"

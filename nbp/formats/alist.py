@@ -13,7 +13,10 @@ from nbp.values import Array, Sparse
 
 class _Reader:
     def __init__(self, lines: Iterator[Line]) -> None:
-        self.lines, self.ahead, self.number = lines, next(lines, None), 0
+        lines = (line for line in lines if line.text)
+        self.lines = lines
+        self.ahead = next(lines, None)
+        self.number = 0
 
     def take(self, count: int, what: str, padded: bool = False) -> Array:
         line = self.ahead

@@ -14,7 +14,7 @@ from nbp.formats import decoder_file
 from nbp.formats.versions import require_version
 from nbp.trained import Trained
 
-VERSION = 1
+VERSION = 2
 DECODER = "decoder.safetensors"  # In a training run's folder.
 
 

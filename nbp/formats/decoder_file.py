@@ -6,6 +6,7 @@ import json
 import zipfile
 import zlib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import safetensors
@@ -13,12 +14,14 @@ import safetensors.numpy
 
 from nbp.errors import InputError
 from nbp.formats import bp4_layout, layered_layout
+from nbp.formats.endings import output_format
 from nbp.formats.versions import require_version
 from nbp.trained import History, Trained, TrainedBP4, TrainedLayers
 from nbp.values import Array, Settings, one_of
 
 FORMAT = "nbp-decoder"
 VERSION = 2
+CONTAINERS = ("safetensors", "npz")
 LAYOUTS = {"bp4": bp4_layout, "layered": layered_layout}
 
 
@@ -28,7 +31,7 @@ def _arrays(trained: Trained) -> dict[str, Array]:
     else:
         assert isinstance(trained, TrainedLayers)
         arrays = layered_layout.arrays(trained)
-    for kind, values in trained.weights.arrays().items():
+    for kind, values in trained.weight_arrays().items():
         arrays[f"weights.{kind}"] = np.ascontiguousarray(values, np.float32)
     for kind, values in trained.integers.items():
         arrays[f"fixed.{kind}"] = np.ascontiguousarray(values, np.int32)
@@ -74,12 +77,17 @@ def dumps_npz(trained: Trained) -> bytes:
     return buffer.getvalue()
 
 
+def dumps_for(path: Path, trained: Trained) -> bytes:
+    """In the container that the file's ending names."""
+    return dumps_npz(trained) if output_format(path, CONTAINERS) == "npz" else dumps(trained)
+
+
 def _build(header: Settings, arrays: dict[str, Array]) -> Trained:
     if _checksum(arrays) != header["sha256"]:
         raise InputError("its checksum does not match")
     kind = "bp4" if header["version"] == 1 else one_of(header["kind"], "kind", LAYOUTS)
     trained: Trained = LAYOUTS[kind].build(header, arrays)
-    kinds = [kind for kind in trained.weights.arrays() if f"fixed.{kind}" in arrays]
+    kinds = [kind for kind in trained.weight_arrays() if f"fixed.{kind}" in arrays]
     notes = dict(header["training"])
     return replace(
         trained,

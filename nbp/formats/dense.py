@@ -1,93 +1,191 @@
-"""Text with one check a line: a table of 0 and 1, or Pauli strings."""
+"""Text without brackets: a table of 0 and 1, or Pauli strings."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from nbp.algebra import pauli
 from nbp.errors import InputError
+from nbp.formats import rows
 from nbp.formats.matrix import Matrix
+from nbp.formats.rows import BITS, FACTOR, PAULI_STRING, PRODUCT
 from nbp.formats.text import Line, require_size
 from nbp.values import Array
 
-_PAULIS = re.compile(r"[-+\N{MINUS SIGN}]?[IXYZ_ ]+$", re.IGNORECASE)
-_BIT = re.compile(r"[01](\.0*)?(e[-+]?0+)?$")
-_STIM = re.compile(r"stim\.PauliString")
-MAX_TITLE_LINES = 5
+_LABEL = re.compile(r"\s*(?:[A-Za-z_][\w ]*?\s*[=:]|\d+[:)]|\d+\.(?=\s+[-+]?[IXYZ]))\s*(?=\S)")
+_INDEX_TITLE = re.compile(r"unnamed.*|index|idx|id|no\.?|nr|row|check|stabili[sz]er", re.IGNORECASE)
 
 
-def _unwrapped(line: Line) -> Line:
-    return Line(line.number, _STIM.sub("", line.text).strip())
+def _unlabelled(line: Line) -> Line:
+    """Without the `g1 =` or `3:` before a check."""
+    label = _LABEL.match(line.raw)
+    return line if label is None else Line.of(line.number, line.raw[label.end() :])
 
 
 def is_paulis(line: Line) -> bool:
-    return bool(_PAULIS.match(_unwrapped(line).text))
+    letters = re.sub(r"[\s*⊗+-]", "", _unlabelled(line).text)
+    return bool(PAULI_STRING.fullmatch(letters) or PRODUCT.fullmatch(letters))
 
 
-def _is_title(line: Line) -> bool:
-    """Whether a line is words, and not a row of data with a slip in it."""
-    letters = line.text.upper().replace(" ", "")
+def _two_readings(line: Line, parts: int) -> InputError:
+    return InputError(
+        f"line {line.number}: this may be one check in {parts} parts, or {parts} checks; "
+        "write each check on its own line, with no gaps or with a gap after every qubit"
+    )
+
+
+def _checks_on(line: Line, is_alone: bool) -> list[str]:
+    """The Pauli checks on a line, which may be the file's only one."""
+    text = re.sub(r"\s*([*⊗])\s*", r"\1", line.raw)
+    text = re.sub(r"([-+])[\s,;\"']+", r"\1", text)
+    cells = [cell.split() for cell in re.split(r"[,;|\t\"'`]", text) if cell.strip()]
+    words = [word for cell in cells for word in cell]
+    bare = [word.lstrip("+-\N{MINUS SIGN}") for word in words]
+    is_single = [len(word) == 1 or bool(FACTOR.fullmatch(word)) for word in bare]
+    if all(is_single):
+        if len(cells) > 1 and all(len(cell) > 1 for cell in cells):  # X X X X; Z Z Z Z
+            return ["".join(cell) for cell in cells]
+        groups = [group for group in line.raw.split(";") if group.strip()]
+        if len(groups) > 1 and all(len(Line.of(0, group).text.split()) > 1 for group in groups):
+            return [Line.of(0, group).text for group in groups]
+        if len(groups) not in (1, len(words)) or 1 < len(cells) < len(words):
+            raise _two_readings(line, len(cells))
+        return ["".join(words)]
+    if len(words) == 1 or any("*" in word or "⊗" in word for word in words):
+        return words
+    if len(cells) == len(words) and "|" not in text and (is_alone or "\t" not in text):
+        return words
+    if not FACTOR.search(text) and len(set(map(len, bare))) > 1 and len(cells) == 1:
+        return ["".join(words)]
+    raise _two_readings(line, len(words))
+
+
+def read_paulis(lines: Iterable[Line]) -> Matrix:
+    given = [_unlabelled(line) for line in lines]
+    checks = []
+    places = []
+    for line in given:
+        if re.search(r"\.\.\.|…", line.raw):
+            raise InputError(f"line {line.number}: {rows.CUT_SHORT}")
+        found = _checks_on(line, len(given) == 1)
+        checks += found
+        places += [f"line {line.number}"] * len(found)
+    return rows.of_paulis(checks, places)
+
+
+class _Row(NamedTuple):
+    line: Line
+    values: Array
+    bar: int | None
+
+
+def _values(line: Line) -> Array:
+    if line.text.isdigit() and line.text.isascii():
+        return rows.bits_of(line.text)
     words = line.text.split()
-    if line.numeric or is_paulis(line):
-        return False
-    like_paulis = sum(map(letters.count, "IXYZ_")) >= 0.6 * len(letters)
-    like_bits = sum(bool(_BIT.match(word)) for word in words) > 0.6 * len(words)
-    return not (like_paulis or like_bits or sum(map(letters.count, "01")) > 0.6 * len(letters))
+    if len(words) * 2 - 1 > len(line.text) or max(map(len, words)) == 1 and line.numeric:
+        return line.numbers()
+    if any(map(BITS.fullmatch, words[1:])) and all(not word.strip("01") for word in words):
+        if "|" not in line.raw and not line.raw.strip().startswith(("10,", "11,")):
+            raise _two_readings(line, len(words))
+        return rows.bits_of("".join(words))
+    if line.numeric:
+        return line.numbers()
+    return np.array([rows.number_of(word, f"line {line.number}") for word in words])
 
 
-def skip_titles(lines: Iterator[Line]) -> tuple[Line, Iterator[Line]]:
-    """The first line of data, and the lines from it on."""
-    for skipped, line in enumerate(lines):
-        if not _is_title(line):
-            return line, chain([line], lines)
-        if skipped == MAX_TITLE_LINES:
+def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
+    """Semicolons end rows, unless each stands between two single entries."""
+    line = _unlabelled(line)
+    parts = [line]
+    if ";" in line.raw or (is_alone and "," in line.raw):
+        is_strings = all(map(BITS.fullmatch, line.text.split())) and is_alone
+        pieces = re.split("[,;]" if is_strings else ";", line.raw)
+        groups = [part for piece in pieces if (part := Line.of(line.number, piece)).text]
+        is_cell = [" " not in group.text and not BITS.fullmatch(group.text) for group in groups]
+        if not any(is_cell):
+            parts = groups
+        elif any(" " in group.text for group in groups):
             raise InputError(
-                f"line {line.number}: expected numbers or Paulis, got {line.text[:30]!r}"
+                f"line {line.number}: its semicolons may end rows, or may stand between entries"
             )
-    raise InputError("expected a matrix or Pauli strings, got a file with no data")
+    for part in parts:
+        values = _values(part)
+        before, *after = part.raw.strip("| \t").split("|")
+        bar = len(_values(Line.of(line.number, before))) if len(after) == 1 else None
+        yield _Row(part, values, bar if len(values) > 2 else None)
 
 
-def read_paulis(lines: Iterator[Line]) -> Matrix:
-    rows = [_unwrapped(line) for line in lines]
-    require_size(len(rows), len(rows[0].text.replace(" ", "")))
-    bits = pauli.from_strings([row.text for row in rows], [f"line {row.number}" for row in rows])
-    return Matrix(pauli.sparse_symbols(bits), paulis=True)
+def _margins(line: Line) -> tuple[int, int]:
+    """The empty cells before and after a row, which must have none in between."""
+    separator = next((mark for mark in ";,\t" if mark in line.raw), None)
+    if separator is None:
+        return 0, 0
+    cells = [cell.strip(" \"'") for cell in line.raw.split(separator)]
+    if all(cell.strip() for cell in cells):
+        return 0, 0
+    filled = np.flatnonzero([bool(cell.strip()) for cell in cells])
+    if filled[-1] - filled[0] >= len(filled):
+        raise InputError(f"line {line.number}: a cell is empty; write 0 for no entry")
+    return int(filled[0]), len(cells) - 1 - int(filled[-1])
 
 
-def _row(line: Line) -> Array:
-    if " " not in line.text and not line.text.strip("01"):
-        return np.frombuffer(line.text.encode(), np.uint8) - 48
-    return line.numbers()
+def _has_row_numbers(titles: list[str], table: list[Array], width: int) -> bool:
+    """Whether a header of words stands over a first column that counts the rows."""
+    is_short = len(titles) == width - 1
+    is_titled = len(titles) == width and _INDEX_TITLE.fullmatch(titles[0])
+    firsts = np.array([row[0] for row in table])
+    counts = firsts[0] in (0, 1) and (np.diff(firsts) == 1).all()
+    return bool((is_short or is_titled) and counts)
 
 
-def read_table(lines: Iterator[Line]) -> Matrix:
-    """A header of column numbers is dropped, and with it a first column of row numbers."""
-    first = next(lines)
-    header = _row(first)
-    numbered = len(header) > 2 and header[0] in (0, 1) and bool((np.diff(header) == 1).all())
-    ones: list[Array] = []
-    width = indexed = 0
-    for line in lines if numbered else chain([first], lines):
-        row = _row(line)
-        if not ones:
-            indexed = int(numbered and len(row) == len(header) + 1)
-            width = len(header) + indexed
-        if len(row) != width:
+def _is_column_numbers(values: Array) -> bool:
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
+    """A header of column numbers or names is dropped, and with it a column of row numbers."""
+    head = [line for line in (next(lines), next(lines, None)) if line is not None]
+    found = chain.from_iterable(_rows_on(line, len(head) == 1) for line in chain(head, lines))
+    first = next(found)
+    titles = [] if header is None or not re.search("[,;\t|]", header.raw) else header.text.split()
+    is_numbered = _is_column_numbers(first.values)
+    if is_numbered:
+        titles = first.line.text.split()
+    table: list[Array] = []
+    layouts = set()
+    bars = set()
+    for row in found if is_numbered else chain([first], found):
+        place = f"line {row.line.number}"
+        margins = _margins(row.line)
+        width = len(table[0]) if table else len(row.values)
+        if len(row.values) != width or (is_numbered and width - len(titles) not in (0, 1)):
+            blank = "; a cell is empty, so write 0 for no entry" if any(margins) else ""
             raise InputError(
-                f"line {line.number}: expected {width} entries like line {first.number}, "
-                f"got {len(row)} (a ragged or cut-off row)"
+                f"{place}: expected {width if table else len(titles)} entries like line "
+                f"{first.line.number}, got {len(row.values)} (a ragged or cut-off row){blank}"
             )
-        row = row[indexed:]
-        if len(wrong := row[(row != 0) & (row != 1)]):
-            hint = "; remove any column of row numbers" if wrong[0] == row[0] == 2 else ""
-            raise InputError(f"line {line.number}: expected 0 or 1, got {wrong[0]:g}{hint}")
-        ones.append(np.flatnonzero(row))
-        require_size(len(ones), width)
-    if not ones:
-        raise InputError(f"line {first.number}: expected rows after this header")
-    starts = np.cumsum([0, *map(len, ones)])
-    entries = np.ones(starts[-1], np.uint8), np.concatenate(ones), starts
-    return Matrix(sp.csr_matrix(entries, shape=(len(ones), width - indexed)))
+        rows.require_bits(row.values[1:] if titles else row.values, place)
+        table.append(row.values.astype(np.int32 if titles else np.uint8))
+        require_size(len(table), width)
+        bars.add(row.bar)
+        # With blanks for zeros, a row has only ones, and its place on the line matters.
+        layouts.add((margins[0], row.line.raw.rstrip(" ,;\t") if row.values.all() else None))
+    if not table:
+        raise InputError(f"line {first.line.number}: expected rows after this header")
+    has_zeros = any(not row.all() for row in table)
+    if len({left for left, _ in layouts}) > 1 or (not has_zeros and len(layouts) > 1):
+        raise InputError("its rows are not aligned, as if a cell is empty; write 0 for no entry")
+    if (
+        titles
+        and _has_row_numbers(titles, table, len(table[0]))
+        or is_numbered
+        and len(table[0]) != len(titles)
+    ):
+        table = [row[1:] for row in table]
+    for index, values in enumerate(table if titles else [], 1):
+        rows.require_bits(values, f"row {index}")
+    entries = rows.of_lists([np.flatnonzero(values) for values in table], len(table[0]))
+    return Matrix(entries, bar=bars.pop() if len(bars) == 1 else None)

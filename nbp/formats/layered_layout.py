@@ -11,7 +11,7 @@ from nbp.circuits.stim_models import MAX_BYTES
 from nbp.errors import InputError
 from nbp.graph.classes import PLAIN, LayerWeights
 from nbp.problem import ModelProblem
-from nbp.trained import TrainedLayers
+from nbp.trained import TUNED, TrainedLayers
 from nbp.values import Array, Settings, as_probabilities, whole
 
 
@@ -64,6 +64,11 @@ def build(header: Settings, arrays: dict[str, Array]) -> TrainedLayers:
     variable_keys = arrays["classes.variables"].astype(np.int64).ravel()
     weights = LayerWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in PLAIN})
     weights.require_fit(len(edge_keys), len(variable_keys))
+    tuned = None
+    if f"weights.{TUNED}check" in arrays:
+        named = {kind: arrays[f"weights.{TUNED}{kind}"].astype(np.float32) for kind in PLAIN}
+        tuned = LayerWeights(**named)
+        tuned.require_fit(len(edge_keys), len(variable_keys))
     priors = None
     if "priors" in arrays:
         priors = as_probabilities(arrays["priors"], "priors").astype(np.float64)
@@ -74,5 +79,6 @@ def build(header: Settings, arrays: dict[str, Array]) -> TrainedLayers:
         weights=weights,
         edge_keys=edge_keys,
         variable_keys=variable_keys,
+        tuned=tuned,
         priors=priors,
     )

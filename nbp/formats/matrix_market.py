@@ -56,6 +56,8 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
         row, column, table = table[:, 0] - 1, table[:, 1] - 1, table[:, 2:]
     else:
         column, row = np.triu_indices(m) if symmetric else np.divmod(np.arange(count), m)
+    if symmetric:  # As SciPy reads it, an entry on either side of the diagonal stands for both.
+        row, column = np.maximum(row, column), np.minimum(row, column)
     if len(np.unique(row * n + column)) < count:
         raise InputError("an entry is listed twice")
     values = (table % 2) @ np.array([1, 2][: table.shape[1]]) if table.size else np.ones(count)

@@ -11,27 +11,12 @@ import numpy as np
 import stim
 
 from nbp.errors import InputError
-from nbp.formats import syndromes
+from nbp.formats import endings, syndromes
 from nbp.formats.text import encoding_of
 from nbp.values import Array, one_of
 
 # nbp streams the first three itself. Stim reads and writes the rest, a whole file at a time.
 FORMATS = (*syndromes.FORMATS, "dets", "hits", "r8", "ptb64")
-FOREIGN: tuple[str, ...] = (
-    "csv",
-    "tsv",
-    "json",
-    "npz",
-    "mat",
-    "gz",
-    "zip",
-    "h5",
-    "hdf5",
-    "pt",
-    "pkl",
-    "parquet",
-)
-FOREIGN += ("xlsx", "png", "pdf", "svg", "stim", "dem", "onnx", "safetensors", "ckpt", "mtx")
 GROUP = 64  # Of shots, in ptb64.
 
 
@@ -46,12 +31,8 @@ def format_of(path: Path | None, chosen: object, key: str, fallback: str = "01")
 def output_format(path: Path | None, chosen: object, fallback: str) -> str:
     """As `format_of`, but a file never gets an ending that says it is something else."""
     layout = format_of(path, chosen, "out_format", fallback)
-    ending = path.suffix[1:].lower() if path else ""
-    if ending != layout and ending in (*FORMATS, *FOREIGN):
-        raise InputError(
-            f"{path} ends in .{ending}, but would hold the {layout} format; "
-            f"the endings for shots are .{', .'.join(FORMATS)}"
-        )
+    if path is not None:
+        endings.output_format(path, FORMATS, layout)
     return layout
 
 

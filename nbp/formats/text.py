@@ -25,14 +25,20 @@ _MARKS = (
 _COMMENT = re.compile(r"#|%|//")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")  # Not a comment.
 _PUNCTUATION = str.maketrans(dict.fromkeys(",;|\t\"'`[](){}\xa0\ufeff\u200b\x1a", " "))
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
 _EMPTY_CELL = re.compile(r"[^\s,;\]]\s*([,;])\s*\1[\s,;]*[^\s,;]")
-_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=0\d|0(?:[;\t]|$))")
+_DECIMAL_CELL = re.compile(r'[\s"]*(?:[-+]?\d+(?:,0+(?:[eE][-+]?\d+)?)?)?[\s"]*')
+_RULE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+]*|\s*```\w*\s*")
 
 
 class Line(NamedTuple):
     number: int
     text: str  # Without comments, and with spaces for every separator.
+    raw: str  # Only without comments.
+
+    @classmethod
+    def of(cls, number: int, raw: str) -> "Line":
+        return cls(number, " ".join(raw.translate(_PUNCTUATION).split()), raw)
 
     def numbers(self) -> Array:
         text = self.text
@@ -41,7 +47,7 @@ class Line(NamedTuple):
         try:
             return np.array(text.split(), np.float64)
         except ValueError:
-            word = next((word for word in text.split() if not _NUMBER.match(word)), text)
+            word = next((word for word in text.split() if not NUMBER.match(word)), text)
             raise InputError(f"line {self.number}: expected a number, got {word[:30]!r}") from None
 
     def integers(self) -> Array:
@@ -53,7 +59,7 @@ class Line(NamedTuple):
 
     @property
     def numeric(self) -> bool:
-        return all(_NUMBER.match(word) for word in self.text.split(maxsplit=50)[:50])
+        return all(NUMBER.match(word) for word in self.text.split(maxsplit=50)[:50])
 
 
 def require_size(rows: int, columns: int, entries: int = 0) -> None:
@@ -88,8 +94,17 @@ def raw_lines(path: Path) -> Iterator[str]:
     with path.open(encoding=encoding, errors="replace") as text:
         for line in text:
             if "\0" in line.rstrip("\0"):
-                raise InputError("expected text, a .npy or a .npz file, got other binary data")
+                raise InputError(
+                    "expected text, or a .npy, .npz or .mat file, got other binary data"
+                )
             yield line.rstrip("\0")
+
+
+def _has_decimal_commas(text: str) -> bool:
+    """Whether every cell between semicolons or tabs is one number like 1,0."""
+    if "," not in text or not (";" in text.strip().rstrip(";") or "\t" in text.strip()):
+        return False
+    return all(map(_DECIMAL_CELL.fullmatch, re.split("[;\t]", text)))
 
 
 def lines(path: Path) -> Iterator[Line]:
@@ -97,11 +112,13 @@ def lines(path: Path) -> Iterator[Line]:
     for number, raw in enumerate(raw_lines(path), 1):
         if broken := _SPREADSHEET_ERROR.search(raw):
             raise InputError(f"line {number}: expected a number, got the error {broken[0]}")
-        text = _COMMENT.split(raw, 1)[0].strip()
-        if "," in text and (";" in text.rstrip(";") or "\t" in text) and ",0" in text:
-            text = _DECIMAL_COMMA.sub(".", text) if ", " not in text else text
-        line = Line(number, " ".join(text.translate(_PUNCTUATION).split()))
+        text = _COMMENT.split(raw, 1)[0].rstrip("\n")
+        if _has_decimal_commas(text):
+            text = text.replace(",", ".")
+        line = Line.of(number, text)
+        has_brackets = any(mark in text for mark in "[({")
         if ("," in text or ";" in text) and _EMPTY_CELL.search(text) and line.numeric:
             raise InputError(f"line {number}: a cell is empty; write 0 for no entry")
-        if line.text and not line.text.lower().startswith("sep="):
+        is_filler = _RULE.fullmatch(text) or line.text.lower().startswith("sep=")
+        if (line.text or has_brackets) and not is_filler:
             yield line

@@ -100,6 +100,12 @@ class LayerWeights:
     def arrays(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def of_classes(self, edges: Array, variables: Array) -> "LayerWeights":
+        arrays = self.arrays().items()
+        return LayerWeights(
+            **{kind: values[:, edges if kind in ON_EDGES else variables] for kind, values in arrays}
+        )
+
     def require_fit(self, edge_classes: int, variable_classes: int) -> None:
         for kind, array in self.arrays().items():
             shape = max(self.stages, 2), edge_classes if kind in ON_EDGES else variable_classes
@@ -107,3 +113,22 @@ class LayerWeights:
                 raise InputError(f"{kind} weights: expected shape {shape}, got {array.shape}")
             if not np.isfinite(array).all():
                 raise InputError(f"{kind} weights: expected finite values, got NaN or infinity")
+
+
+def compacted(classes: Classes, weights: LayerWeights) -> tuple[Classes, tuple[Array, Array]]:
+    """One class for all that have equal weights, and the old classes that stand for the new."""
+    kept = []
+    places = []
+    for kinds in (ON_EDGES, ON_VARIABLES):
+        columns = np.vstack([getattr(weights, kind) for kind in kinds]).T
+        _, first, place = np.unique(columns, axis=0, return_index=True, return_inverse=True)
+        order = np.argsort(first)  # So that the numbers do not depend on the weights' values.
+        kept.append(first[order])
+        places.append(np.argsort(order)[place.ravel()])
+    few = Classes(
+        edges=places[0][classes.edges],
+        variables=places[1][classes.variables],
+        edge_keys=classes.edge_keys[kept[0]],
+        variable_keys=classes.variable_keys[kept[1]],
+    )
+    return few, (kept[0], kept[1])

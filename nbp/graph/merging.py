@@ -69,6 +69,16 @@ class Merged:
         """The chance of an odd number of each error's members, from (..., errors) priors."""
         return odd_chances(self.members, np.minimum(priors, 1 - priors))
 
+    def shared_out(self, chances: Array, priors: Array) -> Array:
+        """Priors that give these `chances`. An error's members keep their shares of it."""
+        doubts = np.minimum(np.minimum(priors, 1 - priors), 0.5 - 1e-12)
+        growth = np.log1p(-2 * np.minimum(chances, 0.5 - 1e-12)) / np.log1p(
+            -2 * self.chances(priors)
+        )
+        changed = -np.expm1(np.log1p(-2 * doubts) * (self.members.T @ growth)) / 2
+        changed = np.where(priors > 0.5, 1 - changed, changed)
+        return np.where(self.members.getnnz(axis=0) > 0, changed, priors)
+
     def costs(self, priors: Array) -> Array:
         """Λ = ln((1 − p) / p) of each distinct error, as float32."""
         chances = np.maximum(self.chances(priors), np.exp(-MAX_COST))

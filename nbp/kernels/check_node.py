@@ -9,7 +9,17 @@ subtracts nothing, so float32 does not saturate at |μ| = 17.
 from nbp.jit import inline
 from nbp.kernels.elementary import TINY, decay, log_ratio, magnitude, times_sign
 from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic
-from nbp.kernels.simd import Lanes, bits_of, from_bits, load, maximum, minimum, splat, store
+from nbp.kernels.simd import (
+    Lanes,
+    bits_of,
+    from_bits,
+    load,
+    maximum,
+    minimum,
+    multiply_add,
+    splat,
+    store,
+)
 from nbp.values import Array
 
 LIGHT = 120  # The odds reach 2^weight and float32 ends at 2^128, so heavier checks rescale them.
@@ -54,7 +64,7 @@ def rescaled(rule: int, weight: int, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
 @inline
 def join(rule: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
     if rule == SUM_PRODUCT:
-        return b * d + a * c, a * d + b * c
+        return multiply_add(b, d, a * c), multiply_add(a, d, b * c)
     return accumulate(rule, a, b, c)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from nbp.jit import inline
-from nbp.kernels.simd import Lanes, bits_of, from_bits, minimum, to_float
+from nbp.kernels.simd import Lanes, bits_of, from_bits, minimum, multiply_add, to_float
 
 # Sum-product checks cap |μ| here: e^-60 is far from float32's underflow, and float64's tanh
 # saturates earlier, near 37. Beliefs are never capped.
@@ -45,7 +45,7 @@ def log_ratio(a: Lanes, b: Lanes) -> Lanes:
     s = (a - near) / (a + near)
     square = s * s
     series = s * (2.0 + square * (2 / 3 + square * (0.3997 + square * 0.302)))
-    return to_float(exponent) * (LN2 / 2**23) + series
+    return multiply_add(to_float(exponent), LN2 / 2**23, series)
 
 
 @inline

@@ -7,9 +7,9 @@ import numpy as np
 from nbp.jit import inline
 from nbp.kernels import lanes
 from nbp.kernels.check_node import answer, neutral, receive, rescaled
-from nbp.kernels.elementary import times_sign
+from nbp.kernels.elementary import magnitude, times_sign
 from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic, Block, Scratch, Wiring
-from nbp.kernels.simd import Lanes, item, load, store
+from nbp.kernels.simd import Lanes, item, load, maximum, multiply_add, store
 from nbp.kernels.variable_node import gathered, of_width, prior_of, summarise
 from nbp.values import Array
 
@@ -22,6 +22,7 @@ class Flooding(NamedTuple):
     memory: Array  # (stages, variables)
     prior: Array  # (ports,)
     how: Arithmetic
+    offset: Array  # (stages, edges), of min-sum.
     opening: Array  # (edges + 1,) zeros: room for the first messages, and a flag.
 
 
@@ -40,9 +41,15 @@ class Sweep(NamedTuple):
 
     port: Array
     weight: Array
+    offset: Array
     old: Array
     new: Array
     scratch: Scratch
+
+
+@inline
+def shrunk(message: Lanes, offset: float) -> Lanes:
+    return times_sign(maximum(magnitude(message) - offset, 0.0), message)
 
 
 @inline
@@ -64,14 +71,17 @@ def _update_check(
         edge = first + place
         message, a, b = answer(rule, how, scratch.node, place, sign, a, b)
         a, b = rescaled(rule, size, a, b)
+        if rule == MIN_SUM:
+            message = shrunk(message, item(sweep.offset, edge))
         kept = load(sweep.old, edge) * item(weight, 4 * edge + DAMPING)
-        message, port = message * item(weight, 4 * edge + CHECK) + kept, item(sweep.port, edge)
+        message = multiply_add(message, item(weight, 4 * edge + CHECK), kept)
+        port = item(sweep.port, edge)
         store(sweep.new, edge, message)
         store(scratch.total, port, load(scratch.total, port) + message)
 
 
 @inline
-def _update_checks(rule: int, how: Arithmetic, wiring: Wiring, signs: Array, sweep: Sweep) -> None:
+def update_checks(rule: int, how: Arithmetic, wiring: Wiring, signs: Array, sweep: Sweep) -> None:
     for check in range(len(signs)):
         first, stop = wiring.check_start[check], wiring.check_start[check + 1]
         _update_check(rule, how, sweep, np.int64(first), np.int64(stop) - first, load(signs, check))
@@ -102,10 +112,10 @@ def _exchange(how: Arithmetic, wiring: Wiring, block: Block, sweep: Sweep) -> No
     if how.rule == SUM_PRODUCT and not how.shaped:
         update_exactly(wiring, block.sign, sweep)
     elif how.rule == MIN_SUM:
-        _update_checks(MIN_SUM, how, wiring, block.sign, sweep)
+        update_checks(MIN_SUM, how, wiring, block.sign, sweep)
     else:
         rule = DELTA_RULE if how.rule == DELTA_RULE else SUM_PRODUCT
-        _update_checks(rule, how, wiring, block.sign, sweep)
+        update_checks(rule, how, wiring, block.sign, sweep)
 
 
 @inline
@@ -134,7 +144,7 @@ def _believe(schedule: Flooding, wiring: Wiring, block: Block, total: Array, sta
         base = variable * wiring.width
         for error in range(wiring.width):
             own = prior_of(block, schedule.prior, base + error) * item(channel, variable)
-            own += load(block.belief, base + error) * item(memory, variable)
+            own = multiply_add(load(block.belief, base + error), item(memory, variable), own)
             store(block.belief, base + error, own + gathered(wiring, total, base, error))
 
 
@@ -147,7 +157,9 @@ def step(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch, sta
     if opening and schedule.opening[-1]:
         _replay_opening(schedule.opening, wiring, block, scratch.total)
     else:
-        sweep = Sweep(wiring.edge_port, schedule.edge[stage], block.message, block.message, scratch)
+        weight = schedule.edge[stage]
+        offset = schedule.offset[stage]
+        sweep = Sweep(wiring.edge_port, weight, offset, block.message, block.message, scratch)
         _exchange(schedule.how, wiring, block, sweep)
         if opening:
             _note_opening(schedule.opening, wiring, block)

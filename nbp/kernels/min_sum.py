@@ -42,7 +42,7 @@ class State(NamedTuple):
     """A vector in each row."""
 
     belief: Array
-    bias: Array  # The variables past its end have no memory and no weights.
+    bias: Array  # The variables past its end keep their first bias.
     earlier: Array  # For a parallel schedule, the last iteration's beliefs; else no rows.
     mean: Array  # Of the components' recent beliefs, which is steadier than the last ones.
     prior: Array  # No rows if all shots share it.
@@ -56,6 +56,17 @@ class State(NamedTuple):
 @inline
 def _prior(state: State, shared: Array, variable: int) -> Lanes:
     return load(state.prior, variable) if len(state.prior) else fill(item(shared, variable))
+
+
+@inline
+def _weighted(state: State, row: int, prior: Lanes) -> Lanes:
+    scaled = prior + fraction_of(prior, load(state.weight, row + CHANNEL))
+    return scaled + load(state.weight, row + SHIFT)
+
+
+@inline
+def _capped(bias: Lanes) -> Lanes:
+    return maximum(minimum(bias, BIAS_LIMIT), -BIAS_LIMIT)
 
 
 @routine
@@ -76,10 +87,8 @@ def update_variables(graph: Graph, state: State, shared_prior: Array) -> None:
         if len(state.earlier):
             store(state.earlier, variable, choose(cleared, prior, belief))
         strength = load(state.weight, row + MEMORY) + centre + fraction_of(key * leg_key, spread)
-        bias = prior + fraction_of(prior, load(state.weight, row + CHANNEL))
-        bias += load(state.weight, row + SHIFT)
-        bias += fraction_of((belief - prior) & (fresh ^ -1), strength)
-        bias = maximum(minimum(bias, BIAS_LIMIT), -BIAS_LIMIT)
+        remembered = fraction_of((belief - prior) & (fresh ^ -1), strength)
+        bias = _capped(_weighted(state, row, prior) + remembered)
         heard = (belief - load(state.bias, variable)) & (cleared ^ -1)
         store(state.belief, variable, heard + bias)
         store(state.bias, variable, bias)
@@ -88,7 +97,8 @@ def update_variables(graph: Graph, state: State, shared_prior: Array) -> None:
     for variable in range(len(state.bias), len(state.belief)):
         key = fill(item(graph.variable_key, variable))
         prior = _prior(state, shared_prior, variable) + fraction_of(key * member_key, jitter)
-        store(state.belief, variable, choose(fresh, prior, load(state.belief, variable)))
+        bias = _capped(_weighted(state, item(graph.variable_row, variable), prior))
+        store(state.belief, variable, choose(fresh, bias, load(state.belief, variable)))
 
 
 @inline

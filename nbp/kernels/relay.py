@@ -18,6 +18,7 @@ from nbp.kernels.simd import SHORT_LANES, item, load, store
 from nbp.values import Array
 
 FREE = -1
+BOLD_FROM = 64  # From this member on, the jitter is several times as large.
 FAR = 1 << 30
 
 
@@ -97,7 +98,9 @@ def _admit(plan: Plan, state: State, order: Array, tasks: Tasks, task: int, lane
     state.lane[min_sum.STAGE, lane] = 0
     state.lane[min_sum.CENTRE, lane] = 0
     state.lane[min_sum.SPREAD, lane] = 0
-    state.lane[min_sum.JITTER, lane] = plan.jitter if member else 0
+    state.lane[min_sum.JITTER, lane] = (
+        plan.jitter * (2 + member % 4 if member >= BOLD_FROM else 1) if member else 0
+    )
     state.lane[min_sum.MEMBER_KEY, lane] = _key(plan.seed, member, 0)
     return True
 

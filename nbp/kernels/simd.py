@@ -49,6 +49,7 @@ SHORTS = Vector(types.int16, SHORT_LANES)
 _OF_ARRAY = {vector.scalar: vector for vector in (_FLOATS, _INTS, _WORDS, SHORTS)}
 _FAST_MATH = ["contract", "nnan", "nsz"]  # Not reassociation, which would undo rounding tricks.
 _I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
@@ -229,6 +230,24 @@ def to_float(_: Any, ints: Any) -> Any:
 
 
 @primitive
+def to_int(_: Any, floats: Any) -> Any:
+    """Floats rounded towards zero."""
+    return _INTS(floats), lambda _c, builder, _s, args: builder.fptosi(args[0], _INTS.ir)
+
+
+@primitive
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c. Where c is a product too, this settles which one the CPU rounds first."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        wide = [widen(context, builder, value, given, _FLOATS) for value, given in pairs]
+        return call_llvm(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS.ir, wide)
+
+    return _FLOATS(a, b, c), lower
+
+
+@primitive
 def lane_bits(_: Any, flags: Any) -> Any:
     """An integer whose bit i is the flag of lane i."""
 
@@ -236,6 +255,38 @@ def lane_bits(_: Any, flags: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(flags), lower
+
+
+@primitive
+def lane_sum(_: Any, floats: Any) -> Any:
+    """The total of the lanes."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        total = args[0]
+        while (half := total.type.count // 2) > 0:
+            low = shuffle(builder, total, total, list(range(half)))
+            total = builder.fadd(low, shuffle(builder, total, total, list(range(half, 2 * half))))
+        return builder.extract_element(total, _I32(0))
+
+    return types.float32(floats), lower
+
+
+@primitive
+def gather(_: Any, array: Any, places: Any, row: Any) -> Any:
+    """The floats of a flat array at the 16 places in row `row` of an array of indices."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        indices = context.make_array(places)(context, builder, args[1]).data
+        first = builder.mul(context.cast(builder, args[2], row, types.intp), _I64(LANES))
+        result = ir.Constant(_FLOATS.ir, ir.Undefined)
+        for lane in range(LANES):
+            index = builder.load(builder.gep(indices, [builder.add(first, _I64(lane))]))
+            value = builder.load(builder.gep(data, [builder.zext(index, _I64)]))
+            result = builder.insert_element(result, value, _I32(lane))
+        return result
+
+    return _FLOATS(array, places, row), lower
 
 
 @primitive

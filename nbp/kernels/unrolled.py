@@ -8,12 +8,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbp.jit import inline, kernel
-from nbp.kernels.check_node import ROWS_AN_EDGE, accumulate, join, neutral, receive
+from nbp.jit import inline, kernel, routine
+from nbp.kernels.check_node import MIN_SUM_LIMIT, ROWS_AN_EDGE, accumulate, join, neutral, receive
 from nbp.kernels.elementary import LIMIT, TINY, decay, log_ratio, magnitude, times_sign
-from nbp.kernels.flooding import CHECK, DAMPING, ECHO, VARIABLE, Sweep, update_exactly
-from nbp.kernels.layout import SUM_PRODUCT, Arithmetic, Scratch, Wiring
-from nbp.kernels.simd import LANES, Lanes, add_totals, load, maximum, splat, store, where
+from nbp.kernels.flooding import (
+    CHECK,
+    DAMPING,
+    ECHO,
+    VARIABLE,
+    Sweep,
+    shrunk,
+    update_checks,
+    update_exactly,
+)
+from nbp.kernels.layout import MIN_SUM, SUM_PRODUCT, Arithmetic, Scratch, Wiring
+from nbp.kernels.simd import (
+    LANES,
+    Lanes,
+    add_totals,
+    lane_sum,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from nbp.kernels.unrolled_loss import Rows, add_row_gradient, chance_slope, chances, total_loss
 from nbp.kernels.variable_node import gathered, of_width, summarise
 from nbp.values import Array
@@ -26,6 +46,7 @@ class Parameters(NamedTuple):
 
     edge: Array  # (iterations, edges, 4)
     qubit: Array  # (iterations + 1, qubits, 4): channel·Λ for X, Z and Y, then the memory weight.
+    offset: Array  # (iterations, edges) for min-sum; no edges for sum-product.
 
 
 class Tape(NamedTuple):
@@ -44,7 +65,7 @@ class Tape(NamedTuple):
     by_llr: Array  # (ports, lanes)
 
 
-@inline
+@routine
 def _replay(
     general: Wiring, weights: Parameters, errors: Array, first: int, steps: int, tape: Tape
 ) -> None:
@@ -70,7 +91,13 @@ def _replay(
             old, new, weight = tape.message[t - 1], tape.message[t], weights.edge[t - 1]
             for port in range(len(belief)):
                 store(tape.total, port, 0.0)
-            update_exactly(wiring, tape.sign, Sweep(wiring.edge_port, weight, old, new, scratch))
+            sweep = Sweep(wiring.edge_port, weight, weights.offset[t - 1], old, new, scratch)
+            if weights.offset.shape[1]:
+                update_checks(
+                    MIN_SUM, Arithmetic(MIN_SUM, 0.0, -1, False), wiring, tape.sign, sweep
+                )
+            else:
+                update_exactly(wiring, tape.sign, sweep)
         for qubit in range(wiring.variables):
             base = 3 * qubit
             for symbol in range(3):
@@ -199,6 +226,68 @@ def _back_through_checks(wiring: Wiring, weight: Array, t: int, tape: Tape, out:
 
 
 @inline
+def _back_through_minima(
+    wiring: Wiring, weights: Parameters, t: int, tape: Tape, gradient: Parameters
+) -> None:
+    """As `_back_through_checks`, for min-sum: an output hangs on the least of the other inputs."""
+    weight = weights.edge[t]
+    node = tape.node
+    for check in range(len(tape.sign)):
+        first = wiring.check_start[check]
+        stop = wiring.check_start[check + 1]
+        sign = load(tape.sign, check)
+        least = splat(MIN_SUM_LIMIT)
+        second = least
+        least_edge = splat(-1.0)
+        second_edge = least_edge
+        for edge in range(first, stop):
+            echo = load(tape.message[t], edge) * weight[edge, ECHO]
+            extrinsic = load(tape.llr[t], wiring.edge_port[edge]) - echo
+            mu = extrinsic * weight[edge, VARIABLE]
+            store(node, 3 * (edge - first), extrinsic)
+            store(node, 3 * (edge - first) + 1, mu)
+            sign = times_sign(sign, mu)
+            size = magnitude(mu)
+            second_edge = where(size < second, edge - first, second_edge)
+            second_edge = where(size < least, least_edge, second_edge)
+            least_edge = where(size < least, edge - first, least_edge)
+            second = minimum(second, maximum(least, size))
+            least = minimum(least, size)
+        by_least = splat(0.0)
+        by_second = splat(0.0)
+        for edge in range(first, stop):
+            is_least = magnitude(least_edge - (edge - first)) < 0.5
+            others = times_sign(sign, load(node, 3 * (edge - first) + 1))
+            output = shrunk(
+                times_sign(where(is_least, second, least), others), weights.offset[t, edge]
+            )
+            upstream = load(tape.by_message, edge) + load(tape.total, wiring.edge_port[edge])
+            store(tape.by_message, edge, upstream)
+            store(node, 3 * (edge - first) + 2, output)
+            pull = times_sign(upstream * weight[edge, CHECK], others)
+            pull = where(magnitude(output) > 0.0, pull, 0.0)
+            gradient.offset[t, edge] -= lane_sum(pull)
+            by_second += where(is_least, pull, 0.0)
+            by_least += where(is_least, 0.0, pull)
+        for edge in range(first, stop):
+            row = 3 * (edge - first)
+            pull = where(magnitude(second_edge - (edge - first)) < 0.5, by_second, 0.0)
+            pull = where(magnitude(least_edge - (edge - first)) < 0.5, by_least, pull)
+            by_mu = times_sign(pull, load(node, row + 1))
+            by_llr = by_mu * weight[edge, VARIABLE]
+            before = load(tape.message[t], edge)
+            upstream = load(tape.by_message, edge)
+            by_variable = by_mu * load(node, row)
+            by_check = upstream * load(node, row + 2)
+            by_echo = 0.0 - by_llr * before
+            add_totals(gradient.edge[t], edge, by_variable, by_check, by_echo, upstream * before)
+            port = wiring.edge_port[edge]
+            store(tape.by_llr, port, load(tape.by_llr, port) + by_llr)
+            kept = upstream * weight[edge, DAMPING]
+            store(tape.by_message, edge, kept - by_llr * weight[edge, ECHO])
+
+
+@inline
 def _back_through_loss(rows: Rows, upstream: Lanes, llr: Array, tape: Tape) -> None:
     chances(llr, tape.truth, tape.odds)
     for port in range(len(llr)):
@@ -251,5 +340,8 @@ def backward(
             if limit:
                 _restrain(tape, limit)
             _back_through_qubits(wiring, weights, t, tape, gradient)
-            _back_through_checks(wiring, weights.edge[t - 1], t - 1, tape, gradient.edge[t - 1])
+            if weights.offset.shape[1]:
+                _back_through_minima(wiring, weights, t - 1, tape, gradient)
+            else:
+                _back_through_checks(wiring, weights.edge[t - 1], t - 1, tape, gradient.edge[t - 1])
         _back_through_qubits(wiring, weights, 0, tape, gradient)

@@ -5,12 +5,96 @@ by multiplying with checks, likeliest first. An error is known by the XOR of a r
 each of its symbols, and its class by another such word that stabilizers leave unchanged.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nbp.jit import kernel
 from nbp.values import Array
 
 CAPACITY = 4096  # Errors summed in one class.
+
+
+class Tally(NamedTuple):
+    """For each shot."""
+
+    heard: Array  # The members that have been asked, the first pass among them.
+    votes: Array
+    leader: Array  # The class of the latest vote.
+    disputed: Array
+
+
+def new_tally(shots: int) -> Tally:
+    heard = np.ones(shots, np.int64)
+    return Tally(
+        heard, np.zeros(shots, np.int64), np.zeros(shots, np.uint64), np.zeros(shots, bool)
+    )
+
+
+@kernel
+def next_round(
+    heard: Array,
+    votes: Array,
+    leader: Array,
+    disputed: Array,
+    voters: Array,
+    classes: Array,
+    asked: Array,
+    agree: Array,
+    members: int,
+) -> tuple[Array, Array]:
+    """Count new votes, and list the shots and members to ask next.
+
+    A disputed shot gets all that are left, and another as many as it needs for `agree` votes.
+    """
+    for ballot, shot in enumerate(voters):
+        disputed[shot] |= votes[shot] > 0 and leader[shot] != classes[ballot]
+        leader[shot] = classes[ballot]
+        votes[shot] += 1
+    shots = np.empty(len(asked) * members, np.int64)
+    numbers = np.empty_like(shots)
+    count = 0
+    for shot in asked:
+        wanted = members if disputed[shot] else heard[shot] + agree[shot] - votes[shot]
+        while heard[shot] < min(wanted, members):
+            shots[count] = shot
+            numbers[count] = heard[shot]
+            heard[shot] += 1
+            count += 1
+    return shots[:count], numbers[:count]
+
+
+@kernel
+def flag_implausible(
+    port_start: Array,
+    port_check: Array,
+    check_start: Array,
+    check_port: Array,
+    radius: int,
+    syndromes: Array,
+    symbols: Array,
+    flags: Array,
+) -> None:
+    """Flag the answers of more than `radius` errors whose syndrome so few might explain.
+
+    If no error on a violated check explains more than k violated checks, that check takes at least
+    1/k of an error. The sum over the checks is a lower bound on the weight.
+    """
+    for shot in range(len(flags)):
+        if flags[shot] or np.count_nonzero(symbols[shot]) <= radius:
+            continue
+        syndrome = syndromes[shot]
+        bound = 0.0
+        for check in range(len(syndrome)):
+            if syndrome[check] and bound <= radius + 1e-9:
+                most = 1
+                for port in check_port[check_start[check] : check_start[check + 1]]:
+                    explained = 0
+                    for entry in range(port_start[port], port_start[port + 1]):
+                        explained += syndrome[port_check[entry]]
+                    most = max(most, explained)
+                bound += 1 / most
+        flags[shot] = bound <= radius + 1e-9
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The fused CPU kernel behind autograd: the eager module's losses and gradients, faster."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,9 @@ class FusedLosses:
             self._tapes[worker, iterations] = unrolled.Tape(*arrays)
         return self._tapes[worker, iterations]
 
-    def __call__(self, edge: Tensor, qubit: Tensor, errors: Tensor, limit: float) -> Tensor:
-        """(shots, iterations) losses for (shots, n) symbols."""
-        result: Tensor = _Function.apply(edge, qubit, errors, self, limit)  # type: ignore[no-untyped-call]
+    def __call__(self, weights: Sequence[Tensor], errors: Tensor, limit: float) -> Tensor:
+        """(shots, iterations) losses for (shots, n) symbols, with the kernel's `Parameters`."""
+        result: Tensor = _Function.apply(errors, self, limit, *weights)  # type: ignore[no-untyped-call]
         return result
 
 
@@ -74,10 +75,11 @@ def _spread(work: Any, errors: Array, blocks: Array) -> list[Any]:
 class _Function(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, edge: Tensor, qubit: Tensor, errors: Tensor, fused: FusedLosses, limit: float
+        ctx: Any, errors: Tensor, fused: FusedLosses, limit: float, *given: Tensor
     ) -> Tensor:
-        weights = unrolled.Parameters(*(w.detach().contiguous().numpy() for w in (edge, qubit)))
-        symbols, steps = np.ascontiguousarray(errors.numpy(), np.uint8), len(edge)
+        weights = unrolled.Parameters(*(w.detach().contiguous().numpy() for w in given))
+        symbols = np.ascontiguousarray(errors.numpy(), np.uint8)
+        steps = len(weights.edge)
         ctx.inputs = fused, weights, symbols, float(limit)
         out = np.empty((-(-len(symbols) // LANES), steps, LANES), np.float32)
 
@@ -90,7 +92,7 @@ class _Function(torch.autograd.Function):
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None, None]:
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         fused, weights, symbols, limit = ctx.inputs
         steps = len(weights.edge)
         # Shots with no gradient are dropped, and those that end alike share a block.
@@ -113,7 +115,5 @@ class _Function(torch.autograd.Function):
             return gradient
 
         parts = _spread(work, shots, np.ascontiguousarray(blocks[dealt]))
-        edge, qubit = (
-            torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True)
-        )
-        return edge, qubit, None, None, None
+        totals = [torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True)]
+        return None, None, None, *totals

@@ -5,9 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from nbp.kernels.elementary import LIMIT
+from nbp.kernels.elementary import LIMIT, TINY
 
 KINDS = ("sine", "parity")
+LEAST_LLR = 1e-3  # Keeps ln tanh finite.
 
 
 def row_losses(llr: Tensor, kind: str) -> Tensor:
@@ -24,6 +25,24 @@ def row_losses(llr: Tensor, kind: str) -> Tensor:
     for stays, flips in zip(torch.sigmoid(llr).unbind(1), q.unbind(1), strict=True):
         even, odd = even * stays + odd * flips, even * flips + odd * stays
     return -torch.log(even)
+
+
+def list_losses(llr: Tensor, variable: Tensor, row: Tensor, truth: Tensor, kind: str) -> Tensor:
+    """As `row_losses`, for rows of any weight: row[i] holds variable[i], and must add up to truth.
+
+    `llr` is (variables, shots), and `truth` is (rows, shots) bits.
+    """
+
+    def row_sums(values: Tensor) -> Tensor:
+        return torch.zeros_like(truth).index_add(0, row, values.index_select(0, variable))
+
+    if kind == "sine":
+        return torch.sin((row_sums(torch.sigmoid(-llr)) + truth) * (math.pi / 2)).abs()
+    # P(right) = (1 ± Π tanh(|llr| / 2)) / 2, with the product as a sum of logarithms.
+    sureness = row_sums(torch.log1p(-2 * torch.sigmoid(-llr.abs().clamp(LEAST_LLR, LIMIT))))
+    doubt = -torch.expm1(sureness) / 2
+    is_wrong = (row_sums((llr < 0).to(llr.dtype)) + truth) % 2 == 1
+    return -torch.log(torch.where(is_wrong, doubt, 1 - doubt).clamp(min=TINY))
 
 
 def best_iteration(losses: Tensor) -> Tensor:

@@ -1,7 +1,9 @@
-"""Unrolled quaternary BP as a PyTorch module."""
+"""Unrolled quaternary BP as a PyTorch module. `_unroll` has the equations."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,44 +11,51 @@ import torch
 from torch import Tensor, nn
 
 from nbp.algebra import pauli
-from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
-from nbp.decoders.base import Decoder
-from nbp.decoders.trained import decoder_of
+from nbp.decoders.trained import read_members
 from nbp.decoders.trained_bp4 import untrained
 from nbp.errors import InputError
 from nbp.graph.sharing import share
-from nbp.graph.tanner import TannerGraph
-from nbp.graph.weights import EXTRAS, ON_EDGES, BPWeights
+from nbp.graph.weights import EXTRAS, ON_EDGES, ON_VARIABLES, BPWeights
 from nbp.model import losses
 from nbp.model.fused import FusedLosses
+from nbp.model.unrolled import Objective, Unrolled, as_arrays
 from nbp.model.update_rule import (
     Restrain,
     RowGroups,
     anticommuting_sums,
     box_plus_others,
     commuting_llrs,
+    least_of_others,
 )
-from nbp.noise import Noise
+from nbp.noise import DEFAULT_RATE, Noise
+from nbp.problem import CodeProblem, Shots, as_code
 from nbp.trained import TrainedBP4
-from nbp.values import Array, one_of
+from nbp.values import number, one_of
 
 WELL_SHARED = 32  # Edges to a weight, from which its gradient is steady enough for full steps.
 
 
-class NeuralBP4(nn.Module):
-    """BP4 on edge lists, with weights for each iteration on edges and qubits.
+class NeuralBP4(Unrolled):
+    """BP4 on edge lists, with weights for each iteration on edges and qubits (Miao et al.).
 
-    Settings left as None come from the code's config. `sharing` is "edge", "check" or "orbit".
-    `extras` also trains the echo, damping and memory weights. Each weight is its starting value
-    plus a parameter that starts at zero. Errors are (shots, 2n) bits [X | Z].
+    Args:
+        code: The code to decode.
+        iterations: For this and the next two, None takes the code's own value.
+        epsilon0: The prior error rate that BP starts from.
+        w_r: The starting weight of the redundant checks.
+        overcomplete: Whether to add redundant checks.
+        sharing: One weight for each "edge", "check" or "orbit".
+        extras: Whether to train the echo, damping and memory weights too.
+        rule: "sum_product", or "min_sum" with a scale and an offset on each edge.
 
-    >>> import nbp
-    >>> model = NeuralBP4(nbp.load_code("toric_L4"), iterations=3)
-    >>> model(torch.zeros(5, 32)).shape
-    torch.Size([5, 3, 32, 3])
-    >>> model.loss(torch.eye(64)).backward()
+    Examples:
+        >>> import nbp
+        >>> model = NeuralBP4(nbp.load_code("toric_L4"), iterations=3)
+        >>> model.loss(torch.eye(64)).backward()
     """
+
+    _updates = ("check_update", "variable_update")
 
     def __init__(
         self,
@@ -58,32 +67,29 @@ class NeuralBP4(nn.Module):
         overcomplete: bool = True,
         sharing: str = "edge",
         extras: bool = False,
+        rule: str = "sum_product",
         _start: TrainedBP4 | None = None,
     ) -> None:
         super().__init__()
-        if _start is None:
-            hints = code.hints
-            graph = TannerGraph.from_code(code, redundant_checks(code) if overcomplete else None)
-            epsilon0 = ((overcomplete and hints.epsilon0) or 0.1) if epsilon0 is None else epsilon0
-            w_r = (hints.w_r or 1.0) if w_r is None else w_r
-            iterations = hints.iterations if iterations is None else iterations
-            _start = untrained(code, graph, Noise(), epsilon0, w_r, iterations)
-        self.code, self._start = code, _start
-        graph, groups = _start.graph, share(code, _start.graph, sharing)
+        self.code = as_code(code)
+        self._start = _start or _plain(code, iterations, epsilon0, w_r, overcomplete, rule)
+        graph = self._start.graph
         self._normaliser = replace(graph, matrix=pauli.sparse_symbols(code.normaliser))
-        self._checks, self._rows = RowGroups(graph), RowGroups(self._normaliser)
+        self._checks = RowGroups(graph)
+        self._rows = RowGroups(self._normaliser)
         self._fused: dict[tuple[str, float], FusedLosses] = {}
+
         self.common = nn.ParameterDict()
         self.offsets = nn.ParameterDict()
-        for kind, start in _start.weights.arrays().items():
+        groups = share(code, graph, sharing)
+        for kind, start in self._start.weights.arrays().items():
             self._keep(f"start_{kind}", start)
             if extras or kind not in EXTRAS:
                 self._keep(f"group_{kind}", groups.of(kind))
                 self._keep(f"step_{kind}", np.ones(start.shape[1]))
-                self.offsets[kind] = nn.Parameter(
-                    torch.zeros(len(start), groups.of(kind).max() + 1)
-                )
-        self._keep("prior", _start.prior)
+                size = groups.of(kind).max() + 1
+                self.offsets[kind] = nn.Parameter(torch.zeros(len(start), size))
+        self._keep("prior", self._start.prior)
         by_weight = np.argsort(self._normaliser.check_weights, kind="stable")
         self._keep("is_logical", by_weight[self._normaliser.check_weights[by_weight] > 0] >= code.m)
         self._keep("edge_port", graph.edge_port)
@@ -93,6 +99,101 @@ class NeuralBP4(nn.Module):
         sources = sp.vstack([sp.identity(code.m), graph.redundant]).tocoo()
         self._keep("source_check", sources.row)
         self._keep("source_bit", sources.col)
+        self._seal()
+
+    @classmethod
+    def from_checkpoint(
+        cls, source: str | os.PathLike[str], *, sharing: str = "edge", extras: bool = False
+    ) -> Self:
+        """A module that starts from trained weights.
+
+        Args:
+            source: A shipped name, a run's folder or a decoder file.
+            sharing: Of the changes from here on.
+            extras: Whether those include the echo, damping and memory weights.
+
+        Returns:
+            The module.
+
+        Examples:
+            >>> NeuralBP4.from_checkpoint("toric_L4").code
+            toric_L4 [[32, 2]]
+        """
+        start = read_members(source, None, False)[0]
+        if not isinstance(start, TrainedBP4):
+            raise InputError(
+                f"the checkpoint is for the circuit {start.problem}; use NeuralLayeredBP"
+            )
+        return cls(start.code, sharing=sharing, extras=extras, _start=start)
+
+    def _unroll(self, syndromes: Tensor, limit: float = 0) -> Iterator[tuple[Tensor, Tensor]]:
+        """Γ and λ after each iteration on (m, shots) syndromes. Shots are on the last axis."""
+        w = {kind: weight[..., None] for kind, weight in self.weights().items()}
+        prior = self.get_buffer("prior")[..., None]  # Λ, by qubit and Pauli.
+        port = self.get_buffer("edge_port")
+        sign = self._edge_signs(syndromes)  # (−1)^z
+        belief = (w["channel"][0, :, None] * prior).expand(-1, -1, sign.shape[1])  # Γ
+        llr = commuting_llrs(belief).flatten(0, 1)  # λ
+        message = torch.zeros_like(sign)  # Δ
+        for t in range(len(w["check"])):
+            # μ = variable · (λ − echo · Δ)
+            mu = w["variable"][t] * (llr.index_select(0, port) - w["echo"][t] * message)
+            # Δ ← check · (−1)^z · ⊞ μ + damping · Δ, with ⊞ over the check's other edges
+            others = self._checks.merge(
+                [self.check_update(rows) for rows in self._checks.split(mu)]
+            )
+            if "offset" in w:
+                others = torch.copysign(torch.relu(others.abs() - w["offset"][t]), others.detach())
+            message = w["check"][t] * (sign * others) + w["damping"][t] * message
+            # Γ ← channel · Λ + memory · Γ + Σ Δ, over the edges that anticommute with the Pauli
+            field = w["channel"][t + 1, :, None] * prior + w["memory"][t, :, None] * belief
+            heard = torch.zeros_like(llr).index_add(0, port, message).view(belief.shape)
+            belief = self.variable_update(field, heard)
+            llr = commuting_llrs(belief).flatten(0, 1)
+            if limit:
+                llr, belief, message = Restrain.apply(limit, llr, belief, message)  # type: ignore[no-untyped-call]
+            yield belief, llr
+
+    def check_update(self, mu: Tensor) -> Tensor:
+        """What each edge of a check hears from the others. A subclass may replace it.
+
+        Args:
+            mu: (checks, weight, shots) messages into the checks of one weight.
+
+        Returns:
+            ⊞ of the others, or their signed minimum, before the weights and the syndrome's sign.
+
+        Examples:
+            >>> import nbp
+            >>> model = NeuralBP4(nbp.load_code("steane"), rule="min_sum")
+            >>> model.check_update(torch.tensor([[[3.0], [-1.0], [2.0]]])).flatten()
+            tensor([-1.,  2., -1.])
+        """
+        return box_plus_others(mu) if self._start.weights.offset is None else least_of_others(mu)
+
+    def variable_update(self, field: Tensor, heard: Tensor) -> Tensor:
+        """The beliefs Γ. A subclass may replace it.
+
+        Args:
+            field: (n, 3, shots) weighted priors of X, Z and Y, with their memory.
+            heard: The same shape: the sum of the check messages on the edges of each Pauli.
+
+        Returns:
+            For each Pauli, its field plus what the other two have heard.
+
+        Examples:
+            >>> import nbp
+            >>> heard = torch.tensor([[[1.0], [2.0], [4.0]]])
+            >>> NeuralBP4(nbp.load_code("steane")).variable_update(0 * heard, heard).flatten()
+            tensor([6., 5., 3.])
+        """
+        return field + anticommuting_sums(heard)
+
+    def _edge_signs(self, syndromes: Tensor) -> Tensor:
+        get = self.get_buffer
+        bits = syndromes.new_zeros(self._start.graph.checks, syndromes.shape[1])
+        bits.index_add_(0, get("source_check"), syndromes.index_select(0, get("source_bit")))
+        return (1 - 2 * (bits % 2)).index_select(0, get("edge_check"))
 
     def _balance(self) -> None:
         """Suit the parameters to Adam, which moves each by about as much however noisy it is.
@@ -100,32 +201,34 @@ class NeuralBP4(nn.Module):
         A weight that few edges share takes small steps, beside a parameter common to all checks
         of its weight. The small w_r of redundant checks takes steps in proportion.
         """
-        graph, w_r = (
-            self._start.graph,
-            1.0 if self._start.history.w_r is None else self._start.history.w_r,
-        )
+        graph = self._start.graph
+        w_r = self._start.history.w_r
         by_weight = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)[1]
         for kind, offset in self.offsets.items():
             groups = self.get_buffer(f"group_{kind}").numpy()
-            classes = by_weight if kind in ON_EDGES else np.zeros_like(groups)
+            classes = np.zeros_like(groups) if kind in ON_VARIABLES else by_weight
             scale = np.ones(len(groups))
-            if kind == "check" and w_r != 1:
+            if kind == "check" and w_r is not None:
                 scale[graph.secondary[graph.edge_check]] = w_r
-            self._keep(
-                f"step_{kind}",
-                scale * np.sqrt(np.minimum(np.bincount(groups)[groups] / WELL_SHARED, 1)),
-            )
-            if np.bincount(groups).mean() < WELL_SHARED:
+            sizes = np.bincount(groups)
+            self._keep(f"step_{kind}", scale * np.sqrt(np.minimum(sizes[groups] / WELL_SHARED, 1)))
+            if sizes.mean() < WELL_SHARED:
                 self._keep(f"class_{kind}", classes)
                 self._keep(f"class_step_{kind}", scale)
                 self.common[kind] = nn.Parameter(torch.zeros(len(offset), classes.max() + 1))
-
-    def _keep(self, name: str, array: Array) -> None:
-        kind = torch.float32 if array.dtype.kind == "f" else torch.int64
-        self.register_buffer(name, torch.tensor(array, dtype=kind), persistent=False)
+        self._seal()
 
     def weights(self) -> dict[str, Tensor]:
-        """Every weight in full, by kind: one row an iteration, one column an edge or qubit."""
+        """Every weight in full.
+
+        Returns:
+            A tensor for each kind: one row an iteration, one column an edge or qubit.
+
+        Examples:
+            >>> import nbp
+            >>> NeuralBP4(nbp.load_code("toric_L4"), iterations=3).weights()["check"].shape
+            torch.Size([3, 512])
+        """
         get = self.get_buffer
         weights = {kind: get(f"start_{kind}") for kind in self._start.weights.arrays()}
         for kind, offset in self.offsets.items():
@@ -136,45 +239,20 @@ class NeuralBP4(nn.Module):
             weights[kind] = torch.addcmul(weights[kind], get(f"class_step_{kind}"), change)
         return weights
 
-    def _unroll(self, syndromes: Tensor, limit: float = 0) -> Iterator[tuple[Tensor, Tensor]]:
-        """Γ and λ, as (ports, shots), after each iteration on (m, shots) syndromes."""
-        get, shots = self.get_buffer, syndromes.shape[1]
-        w = {kind: weight[..., None] for kind, weight in self.weights().items()}
-        prior, port = get("prior")[..., None], get("edge_port")
-        bits = syndromes.new_zeros(self._start.graph.checks, shots)
-        bits.index_add_(0, get("source_check"), syndromes.index_select(0, get("source_bit")))
-        sign = (1 - 2 * (bits % 2)).index_select(0, get("edge_check"))
-        belief = (w["channel"][0, :, None] * prior).expand(-1, -1, shots)
-        llr, message = commuting_llrs(belief).flatten(0, 1), torch.zeros_like(sign)
-        extras = "echo" in self.offsets or bool(self._start.weights.extras())
-        for t in range(len(w["check"])):
-            own = w["echo"][t] * message if extras else message
-            mu = w["variable"][t] * (llr.index_select(0, port) - own)
-            new = self._checks.merge([box_plus_others(block) for block in self._checks.split(mu)])
-            new, field = w["check"][t] * (sign * new), w["channel"][t + 1, :, None] * prior
-            if extras:
-                new, field = (
-                    new + w["damping"][t] * message,
-                    field + w["memory"][t, :, None] * belief,
-                )
-            heard = torch.zeros_like(llr).index_add(0, port, new).view(self.code.n, 3, shots)
-            belief, message = field + anticommuting_sums(heard), new
-            llr = commuting_llrs(belief).flatten(0, 1)
-            if limit:
-                llr, belief, message = Restrain.apply(limit, llr, belief, message)  # type: ignore[no-untyped-call]
-            yield belief, llr
-
-    def _input(self, bits: Tensor, width: int, what: str) -> Tensor:
-        prior = self.get_buffer("prior")
-        bits = torch.as_tensor(bits).to(prior.device, prior.dtype)
-        if bits.ndim != 2 or bits.shape[1] != width:
-            raise InputError(f"{what}: expected shape (shots, {width}), got {tuple(bits.shape)}")
-        if not bits.is_meta and len(wrong := bits[(bits != 0) & (bits != 1)]):
-            raise InputError(f"{what}: expected values 0 and 1, got {float(wrong[0]):g}")
-        return bits
-
     def forward(self, syndromes: Tensor) -> Tensor:
-        """Γ after each iteration, (shots, iterations, n, 3) for X, Z, Y, from (shots, m) bits."""
+        """Run every iteration.
+
+        Args:
+            syndromes: (shots, m) bits.
+
+        Returns:
+            The beliefs Γ, (shots, iterations, n, 3) for X, Z and Y.
+
+        Examples:
+            >>> import nbp
+            >>> NeuralBP4(nbp.load_code("toric_L4"), iterations=3)(torch.zeros(5, 32)).shape
+            torch.Size([5, 3, 32, 3])
+        """
         steps = self._unroll(self._input(syndromes, self.code.m, "syndromes").T)
         return torch.stack([belief for belief, _ in steps]).permute(3, 0, 1, 2)
 
@@ -189,7 +267,22 @@ class NeuralBP4(nn.Module):
         return (rows * (1 + (logical_weight - 1) * self.get_buffer("is_logical")[:, None])).sum(0)
 
     def belief_loss(self, beliefs: Tensor, errors: Tensor, kind: str = "sine") -> Tensor:
-        """Each shot's loss for (shots, n, 3) beliefs; `kind` is "sine" or "parity"."""
+        """The loss of beliefs from any source.
+
+        Args:
+            beliefs: (shots, n, 3).
+            errors: (shots, 2n) bits [X | Z].
+            kind: "sine" for the paper's soft mod 2, or "parity" for −ln P(a row commutes).
+
+        Returns:
+            Each shot's loss.
+
+        Examples:
+            >>> import nbp
+            >>> model = NeuralBP4(nbp.load_code("steane"))
+            >>> model.belief_loss(torch.full((1, 7, 3), 30.0), torch.zeros(1, 14)).round()
+            tensor([0.])
+        """
         llr = commuting_llrs(beliefs.permute(1, 2, 0)).flatten(0, 1)
         return self._row_loss(llr, self._truth(errors), one_of(kind, "loss", losses.KINDS))
 
@@ -202,11 +295,23 @@ class NeuralBP4(nn.Module):
         logical_weight: float = 1,
         shot_clip: float = 0,
     ) -> Tensor:
-        """(shots, iterations) losses of decoding the errors' syndromes.
+        """The losses of decoding the errors' syndromes.
 
-        `fused` runs the compiled CPU kernel, which has the stock update rule. `logical_weight`
-        scales the logicals' rows. `shot_clip` limits the L1 norm of each shot's gradient as it
-        flows back through each iteration; 0 is exact.
+        Args:
+            errors: (shots, 2n) bits [X | Z].
+            kind: As for `belief_loss`.
+            fused: Whether to run the compiled CPU kernel, which has the stock updates.
+            logical_weight: Of the logicals' rows; the checks' have 1.
+            shot_clip: Limits the L1 norm of each shot's gradient as it flows back through each
+                iteration; 0 is exact.
+
+        Returns:
+            (shots, iterations) losses.
+
+        Examples:
+            >>> import nbp
+            >>> NeuralBP4(nbp.load_code("steane"), iterations=3).losses(torch.eye(14)).shape
+            torch.Size([14, 3])
         """
         one_of(kind, "loss", losses.KINDS)
         if fused:
@@ -215,38 +320,70 @@ class NeuralBP4(nn.Module):
         flips = truth.new_zeros(self._normaliser.checks, truth.shape[1])
         flips.index_add_(0, self.get_buffer("row_of_port"), truth)
         steps = self._unroll(flips[: self.code.m] % 2, shot_clip)
-        return torch.stack(
-            [self._row_loss(llr, truth, kind, logical_weight) for _, llr in steps], 1
-        )
+        each = [self._row_loss(llr, truth, kind, logical_weight) for _, llr in steps]
+        return torch.stack(each, 1)
 
     def _fused_losses(
         self, errors: Tensor, kind: str, logical_weight: float, shot_clip: float
     ) -> Tensor:
-        prior, w = self.get_buffer("prior"), self.weights()
-        if prior.device.type != "cpu" or prior.dtype != torch.float32:
-            raise InputError(
-                f"the fused kernel takes float32 on the CPU, got {prior.dtype} on {prior.device}"
-            )
-        if (key := (kind, logical_weight)) not in self._fused:
+        self._require_fusable()
+        key = kind, logical_weight
+        if key not in self._fused:
             rows = np.where(np.arange(self._normaliser.checks) < self.code.m, 1, logical_weight)
             self._fused[key] = FusedLosses(
                 self._start.graph, self._normaliser, rows, kind == "sine"
             )
+        w = self.weights()
         x, z = self._input(errors, 2 * self.code.n, "errors").chunk(2, 1)
         memory = nn.functional.pad(w["memory"], (0, 0, 1, 0))
-        qubit = torch.cat([w["channel"][..., None] * prior, memory[..., None]], -1)
+        field = w["channel"][..., None] * self.get_buffer("prior")
+        qubit = torch.cat([field, memory[..., None]], -1)
         edge = torch.stack([w[name] for name in ON_EDGES], -1)
-        return self._fused[key](edge, qubit, x + 2 * z, shot_clip)
+        offset = w.get("offset", edge.new_zeros(len(edge), 0))
+        return self._fused[key]((edge, qubit, offset), x + 2 * z, shot_clip)
 
     def loss(self, errors: Tensor, *, fused: bool = False) -> Tensor:
-        """The paper's loss: soft mod 2, at each shot's best iteration, averaged over the batch."""
+        """The paper's loss: soft mod 2, at each shot's best iteration, averaged over the batch.
+
+        Args:
+            errors: (shots, 2n) bits [X | Z].
+            fused: As for `losses`.
+
+        Returns:
+            A scalar.
+
+        Examples:
+            >>> import nbp
+            >>> NeuralBP4(nbp.load_code("steane"), iterations=3).loss(torch.eye(14)).backward()
+        """
         return losses.best_iteration(self.losses(errors, fused=fused))
 
-    def _trained(self) -> TrainedBP4:
-        with torch.no_grad():
-            arrays = {kind: w.float().cpu().numpy().copy() for kind, w in self.weights().items()}
-        return replace(self._start, weights=BPWeights(**arrays), integers={})
+    def _shot_losses(self, shots: Shots, objective: Objective) -> Tensor:
+        return self.losses(
+            torch.tensor(shots.errors),
+            objective.loss,
+            fused=objective.fused,
+            logical_weight=objective.logical_weight,
+            shot_clip=objective.shot_clip,
+        )
 
-    def to_decoder(self, preset: str = "fast") -> Decoder:
-        """The present weights on the compiled kernel."""
-        return decoder_of([self._trained()], preset)
+    def _trained(self) -> TrainedBP4:
+        return replace(self._start, weights=BPWeights(**as_arrays(self.weights())), integers={})
+
+
+def _plain(
+    code: StabilizerCode,
+    iterations: int | None,
+    epsilon0: float | None,
+    w_r: float | None,
+    overcomplete: bool,
+    rule: str,
+) -> TrainedBP4:
+    hints = code.hints
+    problem = CodeProblem(code)
+    graph = problem.overcomplete_graph() if overcomplete else problem.graph
+    if epsilon0 is None:
+        epsilon0 = hints.epsilon0 if overcomplete and hints.epsilon0 else DEFAULT_RATE
+    w_r = (hints.w_r or 1.0) if w_r is None else number(w_r, "w_r")
+    iterations = hints.iterations if iterations is None else iterations
+    return untrained(code, graph, Noise(), epsilon0, w_r, iterations, rule)

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from nbp.graph.tanner import TannerGraph
+from nbp.kernels.check_node import MIN_SUM_LIMIT
 from nbp.kernels.elementary import LIMIT, TINY
 from nbp.values import Array
 
@@ -66,6 +67,16 @@ def box_plus_others(mu: Tensor) -> Tensor:
     c, d = (part.flip(1) for part in _running_odds(columns[::-1]))
     size = torch.log(a * c + b * d) - torch.log((a * d + b * c).clamp(min=TINY))
     return size * sign * sign.prod(1, keepdim=True)
+
+
+def least_of_others(mu: Tensor) -> Tensor:
+    """The min-sum rule on (checks, weight, shots): the others' least size, with their signs."""
+    sign = 1 - 2 * torch.signbit(mu).to(mu.dtype)
+    size = mu * sign
+    least, place = size.min(1, keepdim=True)
+    is_least = torch.arange(mu.shape[1], device=mu.device)[:, None] == place
+    second = torch.where(is_least, MIN_SUM_LIMIT, size).min(1, keepdim=True).values
+    return torch.where(is_least, second, least) * sign * sign.prod(1, keepdim=True)
 
 
 class Restrain(torch.autograd.Function):

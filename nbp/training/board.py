@@ -1,6 +1,6 @@
 """What a run shows in TensorBoard."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from nbp.decoders.outcomes import OUTCOMES
 from nbp.graph.sharing import group_means
 from nbp.graph.weights import EXTRAS
-from nbp.trained import TrainedBP4
+from nbp.trained import Trained, TrainedBP4
 from nbp.training.validation import Score
+from nbp.values import Array
 
 STEP_INTERVAL = 10
 
@@ -21,24 +22,29 @@ def _logger(trainer: Trainer) -> TensorBoardLogger:
     return cast(TensorBoardLogger, trainer.logger)
 
 
-def log_step(trainer: Trainer, values: dict[str, float]) -> None:
+def log_step(trainer: Trainer, values: Mapping[str, float]) -> None:
     if trainer.global_step % STEP_INTERVAL == 0 or trainer.global_step == 1:
-        _logger(trainer).log_metrics(
-            {f"train/{name}": x for name, x in values.items()}, trainer.global_step
-        )
+        metrics = {f"train/{name}": value for name, value in values.items()}
+        _logger(trainer).log_metrics(metrics, trainer.global_step)
 
 
-def weight_picture(trained: TrainedBP4) -> Figure:
-    """The mean check and variable weights by iteration, a line for each check weight."""
-    graph, weights = trained.graph, trained.weights
+def _mean_weights(trained: Trained, kind: str) -> dict[str, Array]:
+    """Lines by iteration: for each weight of check on a code, or each set of weights."""
+    if not isinstance(trained, TrainedBP4):
+        arrays = trained.weight_arrays()
+        names = {"one pass": kind, "before OSD": f"tuned_{kind}"}
+        return {label: arrays[name][:-1].mean(axis=1) for label, name in names.items()}
+    graph = trained.graph
     sizes, groups = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)
+    means = group_means(getattr(trained.weights, kind), groups)
+    return {f"checks of weight {size}": line for size, line in zip(sizes, means.T, strict=True)}
+
+
+def weight_picture(trained: Trained) -> Figure:
     figure = Figure(figsize=(3.9, 5.2), dpi=84, layout="constrained")  # As wide as a card.
     for axes, kind in zip(figure.subplots(2, 1), ("check", "variable"), strict=True):
-        means = group_means(getattr(weights, kind), groups)
-        for size, line in zip(sizes, means.T, strict=True):
-            axes.plot(
-                np.arange(1, weights.stages + 1), line, ".-", label=f"checks of weight {size}"
-            )
+        for label, line in _mean_weights(trained, kind).items():
+            axes.plot(np.arange(1, len(line) + 1), line, ".-", label=label)
         axes.set(xlabel="iteration", ylabel="mean weight", title=f"{kind} messages")
         axes.locator_params(axis="x", integer=True)
         axes.grid(alpha=0.3)
@@ -48,28 +54,30 @@ def weight_picture(trained: TrainedBP4) -> Figure:
 
 def log_validation(
     trainer: Trainer,
-    rates: Sequence[float],
-    score: Score,
+    labels: Sequence[str],
+    scores: Mapping[str, Score],
     best: Sequence[float],
-    trained: TrainedBP4,
+    trained: Trained,
 ) -> None:
-    logger, step = _logger(trainer), trainer.global_step
+    logger = _logger(trainer)
+    step = trainer.global_step
+    history = trained.history
     summary = {"best/mean_fer": float(np.mean(best))}
     if step == 0:
-        settings = dict(trained.history.settings or {})
-        logger.log_hyperparams(
-            settings | {key: getattr(trained.history, key) for key in ("epsilon0", "w_r")}, summary
-        )
-    for index, rate in enumerate(rates):
-        summary[f"fer/p={rate:g}"] = score.fer[index]
-        summary[f"iterations/p={rate:g}"] = score.iterations[index]
-        for name, share in zip(OUTCOMES, score.outcomes[index], strict=True):
-            summary[f"outcomes_p={rate:g}/{name}"] = share
+        start = {"epsilon0": history.epsilon0, "w_r": history.w_r}
+        logger.log_hyperparams({**(history.settings or {}), **start}, summary)
+    for preset, score in scores.items():
+        prefix = "" if preset == "fast" else f"{preset}_"
+        for index, label in enumerate(labels):
+            summary[f"{prefix}fer/{label}"] = score.fer[index]
+            summary[f"{prefix}iterations/{label}"] = score.iterations[index]
+            for name, share in zip(OUTCOMES, score.outcomes[index], strict=True):
+                summary[f"{prefix}outcomes_{label}/{name}"] = share
     logger.log_metrics(summary, step)
-    for kind, values in trained.weights.arrays().items():
-        if kind not in EXTRAS or kind in trained.weights.extras():
+    unused = set(EXTRAS) - set(trained.weights.extras()) if isinstance(trained, TrainedBP4) else ()
+    for kind, values in trained.weight_arrays().items():
+        if kind not in unused:
             logger.experiment.add_histogram(f"weights/{kind}", values, step)
-    logger.experiment.add_figure(
-        "weights/mean_by_iteration", weight_picture(trained), step, close=False
-    )
+    picture = weight_picture(trained)
+    logger.experiment.add_figure("weights/mean_by_iteration", picture, step, close=False)
     logger.experiment.flush()

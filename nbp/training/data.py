@@ -1,49 +1,45 @@
 """Training shots, sampled on the fly. A batch depends on the seed, step, rank and weights alone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.outcomes import Referee
-from nbp.noise import Noise
-from nbp.problem import CodeProblem
-from nbp.streams import Stream, generator
+from nbp.formats.recordings import Recording
+from nbp.problem import Problem, Shots
 from nbp.values import Array
 
 
+@dataclass
 class TrainingShots:
-    """Equal shares of `batch` errors at each rate, picked from a pool `pool` times as large."""
+    """Equal shares from each problem. They differ only in the strength of the noise."""
 
-    def __init__(
-        self,
-        code: StabilizerCode,
-        noise: Noise,
-        rates: Sequence[float],
-        batch: int,
-        pool: int,
-        seed: int,
-    ) -> None:
-        self.rates = list(rates)
-        self.channels = [noise.at(code, rate) for rate in rates]
-        self.batch, self.pool, self.seed, self.referee = (
-            batch,
-            pool,
-            seed,
-            Referee(CodeProblem(code)),
-        )
+    problems: Sequence[Problem]
+    recording: Recording | None = None
 
-    def draw(self, step: int, rank: int, decoder: Callable[[], Decoder], threads: int) -> Array:
-        """With a pool, a shot's chance grows as the square of the iterations that it needs now."""
-        rng = generator(self.seed, Stream.TRAINING, rank, step)
-        shares = np.array_split(np.arange(self.batch * self.pool), len(self.channels))
-        errors = np.vstack(
-            [c.sample(rng, len(s)) for c, s in zip(self.channels, shares, strict=True)]
-        )
-        if self.pool == 1:
-            return errors
-        result = decoder().decode_batch(self.referee.syndromes(errors), threads)
-        # By the syndrome alone: picking the failures would teach the less likely class.
-        hardness = (result.iterations + 1e-3) ** 2
-        return errors[np.argsort(rng.exponential(size=len(errors)) / hardness)[: self.batch]]
+    def pool(self, rng: np.random.Generator, count: int, recorded_share: float = 0) -> Shots:
+        parts = []
+        if self.recording is not None:
+            wanted = min(int(recorded_share * count), len(self.recording))
+            parts.append(self.recording.shots(rng.permutation(len(self.recording))[:wanted]))
+            count -= wanted
+        shares = np.array_split(np.arange(count), len(self.problems))
+        for problem, share in zip(self.problems, shares, strict=True):
+            parts.append(problem.sample(rng, len(share)))
+        columns = zip(*parts, strict=True)
+        return Shots(*(None if bits[0] is None else np.vstack(bits) for bits in columns))
+
+    def hardness(self, shots: Shots, decoder: Decoder, threads: int) -> Array:
+        """The square of the iterations that each shot needs.
+
+        It goes by the syndrome alone: picking the failures would teach the less likely class.
+        """
+        iterations = decoder.predict(Referee(self.problems[0]).events(shots), threads).iterations
+        return np.asarray((iterations + 1e-3) ** 2)
+
+
+def harder(rng: np.random.Generator, hardness: Array, count: int) -> Array:
+    """The places of `count` shots, each with a chance that grows with its hardness."""
+    return np.argsort(rng.exponential(size=len(hardness)) / hardness)[:count]

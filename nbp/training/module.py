@@ -11,75 +11,98 @@ from torch import Tensor
 from nbp.errors import InputError
 from nbp.formats import checkpoint, decoder_file
 from nbp.model import losses
-from nbp.model.neural_bp4 import NeuralBP4
+from nbp.model.unrolled import Objective
+from nbp.problem import Shots
 from nbp.streams import Stream, generator
-from nbp.trained import TrainedBP4
-from nbp.training.data import TrainingShots
-from nbp.training.recipe import Recipe
+from nbp.trained import Trained
+from nbp.training.course import Course
+from nbp.training.data import harder
+from nbp.training.search import Search
+from nbp.values import Settings
+
+RECORDED_SHARE = 0.5  # Of the pool, at the last step. Recorded shots are few, so they come late.
 
 
 class Training(LightningModule):
     """`settings` are all that decides the result; a run resumes only with the same."""
 
     def __init__(
-        self,
-        start: TrainedBP4,
-        recipe: Recipe,
-        shots: TrainingShots,
-        settings: dict[str, Any],
-        fused: bool,
-        threads: int,
+        self, course: Course, seed: int, settings: Settings, fused: bool, threads: int
     ) -> None:
         super().__init__()
-        self.start, self.recipe, self.shots = start, recipe, shots
-        self.settings, self.fused, self.threads = settings, fused, threads
-        self.model = NeuralBP4(
-            start.code, sharing=recipe.sharing, extras=recipe.extras, _start=start
-        )
-        if recipe.optimizer == "adam":
+        self.course = course
+        self.recipe = course.recipe
+        self.seed = seed
+        self.settings = settings
+        self.fused = fused
+        self.threads = threads
+        self.model = course.network()
+        self.search = course.search()
+        if self.recipe.optimizer == "adam":
             self.model._balance()
-        self.results: dict[str, Any] = {}  # The latest validation.
-        self.latest: dict[str, float] = {}  # The latest step.
+        self.latest: dict[str, float] = {}  # Of the latest step.
+        self.to_save = course.start  # The decoder in the next checkpoint.
 
     def setup(self, stage: str) -> None:
         torch.set_num_threads(self.threads)
 
     def _break_symmetry(self) -> None:
         """Equal weights cannot choose between errors that differ by a stabilizer."""
-        rng = generator(self.shots.seed, Stream.WEIGHTS)
+        rng = generator(self.seed, Stream.WEIGHTS)
         with torch.no_grad():
             for kind in ("variable", "check", "channel"):
                 offset = self.model.offsets[kind]
-                offset += torch.from_numpy(rng.normal(0, self.recipe.spread, offset.shape)).to(
-                    offset
-                )
+                noise = rng.normal(0, self.recipe.spread, offset.shape)
+                offset += torch.from_numpy(noise).to(offset)
+
+    def _parity_loss(self, shots: Shots) -> Tensor:
+        recipe = self.recipe
+        objective = Objective(
+            loss=recipe.loss,
+            logical_weight=recipe.logical_weight,
+            shot_clip=recipe.shot_clip / shots.size,
+            fused=self.fused and self.device.type == "cpu",
+        )
+        each = self.model._shot_losses(shots, objective)
+        if recipe.tail is None:
+            return losses.best_iteration(each)
+        return losses.last_iterations(each, recipe.tail)
+
+    def _pool(self, rng: np.random.Generator, wanted: int | None) -> Shots:
+        recorded = RECORDED_SHARE * self.global_step / self.recipe.steps
+        return self.course.shots.pool(rng, self.recipe.pool * (wanted or 1), recorded)
+
+    def _batch(self, rng: np.random.Generator) -> Shots:
+        pool = self._pool(rng, self.recipe.batch)
+        if self.recipe.pool == 1:
+            return pool
+        hardness = self.course.shots.hardness(pool, self.model._one_pass(), self.threads)
+        return pool.take(harder(rng, hardness, pool.size // self.recipe.pool))
+
+    def _search_loss(self, rng: np.random.Generator, search: Search) -> Tensor:
+        pool = self._pool(rng, self.recipe.probe_shots)
+        hardness = self.course.shots.hardness(pool, search.decoder(), self.threads)
+        chance = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
+        picked = np.flatnonzero(rng.random(pool.size) < chance)
+        return search.loss(rng, pool.take(picked), 1 / chance[picked], self.threads)
 
     def training_step(self, *_: Any) -> Tensor:
-        recipe, step = self.recipe, self.global_step
-        if step == 0 and self.start.history.init is None:
+        step = self.global_step
+        if step == 0 and self.course.start.history.init is None:
             self._break_symmetry()
-        rate = recipe.learning_rate_at(step)
+        rate = self.recipe.learning_rate_at(step)
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
-        errors = self.shots.draw(step, self.global_rank, self.model.to_decoder, self.threads)
-        fused, clip = self.fused and self.device.type == "cpu", recipe.shot_clip / len(errors)
-        each = self.model.losses(
-            torch.from_numpy(errors),
-            recipe.loss,
-            fused=fused,
-            logical_weight=recipe.logical_weight,
-            shot_clip=clip,
-        )
-        loss = (
-            losses.best_iteration(each)
-            if recipe.tail is None
-            else losses.last_iterations(each, recipe.tail)
-        )
+        rng = generator(self.seed, Stream.TRAINING, self.global_rank, step)
+        loss = self._parity_loss(self._batch(rng))
+        if self.search is not None:
+            loss = loss + self._search_loss(rng, self.search)
         self.latest = {"loss": float(loss.detach()), "learning_rate": rate}
         return loss
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         gradients = [p.grad for p in self.parameters() if p.grad is not None]
-        self.latest["gradient_norm"] = norm = float(torch.nn.utils.get_total_norm(gradients))
+        norm = float(torch.nn.utils.get_total_norm(gradients))
+        self.latest["gradient_norm"] = norm
         if not np.isfinite(norm):
             raise InputError(
                 f"training diverged at step {self.global_step}; lower recipe.learning_rate"
@@ -92,12 +115,11 @@ class Training(LightningModule):
             return torch.optim.SGD(self.parameters(), self.recipe.learning_rate)
         return torch.optim.Adam(self.parameters(), self.recipe.learning_rate, betas=(0.9, 0.99))
 
-    def trained(self) -> TrainedBP4:
-        history = replace(
-            self.start.history, settings=self.settings, step=self.global_step, **self.results
-        )
-        return replace(self.model._trained(), history=history)
+    def trained(self) -> Trained:
+        trained = self.course.trained(self.model, self.search)
+        history = replace(trained.history, settings=self.settings, step=self.global_step)
+        return replace(trained, history=history)
 
     def on_save_checkpoint(self, state: dict[str, Any]) -> None:
-        content = np.frombuffer(decoder_file.dumps(self.trained()), np.uint8)
+        content = np.frombuffer(decoder_file.dumps(self.to_save), np.uint8)
         state["nbp"] = {"version": checkpoint.VERSION, "decoder": torch.from_numpy(content.copy())}

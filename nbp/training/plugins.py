@@ -1,21 +1,29 @@
-"""Lightning plugins: checkpoints that are safe to write and read, and DDP on one machine."""
+"""Lightning plugins: safe checkpoints, DDP that stays on loopback where it can, and stopping."""
 
 import io
 import logging
 import os
+import signal
+import socket
 import sys
 import threading
 import warnings
+from datetime import timedelta
 from multiprocessing import parent_process
 from pathlib import Path
 from typing import Any
 
 import torch
 import torch.distributed
+from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from nbp.formats import atomic
+from nbp.training.launcher import Launched
+
+MEETING_TIME = timedelta(minutes=30)
 
 
 def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
@@ -50,8 +58,24 @@ def _follow_parent() -> None:
         os._exit(1)
 
 
-class LocalDDP(DDPStrategy):
-    """Ranks meet through a file and talk over loopback; the default listens on every interface."""
+def _talk_over_loopback() -> None:
+    for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"):
+        os.environ[name] = "lo0" if sys.platform == "darwin" else "lo"
+
+
+class _OwnMeeting(DDPStrategy):
+    """Lightning's ranks would meet at a server that listens on every interface."""
+
+    def _meet(self, **how: Any) -> None:
+        self.set_world_ranks()
+        self._process_group_backend = self._get_process_group_backend()
+        torch.distributed.init_process_group(
+            self._process_group_backend, rank=self.global_rank, world_size=self.world_size, **how
+        )
+
+
+class LocalDDP(_OwnMeeting):
+    """It starts the ranks itself, and they meet through a file."""
 
     def __init__(self, meeting: Path) -> None:
         super().__init__(start_method="spawn")
@@ -60,13 +84,46 @@ class LocalDDP(DDPStrategy):
     def setup_distributed(self) -> None:
         quiet_lightning()
         threading.Thread(target=_follow_parent, daemon=True).start()  # No orphans after a kill.
-        for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"):
-            os.environ[name] = "lo0" if sys.platform == "darwin" else "lo"
-        self.set_world_ranks()
-        self._process_group_backend = self._get_process_group_backend()
-        torch.distributed.init_process_group(
-            self._process_group_backend,
-            self.meeting.as_uri(),
-            rank=self.global_rank,
-            world_size=self.world_size,
+        _talk_over_loopback()
+        self._meet(init_method=self.meeting.as_uri())
+
+
+class LaunchedDDP(_OwnMeeting):
+    def __init__(self, world: Launched) -> None:
+        super().__init__()
+        self.world = world
+
+    def setup_distributed(self) -> None:
+        world = self.world
+        if world.nodes == 1:
+            _talk_over_loopback()
+        if os.environ.get("TORCHELASTIC_USE_AGENT_STORE") == "True":  # torchrun has the server.
+            self._meet(init_method="env://")
+            return
+        is_first = world.rank == 0
+        listener = None
+        if is_first and world.nodes == 1:
+            listener = socket.create_server((world.host, world.port)).detach()
+        store = torch.distributed.TCPStore(  # type: ignore[attr-defined]
+            world.host, world.port, world.size, is_first, MEETING_TIME, master_listen_fd=listener
         )
+        self._meet(store=store)
+
+
+class StopTogether(Callback):
+    """After a SIGTERM to any rank, all stop at the end of the same step.
+
+    Lightning's own handler broadcasts at once, which deadlocks ranks that are in another exchange.
+    """
+
+    asked = False
+
+    def _note(self, *_: Any) -> None:
+        self.asked = True
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        signal.signal(signal.SIGTERM, self._note)
+
+    def on_train_batch_start(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
+        if trainer.strategy.reduce_boolean_decision(self.asked, all=False):
+            raise SIGTERMException

@@ -1,11 +1,12 @@
 """A progress bar with the validation FER; a line a validation where there is no terminal."""
 
-from typing import Any
+from typing import Any, cast
 
 from lightning import Callback, LightningModule, Trainer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from nbp.training.module import Training
 from nbp.training.selection import Selection
 
 
@@ -31,9 +32,11 @@ class ProgressBar(Callback):
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         if self._bar is None:
             return
-        selection, step = self.selection, trainer.global_step
-        pairs = zip(selection.record["latest"], selection.rates, strict=True)
-        text = "FER " + ", ".join(f"{fer:.4f} at p={rate:g}" for fer, rate in pairs)
+        selection = self.selection
+        step = trainer.global_step
+        samples = cast(Training, module).course.samples
+        pairs = zip(selection.standings["fast"].latest, samples, strict=True)
+        text = "FER " + ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)
         self._bar.update(self._task, completed=step, description=text)
         if self._bar.disable and step % selection.every == 0:
             self._bar.console.print(f"step {step}/{self.steps}: {text}", highlight=False)

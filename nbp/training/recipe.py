@@ -1,9 +1,10 @@
 """How a decoder is trained. conf/recipe explains each setting."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 
 from nbp.graph.sharing import SHARINGS
+from nbp.graph.weights import RULES
 from nbp.model.losses import KINDS
 from nbp.values import flag, number, one_of, rates_of, whole
 
@@ -20,7 +21,7 @@ class Recipe:
     extras: bool
     spread: float
     steps: int
-    batch: int
+    batch: int | None
     rates: Sequence[float] | None
     pool: int
     loss: str
@@ -32,10 +33,22 @@ class Recipe:
     warmup: int
     entry_clip: float
     shot_clip: float
+    rule: str = "sum_product"
+    boost: float | None = None
+    probes: int = 0
+    probe_shots: int | None = None
+    learn_priors: bool = True
+    holdout: float = 0.15
 
     def __post_init__(self) -> None:
-        for name, low in (("steps", 1), ("batch", 1), ("pool", 1), ("warmup", 0)):
+        for name, low in (("steps", 1), ("pool", 1), ("warmup", 0), ("probes", 0)):
             setattr(self, name, whole(getattr(self, name), f"recipe.{name}", low))
+        for name in ("batch", "probe_shots"):
+            if getattr(self, name) is not None:
+                setattr(self, name, whole(getattr(self, name), f"recipe.{name}", 1))
+        if self.boost is not None:
+            number(self.boost, "recipe.boost", strict=True)
+        number(self.holdout, "recipe.holdout", 0, 1, strict=True)
         for name in (
             "spread",
             "logical_weight",
@@ -45,11 +58,12 @@ class Recipe:
             "shot_clip",
         ):
             number(getattr(self, name), f"recipe.{name}")
-        for name in ("overcomplete", "own_start", "extras"):
+        for name in ("overcomplete", "own_start", "extras", "learn_priors"):
             flag(getattr(self, name), f"recipe.{name}")
         for name, choices in (
             ("sharing", SHARINGS),
             ("loss", KINDS),
+            ("rule", RULES),
             ("optimizer", ("adam", "sgd")),
         ):
             one_of(getattr(self, name), f"recipe.{name}", choices)
@@ -69,3 +83,9 @@ class Recipe:
         done = step / max(self.steps - 1, 1)
         line = self.learning_rate + done * (self.final_learning_rate - self.learning_rate)
         return line * min(1.0, (step + 1) / max(self.warmup, 1))
+
+
+# A checkpoint of version 1 was made as if these had their defaults.
+ADDED_IN_VERSION_2 = {
+    field.name: field.default for field in fields(Recipe) if field.default is not MISSING
+}

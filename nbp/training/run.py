@@ -9,54 +9,55 @@ from dataclasses import asdict, dataclass, replace
 from itertools import count
 from multiprocessing import active_children
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, cast
 
+import torch
 from lightning import Trainer
-from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
 
 import nbp
+from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
-from nbp.decoders.trained import decoder_of
+from nbp.decoders.trained import settings_of
 from nbp.errors import InputError
 from nbp.formats import atomic, checkpoint, decoder_file
 from nbp.formats.checkpoint import DECODER
+from nbp.formats.recordings import Recording
 from nbp.noise import Noise
-from nbp.trained import TrainedBP4
-from nbp.training.data import TrainingShots
-from nbp.training.machine import Machine
+from nbp.trained import Trained, TrainedBP4, TrainedLayers
+from nbp.training import circuit_course, code_course
+from nbp.training.course import Course, Validation
+from nbp.training.machine import BOARD, Machine
 from nbp.training.module import Training
 from nbp.training.plugins import quiet_lightning
 from nbp.training.progress import ProgressBar
-from nbp.training.recipe import Recipe
-from nbp.training.selection import BEST, LAST, Selection
-from nbp.training.tuning import affordable_shots, prepare
-from nbp.values import differences, flag, rates_of, whole
-
-BOARD = "tensorboard"
+from nbp.training.recipe import ADDED_IN_VERSION_2, Recipe
+from nbp.training.selection import BEST, LAST, Selection, Standing, standings_of
+from nbp.values import Settings, differences, no_effect, whole
 
 
-@dataclass
-class Validation:
-    rates: Any
-    shots: int | None
-    every: int
-
-
-@dataclass
+@dataclass(frozen=True)
 class Job:
-    code: StabilizerCode
+    """conf/train.yaml explains each setting."""
+
+    source: StabilizerCode | ErrorModel
     noise: Noise
+    recording: Recording | None
     recipe: Recipe
     machine: Machine
     out: Path
     seed: int
-    init: TrainedBP4 | None
-    accurate: dict[str, Any]
+    init: Trained | None  # Already for `source`.
+    accurate: Settings
     validation: Validation
     resume: bool
     overwrite: bool
+
+
+class Outcome(NamedTuple):
+    labels: list[str]  # Of the validation samples.
+    standings: dict[str, Standing]
 
 
 class _Steps:
@@ -66,35 +67,69 @@ class _Steps:
         return count()
 
 
-def _assemble(job: Job) -> tuple[Training, Selection]:
-    recipe, machine, seed = job.recipe, job.machine, whole(job.seed, "seed")
-    every = whole(job.validation.every, "validation.every", 1)
-    start, rates = prepare(job.code, job.noise, recipe, job.init, seed, machine.threads)
+def _course(job: Job) -> Course:
+    threads = job.machine.threads
+    if isinstance(job.source, ErrorModel):
+        if job.noise != Noise():
+            no_effect("noise", "a circuit has its own")
+        layers = cast(TrainedLayers | None, job.init)
+        return circuit_course.prepare(
+            job.source, job.recording, job.recipe, job.validation, layers, job.seed, threads
+        )
+    bp4 = cast(TrainedBP4 | None, job.init)
+    return code_course.prepare(
+        job.source, job.noise, job.recipe, job.validation, bp4, job.seed, threads
+    )
+
+
+def _assemble(job: Job) -> Training:
+    machine = job.machine
+    torch.set_num_threads(machine.threads or 1)
+    course = _course(job)
+    start = course.start
+    # Learned priors may differ in their last bits from one machine to the next.
+    known = replace(start, priors=None) if isinstance(start, TrainedLayers) else start
     init = decoder_file.fingerprint(job.init) if job.init else None
     history = replace(start.history, init=init, nbp=nbp.__version__)
-    start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
-    decoder_of([start], "accurate")  # Wrong settings should fail now, not when the file is used.
-    shots = TrainingShots(
-        job.code, job.noise, recipe.rates or [max(rates)], recipe.batch, recipe.pool, seed
-    )
-    size = affordable_shots(start.graph, start.weights.stages, 20_000)
-    if job.validation.rates is not None:
-        rates = rates_of(job.validation.rates, "validation.rates")
-    if job.validation.shots is not None:
-        size = whole(job.validation.shots, "validation.shots", 1)
+    course.start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
+    settings_of(course.start, "accurate", {})  # Wrong ones should fail now, not at the first use.
+    own = course.settings()
     settings = {
-        "code": job.code.name,
-        "start": decoder_file.fingerprint(start)[:16],
-        "noise": asdict(job.noise),
-        "recipe": asdict(recipe) | {"rates": shots.rates},
-        "seed": seed,
-        "ranks": machine.devices * machine.num_nodes,
-        "validation": {"rates": rates, "shots": size, "every": every},
+        **own,
+        "start": decoder_file.fingerprint(known)[:16],
+        "recipe": asdict(course.recipe),
+        "seed": job.seed,
+        "ranks": machine.ranks,
+        "validation": {**own["validation"], "every": job.validation.every},
+        "accurate": course.start.accurate,
+        "trainer": {"fused": machine.fused},
     }
-    training = Training(
-        start, recipe, shots, json.loads(json.dumps(settings)), machine.fused, machine.threads or 1
-    )
-    return training, Selection(job.out, job.noise, rates, size, every)
+    plain = json.loads(json.dumps(settings))
+    return Training(course, job.seed, plain, machine.fused, machine.threads or 1)
+
+
+def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> None:
+    old = dict(saved.history.settings or {})
+    if "trainer" not in old:  # Version 1, which did not record the kernel.
+        old["trainer"] = settings["trainer"]
+        old["accurate"] = dict(saved.accurate)
+        old["recipe"] = ADDED_IN_VERSION_2 | old.get("recipe", {})
+    if changed := differences(old, dict(settings)):
+        raise InputError(f"cannot resume {out}, which had other settings: {changed}")
+
+
+def _require_room(job: Job, resuming: bool) -> None:
+    out = job.out
+    if job.resume and job.overwrite:
+        raise InputError("expected resume=true or overwrite=true, got both")
+    if stray := next(out.glob("hpc_ckpt_*"), None):
+        raise InputError(f"under SLURM, Lightning would resume from {stray}; choose another out=")
+    earlier = [out / name for name in (LAST, BEST, DECODER) if (out / name).exists()]
+    if job.resume and not resuming:  # A kill during the very first save leaves only the start.
+        earlier = [path for path in earlier if checkpoint.read_trained(path).history.step != 0]
+    if earlier and not (resuming or job.overwrite):
+        hint = "resume=true continues it, and " if (out / LAST).exists() else ""
+        raise InputError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
 
 
 def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
@@ -106,48 +141,41 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
     except SystemExit as stop:  # Lightning's answer to an interrupt.
         raise (stop.__context__ or stop) from None
     except (ProcessRaisedException, ProcessExitedException) as error:
-        raise InputError(
-            f"a training process ended: {str(error).strip().splitlines()[-1]}"
-        ) from None
+        cause = str(error).strip().splitlines()[-1]
+        raise InputError(f"a training process ended: {cause}") from None
     finally:  # A signal to this process alone would leave its ranks training.
         for rank in set(active_children()) - others:
             rank.kill()
 
 
-def train(job: Job, announce: Callable[[Training], None]) -> dict[str, Any] | None:
-    """Run or resume a job. The first rank returns its validation record, the others None."""
+def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
+    """Run or resume a job. The first rank returns what validation found, the others None."""
     quiet_lightning()
-    out, launcher = job.out, job.machine.launcher()
-    first = launcher is None or launcher.global_rank() == 0
-    files = [out / name for name in (LAST, BEST, DECODER)]
-    resume = flag(job.resume, "resume") and (out / LAST).exists()
-    if job.resume and flag(job.overwrite, "overwrite"):
-        raise InputError("expected resume=true or overwrite=true, got both")
-    earlier = [path for path in files if path.exists()]
-    if job.resume and not resume:  # A kill during the very first save leaves only the start.
-        earlier = [path for path in earlier if checkpoint.read_trained(path).history.step != 0]
-    if earlier and not (resume or flag(job.overwrite, "overwrite")):
-        hint = "resume=true continues it, and " * (out / LAST).exists()
-        raise InputError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
-    saved = checkpoint.read_trained(out / LAST).history.entries() if resume else {}
-    training, selection = _assemble(job)
-    if resume and (changed := differences(saved.get("settings"), training.settings)):
-        raise InputError(f"cannot resume {out}, which had other settings: {changed}")
+    out = job.out
+    whole(job.seed, "seed")
+    selection = Selection(out, whole(job.validation.every, "validation.every", 1))
+    is_first = job.machine.launcher is None or job.machine.launcher.rank == 0
+    resuming = job.resume and (out / LAST).exists()
+    _require_room(job, resuming)
+    saved = checkpoint.read_trained(out / LAST) if resuming else None
+    training = _assemble(job)
+    if saved is not None:
+        _require_same_settings(saved, training.settings, out)
+    steps = job.recipe.steps
     with ExitStack() as stack:
-        trainer = job.machine.trainer(
-            Path(stack.enter_context(tempfile.TemporaryDirectory())),
-            callbacks=[selection, ProgressBar(selection, job.recipe.steps)],
-            logger=TensorBoardLogger(out, BOARD, "", default_hp_metric=False),
-            max_steps=job.recipe.steps,
-        )
-        if first:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        callbacks = [selection, ProgressBar(selection, steps)]
+        trainer = job.machine.trainer(out, scratch, callbacks, steps)
+        if is_first:
             stack.enter_context(atomic.exclusive(out))
             announce(training)
-            for path in [*files, *(out / BOARD).glob("events.out.*")] if job.overwrite else []:
+        if is_first and job.overwrite:
+            for path in (out / LAST, out / BEST, out / DECODER, *out.glob(f"{BOARD}/events.out.*")):
                 path.unlink(missing_ok=True)
-        if saved.get("step", -1) < job.recipe.steps:
-            _fit(trainer, training, out / LAST if resume else None)
-    if not first:
+        if saved is None or (saved.history.step or 0) < steps:
+            _fit(trainer, training, out / LAST if resuming else None)
+    if not is_first:
         return None
     state = checkpoint.load_lightning((out / LAST).read_bytes())
-    return dict(state["callbacks"][selection.state_key]) | {"rates": selection.rates}
+    labels = [sample.label for sample in training.course.samples]
+    return Outcome(labels, standings_of(state["callbacks"][selection.state_key]))

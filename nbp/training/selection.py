@@ -1,50 +1,69 @@
 """Validating at intervals, keeping the best decoder, and saving the state to resume from."""
 
-from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from nbp.decoders.trained import decoder_of
 from nbp.formats import atomic, decoder_file
-from nbp.formats.checkpoint import DECODER
-from nbp.noise import Noise
+from nbp.formats.checkpoint import DECODER, read_trained
 from nbp.streams import Stream
+from nbp.trained import Trained
 from nbp.training import board
 from nbp.training.module import Training
 from nbp.training.validation import FixedShots, Score
+from nbp.values import Settings
 
-BEST, LAST = "best.ckpt", "last.ckpt"
+BEST = "best.ckpt"
+LAST = "last.ckpt"
+
+
+@dataclass
+class Standing:
+    """One preset's FER on each sample."""
+
+    start: list[float]
+    latest: list[float]
+    best: list[float]
+    best_step: int
+    cost: float  # Of the best.
+
+
+def standings_of(state: Settings) -> dict[str, Standing]:
+    """From the state in a checkpoint, whose version 1 had one preset, judged by its FER."""
+    if "best" in state:
+        return {"fast": Standing(**state, cost=sum(state["best"]))}
+    return {preset: Standing(**values) for preset, values in state.items()}
 
 
 class Selection(Callback):
     """The untrained start is the first best. Ranks share out the validation shots."""
 
-    def __init__(
-        self, out: Path, noise: Noise, rates: Sequence[float], shots: int, every: int
-    ) -> None:
-        self.out, self.noise, self.rates, self.shots, self.every = out, noise, rates, shots, every
-        self.record: dict[str, Any] = {}
+    def __init__(self, out: Path, every: int) -> None:
+        self.out = out
+        self.every = every
+        self.standings: dict[str, Standing] = {}
 
     def state_dict(self) -> dict[str, Any]:
-        return self.record
+        return {preset: asdict(standing) for preset, standing in self.standings.items()}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.record = state
+        self.standings = standings_of(state)
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
-        code, seed = training.start.code, training.shots.seed
+        course = training.course
         part = slice(trainer.global_rank, None, trainer.world_size)
-        self._fixed = FixedShots(
-            code, self.noise, self.rates, self.shots, seed, Stream.VALIDATION, part
-        )
-        self._fixed.score(decoder_of([training.start]), training.threads)
-        if not self.record:
+        self._fixed = FixedShots(course.samples, training.seed, Stream.VALIDATION, part)
+        self._best = course.start
+        if not self.standings:
             self._validate(trainer, training)
+            return
+        self._scores(trainer, training, course.start)
+        if len(course.presets) > 1:
+            self._best = read_trained(self.out / BEST)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         training = cast(Training, module)
@@ -52,26 +71,52 @@ class Selection(Callback):
         if trainer.global_step % self.every == 0 or trainer.global_step == training.recipe.steps:
             self._validate(trainer, training)
 
+    def _scores(self, trainer: Trainer, training: Training, trained: Trained) -> dict[str, Score]:
+        scores = {}
+        for preset in training.course.presets:
+            decoders = training.course.decoders(trained, preset)
+            own = torch.from_numpy(self._fixed.score(decoders, training.threads, preset).counts)
+            total = trainer.strategy.reduce(own.to(training.device), reduce_op="sum")
+            scores[preset] = Score(total.cpu().numpy())
+        return scores
+
+    def _is_better(self, preset: str, score: Score, work_exponent: float, step: int) -> bool:
+        fer = score.fer.tolist()
+        cost = score.cost(work_exponent)
+        if preset not in self.standings:
+            self.standings[preset] = Standing(fer, fer, fer, step, cost)
+            return True
+        standing = self.standings[preset]
+        standing.latest = fer
+        if not score.beats_start(work_exponent) or cost >= standing.cost:
+            return False
+        self.standings[preset] = replace(standing, best=fer, best_step=step, cost=cost)
+        return True
+
     def _validate(self, trainer: Trainer, training: Training) -> None:
-        own = self._fixed.score(training.model.to_decoder(), training.threads).counts
-        total = trainer.strategy.reduce(torch.from_numpy(own).to(training.device), reduce_op="sum")
-        score = Score(total.cpu().numpy())
-        fer, record = score.fer.tolist(), self.record
-        training.results = {
-            "validation": {"rates": list(self.rates), "shots": self.shots, "fer": fer}
-        }
-        record.setdefault("start", fer)
-        record["latest"] = fer
-        better = "best" not in record or (
-            score.beats_start and np.sum(fer) < np.sum(record["best"])
-        )
+        course = training.course
+        latest = training.trained()
+        scores = self._scores(trainer, training, latest)
+        better = [
+            preset
+            for preset, exponent in course.presets.items()
+            if self._is_better(preset, scores[preset], exponent, trainer.global_step)
+        ]
+
+        def with_fer(trained: Trained, fer: list[float]) -> Trained:
+            validation = {**course.settings()["validation"], "fer": fer}
+            return replace(trained, history=replace(trained.history, validation=validation))
+
+        main = self.standings["fast"]
         # The last checkpoint is written last: a kill before it only repeats these steps.
         if better:
-            record.update(best=fer, best_step=trainer.global_step)
+            self._best = with_fer(course.improved(self._best, latest, better), main.best)
+            training.to_save = self._best
             trainer.save_checkpoint(self.out / BEST)
         if trainer.is_global_zero:
-            trained = training.trained()
-            board.log_validation(trainer, self.rates, score, record["best"], trained)
+            labels = [sample.label for sample in course.samples]
+            board.log_validation(trainer, labels, scores, main.best, latest)
             if better:
-                atomic.write(self.out / DECODER, decoder_file.dumps(trained))
+                atomic.write(self.out / DECODER, decoder_file.dumps(self._best))
+        training.to_save = with_fer(latest, main.latest)
         trainer.save_checkpoint(self.out / LAST)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nbp.codes.hints import Hints
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
@@ -13,10 +14,11 @@ from nbp.decoders.trained_bp4 import untrained
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 from nbp.streams import Stream
 from nbp.trained import TrainedBP4
 from nbp.training.recipe import Recipe
-from nbp.training.validation import FixedShots
+from nbp.training.validation import FixedShots, Sample
 from nbp.values import Array
 
 EPSILON0_GRID = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
@@ -37,19 +39,24 @@ class Tuner:
     iterations: int
     seed: int
     threads: int | None = None
+    rule: str = "sum_product"
 
     def decoder(self, epsilon0: float, w_r: float) -> Decoder:
-        start = untrained(self.code, self.graph, self.noise, epsilon0, w_r, 1)
+        start = untrained(self.code, self.graph, self.noise, epsilon0, w_r, 1, self.rule)
         return decoder_of([start], iterations=self.iterations)
 
     def _shots(self, p: float, count: int) -> FixedShots:
-        return FixedShots(self.code, self.noise, [p], count, self.seed, Stream.TUNING)
+        sample = Sample("", CodeProblem(self.code, self.noise, p), count)
+        return FixedShots([sample], self.seed, Stream.TUNING)
 
     def grid(self, p: float, shots: int, epsilon0: Sequence[float], w_r: Sequence[float]) -> Array:
         """The FER of each (w_r, ε0) on the same shots."""
         fixed = self._shots(p, shots)
         return np.array(
-            [[fixed.score(self.decoder(e, w), self.threads).fer[0] for e in epsilon0] for w in w_r]
+            [
+                [fixed.score([self.decoder(e, w)], self.threads).fer[0] for e in epsilon0]
+                for w in w_r
+            ]
         )
 
     def rate(self, decoder: Decoder) -> float:
@@ -58,7 +65,7 @@ class Tuner:
         shots = affordable_shots(self.graph, self.iterations, 1000)
         for _ in range(9):
             middle = float(np.sqrt(low * high))
-            fer = self._shots(middle, shots).score(decoder, self.threads).fer[0]
+            fer = self._shots(middle, shots).score([decoder], self.threads).fer[0]
             low, high = (middle, high) if fer < TARGET_FER else (low, middle)
         return float(f"{low:.2g}")
 
@@ -83,6 +90,22 @@ def _search(
     return priors[column], weights[row]
 
 
+def _plain_start(tuner: Tuner, recipe: Recipe, hints: Hints) -> TrainedBP4:
+    code = tuner.code
+    graph = tuner.graph
+    epsilon0 = hints.epsilon0 if recipe.epsilon0 is None else recipe.epsilon0
+    w_r = hints.w_r if recipe.w_r is None else recipe.w_r
+    if epsilon0 is None or (w_r is None and graph.secondary.any()):
+        guess = tuner.decoder(epsilon0 or min(0.1, highest_rate(code, tuner.noise)), 0.1)
+        p = max(hints.rates) if hints.rates else tuner.rate(guess)
+        epsilon0, w_r = _search(tuner, p, epsilon0, w_r)
+    if w_r == 0 and graph.redundant.nnz:
+        graph = TannerGraph.from_code(code)
+        w_r = None
+    w_r = 1.0 if w_r is None else w_r
+    return untrained(code, graph, tuner.noise, epsilon0, w_r, tuner.iterations, tuner.rule)
+
+
 def prepare(
     code: StabilizerCode,
     noise: Noise,
@@ -99,28 +122,22 @@ def prepare(
         raise InputError(f"neural BP4 is for qubits, and {code} is a code on qudits")
     if noise.kind == "fixed_weight":
         raise InputError("noise: training needs an error rate, which fixed_weight does not have")
-    hints, known = code.hints, noise.kind == "depolarizing"
+    hints = code.hints
     if recipe.own_start and recipe.overcomplete:
         hints = hints.changed(hints.start)
-    rates = list(hints.rates) if hints.rates and known else None
-    if init is not None:
-        start, tuner = init, Tuner(code, init.graph, noise, init.weights.stages, seed, threads)
-    else:
+    if noise.kind != "depolarizing":
+        hints = replace(hints, rates=None, epsilon0=None, w_r=None)
+    if not recipe.overcomplete or recipe.rule != "sum_product":
+        hints = replace(hints, epsilon0=None, w_r=None)
+    rates = list(hints.rates) if hints.rates else None
+    if init is None:
         graph = TannerGraph.from_code(code, redundant_checks(code) if recipe.overcomplete else None)
-        tuner = Tuner(code, graph, noise, recipe.iterations or hints.iterations, seed, threads)
-        known &= recipe.overcomplete
-        epsilon0 = hints.epsilon0 if recipe.epsilon0 is None and known else recipe.epsilon0
-        w_r = hints.w_r if recipe.w_r is None and known else recipe.w_r
-        if epsilon0 is None or (w_r is None and graph.secondary.any()):
-            guess = tuner.decoder(epsilon0 or min(0.1, highest_rate(code, noise)), 0.1)
-            epsilon0, w_r = _search(
-                tuner, max(rates) if rates else tuner.rate(guess), epsilon0, w_r
-            )
-        if w_r == 0 and graph.redundant.nnz:
-            graph, w_r = TannerGraph.from_code(code), None
-        start = untrained(
-            code, graph, noise, epsilon0, 1.0 if w_r is None else w_r, tuner.iterations
-        )
+        iterations = recipe.iterations or hints.iterations
+        tuner = Tuner(code, graph, noise, iterations, seed, threads, recipe.rule)
+        start = _plain_start(tuner, recipe, hints)
+    else:
+        tuner = Tuner(code, init.graph, noise, init.weights.stages, seed, threads)
+        start = init
     if rates is None:
         top = tuner.rate(decoder_of([start]))
         rates = [float(f"{top * 2 / 3:.2g}"), top]

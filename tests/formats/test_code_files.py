@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import nbp
 from nbp.algebra import pauli
 from nbp.formats import alist
-from nbp.formats.code_files import read_matrix
+from nbp.formats.code_files import read_contents
 from tests.shots import code_named
 
 HAMMING = np.array([[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]])
@@ -52,7 +52,7 @@ def test_other_peoples_files(samples, files, n, k, m):
 
 
 def test_other_peoples_odd_files(samples):
-    assert read_matrix(samples / "kit/toric_72_2_Gx.alist").entries.shape == (37, 72)
+    assert read_contents(samples / "kit/toric_72_2_Gx.alist").whole.entries.shape == (37, 72)
     with pytest.raises(ValueError, match="cut off at line 1505"):
         nbp.read_code(samples / "kit/GB_254_28_H_2900.alist")
     with pytest.raises(ValueError, match=r"GF\(7\)"):

@@ -5,17 +5,19 @@ from functools import partial
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.committee import Voting
-from nbp.decoders.effort import PRESETS
-from nbp.decoders.layered import LayeredDecoder
 from nbp.decoders.relay import MAX_BITS, Relay, Schedule
+from nbp.decoders.windowed import layered_decoder
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored
 from nbp.graph.merging import Merged
 from nbp.problem import Problem
-from nbp.values import Array, flag, number, one_of, whole
+from nbp.values import Array, flag, no_effect, number, one_of, whole
 
+PRESETS = ("one_pass", "fast", "accurate")
+PASS_ITERATIONS = 8
 ACCURATE_MEMBERS = 64
+USUAL_AGREE = 16
 LONG = 20  # Rounds, about.
 
 
@@ -30,25 +32,33 @@ class Options:
     gamma: float = 0.15
     scale: float | None = None
     offset: float = 0.0
-    osd: bool = True
+    osd: bool | None = None
     factor: bool = True
     bits: int = MAX_BITS
     members: int | None = None
     jitter: float = 1.2
     quick: int = 0
-    agree: int = 4
+    agree: int | None = None
     seed: int = 0
 
     def voting(self) -> Voting:
-        usual = 1 if one_of(self.preset, "preset", PRESETS) == "fast" else ACCURATE_MEMBERS
+        usual = ACCURATE_MEMBERS if one_of(self.preset, "preset", PRESETS) == "accurate" else 1
         members = whole(_given(self.members, usual), "members", 1, 4096)
-        return Voting(members, whole(self.quick, "quick"), whole(self.agree, "agree", 1))
+        agree = whole(_given(self.agree, USUAL_AGREE), "agree", 1)
+        if members == 1 and (self.agree is not None or self.quick):
+            no_effect("quick" if self.quick else "agree", "with one member there is no vote")
+        is_default = self.members is None and self.agree is None
+        return Voting(members, whole(self.quick, "quick"), agree, is_default)
 
     def schedule(self, factored: Factored, trained_for: int | None = None) -> Schedule:
         """Where every part is an edge, OSD finishes a stuck shot better than more legs do."""
         iterations = trained_for or plain_iterations(factored)
         legs = 1 if factored.graphlike else 3
-        if not self.osd:
+        osd = self.preset != "one_pass" if self.osd is None else flag(self.osd, "osd")
+        if self.preset == "one_pass":
+            iterations = trained_for or PASS_ITERATIONS
+            legs = 1
+        elif not osd:
             legs = 12
         elif factored.graphlike and factored.length > LONG and self.voting().members == 1:
             # Some place in a long record is always stuck, and would use up every iteration.
@@ -59,7 +69,7 @@ class Options:
             legs=whole(_given(self.legs, legs), "legs", 1, 1000),
             leg_iterations=whole(self.leg_iterations, "leg_iterations", 1, 10**4),
             gamma=(-gamma, gamma),
-            osd=flag(self.osd, "osd"),
+            osd=osd,
             jitter=number(self.jitter, "jitter", 0, 10),
             bits=whole(self.bits, "bits", 4, MAX_BITS),
             seed=whole(self.seed, "seed"),
@@ -92,4 +102,4 @@ def _engine(options: Options, problem: Problem, priors: Array) -> Relay:
 
 
 def build(problem: Problem, options: Options) -> Decoder:
-    return LayeredDecoder(problem, partial(_engine, options), options.voting())
+    return layered_decoder(problem, partial(_engine, options), options.voting())

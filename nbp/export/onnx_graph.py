@@ -1,0 +1,93 @@
+"""Building an ONNX graph one operator at a time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+import nbp
+from nbp.resources import optional
+from nbp.values import Array
+
+OPSET = 17
+IR_VERSION = 8
+VERSION = 1
+
+
+class Graph:
+    """`graph.Add(a, b)` adds a node and returns its output's name; arrays become constants."""
+
+    def __init__(self, outer: "Graph | None" = None) -> None:
+        """The body of a loop has an `outer` graph, whose values it can use."""
+        self.onnx = optional("onnx", "onnx")
+        self.nodes: list[Any] = []
+        self.constants: dict[tuple[Any, ...], Any] = outer.constants if outer else {}
+        self.numbers: Iterator[int] = outer.numbers if outer else count()
+
+    def new_name(self) -> str:
+        return f"v{next(self.numbers)}"
+
+    def value(self, name: str, kind: str, shape: Sequence[int | str | None]) -> Any:
+        """Declare an input or an output."""
+        return self.onnx.helper.make_tensor_value_info(name, self.kind(kind), shape)
+
+    def kind(self, name: str) -> int:
+        return int(getattr(self.onnx.TensorProto, name))
+
+    def dumps(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> bytes:
+        helper = self.onnx.helper
+        model = helper.make_model(
+            helper.make_graph(self.nodes, name, inputs, outputs, list(self.constants.values())),
+            opset_imports=[helper.make_opsetid("", OPSET)],
+            ir_version=IR_VERSION,
+            model_version=VERSION,
+            producer_name="nbp",
+            producer_version=nbp.__version__,
+        )
+        return bytes(model.SerializeToString())
+
+    def name(self, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        array = np.asarray(value)
+        if array.dtype != bool:
+            array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
+        key = (array.dtype.str, array.shape, array.tobytes())
+        if key not in self.constants:
+            self.constants[key] = self.onnx.numpy_helper.from_array(
+                array, f"c{len(self.constants)}"
+            )
+        return str(self.constants[key].name)
+
+    def __getattr__(self, operator: str) -> Any:
+        def add(*inputs: Any, output: str | None = None, **attributes: Any) -> str:
+            output = output or self.new_name()
+            names = [self.name(value) for value in inputs]
+            self.nodes.append(self.onnx.helper.make_node(operator, names, [output], **attributes))
+            return output
+
+        return add
+
+    def sums(self, values: str, lists: Array) -> str:
+        """Row i is the sum of the rows lists[i] of `values`; -1 stands for nothing."""
+        padded = self.Pad(values, [0, 0, 1, 0])
+        return str(self.ReduceSum(self.Gather(padded, lists), [1], keepdims=0))
+
+    def parities(self, bits: str, lists: Array) -> str:
+        return str(self.Mod(self.sums(bits, lists), 2.0, fmod=1))
+
+    def floats(self, flags: str) -> str:
+        return str(self.Cast(flags, to=self.kind("FLOAT")))
+
+    def softplus(self, x: str) -> str:
+        return str(self.Add(self.Relu(x), self.Log(self.Add(self.Exp(self.Neg(self.Abs(x))), 1.0))))
+
+
+def padded_lists(owner: Array, item: Array, owners: int) -> Array:
+    """Each owner's items in a row, padded with -1."""
+    order = np.argsort(owner, kind="stable")
+    place = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
+    lists = np.full((owners, place.max(initial=0) + 1), -1)
+    lists[owner[order], place] = item[order]
+    return lists

@@ -1,0 +1,25 @@
+"""The layered schedule as steps that array libraries can take."""
+
+import numpy as np
+
+from nbp.graph.tanner import TannerGraph
+from nbp.values import Array
+
+
+def levels(graph: TannerGraph) -> list[Array]:
+    """Groups of checks that share no variable. In turn, they act as one check at a time does."""
+    start = graph.check_start
+    free_from = np.zeros(graph.variables, np.int64)
+    level = np.full(graph.checks, -1)
+    for check in np.flatnonzero(graph.check_weights):
+        variables = graph.edge_variable[start[check] : start[check + 1]]
+        level[check] = free_from[variables].max()
+        free_from[variables] = level[check] + 1
+    return [np.flatnonzero(level == index) for index in range(level.max(initial=-1) + 1)]
+
+
+def padded_edges(graph: TannerGraph, checks: Array) -> Array:
+    """The edges of each check in a row, padded with `graph.edges` to at least two columns."""
+    weights = graph.check_weights[checks, None]
+    place = np.arange(max(weights.max(initial=0), 2))
+    return np.where(place < weights, graph.check_start[checks, None] + place, graph.edges)

@@ -1,0 +1,58 @@
+"""All that the training loop needs to know of a problem. Codes and circuits each prepare one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from nbp.decoders.base import Decoder
+from nbp.model.unrolled import Unrolled
+from nbp.trained import Trained
+from nbp.training.data import TrainingShots
+from nbp.training.recipe import Recipe
+from nbp.training.search import Search
+from nbp.training.validation import Sample
+from nbp.values import Settings
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The `validation` section of conf/train.yaml."""
+
+    rates: Any
+    shots: int | None
+    every: int
+
+
+@dataclass(kw_only=True)
+class Course(ABC):
+    start: Trained
+    recipe: Recipe  # With what was left open filled in.
+    shots: TrainingShots
+    samples: Sequence[Sample]  # To validate on.
+    notes: Sequence[str] = ()  # What preparing has found, for the user.
+
+    # The presets that have weights of their own, the main one first, and how much work counts.
+    presets: ClassVar[Mapping[str, float]] = {"fast": 0.0}
+
+    @abstractmethod
+    def network(self) -> Unrolled: ...
+
+    def search(self) -> Search | None:
+        return None
+
+    @abstractmethod
+    def trained(self, network: Unrolled, search: Search | None) -> Trained:
+        """The start, with the present weights."""
+
+    @abstractmethod
+    def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
+        """One for each sample."""
+
+    def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
+        """`latest`, but with the weights of `best` for the presets that are not named."""
+        return latest
+
+    @abstractmethod
+    def settings(self) -> Settings:
+        """What decides the run beside its recipe and start; under "validation", its samples."""
