@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from nbp.catalog import load_circuit, load_code
     from nbp.circuits.error_model import ErrorModel
     from nbp.codes.stabilizer import StabilizerCode
-    from nbp.decoders.base import Decoder, DecodeResult, Prediction
+    from nbp.decoders.base import Decoder, DecodeResult, Prediction, Stream
     from nbp.decoders.registry import make_decoder
     from nbp.decoders.trained import load_decoder
     from nbp.errors import InputError
@@ -30,6 +30,7 @@ __all__ = [
     "NeuralLayeredBP",
     "Prediction",
     "StabilizerCode",
+    "Stream",
     "load_circuit",
     "load_code",
     "load_decoder",
@@ -47,6 +48,7 @@ _HOMES = {
     "NeuralLayeredBP": "model.neural_layered",
     "Prediction": "decoders.base",
     "StabilizerCode": "codes.stabilizer",
+    "Stream": "decoders.base",
     "load_circuit": "catalog",
     "load_code": "catalog",
     "load_decoder": "decoders.trained",

@@ -50,7 +50,8 @@ class Channel:
         elif (top := min(1.0, float(self.probabilities[:, 1:].sum(axis=1).max()))) > 0:
             # Draw candidates at the highest rate, then thin: the cost follows the errors.
             where = _successes(rng, symbols.size, top)
-            draw, site = rng.random(len(where)) * top, where % sites
+            draw = rng.random(len(where)) * top
+            site = where % sites
             found = np.ones(len(where), np.int32)
             for bound in np.cumsum(self.probabilities[:, 1:], axis=1).T:
                 found += draw >= bound[site]
@@ -62,7 +63,8 @@ def _successes(rng: np.random.Generator, trials: int, rate: float) -> Array:
     """The positions of successes among Bernoulli trials, from their geometric gaps."""
     if rate >= 1:
         return np.arange(trials)
-    parts, last = [np.empty(0, np.int64)], -1
+    parts = [np.empty(0, np.int64)]
+    last = -1
     while last < trials:
         count = int(trials * rate + 4 * np.sqrt(trials * rate)) + 8
         gaps = np.minimum(rng.standard_exponential(count) / -np.log1p(-rate), trials + 1)
@@ -110,7 +112,8 @@ class Noise:
 
     def at(self, code: StabilizerCode, p: float) -> Channel:
         """The channel on `code` at strength `p`; symbols are in the order I, X, Z, Y."""
-        kind, size = one_of(self.kind, "noise", KINDS), 4**code.field_bits
+        kind = one_of(self.kind, "noise", KINDS)
+        size = 4**code.field_bits
         if size > 4 and kind not in ("depolarizing", "fixed_weight"):
             raise InputError(f"noise: qudits take depolarizing or fixed_weight, got {kind}")
         weight = None

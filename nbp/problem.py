@@ -21,7 +21,7 @@ from nbp.graph.factoring import Factored, factor
 from nbp.graph.merging import Merged
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import DEFAULT_RATE, Channel, Noise
-from nbp.values import Array, Sparse, number
+from nbp.values import Array, Settings, Sparse, number
 
 
 class Shots(NamedTuple):
@@ -101,7 +101,7 @@ class Problem(ABC):
         """The channel that a decoder with the fixed prior ε0 believes in."""
 
     @abstractmethod
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> Settings:
         """What a result file records, to know this problem again."""
 
     @property
@@ -243,7 +243,7 @@ class CodeProblem(Problem):
     def assumed(self, epsilon0: float) -> Channel:
         return self.noise.assumed(self.source, epsilon0)
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> Settings:
         code = self.source
         checks = code.symplectic
         digest = _digest(checks.indptr.astype("<i8"), checks.indices.astype("<i8"))
@@ -311,7 +311,7 @@ class ModelProblem(Problem):
         chance = number(epsilon0, "epsilon0", 0, 1, strict=True)
         return Channel(np.tile([1 - chance, chance], (self.width, 1)))
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> Settings:
         model = self.source
         return {
             "detectors": model.num_detectors,

@@ -33,11 +33,17 @@ def fer(decoder, p, count, noise="depolarizing"):
     return failures(decoder, sample(decoder.code, p, count, noise=noise)[0]).mean()
 
 
-def jittered(name, iterations, extras=True):
+def jittered(name, iterations, extras=True, rule="sum_product"):
     """Random weights on the overcomplete graph. Plain ones tie, and ties fake a difference."""
     code, rng = code_named(name), np.random.default_rng(1)
     start = untrained(
-        code, TannerGraph.from_code(code, redundant_checks(code)), Noise(), 0.2, 0.3, iterations
+        code,
+        TannerGraph.from_code(code, redundant_checks(code)),
+        Noise(),
+        0.2,
+        0.3,
+        iterations,
+        rule,
     )
     arrays = start.weights.arrays()
     for kind in arrays if extras else ("check", "variable", "channel"):

@@ -12,9 +12,8 @@ from tests.shots import sample
 
 def test_the_public_names_are_these():
     names = "DecodeResult Decoder ErrorModel InputError NeuralBP4 NeuralLayeredBP Prediction"
-    names += (
-        " StabilizerCode load_circuit load_code load_decoder make_decoder read_code sinter_decoders"
-    )
+    names += " StabilizerCode Stream"
+    names += " load_circuit load_code load_decoder make_decoder read_code sinter_decoders"
     assert [getattr(nbp, name).__name__ for name in nbp.__all__] == names.split()
 
 
@@ -24,12 +23,13 @@ import sys, nbp
 decoder = nbp.load_decoder("toric_L4", preset="accurate")
 assert decoder.decode([1, 1] + [0] * 30).converged
 assert nbp.make_decoder("bp4", nbp.load_code("toric_L4")).decode([1, 1] + [0] * 30).converged
+assert nbp.load_decoder("surface_d5_circuit").predict([[0] * 120]).converged
 print(sorted({"torch", "lightning", "hydra", "omegaconf"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 
-def test_checkpoints_ship_for_nine_codes_in_under_20_mb():
+def test_checkpoints_ship_for_nine_codes_and_three_circuits_in_under_20_mb():
     codes = [
         "bb_144",
         "gb_a1",
@@ -41,7 +41,8 @@ def test_checkpoints_ship_for_nine_codes_in_under_20_mb():
         "toric_L6",
         "toric_L8",
     ]
-    assert resources.names("checkpoint") == codes
+    circuits = ["bb_144_circuit", "bb_72_circuit", "surface_d5_circuit"]
+    assert resources.names("checkpoint") == sorted(codes + circuits)
     assert sum(path.stat().st_size for path in resources.CHECKPOINTS.iterdir()) < 20e6
 
 

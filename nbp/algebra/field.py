@@ -29,8 +29,10 @@ def pauli_bits(bits: int) -> Array:
     coordinates in a basis of GF(q) and the Z bits in its trace-dual, which turns their product
     tr(x·z' + z·x') into the usual symplectic one. Rows run up to i = 2·bits - 1.
     """
-    q, table = 1 << bits, powers(2 * bits)
-    order, step = len(table), q + 1  # ω^step generates GF(q).
+    q = 1 << bits
+    table = powers(2 * bits)
+    order = len(table)
+    step = q + 1  # ω^step generates GF(q).
 
     def element(exponent: int | None, shift: int) -> int:
         return 0 if exponent is None else int(table[(exponent + shift) % order])

@@ -86,7 +86,8 @@ def eliminate(words: Array, order: Array) -> Array:
     for column in order:
         if rank == rows:
             break
-        word, bit = column >> 6, np.uint64(1) << np.uint64(column & 63)
+        word = column >> 6
+        bit = np.uint64(1) << np.uint64(column & 63)
         found = rank
         while found < rows and not words[found, word] & bit:
             found += 1
@@ -121,7 +122,8 @@ def nullspace(matrix: Sparse) -> Sparse:
     words = pack(matrix)
     pivots = eliminate(words, np.arange(columns))
     free = np.setdiff1d(np.arange(columns), pivots)
-    rows, entries = [np.arange(len(free))], [free]
+    rows = [np.arange(len(free))]
+    entries = [free]
     for index, column in enumerate(free):
         needed = pivots[(words[: len(pivots), column >> 6] >> np.uint64(column & 63)) & 1 == 1]
         rows.append(np.full(len(needed), index))

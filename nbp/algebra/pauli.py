@@ -41,7 +41,8 @@ def sparse_symbols(operators: Sparse, field_bits: int = 1) -> Sparse:
 
 def sparse_bits(symbols: Sparse) -> Sparse:
     """Sparse [X | Z] rows of sparse qubit symbols."""
-    x, z = sp.csr_matrix(symbols, dtype=np.int64), sp.csr_matrix(symbols, dtype=np.int64, copy=True)
+    x = sp.csr_matrix(symbols, dtype=np.int64)
+    z = sp.csr_matrix(symbols, dtype=np.int64, copy=True)
     z.data >>= 1
     return gf2.mod2(sp.hstack([x, z]))
 
@@ -76,7 +77,9 @@ def from_strings(strings: Sequence[str], places: Sequence[str] | None = None) ->
     """Sparse [X | Z] rows of Pauli strings. `places` name the rows in errors."""
     if isinstance(strings, str) or not hasattr(strings, "__len__") or not len(strings):
         raise InputError(f"expected a list of Pauli strings, got {strings!r}")
-    columns, values, length = [], [], 0
+    columns = []
+    values = []
+    length = 0
     for index, text in enumerate(strings):
         place = places[index] if places else f"row {index}"
         try:

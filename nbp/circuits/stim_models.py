@@ -61,7 +61,8 @@ def read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
     is_model = path.suffix.lower() == ".dem" or any(
         line.lstrip().lower().startswith(MODEL_WORDS) for line in text.splitlines()
     )
-    first, second = stim.Circuit, stim.DetectorErrorModel
+    first = stim.Circuit
+    second = stim.DetectorErrorModel
     complaints = []
     for kind in (second, first) if is_model else (first, second):
         try:

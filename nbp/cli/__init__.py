@@ -1,5 +1,6 @@
 """The command line: turns Hydra configs into objects. Help is printed before anything is loaded."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -7,10 +8,27 @@ from importlib import import_module
 import nbp
 from nbp.cli.usage import COMMANDS, command_help, overview
 
+COMPLETION_FLAGS = ("-sc", "--shell-completion")
+
+
+def _tolerate_narrow_consoles() -> None:
+    """Help and tables have letters like ε, which a Windows code page lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            is_wide = stream.encoding.lower().startswith("utf")
+            stream.reconfigure(errors="surrogateescape" if is_wide else "replace")
+
+
+def _complete(arguments: Sequence[str]) -> int:
+    return int(import_module("nbp.cli.completion").answer(arguments[-1]))
+
 
 def run(command: str, arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    _tolerate_narrow_consoles()
+    if set(COMPLETION_FLAGS) & set(arguments):
+        return _complete(arguments)
     if {"-h", "--help"} & set(arguments):
         print(command_help(command))
         return 0
@@ -24,6 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in COMMANDS:
         return run(command, rest)
+    _tolerate_narrow_consoles()
+    if command in COMPLETION_FLAGS:
+        return _complete([command, *rest])
     if command in ("-h", "--help", "help", "--version"):
         print(f"nbp {nbp.__version__}" if command == "--version" else overview())
         return 0

@@ -13,7 +13,8 @@ SHOWN_CHILDREN = 4
 
 
 def census(config: Settings) -> None:
-    code, errors = code_of(config), one_of(config["errors"], "errors", ("X", "Z"))
+    code = code_of(config)
+    errors = one_of(config["errors"], "errors", ("X", "Z"))
     try:
         families = trapping_sets(code, "XZ".index(errors)).census(
             whole(config["largest"], "largest", 2)
@@ -28,7 +29,7 @@ def census(config: Settings) -> None:
             path if len(path) <= SHOWN_CHILDREN + 1 else [*path[:SHOWN_CHILDREN], "...", path[-1]]
         )
         end, sets = (path[-1], str(len(family.members))) if family.closed else ("stay open", "")
-        note = ", a symmetric stabilizer" * family.symmetric
+        note = ", a symmetric stabilizer" if family.symmetric else ""
         print(
             f"{family.cycles:7d} of length {family.cycle}  {end:10s} {sets:>5s}  "
             f"{' > '.join(steps)}{note}"
@@ -38,10 +39,8 @@ def census(config: Settings) -> None:
 
 
 def search(config: Settings) -> None:
-    code, out = (
-        code_of(config),
-        None if config["out"] is None else path_of(config["out"]),
-    )
+    code = code_of(config)
+    out = None if config["out"] is None else path_of(config["out"])
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
     weight, largest, size = (whole(config[key], key, 1) for key in ("weight", "largest", "size"))
     found = Search(code, config["iterations"], config["seed"], thread_count(config["threads"]))

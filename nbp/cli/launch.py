@@ -86,15 +86,18 @@ def _terminate(number: int, _: Any) -> None:
 @contextmanager
 def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
     """Hydra reads sys.argv, and hands errors back only if HYDRA_FULL_ERROR is set."""
-    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR", "0")
+    argv = sys.argv
+    full_error = os.environ.get("HYDRA_FULL_ERROR", "0")
     handler = signal.signal(signal.SIGTERM, _terminate)
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *arguments], "1"
+    sys.argv = [argv[0], *arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             yield
     finally:
-        sys.argv, os.environ["HYDRA_FULL_ERROR"] = argv, full_error
+        sys.argv = argv
+        os.environ["HYDRA_FULL_ERROR"] = full_error
         signal.signal(signal.SIGTERM, handler)
 
 

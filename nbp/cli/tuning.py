@@ -17,7 +17,8 @@ VERSION = 1
 
 
 def tune(config: Settings) -> None:
-    code, shots = code_of(config), whole(config["shots"], "shots", 1)
+    code = code_of(config)
+    shots = whole(config["shots"], "shots", 1)
     out = run_folder(config["out"], f"tune_{code.name}")
     files = out / "tuning.csv", out / "tuning.png"
     atomic.require_new(files, flag(config["overwrite"], "overwrite"))

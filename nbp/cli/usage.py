@@ -105,6 +105,7 @@ def overview() -> str:
     return (
         f"usage: nbp COMMAND [key=value ...]\n\nCommands:\n{commands}\n\nExamples:\n{examples}\n\n"
         f"{_SYNTAX}\nnbp COMMAND --help shows a command's options."
+        '\nFor tab completion, run: eval "$(nbp -sc install=bash)"'
     )
 
 

@@ -21,7 +21,9 @@ def bibd(t: int, alpha: int) -> StabilizerCode:
 
 def quasi_cyclic(P: int, sigma: int, tau: int, J: int, K: int) -> StabilizerCode:
     """Hagiwara and Imai's code from the perfume (P, σ, τ), with J and K rows of blocks."""
-    P, sigma, tau = whole(P, "P", 2), whole(sigma, "sigma", 1), whole(tau, "tau", 1)
+    P = whole(P, "P", 2)
+    sigma = whole(sigma, "sigma", 1)
+    tau = whole(tau, "tau", 1)
     order = next((i for i in range(1, P) if pow(sigma, i, P) == 1), None)
     if order is None:
         raise InputError(f"expected sigma coprime to P, got {sigma} and {P}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from nbp.errors import InputError
-from nbp.values import number, one_of, rates_of, whole
+from nbp.values import Settings, number, one_of, rates_of, whole
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Hints:
     w_r: float | None = None
     iterations: int = 32
     rates: Sequence[float] | None = None
-    start: dict[str, Any] | None = None  # Better values of the above to start training from.
+    start: Settings | None = None  # Better values of the above to start training from.
 
     def __post_init__(self) -> None:
         one_of(self.overcomplete, "code.bp.overcomplete", ("auto", "products", "search", "none"))

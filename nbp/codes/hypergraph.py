@@ -20,7 +20,8 @@ def _cyclic(length: int, exponents: list[int], rows: int | None = None) -> Spars
 
 def hypergraph_product(first: Mapping[str, Any], second: Mapping[str, Any]) -> StabilizerCode:
     """Tillich and Zémor's product of two factors, each the first `rows` rows of a circulant."""
-    a, b = _cyclic(**first), _cyclic(**second)
+    a = _cyclic(**first)
+    b = _cyclic(**second)
 
     def eye(size: int) -> Sparse:
         return sp.identity(size, np.uint8)

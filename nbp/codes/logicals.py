@@ -27,7 +27,8 @@ def any_logicals(checks: Sparse) -> Sparse:
 
 def light_logicals(checks: Sparse) -> Sparse:
     """The lightest independent logicals seen over random information sets of the normaliser."""
-    best = reference = any_logicals(checks)
+    reference = any_logicals(checks)
+    best = reference
     if not best.shape[0]:
         return best
     columns = checks.shape[1]

@@ -12,13 +12,15 @@ from nbp.values import whole
 def non_css(construction: int, size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
     """Construction 3 or 4, from random circulants B and a permutation P."""
     square = whole(construction, "construction", 3, 4) == 3
-    rng, size = generator(seed, Stream.CODE), whole(size, "size", 1)
+    rng = generator(seed, Stream.CODE)
+    size = whole(size, "size", 1)
     halves: tuple[list[sp.coo_matrix], list[sp.coo_matrix]] = [], []
     # One P for all blocks gives the published k; with a P for each, k is one less.
     p = sp.identity(size, np.uint8, format="csr")[rng.permutation(size)]
     for _ in range(whole(blocks, "blocks", 1)):
         for half in halves:
             b = random_circulant(rng, size, weight)
-            top, bottom = [b, b.T @ p.T], [p @ b.T, p @ b @ p.T]
+            top = [b, b.T @ p.T]
+            bottom = [p @ b.T, p @ b @ p.T]
             half.append(sp.bmat([top, bottom] if square else [top]))
     return StabilizerCode(sp.hstack([*halves[0], *halves[1]]))

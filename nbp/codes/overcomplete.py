@@ -71,7 +71,8 @@ def products(code: StabilizerCode, max_weight: int) -> Sparse:
 @kernel
 def _light_pairs(words: Array, max_weight: int) -> Array:
     """Rows, and sums of two rows, of at most `max_weight`; X words come before Z words."""
-    rows, half = words.shape[0], words.shape[1] // 2
+    rows = words.shape[0]
+    half = words.shape[1] // 2
     found = np.empty((16 * rows + 4096, 2 * half), np.uint64)
     count = 0
     for i in range(rows):
@@ -123,7 +124,8 @@ def _lightest(code: StabilizerCode, combined: Sparse, count: int) -> Sparse:
     known = {b"", *symmetry.row_keys(code.symplectic)}
     first = {key: row for row, key in reversed(list(enumerate(symmetry.row_keys(rows))))}
     new = np.array(sorted(row for key, row in first.items() if key not in known), np.int64)
-    combined, rows = combined[new], rows[new]
+    combined = combined[new]
+    rows = rows[new]
     if len(new) <= count:
         return combined[np.argsort(pauli.weights(rows), kind="stable")]
     orbit = symmetry.orbits(len(new), [symmetry.row_images(s, rows) for s in code.shifts])

@@ -23,7 +23,8 @@ def extend(base: StabilizerCode, q: int, extension: str) -> StabilizerCode:
     if base.css_rows is None or base.field_bits > 1:
         raise InputError(f"a qudit extension needs a CSS code on qubits, got {base}")
     x_rows, z_rows = base.css_rows
-    hx, hz = base.symplectic[x_rows, : base.n], base.symplectic[z_rows, base.n :]
+    hx = base.symplectic[x_rows, : base.n]
+    hz = base.symplectic[z_rows, base.n :]
     if one_of(extension, "extension", ("css", "generalized")) == "generalized":
         multiples = np.eye(2 * bits, dtype=np.uint8)
     elif hx.shape == hz.shape and not (hx != hz).nnz:

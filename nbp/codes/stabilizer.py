@@ -198,7 +198,8 @@ class StabilizerCode:
 
     def same_checks(self, other: "StabilizerCode") -> bool:
         """Whether a syndrome means the same in both codes."""
-        mine, theirs = self.symplectic, other.symplectic
+        mine = self.symplectic
+        theirs = other.symplectic
         alike = self.field_bits == other.field_bits and mine.shape == theirs.shape
         return bool(alike and (mine != theirs).nnz == 0)
 

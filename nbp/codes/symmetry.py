@@ -35,7 +35,8 @@ def apply(symmetry: Array, rows: Sparse) -> Sparse:
 
 def row_keys(rows: Sparse) -> list[bytes]:
     """A hashable key for each row of a CSR matrix with sorted indices."""
-    raw, starts = rows.indices.astype(np.int32).tobytes(), (4 * rows.indptr).tolist()
+    raw = rows.indices.astype(np.int32).tobytes()
+    starts = (4 * rows.indptr).tolist()
     return [raw[start:stop] for start, stop in zip(starts, starts[1:], strict=False)]
 
 

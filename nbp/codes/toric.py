@@ -33,7 +33,8 @@ def toric(L: int) -> StabilizerCode:
     zero = np.zeros_like(line)
     x_loops = rows(np.stack([qubit(line, zero + 1), qubit(zero + 1, line)]))
     z_loops = rows(np.stack([qubit(line + 1, zero), qubit(zero, line + 1)]))
-    qx, qy = np.concatenate([x + 1, x]), np.concatenate([y, y + 1])
+    qx = np.concatenate([x + 1, x])
+    qy = np.concatenate([y, y + 1])
     shifts = [symmetry.on_qubits(qubit(qx + 2, qy)), symmetry.on_qubits(qubit(qx, qy + 2))]
     mirrors = [
         symmetry.on_qubits(qubit(-qx, qy)),

@@ -36,7 +36,8 @@ class TrappingSets:
     """`stabilizers` span the harmless errors; `shifts` are symmetries, as images of variables."""
 
     def __init__(self, checks: Sparse, stabilizers: Sparse, shifts: Sequence[Array]) -> None:
-        self.checks, self.stabilizers = checks.tocsr(), stabilizers
+        self.checks = checks.tocsr()
+        self.stabilizers = stabilizers
         self.shifts = [shift.tolist() for shift in shifts]
         self.variables_of: list[list[int]] = self.checks.tolil().rows.tolist()
         self.checks_of: list[list[int]] = self.checks.T.tolil().rows.tolist()
@@ -48,7 +49,8 @@ class TrappingSets:
         return len(members), sum(degree % 2 for degree in self.degrees(members).values())
 
     def orbit(self, members: Variables) -> set[Variables]:
-        found, queue = {members}, [members]
+        found = {members}
+        queue = [members]
         for known in queue:
             for image in {frozenset(shift[v] for v in known) for shift in self.shifts} - found:
                 found.add(image)
@@ -67,7 +69,8 @@ class TrappingSets:
 
     def cycles(self, length: int) -> set[Variables]:
         """The variables of every cycle of this length that holds no shorter one."""
-        size, found = length // 2, set()
+        size = length // 2
+        found = set()
         for start in range(len(self.checks_of)):
             for cycle in self._walks([start], [], size):
                 if size == 2 or sum(d * (d - 1) // 2 for d in self.degrees(cycle).values()) == size:

@@ -39,7 +39,8 @@ def _polynomial(outer: int, inner: int, terms: Monomials) -> Sparse:
 
 def bivariate_bicycle(ell: int, m: int, a: Monomials, b: Monomials) -> StabilizerCode:
     """Bravyi et al.'s code; `a` and `b` list the (x, y) powers of their monomials."""
-    ell, m = whole(ell, "ell", 1), whole(m, "m", 1)
+    ell = whole(ell, "ell", 1)
+    m = whole(m, "m", 1)
     return _two_block(_polynomial(ell, m, a), _polynomial(ell, m, b), ell, m)
 
 

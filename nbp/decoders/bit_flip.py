@@ -44,7 +44,8 @@ class BitFlip:
     """An engine on a binary graph. It has no use for priors, and keeps no beliefs."""
 
     def __init__(self, graph: TannerGraph, rules: Sequence[int], iterations: int) -> None:
-        self.graph, self.rules = graph, np.array(rules, np.int64)
+        self.graph = graph
+        self.rules = np.array(rules, np.int64)
         self.prior = np.ones((graph.variables, 1), np.float32)
         self.iterations = whole(iterations, "iterations", 1, 10**6)
         columns = graph.matrix.tocsc()
@@ -73,6 +74,7 @@ class BitFlip:
         for limit in more:
             shots = np.flatnonzero(~found.converged)
             later = self._run(syndromes[shots], limit)
-            found.symbols[shots], found.converged[shots] = later.symbols, later.converged
+            found.symbols[shots] = later.symbols
+            found.converged[shots] = later.converged
             found.iterations[shots] = later.iterations
         return found

@@ -52,7 +52,8 @@ class BP:
 
     @cached_property
     def _how(self) -> Arithmetic:
-        rule, beta = RULES.index(one_of(self.rule, "rule", RULES)), number(self.beta, "beta")
+        rule = RULES.index(one_of(self.rule, "rule", RULES))
+        beta = number(self.beta, "beta")
         keep = -1 if self.bits is None else -1 << (24 - whole(self.bits, "bits", 1, 24))
         return Arithmetic(rule, beta, keep, beta > 0 or keep != -1)
 
@@ -85,7 +86,7 @@ class BP:
             return OneShot(self.graph, self.weights, self.iterations)
         return None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "one_shot"}
 
     @property
@@ -94,7 +95,8 @@ class BP:
 
     def repeating(self, checks: Array) -> "BP":
         """BP as if the flagged checks stood twice (Rigby et al., equations 65 and 66)."""
-        copies, weights = 1 + checks[self.graph.edge_check].astype(np.float32), self.weights
+        copies = 1 + checks[self.graph.edge_check].astype(np.float32)
+        weights = self.weights
         weights = replace(weights, check=weights.check * copies, echo=weights.echo / copies)
         return replace(self, weights=weights, is_brief=True)
 
@@ -105,7 +107,8 @@ class BP:
         if self.bits is not None:
             prior = (prior.astype(np.float32).view(np.int32) & self._how.keep).view(np.float32)
         shared = np.ascontiguousarray(self.prior if prior.ndim == 3 else prior, np.float32).ravel()
-        weights, edge = self.weights, self._edge_weights
+        weights = self.weights
+        edge = self._edge_weights
         schedule: Any
         if self.schedule == "parallel":
             opening = np.zeros(self.graph.edges + 1, np.float32)

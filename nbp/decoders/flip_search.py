@@ -34,7 +34,8 @@ def _supports(sets: TrappingSets, members: Variables, weight: int) -> Iterator[t
     """The patterns of a weight in a set, less most of those that a shift maps onto another."""
     left = sorted(members)
     # The shifts that carry left[0] to v and fix the set tell which variables are alike in it.
-    moves, queue = {left[0]: np.array(left)}, [left[0]]
+    moves = {left[0]: np.array(left)}
+    queue = [left[0]]
     for variable in queue:
         for shift in sets.shifts:
             if shift[variable] not in moves:
@@ -58,7 +59,8 @@ def targets(
     code: StabilizerCode, weight: int, largest: int
 ) -> Iterator[tuple[str, Iterator[Array]]]:
     """What a set must correct, lightest first, in one trapping set of each orbit."""
-    sets, chosen = trapping_sets(code), []
+    sets = trapping_sets(code)
+    chosen = []
     for family in sets.census(largest):
         seen: set[Variables] = set()
         for members in family.members if family.closed else ():
@@ -77,7 +79,10 @@ class Search:
     """Works on X errors. A pattern counts as corrected if the residual is a stabilizer."""
 
     def __init__(self, code: StabilizerCode, iterations: int, seed: int, threads: int) -> None:
-        self.code, self.iterations, self.seed, self.threads = code, iterations, seed, threads
+        self.code = code
+        self.iterations = iterations
+        self.seed = seed
+        self.threads = threads
         self._rows, self._graph = css_sides(code)[0]
         self._referee = Referee(CodeProblem(code))
         self._engine = BitFlip(self._graph, [0], iterations)
@@ -89,7 +94,8 @@ class Search:
 
     def _misses(self, rules: Sequence[int], errors: Array, syndromes: Array) -> Array:
         found = self._engine.with_rules(rules).run(syndromes)
-        missed, solved = ~found.converged, found.symbols[found.converged]
+        missed = ~found.converged
+        solved = found.symbols[found.converged]
         corrections = np.hstack([solved, np.zeros_like(solved)])
         missed[found.converged] = failed(
             self._referee.outcomes(errors[found.converged], corrections)
@@ -119,7 +125,8 @@ class Search:
 
     def channel_failures(self, p: float, wanted: int) -> Array:
         """Bit-flip errors that the set so far gets wrong."""
-        channel, found = Noise("bit_flip").at(self.code, p), []
+        channel = Noise("bit_flip").at(self.code, p)
+        found = []
         for piece in range(64):
             errors = channel.sample(
                 generator(self.seed, Stream.TRAINING, len(self.rules), piece), PIECE

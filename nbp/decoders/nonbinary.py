@@ -37,9 +37,11 @@ class NonbinaryBP:
     """An engine with vector messages, on the parallel schedule."""
 
     def __init__(self, graph: TannerGraph, prior: Array, iterations: int) -> None:
-        self.graph, self.prior = graph, prior
+        self.graph = graph
+        self.prior = prior
         self.iterations = whole(iterations, "iterations", 1, 10**6)
-        self._wiring, nodes = wire(graph), _nodes(graph)
+        self._wiring = wire(graph)
+        nodes = _nodes(graph)
         layers = [graph.matrix[checks] for checks in nodes.T]
         symbols = np.arange(graph.symbols)
         values = sum(
@@ -63,7 +65,8 @@ class NonbinaryBP:
         return other
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        graph, schedule = self.graph, self._schedule
+        graph = self.graph
+        schedule = self._schedule
         prior = self.prior if prior is None else prior
         if prior.ndim == 2:
             schedule = schedule._replace(prior=prior.astype(np.float32).ravel())

@@ -87,10 +87,9 @@ class OneShot:
 
     def solve(self, syndrome: Array, prior: Array, bits: Array, beliefs: Array = NO_BELIEFS) -> int:
         """See `one_shot.run`."""
-        try:
-            work = self._memory.work
-        except AttributeError:
-            work = self._memory.work = aligned((self._rows, LANES))
+        if not hasattr(self._memory, "work"):
+            self._memory.work = aligned((self._rows, LANES))
+        work = self._memory.work
         return one_shot.run(
             self._index,
             self._edge,

@@ -1,10 +1,16 @@
 """Ordered-statistics decoding behind any engine that has beliefs."""
 
+from functools import cached_property
+
 import numpy as np
 
 from nbp.decoders.engine import Engine, Estimate, Ranking
-from nbp.kernels import osd
+from nbp.kernels import local_osd, osd
 from nbp.values import Array, whole
+
+# Checks. A larger problem has many clusters, of which one sweep could improve only a few.
+MOST_FOR_SWEEP = 4096
+KEY_STEPS = 4096  # To a nat.
 
 
 def costs(prior: Array) -> Array:
@@ -33,8 +39,12 @@ class OSD(Ranking):
     ) -> Estimate:
         found = self.base.run(syndromes, prior, beliefs=True)
         shots = np.flatnonzero(~found.converged)
-        if len(shots):
-            later = Estimate.trivial(self.graph, len(shots))
+        if not len(shots):
+            return found
+        later = Estimate.trivial(self.graph, len(shots))
+        if self.graph.measured > MOST_FOR_SWEEP:
+            self._locally(syndromes[shots], found.symbols[shots], found.beliefs[shots], later)
+        else:
             flipped = self.graph.port_checks
             later.converged = osd.solve(
                 flipped.indptr,
@@ -45,5 +55,25 @@ class OSD(Ranking):
                 found.beliefs[shots],
                 later.symbols,
             )
-            found.absorb(shots, later)
+        found.absorb(shots, later)
         return found
+
+    @cached_property
+    def _matrix(self) -> local_osd.Matrix:
+        return local_osd.matrix_of(self.graph.port_checks.T)
+
+    def _locally(self, syndromes: Array, symbols: Array, beliefs: Array, out: Estimate) -> None:
+        """Order 0, around the checks that BP's estimate leaves violated."""
+        variables, width = beliefs.shape[1:]
+        values = np.arange(1, width + 1, dtype=symbols.dtype)
+        work = local_osd.workspace(self.graph.measured, variables * width)
+        for shot in range(len(syndromes)):
+            ports = np.packbits(symbols[shot, :, None] == values, bitorder="little")
+            solution = np.pad(ports, (0, -len(ports) % 8)).view(np.uint64)[None]
+            key = np.clip(osd.port_ranks(beliefs[shot]) * KEY_STEPS, -1e9, 1e9).astype(np.int32)
+            own = slice(shot, shot + 1)
+            local_osd.solve_all(
+                self._matrix, work, syndromes[own], key, solution, out.converged[own], False
+            )
+            bits = np.unpackbits(solution.view(np.uint8), count=len(key), bitorder="little")
+            out.symbols[shot] = np.bitwise_xor.reduce(bits.reshape(-1, width) * values, axis=1)

@@ -4,7 +4,6 @@ import threading
 from abc import abstractmethod
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import stim
@@ -31,7 +30,7 @@ class Peer(Decoder):
         self.problem = problem
         self._relations = gf2.relations(problem.bit_detectors.T).T.tocsr()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_native")}
 
     def _screened(self, syndromes: Array) -> tuple[Array, Array]:
@@ -76,7 +75,7 @@ class Predictor(Peer):
         solved = np.zeros(len(syndromes), bool)
         targets = np.hstack([syndromes, found.observables])
         work = local_osd.workspace(rows, ports)
-        local_osd.solve_all(self._everything, work, targets, key, solutions, solved)
+        local_osd.solve_all(self._everything, work, targets, key, solutions, solved, True)
         bits = self.problem.port_bits
         corrections = packed_parities(bits.indptr, bits.indices, bits.shape[1], solutions)
         return DecodeResult(corrections, solved & found.converged, found.iterations)

@@ -114,10 +114,10 @@ class Relay:
         other._memory = self._memory
         return other
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_memory"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _memory=threading.local())
 
     def _plan(self, complete: bool) -> relay.Plan:

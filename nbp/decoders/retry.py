@@ -44,7 +44,9 @@ class Retry(Wrapper):
     base: Repeatable
 
     def __init__(self, base: Repeatable, attempts: int, seed: int = 0) -> None:
-        self.base, self.attempts, self.seed = base, whole(attempts, "attempts"), whole(seed, "seed")
+        self.base = base
+        self.attempts = whole(attempts, "attempts")
+        self.seed = whole(seed, "seed")
 
     def _attempt(self, rng: np.random.Generator, failures: Failures) -> Estimate:
         raise NotImplementedError
@@ -63,14 +65,13 @@ class Retry(Wrapper):
                 break
             later = self._attempt(generator(self.seed, Stream.DECODER, attempt), failures)
             found.absorb(shots, later)
-            shots, failures = (
-                shots[~later.converged],
-                failures.only(~later.converged, later.symbols),
-            )
+            shots = shots[~later.converged]
+            failures = failures.only(~later.converged, later.symbols)
 
     def _frustrated(self, rng: np.random.Generator, failures: Failures) -> Array:
         """A random check of each shot that its latest estimate does not satisfy."""
-        flipped, checks = self.graph.port_checks, self.graph.measured
+        flipped = self.graph.port_checks
+        checks = self.graph.measured
         seen = parities(
             flipped.indptr, flipped.indices, checks, failures.symbols, self.graph.symbols - 1
         )
@@ -93,7 +94,8 @@ class Augmented(Retry):
 
     def _attempt(self, rng: np.random.Generator, failures: Failures) -> Estimate:
         nodes = self.base.repeatable
-        repeated = rng.permutation(nodes) < max(round(self.delta * nodes), self.delta > 0)
+        count = max(round(self.delta * nodes), 1) if self.delta else 0
+        repeated = rng.permutation(nodes) < count
         return self.base.repeating(repeated).run(failures.syndromes, failures.prior)
 
 
@@ -115,16 +117,15 @@ class Feedback(Retry):
     """Each attempt leans one qubit of a frustrated check to its syndrome bit (equations 52, 53)."""
 
     def _attempt(self, rng: np.random.Generator, failures: Failures) -> Estimate:
-        graph, (check, left) = self.graph, failures.notes.T
+        graph = self.graph
+        (check, left) = failures.notes.T
         check[left == 0] = self._frustrated(rng, failures)[left == 0]
         left[left == 0] = graph.check_weights[check[left == 0]]
-        left -= left > 0
+        left[left > 0] -= 1
         edge = np.minimum(graph.check_start[check] + left, graph.edges - 1)
-        shot, variable, prior = (
-            np.arange(len(edge)),
-            graph.edge_variable[edge],
-            self._priors(failures),
-        )
+        shot = np.arange(len(edge))
+        variable = graph.edge_variable[edge]
+        prior = self._priors(failures)
         p = 1 - from_log_ratios(prior[shot, variable])[:, :1]
         flips = graph.flips(graph.edge_symbol[edge, None], np.arange(graph.symbols))
         agrees = flips == failures.syndromes[shot, check, None]

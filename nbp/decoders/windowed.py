@@ -160,7 +160,7 @@ class _Streaming(Decoder):
     def _windows(self) -> _Decoders:
         return _Decoders(self.model, self._engine_for, self._voting)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_windows"}
 
     def _stream(self, buffer: int | None, commit: int | None) -> Stream:

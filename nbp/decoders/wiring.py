@@ -53,10 +53,12 @@ def run_lanes(
 ) -> Estimate:
     """Run a schedule. `sizes` are its stages, its message rows and its rows for one node."""
     stages, messages, node = sizes
-    shots, ports = len(syndromes), len(wiring.port_used)
+    shots = len(syndromes)
+    ports = len(wiring.port_used)
     by_shot = prior.ndim == 3
     priors = np.ascontiguousarray(prior if by_shot else prior[:0], np.float32).reshape(-1, ports)
-    blocks, block = max(stages, 2), ports * (1 + bool(len(priors))) + graph.checks + messages
+    blocks = max(stages, 2)
+    block = (2 * ports if len(priors) else ports) + graph.checks + messages
     rows = _rows(2 * ports + node + blocks * block)
     scratch = Scratch(rows[:ports], rows[ports : 2 * ports], rows[2 * ports : 2 * ports + node])
     state = rows[2 * ports + node :].reshape(blocks, block, LANES)

@@ -119,7 +119,9 @@ def dumps(trained: TrainedLayers) -> bytes:
     count = g.ReduceSum(events, [0])
     done = g.Equal(count, 0)
     steps = g.Mul(count, 0)
-    belief = bias = answer = g.Mul(prior, steps)
+    belief = g.Mul(prior, steps)
+    bias = belief
+    answer = belief
     message = g.Mul(np.zeros((factored.graph.edges + 1, 1), int), steps)
     for t in range(weights.stages - 1):
         channel, shift, memory = table[t, variable_classes].T[..., None]

@@ -125,7 +125,8 @@ def dumps(trained: TrainedBP4) -> bytes:
     done = g.Equal(weight, 0.0)
     belief = g.Add(bp.field(0), zero)
     answer = g.Add(np.zeros((2 * code.n, 1)), zero)
-    message = steps = zero
+    message = zero
+    steps = zero
     for t in range(trained.weights.stages):
         message = bp.messages(t, belief, message)
         belief = bp.beliefs(t, belief, message)

@@ -32,7 +32,8 @@ def export_files(trained: TrainedBP4) -> dict[str, str]:
         raise InputError(
             "the paper's decoder has one depolarizing prior, and this checkpoint's varies"
         )
-    code, graph = trained.code, trained.graph
+    code = trained.code
+    graph = trained.graph
     family = {"toric": "toric", "generalized_bicycle": "GB"}.get(code.family, "code")
     name = f"{family}_{code.n}_{code.k}_H_{graph.checks}.alist"
     return {name: alist.dumps(graph.matrix)} | paper_text.dumps(graph, trained.weights)

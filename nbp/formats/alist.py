@@ -24,7 +24,8 @@ class _Reader:
             return np.empty(0, np.int64)  # An empty list that was written as a blank line.
         if line is None:
             raise InputError(f"the file is cut off after line {self.number}, before {what}")
-        self.ahead, self.number = next(self.lines, None), line.number
+        self.ahead = next(self.lines, None)
+        self.number = line.number
         values = line.integers()
         values = values[values != 0] if padded else values
         if len(values) != count:
@@ -63,9 +64,11 @@ def read(lines: Iterator[Line]) -> Matrix:
     if min(column_sizes.min(), row_sizes.min()) < 0:
         raise InputError(f"line {reader.number} or the one before: expected weights of 0 or more")
     require_size(max(n, m), min(n, m), int(row_sizes.sum()))
-    by_column, by_row = reader.lists(column_sizes, m, "column"), reader.lists(row_sizes, n, "row")
+    by_column = reader.lists(column_sizes, m, "column")
+    by_row = reader.lists(row_sizes, n, "row")
     paulis = reader.ahead is not None and reader.ahead.numeric
-    row_values, column_values = np.ones_like(by_row), np.ones_like(by_column)
+    row_values = np.ones_like(by_row)
+    column_values = np.ones_like(by_column)
     if paulis:
         row_values = reader.lists(row_sizes, 3, "the values of row")
         column_values = reader.lists(column_sizes, 3, "the values of column")
@@ -87,7 +90,8 @@ def padded_lines(matrix: Sparse, values: Array) -> list[str]:
 
 def dumps(symbols: Sparse) -> str:
     """The quaternary alist of a (checks, qubits) matrix of symbols."""
-    rows, columns = symbols.tocsr().sorted_indices(), symbols.T.tocsr().sorted_indices()
+    rows = symbols.tocsr().sorted_indices()
+    columns = symbols.T.tocsr().sorted_indices()
     sizes = np.diff(columns.indptr), np.diff(rows.indptr)
     lines = [f"{len(sizes[0])} {len(sizes[1])}", f"{sizes[0].max()} {sizes[1].max()}"]
     lines += [" ".join(map(str, side)) for side in sizes]

@@ -1,6 +1,6 @@
 """The arrays of a decoder file that holds flooding BP4."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,11 +15,21 @@ from nbp.problem import CodeProblem
 from nbp.trained import TrainedBP4
 from nbp.values import Array, Settings, Sparse
 
+KEY = "code"
 
-def facts(trained: TrainedBP4) -> Settings:
+
+@dataclass(frozen=True)
+class About:
+    name: str
+    family: str
+    n: int
+    k: int
+    bp: Settings
+
+
+def about(trained: TrainedBP4) -> About:
     code = trained.code
-    sizes = {"n": code.n, "k": code.k}
-    return {"name": code.name, "family": code.family, **sizes, "bp": asdict(code.hints)}
+    return About(code.name, code.family, code.n, code.k, asdict(code.hints))
 
 
 def arrays(trained: TrainedBP4) -> dict[str, Array]:
@@ -53,7 +63,7 @@ def _matrix(arrays: dict[str, Array], name: str, width: int) -> Sparse:
     return matrix
 
 
-def _code(facts: Settings, arrays: dict[str, Array], n: int) -> StabilizerCode:
+def _code(known: About, arrays: dict[str, Array], n: int) -> StabilizerCode:
     structure = Structure(
         shifts=list(arrays["code.shifts"]),
         mirrors=list(arrays["code.mirrors"]),
@@ -61,9 +71,9 @@ def _code(facts: Settings, arrays: dict[str, Array], n: int) -> StabilizerCode:
     )
     code = StabilizerCode(
         _matrix(arrays, "code.checks", 2 * n),
-        name=str(facts["name"]),
+        name=str(known.name),
         structure=structure,
-        entry=Entry(str(facts["family"]), Hints(**facts["bp"])),
+        entry=Entry(str(known.family), Hints(**known.bp)),
     )
     for symmetry in code.shifts + code.mirrors:
         permutes = np.array_equal(np.sort(symmetry), np.arange(2 * n))
@@ -72,11 +82,11 @@ def _code(facts: Settings, arrays: dict[str, Array], n: int) -> StabilizerCode:
     return code
 
 
-def build(header: Settings, arrays: dict[str, Array]) -> TrainedBP4:
+def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
     """Kernels do not check their indices, so everything that becomes one is checked here."""
     prior = arrays["prior"]
     likelihood = arrays["likelihood"]
-    code = _code(header["code"], arrays, len(prior))
+    code = _code(known, arrays, len(prior))
     graph = TannerGraph.from_code(code, _matrix(arrays, "graph.redundant", code.m))
     stored = arrays["graph.start"], arrays["graph.qubit"], arrays["graph.pauli"]
     derived = graph.check_start, graph.edge_variable, graph.edge_symbol

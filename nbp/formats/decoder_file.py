@@ -5,7 +5,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from nbp.errors import InputError
 from nbp.formats import bp4_layout, layered_layout
 from nbp.formats.endings import output_format
 from nbp.formats.versions import require_version
-from nbp.trained import History, Trained, TrainedBP4, TrainedLayers
+from nbp.trained import History, Trained, TrainedBP4
 from nbp.values import Array, Settings, one_of
 
 FORMAT = "nbp-decoder"
@@ -25,12 +25,12 @@ CONTAINERS = ("safetensors", "npz")
 LAYOUTS = {"bp4": bp4_layout, "layered": layered_layout}
 
 
+def _kind(trained: Trained) -> str:
+    return "bp4" if isinstance(trained, TrainedBP4) else "layered"
+
+
 def _arrays(trained: Trained) -> dict[str, Array]:
-    if isinstance(trained, TrainedBP4):
-        arrays = bp4_layout.arrays(trained)
-    else:
-        assert isinstance(trained, TrainedLayers)
-        arrays = layered_layout.arrays(trained)
+    arrays: dict[str, Array] = LAYOUTS[_kind(trained)].arrays(trained)
     for kind, values in trained.weight_arrays().items():
         arrays[f"weights.{kind}"] = np.ascontiguousarray(values, np.float32)
     for kind, values in trained.integers.items():
@@ -47,32 +47,63 @@ def fingerprint(trained: Trained) -> str:
     return _checksum(_arrays(trained))
 
 
-def _header(trained: Trained, arrays: dict[str, Array]) -> str:
-    """A file gets the lowest version that can hold it, so that other readers keep working."""
-    own: Settings
-    if isinstance(trained, TrainedBP4):
-        own = {"version": 1} if trained.weights.offset is None else {"version": 2, "kind": "bp4"}
-        own = {**own, "code": bp4_layout.facts(trained)}
-    else:
-        assert isinstance(trained, TrainedLayers)
-        own = {"version": 2, "kind": "layered", "model": layered_layout.facts(trained)}
-    common = {
-        "sha256": _checksum(arrays),
-        "accurate": dict(trained.accurate),
-        "training": trained.history.entries(),
-    }
-    return json.dumps({"format": FORMAT, **own, **common})
+@dataclass(frozen=True)
+class Header:
+    """The JSON beside the arrays. `about` is stored under the layout's own key."""
+
+    version: int
+    kind: str
+    about: Settings
+    sha256: str
+    accurate: Settings
+    training: History
+
+    @classmethod
+    def of(cls, trained: Trained, arrays: dict[str, Array]) -> "Header":
+        """A file gets the lowest version that can hold it, so that other readers keep working."""
+        kind = _kind(trained)
+        is_first = isinstance(trained, TrainedBP4) and trained.weights.offset is None
+        return cls(
+            version=1 if is_first else VERSION,
+            kind=kind,
+            about=asdict(LAYOUTS[kind].about(trained)),
+            sha256=_checksum(arrays),
+            accurate=dict(trained.accurate),
+            training=trained.history,
+        )
+
+    @classmethod
+    def read(cls, entries: Settings) -> "Header":
+        kind = "bp4" if entries["version"] == 1 else one_of(entries["kind"], "kind", LAYOUTS)
+        notes = dict(entries["training"])
+        return cls(
+            version=entries["version"],
+            kind=kind,
+            about=dict(entries[LAYOUTS[kind].KEY]),
+            sha256=entries["sha256"],
+            accurate=dict(entries["accurate"]),
+            training=History(**{field.name: notes.get(field.name) for field in fields(History)}),
+        )
+
+    def dumps(self) -> str:
+        kind = {} if self.version == 1 else {"kind": self.kind}
+        entries = {"format": FORMAT, "version": self.version, **kind}
+        entries[LAYOUTS[self.kind].KEY] = self.about
+        entries["sha256"] = self.sha256
+        entries["accurate"] = self.accurate
+        entries["training"] = self.training.entries()
+        return json.dumps(entries)
 
 
 def dumps(trained: Trained) -> bytes:
     arrays = _arrays(trained)
-    return bytes(safetensors.numpy.save(arrays, {"nbp": _header(trained, arrays)}))
+    return bytes(safetensors.numpy.save(arrays, {"nbp": Header.of(trained, arrays).dumps()}))
 
 
 def dumps_npz(trained: Trained) -> bytes:
     arrays = _arrays(trained)
     buffer = io.BytesIO()
-    header = np.array(_header(trained, arrays))
+    header = np.array(Header.of(trained, arrays).dumps())
     np.savez_compressed(buffer, nbp=header, allow_pickle=False, **arrays)
     return buffer.getvalue()
 
@@ -82,19 +113,15 @@ def dumps_for(path: Path, trained: Trained) -> bytes:
     return dumps_npz(trained) if output_format(path, CONTAINERS) == "npz" else dumps(trained)
 
 
-def _build(header: Settings, arrays: dict[str, Array]) -> Trained:
-    if _checksum(arrays) != header["sha256"]:
+def _build(header: Header, arrays: dict[str, Array]) -> Trained:
+    if _checksum(arrays) != header.sha256:
         raise InputError("its checksum does not match")
-    kind = "bp4" if header["version"] == 1 else one_of(header["kind"], "kind", LAYOUTS)
-    trained: Trained = LAYOUTS[kind].build(header, arrays)
+    layout = LAYOUTS[header.kind]
+    about = layout.About(**{field.name: header.about[field.name] for field in fields(layout.About)})
+    trained: Trained = layout.build(about, arrays)
     kinds = [kind for kind in trained.weight_arrays() if f"fixed.{kind}" in arrays]
-    notes = dict(header["training"])
-    return replace(
-        trained,
-        history=History(**{key: notes.get(key) for key in vars(History())}),
-        accurate=dict(header["accurate"]),
-        integers={kind: arrays[f"fixed.{kind}"] for kind in kinds},
-    )
+    integers = {kind: arrays[f"fixed.{kind}"] for kind in kinds}
+    return replace(trained, history=header.training, accurate=header.accurate, integers=integers)
 
 
 def loads(content: bytes) -> Trained:
@@ -121,6 +148,6 @@ def loads(content: bytes) -> Trained:
         raise InputError("it holds arrays, but was not written by nbp")
     require_version(header.get("version"), VERSION)
     try:
-        return _build(header, arrays)
+        return _build(Header.read(header), arrays)
     except (KeyError, TypeError, ValueError, IndexError, zlib.error) as error:
         raise InputError(f"the file is damaged: {error}") from None

@@ -1,6 +1,7 @@
 """The arrays of a decoder file that holds layered min-sum for a detector error model."""
 
 import zlib
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,18 +13,25 @@ from nbp.errors import InputError
 from nbp.graph.classes import PLAIN, LayerWeights
 from nbp.problem import ModelProblem
 from nbp.trained import TUNED, TrainedLayers
-from nbp.values import Array, Settings, as_probabilities, whole
+from nbp.values import Array, as_probabilities, whole
+
+KEY = "model"
 
 
-def facts(trained: TrainedLayers) -> Settings:
+@dataclass(frozen=True)
+class About:
+    name: str
+    detectors: int
+    errors: int
+    observables: int
+    rounds: int | None
+
+
+def about(trained: TrainedLayers) -> About:
     model = trained.problem.source
-    return {
-        "name": model.name,
-        "detectors": model.num_detectors,
-        "errors": model.num_errors,
-        "observables": model.num_observables,
-        "rounds": model.rounds,
-    }
+    return About(
+        model.name, model.num_detectors, model.num_errors, model.num_observables, model.rounds
+    )
 
 
 @lru_cache(maxsize=2)  # Training saves one model many times.
@@ -51,14 +59,13 @@ def arrays(trained: TrainedLayers) -> dict[str, Array]:
     return result
 
 
-def build(header: Settings, arrays: dict[str, Array]) -> TrainedLayers:
-    known = header["model"]
+def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
     circuit = stim.Circuit(_text(arrays["model.circuit"])) if "model.circuit" in arrays else None
     model = ErrorModel(
         stim.DetectorErrorModel(_text(arrays["model.dem"])),
-        name=str(known["name"]),
+        name=str(known.name),
         circuit=circuit,
-        rounds=None if known["rounds"] is None else whole(known["rounds"], "rounds", 1),
+        rounds=None if known.rounds is None else whole(known.rounds, "rounds", 1),
     )
     edge_keys = arrays["classes.edges"].astype(np.int64).ravel()
     variable_keys = arrays["classes.variables"].astype(np.int64).ravel()

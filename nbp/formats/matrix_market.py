@@ -26,19 +26,21 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
     if (field := _FIELD.search(comments)) and (name := field[1].replace(" ", "")) != "gf(2)":
         raise InputError(f"expected the field GF(2), got {name.upper()}")
     layout, kind, shape = banner.groups()
-    sparse, symmetric = layout == "coordinate", shape == "symmetric"
+    sparse = layout == "coordinate"
+    symmetric = shape == "symmetric"
     if (first := next(lines, None)) is None:
         raise InputError("the file is cut off before its size line")
     size = first.integers().tolist()
-    if len(size) != 2 + sparse or (symmetric and size[0] != size[1]):
+    if len(size) != (3 if sparse else 2) or (symmetric and size[0] != size[1]):
         raise InputError(
             f"line {first.number}: expected the matrix's size, got {first.text[:40]!r}"
         )
     m, n = size[:2]
     count = size[2] if sparse else (m * (m + 1) // 2 if symmetric else m * n)
     require_size(m, n, count)
-    width = 2 * sparse + {"pattern": 0, "complex": 2}.get(kind, 1)
-    entries, last = [], first
+    width = (2 if sparse else 0) + {"pattern": 0, "complex": 2}.get(kind, 1)
+    entries = []
+    last = first
     for last in islice(lines, count):
         entries.append(entry := last.integers().tolist())
         if len(entry) != width:
@@ -53,11 +55,13 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
         raise InputError(f"line {extra.number}: more than the {count} entries that were declared")
     table = np.array(entries, np.int64).reshape(count, width)
     if sparse:
-        row, column, table = table[:, 0] - 1, table[:, 1] - 1, table[:, 2:]
+        row = table[:, 0] - 1
+        column = table[:, 1] - 1
+        table = table[:, 2:]
     else:
         column, row = np.triu_indices(m) if symmetric else np.divmod(np.arange(count), m)
     if symmetric:  # As SciPy reads it, an entry on either side of the diagonal stands for both.
-        row, column = np.maximum(row, column), np.minimum(row, column)
+        column, row = np.sort([row, column], axis=0)
     if len(np.unique(row * n + column)) < count:
         raise InputError("an entry is listed twice")
     values = (table % 2) @ np.array([1, 2][: table.shape[1]]) if table.size else np.ones(count)

@@ -15,8 +15,10 @@ from nbp.values import Array
 
 def dumps(graph: TannerGraph, weights: BPWeights) -> dict[str, str]:
     """The three files, by name."""
-    size, stages = f"{graph.variables} {graph.checks}", weights.stages
-    columns, order = graph.matrix.T.tocsr(), graph.edges_by_variable
+    size = f"{graph.variables} {graph.checks}"
+    stages = weights.stages
+    columns = graph.matrix.T.tocsr()
+    order = graph.edges_by_variable
     variable = np.vstack(
         [weights.variable, np.ones_like(weights.variable[:1])]
     )  # The last is unused.
@@ -40,12 +42,14 @@ def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
     """One row for each block of a file, whose lines hold `counts` weights and then zeros."""
     try:
         lines = list(text.lines(path))
-        head = [line.integers().tolist() for line in lines[: 1 + bool(size)]]
-        if len(head) < 1 + bool(size) or len(head[0]) != 1 or head[0][0] < 1:
+        head_lines = 2 if size else 1
+        head = [line.integers().tolist() for line in lines[:head_lines]]
+        if len(head) < head_lines or len(head[0]) != 1 or head[0][0] < 1:
             raise InputError("expected the number of iterations on the first line")
         if size and head[1] != size:
             raise InputError(f"expected weights for a matrix of size {size}, got {head[1]}")
-        blocks, body = head[0][0], lines[len(head) :]
+        blocks = head[0][0]
+        body = lines[len(head) :]
         if len(body) != blocks * len(counts):
             raise InputError(
                 f"cut off or too long at line {lines[-1].number}: expected "
@@ -67,7 +71,8 @@ def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
 
 
 def read(folder: Path, graph: TannerGraph) -> BPWeights:
-    size, degrees = [graph.variables, graph.checks], graph.matrix.getnnz(axis=0)
+    size = [graph.variables, graph.checks]
+    degrees = graph.matrix.getnnz(axis=0)
     check = _blocks(folder / "weight_cn.txt", size, graph.check_weights)
     variable = _blocks(folder / "weight_vn.txt", size, degrees)
     channel = _blocks(folder / "weight_llr.txt", None, np.array([graph.variables]))

@@ -20,16 +20,20 @@ _SEPARATORS = str.maketrans("", "", ' \t\r\n,;"\xa0\ufeff\x1a')
 
 def _read_01(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
     encoding = encoding_of(file.peek(4)[:4] or codecs.BOM_UTF8)
-    text, rows, number = io.TextIOWrapper(file, encoding, "replace"), [], 0
+    text = io.TextIOWrapper(file, encoding, "replace")
+    rows = []
+    number = 0
     longest = 4 * width + 4096
     while line := text.readline(longest):
         number += 1
         bits = line.partition("#")[0].translate(_SEPARATORS)
         if len(line) == longest or (bits and (len(bits) != width or bits.strip("01"))):
             wrong = bits.strip("01")[:1]
-            got = repr(wrong) if wrong else f"{len(bits)} bits{' or more' * (len(line) == longest)}"
+            more = " or more" if len(line) == longest else ""
+            got = repr(wrong) if wrong else f"{len(bits)} bits{more}"
             raise InputError(f"line {number}: expected {width} bits, each 0 or 1, got {got}")
-        rows += [bits] * bool(bits)
+        if bits:
+            rows.append(bits)
         if len(rows) == piece:
             yield np.frombuffer("".join(rows).encode(), np.uint8).reshape(-1, width) - 48
             rows = []
@@ -37,7 +41,8 @@ def _read_01(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]
 
 
 def _read_b8(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
-    size, shots = (width + 7) // 8, 0
+    size = (width + 7) // 8
+    shots = 0
     while content := file.read(size * piece):
         if len(content) % size:
             shot = shots + len(content) // size + 1
@@ -60,7 +65,8 @@ def _read_npy(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array
         raise InputError("an array in Fortran order cannot be piped; give it as a file")
     origin = file.tell() if by_column else 0
     for first in range(0, shape[0], piece):
-        shots, parts = min(piece, shape[0] - first), []
+        shots = min(piece, shape[0] - first)
+        parts = []
         for column in range(width if by_column else 1):
             if by_column:
                 file.seek(origin + (column * shape[0] + first) * dtype.itemsize)

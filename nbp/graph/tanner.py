@@ -97,7 +97,8 @@ class TannerGraph:
 
     def port_parities(self, rows: Sparse) -> Sparse:
         """Sparse (ports, rows): the rows of symbols that each single-variable error flips."""
-        entries, width = sp.coo_matrix(rows), self.symbols - 1
+        entries = sp.coo_matrix(rows)
+        width = self.symbols - 1
         entry, error = np.nonzero(self.flips(entries.data[:, None], np.arange(1, self.symbols)))
         where = entries.col[entry] * width + error, entries.row[entry]
         shape = (self.variables * width, rows.shape[0])

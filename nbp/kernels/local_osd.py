@@ -186,8 +186,14 @@ def mend(
 
 @kernel
 def solve_all(
-    matrix: Matrix, work: Workspace, syndromes: Array, key: Array, solutions: Array, solved: Array
+    matrix: Matrix,
+    work: Workspace,
+    syndromes: Array,
+    key: Array,
+    solutions: Array,
+    solved: Array,
+    grow: bool,
 ) -> None:
     """Mend every shot's solution, all with one key."""
     for shot in range(len(syndromes)):
-        solved[shot] = mend(matrix, work, syndromes[shot], 0, key.copy(), solutions[shot], True)
+        solved[shot] = mend(matrix, work, syndromes[shot], 0, key.copy(), solutions[shot], grow)

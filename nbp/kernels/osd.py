@@ -28,6 +28,13 @@ def _rank_ports(beliefs: Array, key: Array) -> None:
             key[variable * width + symbol] = beliefs[variable, symbol] - rival
 
 
+@kernel
+def port_ranks(beliefs: Array) -> Array:
+    key = np.empty(beliefs.size, np.float32)
+    _rank_ports(beliefs, key)
+    return key
+
+
 @inline
 def _reduce(transform: Array, checks: Array, out: Array) -> None:
     for word in range(len(out)):

@@ -32,7 +32,8 @@ class FusedLosses:
             raise InputError(f"neural BP4 trains on checks of weight up to {LIGHT}, got {heaviest}")
         self.wiring = wire(graph)
         self.wiring.port_used[normaliser.edge_port] = True
-        starts, ports = normaliser.check_start, normaliser.edge_port
+        starts = normaliser.check_start
+        ports = normaliser.edge_port
         self.rows = Rows(
             starts.astype(np.uint32), ports.astype(np.uint32), weights.astype(np.float32), sine
         )
@@ -41,13 +42,15 @@ class FusedLosses:
         )
         self._tapes: dict[tuple[int, int], unrolled.Tape] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_tapes": {}}
 
     def tape(self, worker: int, iterations: int) -> unrolled.Tape:
         if (worker, iterations) not in self._tapes:
-            edges, ports = len(self.wiring.edge_port), len(self.wiring.port_used)
-            checks, times = len(self.wiring.check_start) - 1, iterations + 1
+            edges = len(self.wiring.edge_port)
+            ports = len(self.wiring.port_used)
+            checks = len(self.wiring.check_start) - 1
+            times = iterations + 1
             shapes = [(times, edges), (times, ports), (times, ports), (ports,), (checks,)]
             shapes += [(2 * ports,), (ports,), (self.node,), (edges,), (ports,), (ports,)]
             arrays = (aligned((*shape, LANES)) for shape in shapes)
@@ -66,7 +69,8 @@ def _spread(work: Any, errors: Array, blocks: Array) -> list[Any]:
     cuts = np.linspace(0, len(blocks), workers + 1).astype(int)
 
     def part(worker: int) -> Any:
-        low, high = cuts[worker], cuts[worker + 1]
+        low = cuts[worker]
+        high = cuts[worker + 1]
         return work(worker, errors[low * LANES : high * LANES], blocks[low:high])
 
     return in_threads(part, range(workers), workers)

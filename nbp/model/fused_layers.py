@@ -19,7 +19,7 @@ class FusedBeliefs:
         self.net = net
         self._tapes: dict[int, Tape] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_tapes": {}}
 
     def tape(self, worker: int, weights: Parameters) -> Tape:

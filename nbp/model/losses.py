@@ -21,9 +21,12 @@ def row_losses(llr: Tensor, kind: str) -> Tensor:
     q = torch.sigmoid(-llr)
     if kind == "sine":
         return torch.sin(q.sum(1) * (math.pi / 2)).abs()
-    even, odd = torch.ones_like(q[:, 0]), torch.zeros_like(q[:, 0])
+    even = torch.ones_like(q[:, 0])
+    odd = torch.zeros_like(q[:, 0])
     for stays, flips in zip(torch.sigmoid(llr).unbind(1), q.unbind(1), strict=True):
-        even, odd = even * stays + odd * flips, even * flips + odd * stays
+        next_even = even * stays + odd * flips
+        odd = even * flips + odd * stays
+        even = next_even
     return -torch.log(even)
 
 

@@ -14,7 +14,8 @@ from nbp.values import Array
 
 def commuting_llrs(belief: Tensor) -> Tensor:
     """λ for X, Z and Y from (qubits, 3, shots) beliefs, with no clamp and no overflow."""
-    first, second = belief[:, [1, 0, 0]], belief[:, [2, 2, 1]]
+    first = belief[:, [1, 0, 0]]
+    second = belief[:, [2, 2, 1]]
     return first + softplus(-belief, threshold=40) - softplus(first - second, threshold=40)
 
 
@@ -51,9 +52,11 @@ class RowGroups(nn.Module):
 
 def _running_odds(columns: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
     """The odds of even and of odd parity among the columns before each one."""
-    even, odd = [torch.ones_like(columns[0])], [torch.zeros_like(columns[0])]
+    even = [torch.ones_like(columns[0])]
+    odd = [torch.zeros_like(columns[0])]
     for u in columns[:-1]:
-        a, b = even[-1], odd[-1]
+        a = even[-1]
+        b = odd[-1]
         even.append(torch.addcmul(a, b, u))
         odd.append(torch.addcmul(b, a, u))
     return torch.stack(even, 1), torch.stack(odd, 1)

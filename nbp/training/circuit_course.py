@@ -183,7 +183,8 @@ def prepare(
     if start.tuned is None:
         start = replace(start, tuned=start.weights)
     notes = []
-    seen = held = None
+    seen = None
+    held = None
     if recording is not None:
         seen, held = _split(recording, recipe.holdout, seed)
         if recipe.learn_priors:

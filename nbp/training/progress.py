@@ -12,7 +12,8 @@ from nbp.training.selection import Selection
 
 class ProgressBar(Callback):
     def __init__(self, selection: Selection, steps: int) -> None:
-        self.selection, self.steps = selection, steps
+        self.selection = selection
+        self.steps = steps
         self._bar: Progress | None = None
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:

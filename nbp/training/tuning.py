@@ -61,7 +61,8 @@ class Tuner:
 
     def rate(self, decoder: Decoder) -> float:
         """The error rate at which `decoder` fails on about a tenth of shots, by bisection."""
-        low, high = 1e-4, min(0.3, highest_rate(self.code, self.noise))
+        low = 1e-4
+        high = min(0.3, highest_rate(self.code, self.noise))
         shots = affordable_shots(self.graph, self.iterations, 1000)
         for _ in range(9):
             middle = float(np.sqrt(low * high))
@@ -78,12 +79,15 @@ def highest_rate(code: StabilizerCode, noise: Noise) -> float:
 def _search(
     tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None
 ) -> tuple[float, float]:
-    top, graph = highest_rate(tuner.code, tuner.noise), tuner.graph
+    top = highest_rate(tuner.code, tuner.noise)
+    graph = tuner.graph
     priors = (
         [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top] or [top / 2]
     )
     # A weight of 0 asks whether the derived checks help at all.
-    choices = [*[0.0] * bool(graph.redundant.nnz), *W_R_GRID] if graph.secondary.any() else [1.0]
+    choices = list(W_R_GRID) if graph.secondary.any() else [1.0]
+    if graph.redundant.nnz:
+        choices.insert(0, 0.0)
     weights = choices if w_r is None else [w_r]
     fer = tuner.grid(p, affordable_shots(graph, tuner.iterations, 2000), priors, weights)
     row, column = np.unravel_index(np.argmin(fer), fer.shape)

@@ -4,12 +4,14 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import nbp
-from nbp import resources
 from nbp.formats import decoder_file
 from nbp.kernels import vote
 from tests import oracle
+from tests.formats.test_typed_codes import random_checks
 from tests.shots import code_named, failures, fer, jittered, sample
 
 
@@ -97,9 +99,84 @@ def test_the_accurate_preset_does_not_depend_on_the_batch():
     )
 
 
+DISTANCES = {"steane": 3, "five_qubit": 3, "hp_129": 3, "surface_d5": 5, "bb_72": 6, "bb_288": 18}
+SHIPPED = {"gb_a2": 8, "gb_a3": 8, "gb_a4": 9, "bb_144": 12} | {
+    f"toric_L{d}": d for d in (4, 6, 8, 10)
+}
+
+
 @pytest.mark.parametrize(
-    "name", [name for name in resources.names("checkpoint") if name != "toric_L4"]
+    ("name", "trained"), [*product(DISTANCES | SHIPPED, [False]), *product(SHIPPED, [True])]
 )
+def test_errors_below_half_the_distance_are_corrected(name, trained):
+    """Half of them lie along a light logical, where a wrong answer is closest."""
+    code, rng = code_named(name), np.random.default_rng(0)
+    weight = ((DISTANCES | SHIPPED)[name] - 1) // 2
+    logicals = oracle.symbols(code.logicals.toarray())
+    symbols = np.vstack(
+        [logicals[rng.integers(len(logicals), size=400)], rng.integers(1, 4, (400, code.n))]
+    )
+    order = np.argsort(rng.random(symbols.shape) + (symbols == 0), axis=1)
+    np.put_along_axis(symbols, order[:, weight:], 0, axis=1)
+    if trained:
+        decoder = nbp.load_decoder(name, "accurate")
+    else:
+        decoder = nbp.make_decoder("bp4", code, p=0.01, preset="accurate")
+    assert not failures(decoder, np.hstack([symbols & 1, symbols >> 1]).astype(np.uint8)).any()
+
+
+@pytest.mark.parametrize("r", [3, 4])
+@pytest.mark.parametrize("p", [0.001, 0.01, 0.1])
+def test_hamming_codes_lose_no_single_error(r, p):
+    code = nbp.load_code("steane", r=r)
+    errors = np.kron([[1, 0], [0, 1], [1, 1]], np.eye(code.n)).astype(np.uint8)
+    assert not failures(nbp.make_decoder("bp4", code, p=p, preset="accurate"), errors).any()
+
+
+@given(st.integers(0, 2**32), st.sampled_from([0.001, 0.01, 0.1]))
+def test_small_random_codes_come_within_a_tenth_of_maximum_likelihood(seed, p):
+    code = nbp.StabilizerCode(np.hstack(random_checks(np.random.default_rng(seed))))
+    errors, chances = oracle.all_errors(np.tile([1 - p, p / 3, p / 3, p / 3], (code.n, 1)))
+    bits = oracle.syndromes(code.normaliser.toarray(), errors)
+    table = np.bincount(bits @ (1 << np.arange(bits.shape[1])), chances).reshape(-1, 1 << code.m)
+    syndromes = np.arange(1 << code.m)[:, None] >> np.arange(code.m) & 1
+    found = nbp.make_decoder("bp4", code, p=p, preset="accurate").predict(syndromes).observables
+    right = table[found @ (1 << np.arange(2 * code.k)), np.arange(len(syndromes))].sum()
+    assert 1 - right < 1.1 * (1 - table.max(axis=0).sum())
+
+
+@pytest.mark.parametrize("preset", ["fast", "accurate"])
+@pytest.mark.parametrize("name", ["toric_L6", "gb_a4", "gb_a2"])
+def test_one_shot_at_a_time_gives_what_a_batch_gives(name, preset):
+    decoder = nbp.load_decoder(name, preset)
+    syndromes = sample(decoder.code, 0.08, 200)[1]
+    batch = decoder.decode_batch(syndromes, 1)
+    for shot, syndrome in enumerate(syndromes[:80]):
+        one = decoder.decode(syndrome)
+        assert np.array_equal(one.corrections, batch.corrections[shot])
+        assert (one.converged, one.iterations) == (batch.converged[shot], batch.iterations[shot])
+
+
+def test_local_osd_on_a_large_code_is_as_good_as_the_sweep(monkeypatch):
+    code = nbp.load_code("toric", L=12)
+    errors, syndromes = sample(code, 0.12, 600)
+    decoder = nbp.make_decoder("bp4", code, p=0.12, iterations=20, osd=True, osd_order=0)
+    swept = failures(decoder, errors).sum()
+    monkeypatch.setattr("nbp.decoders.osd.MOST_FOR_SWEEP", 0)
+    corrections = decoder.decode_batch(syndromes).corrections
+    assert np.array_equal(oracle.syndromes(code.symplectic.toarray(), corrections), syndromes)
+    assert failures(decoder, errors).sum() < 1.3 * swept  # About 90, with a deviation of 7.
+
+
+def test_bposd_gains_from_the_correlation_of_x_and_z():
+    code = code_named("bb_72")
+    blind, told = (
+        fer(nbp.make_decoder(n, code, p=0.06), 0.06, 1500) for n in ("bposd", "bposd_correlated")
+    )
+    assert told < 0.85 * blind  # About 0.7 ± 0.05.
+
+
+@pytest.mark.parametrize("name", ["gb_a1", *list(SHIPPED)[:4], "toric_L6", "toric_L8", "toric_L10"])
 def test_every_error_of_weight_one_and_two_is_corrected(name):
     decoder = nbp.load_decoder(name, preset="accurate")
     n = decoder.code.n
@@ -121,7 +198,7 @@ def test_every_error_of_weight_one_and_two_is_corrected(name):
         ("toric_L8", "accurate", 0.09, 0.018),
         ("toric_L10", "accurate", 0.09, 0.0093),
         ("gb_a1", "accurate", 0.06, 0.002),
-        ("gb_a2", "accurate", 0.06, 0.030),
+        ("gb_a2", "accurate", 0.06, 0.007),
         ("gb_a4", "accurate", 0.06, 0.007),
     ],
 )

@@ -74,12 +74,24 @@ def test_bad_syndromes(syndromes, cause):
         ("bp4", "steane", {"iterations": 0}, "iterations: expected"),
         ("bp4", "steane", {"schedule": "random"}, "parallel, serial, layered"),
         ("bp4", "steane", {"alpha_c": 0}, "alpha_c: expected a number above 0"),
+        ("bp4", "steane", {"base": "supernode", "schedule": "bogus"}, "schedule: expected"),
         ("bp4", "steane", {"p": 1.0}, "p: expected"),
     ],
 )
 def test_what_does_not_suit_is_refused(name, code, options, cause):
     with pytest.raises(ValueError, match=cause):
         nbp.make_decoder(name, code_named(code), **options)
+
+
+@pytest.mark.parametrize("options", [{"base": "supernode", "schedule": "serial"}, {"agree": 3}])
+def test_an_option_with_no_effect_gets_a_warning(options):
+    with pytest.warns(UserWarning, match="has no effect"):
+        nbp.make_decoder("bp4", code_named("steane"), **options)
+
+
+def test_a_name_is_not_a_code():
+    with pytest.raises(nbp.InputError, match="load_code"):
+        nbp.make_decoder("bp4", "steane")
 
 
 @pytest.mark.parametrize(("name", "package"), [("mwpm", "pymatching"), ("bposd", "ldpc")])

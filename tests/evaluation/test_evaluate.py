@@ -1,22 +1,24 @@
 import csv
+import json
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.stats
 import sinter
-from distributed import Client
+from distributed import Client, LocalCluster
 from hypothesis import given
 from hypothesis import strategies as st
 
 from nbp import resources
 from nbp.evaluation import results, statistics
-from nbp.evaluation.monte_carlo import chunks
+from nbp.evaluation.monte_carlo import Trial, chunks
 from tests.processes import NBP, started, wait_until
 
 SMALL = ["evaluate", "code=toric_L4", "decoders=[obp4_opt]", "p=0.08"]
@@ -29,6 +31,20 @@ def counts(folder):
         for p in points
         for c in [p.counts]
     }
+
+
+@pytest.fixture
+def decoded(monkeypatch):
+    """The sizes of the chunks that are counted. Equal totals cannot show that a run was resumed."""
+    sizes = []
+    count = Trial.count
+
+    def noting(trial, chunk):
+        sizes.append(chunk.stop - chunk.first)
+        return count(trial, chunk)
+
+    monkeypatch.setattr(Trial, "count", noting)
+    return sizes
 
 
 def shots_in(folder):
@@ -96,13 +112,14 @@ def test_checkpoints_and_named_decoders_get_the_same_shots(cli):
     assert Path("a/fer.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_counts_depend_on_the_seed_and_not_on_threads_or_restarts(cli):
+def test_counts_depend_on_the_seed_and_not_on_threads_or_restarts(cli, decoded):
     common = [*SMALL, "failures=null"]
     cli(*common, "shots=3000", "threads=1", "out=a")
     cli(*common, "shots=1111", "threads=3", "out=b")
     cli(*common, "shots=3000", "threads=2", "out=b")
     cli(*common, "shots=3000", "seed=1", "out=c")
     assert counts("a") == counts("b") != counts("c")
+    assert sum(decoded) == 9000
 
 
 @pytest.mark.parametrize("change", ["seed=1", "noise=independent", "code.L=5", "code.bp.w_r=0.5"])
@@ -149,15 +166,36 @@ def test_a_changed_checkpoint_is_not_mixed_when_its_options_are_reordered(cli):
     cli("evaluate", entry("iterations:5,osd:false"), "shots=600", "out=a", fails="weights was")
 
 
-def test_version_1_results_are_continued(cli):
+def test_version_1_results_are_continued(cli, decoded):
     shutil.copytree(Path(__file__).parent / "version_1", "old")
+    saved = shots_in(Path("old"))
     for out in ("old", "new"):
         cli("evaluate", "code=five_qubit", "decoders=[ml]", "p=0.1", "shots=2000", f"out={out}")
     assert counts("old") == counts("new")
+    assert sum(decoded) == 4000 - saved < 4000
+
+
+def test_version_2_results_open_whole(cli):
+    saved = Path(__file__).parent / "version_2"
+    assert results.read(saved).dumps() == (saved / "results.json").read_text()
+    cli("plot", f"results={saved}", "plot.x=dropped", "out=a.png")
+
+
+@pytest.mark.parametrize(
+    "entry", ["{name:bp4,preset:accurate}", "{checkpoint:toric_L4,preset:accurate}"]
+)
+def test_counts_of_the_earlier_ensemble_plot_but_do_not_go_on(cli, entry):
+    job = ["evaluate", "code=toric_L4", f"decoders=[{entry}]", "p=0.05", "shots=300", "out=a"]
+    cli(*job)
+    content = json.loads(Path("a/results.json").read_text())
+    del content["points"][0]["settings"]["revision"]
+    Path("a/results.json").write_text(json.dumps(content))
+    cli("plot", "results=a")
+    cli(*job, "shots=600", fails="revision was None")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_killed_evaluation_resumes_without_counting_a_shot_twice(cli, tmp_path, number):
+def test_a_killed_evaluation_resumes_without_counting_a_shot_twice(cli, tmp_path, number, decoded):
     with started([*NBP, *SMALL, "failures=null", "shots=1e9", "threads=1", "out=a"]) as process:
         wait_until(lambda: shots_in(tmp_path / "a"), process)
         process.send_signal(number)
@@ -166,6 +204,7 @@ def test_a_killed_evaluation_resumes_without_counting_a_shot_twice(cli, tmp_path
     total = shots_in(tmp_path / "a") + 1000
     for out in "ab":
         cli(*SMALL, "failures=null", f"shots={total}", f"out={out}")
+    assert sum(decoded) == 1000 + total
     assert counts("a") == counts("b")
 
 
@@ -189,7 +228,7 @@ def test_dask_counts_equal_local_ones_though_a_worker_is_killed(cli, tmp_path):
         "1",
         "--no-nanny",
     ]
-    job = [*SMALL, "failures=100000", "shots=1e7"]
+    job = [*SMALL, "failures=40000", "shots=1e7"]
     with started(
         [sys.executable, "-m", "distributed.cli.dask_scheduler", *local, "--port", "0"], **quiet
     ) as scheduler:
@@ -209,6 +248,18 @@ def test_dask_counts_equal_local_ones_though_a_worker_is_killed(cli, tmp_path):
     cli(*job, "out=near")
     assert at_the_kill < shots_in(tmp_path / "far")
     assert counts("far") == counts("near")
+
+
+def test_no_workers_and_a_worker_with_another_nbp_are_noticed(cli, monkeypatch):
+    quiet = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, processes=False, **quiet) as cluster:
+        job = [*SMALL, f"cluster.address={cluster.scheduler_address}", "cluster.timeout=2", "out=a"]
+        cli(*job, fails="no workers for 2 s")
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        # The worker is another thread of this process.
+        monkeypatch.setattr(resources, "release", lambda: threading.current_thread().name)
+        cli(*job, fails="and this run has MainThread")
 
 
 def test_a_scheduler_that_does_not_answer(cli):

@@ -10,9 +10,10 @@ from tests import oracle
 from tests.shots import jittered, sample
 
 
-@pytest.mark.parametrize("name", ["toric_L4", "five_qubit"])
+@pytest.mark.parametrize("name", ["toric_L4", "five_qubit", "min_sum"])
 def test_onnx_matches_the_kernel_at_any_batch_size(cli, tmp_path, name):
     (tmp_path / "five_qubit").write_bytes(decoder_file.dumps(jittered("five_qubit", 4)))
+    (tmp_path / "min_sum").write_bytes(decoder_file.dumps(jittered("toric_L4", 4, rule="min_sum")))
     cli("export", f"checkpoint={name}", "out=model.onnx")
     session, decoder = (
         onnxruntime.InferenceSession("model.onnx", providers=["CPUExecutionProvider"]),

@@ -36,6 +36,19 @@ def test_version_1_files_give_their_recorded_corrections(name):
     )
 
 
+@pytest.mark.parametrize(
+    "name", ["layered.safetensors", "layered.npz", "last.ckpt", "min_sum.safetensors"]
+)
+def test_version_2_files_give_their_recorded_answers(name):
+    folder = RECORDED.with_name("version_2")
+    is_code = name.startswith("min_sum")
+    decoder = nbp.load_decoder(folder / name, "fast" if is_code else "one_pass")
+    width = 4 if is_code else 8
+    found = decoder.predict(np.arange(1 << width)[:, None] >> np.arange(width) & 1)
+    recorded = np.loadtxt(folder / ("min_sum.txt" if is_code else "layered.txt"))
+    assert np.array_equal(np.column_stack([found.observables, found.iterations]), recorded)
+
+
 def test_a_decoder_written_from_the_documented_layout():
     file = safetensors.numpy.load_file(SHIPPED)
     start = file["graph.start"]

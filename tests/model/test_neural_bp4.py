@@ -126,6 +126,27 @@ def test_fused_gradients_equal_eager_ones(name, sharing, options, kind):
     assert (fused[1] - eager[1]).norm() < 2e-3 * eager[1].norm()
 
 
+def test_min_sum_with_offsets_in_the_module_the_oracle_and_both_kernels():
+    trained = jittered("toric_L4", 4, rule="min_sum")
+    errors, syndromes = sample(trained.code, 0.1, 37)
+    model = model_of(trained, extras=True)
+    fused = gradient(model, torch.from_numpy(errors), "parity", fused=True)
+    eager = gradient(model.double(), torch.from_numpy(errors), "parity")
+    assert (fused[1] - eager[1]).norm() < 2e-3 * eager[1].norm()
+    kernel = model.to_decoder().engine.run(syndromes, beliefs=True)
+    beliefs = model(syndromes).detach().numpy()
+    for shot in np.flatnonzero(kernel.iterations):
+        assert np.allclose(
+            kernel.beliefs[shot], beliefs[shot, kernel.iterations[shot] - 1], atol=2e-3
+        )
+    trained.weights.offset[:] = 0.3
+    matrix, arrays = trained.graph.matrix.toarray(), trained.weights.arrays()
+    reference = oracle.ScalarBP(matrix, trained.prior, arrays, min_sum=True, beta=0.3)
+    full = np.concatenate([syndromes[0], trained.graph.redundant @ syndromes[0] % 2])
+    expected = np.array(list(reference.beliefs(full, 4)))[..., 1:]
+    assert np.allclose(model_of(trained).double()(syndromes[:1])[0].detach(), expected, atol=1e-5)
+
+
 @pytest.mark.parametrize("fused", [False, True])
 @pytest.mark.parametrize("kind", losses.KINDS)
 @pytest.mark.parametrize("size", [-1.0, 1e-20, 30.0, 1e4, 1e12])

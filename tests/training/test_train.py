@@ -1,3 +1,4 @@
+import shutil
 import signal
 from pathlib import Path
 
@@ -11,8 +12,9 @@ import nbp
 from nbp import resources
 from nbp.formats.checkpoint import read_trained
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 from nbp.streams import Stream, generator
-from nbp.training.data import TrainingShots
+from nbp.training.data import TrainingShots, harder
 from nbp.training.validation import Score
 from tests.processes import NBP, started, wait_until
 from tests.shots import code_named, fer
@@ -71,7 +73,7 @@ def test_a_run_that_goes_wrong_keeps_its_start(cli):
     ("gained", "lost", "better"), [(60, 50, False), (90, 50, True), (0, 0, False)]
 )
 def test_a_lucky_validation_does_not_beat_the_start(gained, lost, better):
-    assert Score(np.array([[900, 0, 50, 50, 0, gained, lost]])).beats_start is better
+    assert Score(np.array([[900, 0, 50, 50, 0, gained, lost, 0]])).beats_start() is better
 
 
 def paper_gradients(rank):
@@ -108,27 +110,31 @@ def test_every_recipe_moves_the_weights(cli, recipe, fused):
     assert (trained.weights.check[:, 0] != 1).any()
 
 
-def test_streams_and_ranks_draw_different_shots():
-    assert len({generator(0, stream, 0, 0).integers(1 << 60) for stream in Stream}) == len(Stream)
-    shots = TrainingShots(code_named("toric_L4"), Noise(), [0.1], 16, 1, 0)
-    assert (
-        len({shots.draw(step, rank, None, 1).tobytes() for step in (0, 1) for rank in (0, 1)}) == 4
-    )
+def test_streams_ranks_and_steps_draw_different_shots():
+    places = [(stream, rank, step) for stream in Stream for rank in (0, 1) for step in (0, 1)]
+    shots = TrainingShots([CodeProblem(code_named("toric_L4"), p=0.1)])
+    drawn = {shots.pool(generator(0, *place), 16).errors.tobytes() for place in places}
+    assert len(drawn) == len(places)
 
 
 def test_the_pool_yields_harder_shots():
-    decoder = nbp.load_decoder("toric_L6")
-    means = []
-    for pool in (1, 8):
-        shots = TrainingShots(decoder.code, Noise(), [0.06], 200, pool, 0)
-        errors = shots.draw(0, 0, lambda: decoder, 1)
-        means.append(decoder.decode_batch(shots.referee.syndromes(errors)).iterations.mean())
-    assert means[1] > 1.5 * means[0]
+    decoder, rng = nbp.load_decoder("toric_L6"), np.random.default_rng(0)
+    shots = TrainingShots([CodeProblem(decoder.code, p=0.06)])
+    hardness = shots.hardness(shots.pool(rng, 1600), decoder, 1)
+    assert np.sqrt(hardness[harder(rng, hardness, 200)]).mean() > 1.5 * np.sqrt(hardness).mean()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number):
-    job, last = [*TINY, "recipe.steps=240", "validation.every=40"], tmp_path / "broken/last.ckpt"
+@pytest.fixture
+def steps_taken(monkeypatch):
+    """Equal results cannot tell a resumed run from one that has started again."""
+    steps = []
+    monkeypatch.setattr("nbp.training.board.log_step", lambda t, _: steps.append(t.global_step))
+    return steps
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number, steps_taken):
+    job, last = [*TINY, "recipe.steps=120", "validation.every=10"], tmp_path / "broken/last.ckpt"
     with started([*NBP, *job, "out=broken"]) as process:
         wait_until(lambda: last.exists() and read_trained(last).history.step, process)
         process.send_signal(number)
@@ -136,8 +142,9 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number):
     assert process.returncode in (128 + number, -signal.SIGKILL)
     assert "Traceback" not in errors
     assert number == signal.SIGKILL or "resume=true" in errors
-    assert read_trained(last).history.step < 240
+    saved = read_trained(last).history.step
     cli(*job, "out=broken", "resume=true")
+    assert steps_taken == list(range(saved + 1, 121)) != []
     cli(*job, "out=whole")
     assert np.array_equal(weights(last), weights("whole/last.ckpt"))
     assert np.array_equal(weights("broken"), weights("whole"))
@@ -149,10 +156,28 @@ def test_an_earlier_run_is_kept_unless_given_up(cli):
     before = Path("run/last.ckpt").read_bytes()
     cli(*job, fails="holds an earlier run")
     cli(*job, "resume=true", "seed=1", fails="seed was 0 and is now 1")
+    cli(*job, "resume=true", "accurate.members=3", fails="accurate.members was None and is now 3")
+    cli(*job, "resume=true", "trainer.fused=false", fails="trainer.fused was True")
     cli(*job, "resume=true")
     assert Path("run/last.ckpt").read_bytes() == before
     cli(*job, "overwrite=true", "seed=1")
     assert Path("run/last.ckpt").read_bytes() != before
+
+
+def test_a_run_that_version_1_left_unfinished_goes_on(cli, steps_taken):
+    shutil.copytree(Path(__file__).parent / "version_1", "run")
+    job = ["train", "code=five_qubit", "recipe.iterations=3", "recipe.steps=6", "recipe.batch=16"]
+    job += ["validation.every=2", "validation.shots=200", "trainer.threads=1", "out=run"]
+    cli(*job, "resume=true", "accurate.agree=2", fails="accurate.agree")
+    cli(*job, "resume=true")
+    assert steps_taken == [3, 4, 5, 6]
+
+
+def test_min_sum_weights_train_for_a_code(cli):
+    job = ["recipe.rule=min_sum", "recipe.steps=80", "validation.shots=4000", "recipe.iterations=8"]
+    assert "from step" in cli(*TINY, *job, "out=run").out
+    assert read_trained("run").weights.offset.any()
+    cli("export", "checkpoint=run", "format=paper", "out=text", fails="paper's decoder")
 
 
 def test_a_run_starts_from_shipped_weights(cli):

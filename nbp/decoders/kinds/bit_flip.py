@@ -27,7 +27,8 @@ def build(problem: Problem, options: Options) -> Decoder:
     if not isinstance(texts, list | tuple) or not texts:
         raise InputError(f"rules: expected a list of at least one rule, got {texts!r}")
     if list(texts) == ["one_bit"]:
-        x_rules = z_rules = [ONE_BIT]
+        x_rules = [ONE_BIT]
+        z_rules = [ONE_BIT]
     else:
         x_rules = [parse_rule(text) for text in texts]
         # Hx = [A | B] has its blocks in the other order from Hz = [Bᵀ | Aᵀ].
