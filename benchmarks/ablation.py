@@ -1,11 +1,6 @@
 """What each part of the default recipe is worth on toric_L8, for docs/training.md."""
 
-import contextlib
-import io
-
-from common import RUNS, evaluate, rate, table
-
-from nbp.cli import main
+from common import evaluate, rate, table, train
 
 SHORT = "recipe.steps=500"
 VARIANTS = {
@@ -28,16 +23,7 @@ if __name__ == "__main__":
     rows = []
     for name, changes in VARIANTS.items():
         folder = f"ablation/{name.replace('=', '_')}"
-        job = [
-            "train",
-            "code=toric_L8",
-            f"out='{RUNS / folder}'",
-            "resume=true",
-            "trainer.threads=1",
-        ]
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            assert main([*job, *changes]) == 0
-        last = f"checkpoint='{RUNS / folder / 'last.ckpt'}'"
+        last = f"checkpoint={train(folder, 'code=toric_L8', *changes) / 'last.ckpt'}"
         found = evaluate(f"{folder}/eval", last, "p=0.09", "failures=null", "shots=100000")
         rows.append([f"`{' '.join(changes[-1:])}`", rate(found.points[0])])
     table("The last checkpoint's FER at p = 0.09", ["Change", "FER"], rows)

@@ -11,8 +11,8 @@ from nbp.formats import atomic
 TORIC = ["toric_L4", "toric_L6", "toric_L8", "toric_L10"]
 OTHERS = ["gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"]
 # Fixed shot counts for nbp and matching; rarer failures get more.
-TORIC_SHOTS = {0.09: 300_000, 0.06: 2_000_000, 0.03: 3_000_000, 0.01: 10_000_000}
-OTHER_SHOTS = {0.08: 30_000, 0.06: 200_000, 0.04: 300_000}
+TORIC_SHOTS = {0.09: 60_000, 0.06: 400_000, 0.03: 1_000_000, 0.01: 2_000_000}
+OTHER_SHOTS = {0.08: 12_000, 0.06: 60_000, 0.04: 100_000}
 
 
 def measure(code: str) -> Results:
@@ -20,7 +20,10 @@ def measure(code: str) -> Results:
         f"{{checkpoint:{code},label:'nbp, one pass'}}",
         f"{{checkpoint:{code},preset:accurate,label:'nbp, accurate'}}",
     ]
-    baselines = ["{name:obp4_opt,label:'untrained OBP4'}", "{name:bposd,label:'ldpc BP+OSD'}"]
+    baselines = [
+        "{name:obp4_opt,label:'untrained OBP4'}",
+        "{name:bposd_correlated,label:'ldpc BP+OSD, correlated'}",
+    ]
     if code in TORIC:
         ours.append("{name:mwpm_correlated,label:'PyMatching, correlated'}")
         baselines.append("{name:mwpm,label:PyMatching}")
@@ -29,7 +32,7 @@ def measure(code: str) -> Results:
         found = evaluate(*where, f"decoders=[{','.join(ours)}]", "failures=null", f"shots={shots}")
         if p > 0.01:
             found = evaluate(
-                *where, f"decoders=[{','.join(baselines)}]", "failures=1000", "shots=200000"
+                *where, f"decoders=[{','.join(baselines)}]", "failures=300", "shots=40000"
             )
     return found
 

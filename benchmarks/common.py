@@ -13,10 +13,12 @@ from nbp.decoders.outcomes import Referee
 from nbp.evaluation import results
 from nbp.evaluation.statistics import describe
 from nbp.noise import Noise
-from nbp.problem import CodeProblem
+from nbp.problem import CodeProblem, ModelProblem
+from nbp.streams import Stream, generator
 
 ROOT = Path(__file__).resolve().parents[1]
 RUNS = ROOT / "runs" / "benchmarks"
+SAMPLES = ROOT.parent / "shared" / "samples"
 IMAGES = ROOT / "docs" / "images"
 
 
@@ -24,6 +26,22 @@ def shots(code, p: float, count: int, noise: str = "depolarizing"):
     """Errors and their syndromes."""
     errors = Noise(noise).at(code, p).sample(np.random.default_rng(0), count)
     return errors, Referee(CodeProblem(code)).syndromes(errors)
+
+
+def circuit_shots(model, count: int):
+    """Detection events and observables, from the stream that training never draws on."""
+    events, flips, _ = ModelProblem(model).sample(generator(0, Stream.EVALUATION), count)
+    return events, flips
+
+
+def train(folder: str, *overrides: str) -> Path:
+    """Run `nbp train` on one thread, unless its folder holds a finished run."""
+    job = ["train", f"out={RUNS / folder}", "resume=true", "trainer.threads=1", *overrides]
+    with contextlib.redirect_stdout(io.StringIO()):
+        status = main(job)
+    if status:
+        raise SystemExit(status)
+    return RUNS / folder
 
 
 def race(*jobs, rounds: int = 9) -> list[float]:

@@ -46,30 +46,37 @@ def ldpc_sides(code, syndromes, **settings):
     return [ldpc.BpDecoder(matrix, schedule="parallel", **settings) for matrix in matrices], parts
 
 
+def correlated_matching(code):
+    """PyMatching at its fastest: it predicts the logicals, and builds no correction."""
+    model = error_model(code, Noise().at(code, P).probabilities, pauli.swap_halves(code.logicals))
+    return pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+
+
 def against_peers():
     rows = []
     for name in ("toric_L4", "toric_L6", "toric_L8", "toric_L10"):
         decoder = nbp.load_decoder(name)
         code = decoder.code
         syndromes = shots(code, P, 30_000)[1]
-        # PyMatching at its fastest: it predicts the logicals, and builds no correction.
-        model = error_model(
-            code, Noise().at(code, P).probabilities, pauli.swap_halves(code.logicals)
-        )
-        matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+        matching = correlated_matching(code)
         theirs = partial(matching.decode_batch, syndromes, enable_correlations=True)
         ours = partial(decoder.decode_batch, syndromes, 1)
         rows.append(
-            compare(f"{name}, one pass", ours, 30_000, "PyMatching, correlated", theirs, 30_000, 15)
+            compare(f"{name}, one pass", ours, 30_000, "PyMatching, correlated", theirs, 30_000, 7)
         )
     for name in ("toric_L6", "toric_L8", "gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"):
         decoder = nbp.load_decoder(name, preset="accurate")
         syndromes = shots(decoder.code, P, 5000)[1]
-        theirs = partial(
-            nbp.make_decoder("bposd", decoder.code, p=P).decode_batch, syndromes[:2000]
-        )
+        theirs = partial(nbp.make_decoder("bposd", decoder.code, p=P).decode_batch, syndromes[:500])
         ours = partial(decoder.decode_batch, syndromes, 1)
-        rows.append(compare(f"{name}, accurate", ours, 5000, "ldpc BP+OSD-CS 10", theirs, 2000, 3))
+        rows.append(compare(f"{name}, accurate", ours, 5000, "ldpc BP+OSD-CS 10", theirs, 500, 3))
+    code = nbp.load_code("toric", L=100)
+    syndromes = shots(code, P, 16)[1]
+    ours = partial(
+        nbp.make_decoder("bp4", code, p=P, iterations=32, osd=True).decode_batch, syndromes, 1
+    )
+    theirs = partial(nbp.make_decoder("bposd", code, p=P, osd_order=0).decode_batch, syndromes)
+    rows.append(compare("toric L = 100, `bp4` and OSD", ours, 16, "ldpc BP+OSD-0", theirs, 16, 3))
     table("Trained decoders", ["nbp", "µs a shot", "Peer", "µs a shot", "Speed-up"], rows)
 
 
@@ -129,18 +136,27 @@ def overheads():
     table("On toric_L6", ["", "Measured"], rows)
 
 
+def call_times(call, syndromes):
+    times = []
+    for syndrome in syndromes:
+        began = time.perf_counter()
+        call(syndrome)
+        times.append(time.perf_counter() - began)
+    return [f"{1e6 * seconds:.0f}" for seconds in np.percentile(times[1:], [50, 99])]
+
+
 def latency():
     rows = []
     for name in ("toric_L6", "toric_L8", "gb_a1"):
-        for preset in ("fast", "accurate"):
-            decoder, times = nbp.load_decoder(name, preset=preset), []
-            for syndrome in shots(decoder.code, P, 2000)[1]:
-                began = time.perf_counter()
-                decoder.decode(syndrome)
-                times.append(time.perf_counter() - began)
-            rows.append(
-                [f"{name}, {preset}", *(f"{1e6 * x:.0f}" for x in np.percentile(times, [50, 99]))]
-            )
+        code = nbp.load_code(name)
+        calls = {preset: nbp.load_decoder(name, preset).decode for preset in ("fast", "accurate")}
+        if "toric" in name:
+            matching = correlated_matching(code)
+            calls["PyMatching, correlated"] = partial(matching.decode, enable_correlations=True)
+        syndromes = shots(code, P, 3000)[1]
+        rows += [
+            [f"{name}, {label}", *call_times(call, syndromes)] for label, call in calls.items()
+        ]
     table("One `decode` call", ["Decoder", "Median, µs", "99th percentile, µs"], rows)
     program = "import nbp; nbp.load_decoder('toric_L6').decode([1, 1] + [0] * 70)"
     with tempfile.TemporaryDirectory() as cache:

@@ -110,6 +110,11 @@ class Problem(ABC):
         return sp.csr_matrix((0, self.graph.variables), dtype=np.int64)
 
     @property
+    def is_graphlike(self) -> bool:
+        """Whether each bit of a correction flips at most two detectors."""
+        return bool(self.bit_detectors.getnnz(axis=1).max(initial=0) <= 2)
+
+    @property
     def distance_bound(self) -> int:
         """The fewest errors that are known to flip an observable unseen; 1 if none are known."""
         return 1

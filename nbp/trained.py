@@ -28,6 +28,7 @@ class History:
     settings: Settings | None = None  # All that decided the run, to compare when it resumes.
     step: int | None = None
     validation: Settings | None = None
+    trained_iterations: int | None = None  # Where untrained relay legs follow them.
     fixed_point: Settings | None = None
 
     def entries(self) -> Settings:

@@ -6,7 +6,8 @@ name: circuit
 spread: 0.0
 steps: 500
 batch: null
-learning_rate: 0.008
-shot_clip: 3.0
-tail: 0.5
+learning_rate: 0.004
+logical_weight: 20.0
+shot_clip: 10.0
+tail: 0.85
 probes: 4

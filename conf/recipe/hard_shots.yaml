@@ -8,6 +8,7 @@ w_r: null
 rule: sum_product  # Or min_sum, with a learned scale and offset on each edge (NOMS).
 sharing: orbit  # One weight for each edge, check or orbit.
 extras: true  # Also learn echo, damping and memory weights.
+legs: null  # Relay legs after the trained iterations; null adds them on your own code if they help.
 spread: 0.03  # Random change to the weights before the first step.
 steps: 2000
 batch: 128  # On each rank. On a circuit, null goes by its size.
@@ -22,9 +23,10 @@ final_learning_rate: 0.0
 warmup: 20
 entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
 shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.
-# For circuits only, which have no use for the keys from overcomplete to extras, but iterations:
+# For circuits only, which have no use for the keys from overcomplete to legs, but iterations:
 boost: null  # Train at so many times the noise; null raises it until 2% of shots fail.
 probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.
 probe_shots: null  # For each trial; null goes by the circuit's size.
+probe_pace: 2.0  # Their learning rate, as a multiple of learning_rate.
 learn_priors: true  # From recorded shots.
 holdout: 0.15  # The share of recorded shots that is kept for validation.

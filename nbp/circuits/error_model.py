@@ -29,6 +29,10 @@ class ErrorModel:
         num_detectors: The width of a shot.
         num_errors: The width of a correction.
         num_observables: The width of a prediction.
+        checks: Sparse uint8 (detectors, errors).
+        observables: Sparse uint8 (observables, errors).
+        priors: The probability of each error.
+        rounds: As given, or else counted from the measurements or the coordinates, or None.
 
     Examples:
         >>> import stim
@@ -160,8 +164,22 @@ class ErrorModel:
             return None
         return max(len(np.unique(times)) - 1, 1)
 
-    def with_priors(self, priors: Array) -> "ErrorModel":
-        """The same errors with other probabilities."""
+    def with_priors(self, priors: Any) -> "ErrorModel":
+        """The same errors with other probabilities.
+
+        Args:
+            priors: One for each error.
+
+        Returns:
+            A flattened model, with the same ^ signs, tags and coordinates.
+
+        Examples:
+            >>> ErrorModel.from_matrices([[1, 1]], 0.1).with_priors([0.2, 0.3]).priors
+            array([0.2, 0.3])
+        """
+        priors = as_probabilities(priors, "priors").astype(np.float64)
+        if priors.shape != (self.num_errors,):
+            raise InputError(f"priors: expected {self.num_errors}, got shape {priors.shape}")
         dem = stim_models.reweighted(self.dem, priors)
         return ErrorModel(dem, name=self.name, rounds=self._rounds)
 

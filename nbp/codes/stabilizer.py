@@ -48,6 +48,11 @@ class StabilizerCode:
 
     Attributes:
         symplectic: The checks, as a sparse uint8 matrix.
+        n: The number of physical qubits, or qudits.
+        k: The number of logical ones.
+        m: The number of measured checks: the width of a syndrome.
+        logicals: Sparse (2k, 2n) light operators that, with the checks, generate the normaliser.
+        normaliser: The checks, and then the logicals.
 
     Examples:
         >>> code = StabilizerCode.from_paulis(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
@@ -197,7 +202,19 @@ class StabilizerCode:
         return None if (has_x & has_z).any() else (np.flatnonzero(~has_z), np.flatnonzero(has_z))
 
     def same_checks(self, other: "StabilizerCode") -> bool:
-        """Whether a syndrome means the same in both codes."""
+        """Compare the checks, row by row.
+
+        Args:
+            other: Another code.
+
+        Returns:
+            Whether a syndrome means the same in both.
+
+        Examples:
+            >>> four = StabilizerCode.from_paulis(["XXXX", "ZZZZ"])
+            >>> four.same_checks(StabilizerCode.from_paulis(["ZZZZ", "XXXX"]))
+            False
+        """
         mine = self.symplectic
         theirs = other.symplectic
         alike = self.field_bits == other.field_bits and mine.shape == theirs.shape

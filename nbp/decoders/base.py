@@ -84,6 +84,10 @@ class Stream(ABC):
 
         Returns:
             Nothing.
+
+        Examples:
+            >>> import nbp
+            >>> nbp.make_decoder("circuit_bp", nbp.load_circuit("repetition")).stream().push([0, 1])
         """
 
     @abstractmethod
@@ -92,6 +96,13 @@ class Stream(ABC):
 
         Returns:
             The prediction, without the shot axis. Its gap is the least of any window.
+
+        Examples:
+            >>> import nbp
+            >>> stream = nbp.make_decoder("circuit_bp", nbp.load_circuit("repetition")).stream()
+            >>> stream.push([0] * 24)
+            >>> int(stream.finish().iterations)
+            0
         """
 
 
@@ -113,6 +124,10 @@ class Decoder(ABC):
     """A decoder for a code or a model. It pickles, and a shot's result depends on that shot alone.
 
     `nbp.make_decoder` and `nbp.load_decoder` make them.
+
+    Attributes:
+        code: The `StabilizerCode` that it decodes, if it is for a code.
+        model: The `ErrorModel`, if it is for one.
 
     Examples:
         >>> import nbp

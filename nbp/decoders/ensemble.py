@@ -34,8 +34,7 @@ def _is_for_searches(problem: Problem, engines: Sequence[Engine], effort: Effort
         return False
     if effort.legs is not None:
         return effort.legs > 0
-    is_graphlike = problem.bit_detectors.getnnz(axis=1).max() <= 2
-    return len(engines) == 1 and effort.osd and effort.jitter is None and not is_graphlike
+    return len(engines) == 1 and effort.osd and effort.jitter is None and not problem.is_graphlike
 
 
 class Ensemble(Ranking):

@@ -69,14 +69,15 @@ def load_decoder(
     Args:
         source: A shipped name, a run's folder, or a .safetensors, .npz or .ckpt file. For a code,
             a list of them makes an ensemble.
-        preset: "fast", or "accurate" for an ensemble with a vote by logical class.
+        preset: "fast", or "accurate" for an ensemble with a vote by logical class. A circuit's
+            weights also have "one_pass", with no legs and no OSD.
         code: The code to decode. Weights for another one are refused, unless `transfer`.
         model: Another model for a circuit's weights: the same circuit at another p or length, or
             with its errors in another order. An unrelated one is refused.
         transfer: Whether to move toric weights to the lattice of `code`.
         iterations: Of the first pass; by default as trained.
         **effort: Changes to the preset. On a code: `members`, `jitter`, `quick`, `agree`, `osd`,
-            `osd_order` and `seed`. On a model: the options of "circuit_bp".
+            `osd_order`, `legs` and `seed`. On a model: the options of "circuit_bp".
 
     Returns:
         The decoder.

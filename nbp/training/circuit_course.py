@@ -50,7 +50,9 @@ class CircuitCourse(Course):
         return NeuralLayeredBP(self.start.problem.source, _start=self._for_training())
 
     def search(self) -> Search | None:
-        return Search(self._for_training(), self.recipe.probes) if self.recipe.probes else None
+        if not self.recipe.probes:
+            return None
+        return Search(self._for_training(), self.recipe.probes, self.recipe.probe_pace)
 
     def trained(self, network: Unrolled, search: Search | None) -> Trained:
         latest = cast(TrainedLayers, network._trained())
@@ -204,6 +206,7 @@ def prepare(
         samples.append(Sample("recorded", problem, len(held), held))
     recipe = replace(
         recipe,
+        legs=0,
         boost=boost,
         batch=recipe.batch or _affordable(problem, MOST_BATCH, 0.35),
         probe_shots=recipe.probe_shots or _affordable(problem, MOST_PROBE_SHOTS, 0.95),

@@ -1,24 +1,32 @@
 """Training flooding BP4 for a code."""
 
 from dataclasses import asdict, dataclass, replace
+from typing import cast
 
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.trained import decoder_of
+from nbp.errors import InputError
+from nbp.graph.legs import LEG_ITERATIONS, joined, relay_legs, split
+from nbp.graph.weights import BPWeights
 from nbp.model.neural_bp4 import NeuralBP4
 from nbp.model.unrolled import Unrolled
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
+from nbp.streams import Stream, generator
 from nbp.trained import Trained, TrainedBP4
 from nbp.training import tuning
 from nbp.training.course import Course, Validation
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 from nbp.training.search import Search
-from nbp.training.validation import Sample
+from nbp.training.validation import FixedShots, Sample
 from nbp.values import Settings, rates_of, whole
 
 USUAL_BATCH = 128
+MOST_LEGS = 16
+MOST_LEG_WEIGHTS = 500_000  # Edges times iterations, which the decoder file must hold.
+WORTH_LEGS = 0.8  # Of the failures without them.
 MOST_SHOTS = 20_000
 
 
@@ -27,6 +35,7 @@ class CodeCourse(Course):
     start: TrainedBP4
     noise: Noise
     rates: list[float]  # Of the samples.
+    legs: BPWeights | None  # They follow the iterations that are trained.
 
     def network(self) -> Unrolled:
         recipe = self.recipe
@@ -35,7 +44,14 @@ class CodeCourse(Course):
         )
 
     def trained(self, network: Unrolled, search: Search | None) -> Trained:
-        return replace(self.start, weights=network._trained().weights, integers={})  # type: ignore[arg-type]
+        weights = joined(cast(BPWeights, network._trained().weights), self.legs)
+        history = self.start.history
+        if self.legs is not None:
+            history = replace(history, trained_iterations=self.start.weights.stages)
+        return replace(self.start, weights=weights, history=history, integers={})
+
+    def first(self) -> Trained:
+        return self.trained(self.network(), None)
 
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
         return [decoder_of([trained], preset)] * len(self.samples)
@@ -43,6 +59,27 @@ class CodeCourse(Course):
     def settings(self) -> Settings:
         validation = {"rates": self.rates, "shots": self.samples[0].count}
         return {"code": self.start.code.name, "noise": asdict(self.noise), "validation": validation}
+
+
+def _useful_legs(
+    start: TrainedBP4, recipe: Recipe, problem: CodeProblem, seed: int, threads: int | None
+) -> BPWeights | None:
+    """Left to itself, it adds them on a dense code with no settings of its own, if they help."""
+    graph = start.graph
+    rng = generator(seed, Stream.WEIGHTS, 1)
+    if recipe.legs and recipe.rule != "sum_product":
+        raise InputError("recipe.legs: relay legs follow sum-product weights only")
+    if recipe.legs is not None:
+        return relay_legs(graph, recipe.legs, rng) if recipe.legs else None
+    count = min(MOST_LEGS, MOST_LEG_WEIGHTS // (graph.edges * LEG_ITERATIONS))
+    is_open = recipe.extras and recipe.iterations is None and recipe.rule == "sum_product"
+    if not is_open or not count or start.code.hints.rates or problem.is_graphlike:
+        return None
+    legs = relay_legs(graph, count, rng)
+    longer = replace(start, weights=joined(start.weights, legs))
+    fixed = FixedShots([Sample("", problem, 2000)], seed, Stream.TUNING)
+    before, after = (fixed.score([decoder_of([one])], threads).fer[0] for one in (start, longer))
+    return legs if after < WORTH_LEGS * before else None
 
 
 def prepare(
@@ -54,7 +91,13 @@ def prepare(
     seed: int,
     threads: int | None,
 ) -> CodeCourse:
+    legs = None
+    if init is not None and init.history.trained_iterations:
+        weights, legs = split(init.weights, init.history.trained_iterations)
+        init = replace(init, weights=weights)
     start, rates = tuning.prepare(code, noise, recipe, init, seed, threads)
+    if legs is None and (init is None or recipe.legs):
+        legs = _useful_legs(start, recipe, CodeProblem(code, noise, max(rates)), seed, threads)
     training_rates = recipe.rates or [max(rates)]
     if validation.rates is not None:
         rates = rates_of(validation.rates, "validation.rates")
@@ -67,12 +110,20 @@ def prepare(
     for key in ("epsilon0", "w_r"):
         if getattr(start.history, key) is not None:
             note += f", {key} {getattr(start.history, key):g}"
+    if legs is not None:
+        note += f", then {legs.stages} iterations of relay legs"
     return CodeCourse(
         start=start,
-        recipe=replace(recipe, rates=training_rates, batch=recipe.batch or USUAL_BATCH),
+        recipe=replace(
+            recipe,
+            rates=training_rates,
+            legs=0 if legs is None else legs.stages // LEG_ITERATIONS,
+            batch=recipe.batch or USUAL_BATCH,
+        ),
         shots=TrainingShots([CodeProblem(code, noise, rate) for rate in training_rates]),
         samples=[Sample(f"p={rate:g}", CodeProblem(code, noise, rate), count) for rate in rates],
         notes=[note],
         noise=noise,
         rates=rates,
+        legs=legs,
     )

@@ -45,6 +45,10 @@ class Course(ABC):
     def trained(self, network: Unrolled, search: Search | None) -> Trained:
         """The start, with the present weights."""
 
+    def first(self) -> Trained:
+        """The decoder before any training."""
+        return self.start
+
     @abstractmethod
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
         """One for each sample."""

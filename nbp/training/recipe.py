@@ -34,9 +34,11 @@ class Recipe:
     entry_clip: float
     shot_clip: float
     rule: str = "sum_product"
+    legs: int | None = 0
     boost: float | None = None
     probes: int = 0
     probe_shots: int | None = None
+    probe_pace: float = 2.0
     learn_priors: bool = True
     holdout: float = 0.15
 
@@ -46,11 +48,14 @@ class Recipe:
         for name in ("batch", "probe_shots"):
             if getattr(self, name) is not None:
                 setattr(self, name, whole(getattr(self, name), f"recipe.{name}", 1))
+        if self.legs is not None:
+            self.legs = whole(self.legs, "recipe.legs", 0, 80)
         if self.boost is not None:
             number(self.boost, "recipe.boost", strict=True)
         number(self.holdout, "recipe.holdout", 0, 1, strict=True)
         for name in (
             "spread",
+            "probe_pace",
             "logical_weight",
             "learning_rate",
             "final_learning_rate",

@@ -158,6 +158,8 @@ def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
     resuming = job.resume and (out / LAST).exists()
     _require_room(job, resuming)
     saved = checkpoint.read_trained(out / LAST) if resuming else None
+    if saved is not None and job.recipe.legs is None and not saved.history.trained_iterations:
+        job = replace(job, recipe=replace(job.recipe, legs=0))  # Version 1 never added any.
     training = _assemble(job)
     if saved is not None:
         _require_same_settings(saved, training.settings, out)

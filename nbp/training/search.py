@@ -58,10 +58,11 @@ def _changed(start: LayerWeights, roles: Roles, scalars: Array) -> LayerWeights:
 class Search(nn.Module):
     """`start` has `tuned` weights, and its problem gives the priors to train with."""
 
-    def __init__(self, start: TrainedLayers, probes: int) -> None:
+    def __init__(self, start: TrainedLayers, probes: int, pace: float) -> None:
         super().__init__()
         assert start.tuned is not None
         self.probes = probes
+        self.pace = pace
         size = SHAPES + max(CHECK_ROLES, VARIABLE_ROLES)
         self.scalars = nn.Parameter(torch.zeros(len(STEPS), size))
         factored = start.learned_problem.factored
@@ -76,7 +77,7 @@ class Search(nn.Module):
         self._decoder = cast(LayeredDecoder, decoder)
 
     def _values(self) -> Array:
-        return self.scalars.detach().cpu().numpy()
+        return self.pace * self.scalars.detach().cpu().numpy()
 
     def weights(self) -> LayerWeights:
         return _changed(self._start, self._roles, self._values())

@@ -61,7 +61,7 @@ class Selection(Callback):
         if not self.standings:
             self._validate(trainer, training)
             return
-        self._scores(trainer, training, course.start)
+        self._scores(trainer, training, course.first())
         if len(course.presets) > 1:
             self._best = read_trained(self.out / BEST)
 

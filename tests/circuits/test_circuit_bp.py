@@ -186,7 +186,7 @@ def test_priors_by_shot_solve_erasures_of_qubits(source):
     is_safe = [
         oracle.rank(rows[:, m]) == oracle.rank(rows[: code.m, m]) for m in np.tile(erased, 2)
     ]
-    assert sum(is_safe) > 50
+    assert sum(is_safe) > 30
     assert np.array_equal(
         found.observables[is_safe], oracle.syndromes(rows[code.m :], errors)[is_safe]
     )

@@ -234,6 +234,17 @@ def test_a_users_non_css_code_is_tuned_unaided(cli):
     assert 0.04 < trained.history.validation["fer"][1] < 0.2
 
 
+def test_a_users_two_block_code_gains_a_third_over_plain_bp4(cli):
+    code = nbp.load_code("gb_a4", ell=35, a=[0, 15, 16, 18], b=[0, 1, 24, 27])
+    sp.save_npz("mine.npz", code.symplectic)
+    job = ["recipe.steps=1", "recipe.batch=16", "validation.shots=100", "trainer.threads=1"]
+    assert "relay legs" in cli("train", "code=mine.npz", *job, "recipe.epsilon0=0.1", "out=run").out
+    plain = fer(nbp.make_decoder("bp4", code, p=0.06), 0.06, 6000)  # 0.055 ± 0.003
+    assert fer(nbp.load_decoder("run"), 0.06, 6000) < 0.67 * plain
+    cli("train", "init=run", *job, "out=more")
+    assert np.array_equal(*(read_trained(run).weights.memory[32:] for run in ("run", "more")))
+
+
 def test_tune_finds_the_papers_region(cli):
     text = cli(
         "tune", "code=toric_L6", "epsilon0=[0.05,0.35,0.48]", "w_r=[0.1]", "shots=3000", "out=t"
