@@ -188,7 +188,8 @@ class Searches:
 
     def agreeing(self, iterations: Array) -> Array:
         """The longer the first pass took, the less it is trusted."""
-        return np.clip(2 * iterations if self._is_dense else iterations // 2 + 1, 3, MOST_AGREEING)
+        wanted = 2 * iterations if self._is_dense else iterations // 2 + 1
+        return np.asarray(np.clip(wanted, 3, MOST_AGREEING))
 
     def _state(self) -> rough_bp4.State:
         graph = self._tanner

@@ -65,7 +65,7 @@ class OneShot:
         slot_of[port_rows[port_row[order]] + rank, lane[order]] = slot[order]
 
         parts = [
-            [len(measured), qubit_groups],
+            np.array([len(measured), qubit_groups]),
             np.cumsum([0, *(len(edges) for _, edges in groups)]),
             np.concatenate([checks for checks, _ in groups]),
             np.append(port, LANES * ports)[edge_of].ravel(),

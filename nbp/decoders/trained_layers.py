@@ -85,6 +85,10 @@ def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None
             stacklevel=2,
         )
         return None
+    if np.allclose(
+        new.chances(problem.port_priors), old.chances(trained.priors), rtol=1e-4, atol=0
+    ):
+        return None  # It is the exported model, which has them already.
     change = logit(old.chances(trained.priors)) - logit(old.chances(trained.problem.port_priors))
     chances = expit(logit(new.chances(problem.port_priors)) + change)
     return new.shared_out(chances, problem.port_priors)

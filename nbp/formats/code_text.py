@@ -21,7 +21,7 @@ _JULIA = re.compile(
 _LIKE_DATA = re.compile(
     r"(?<![A-Za-z])(?:[IXYZ_]{2,}|[ixyz_]{4,}|(?:[IXYZ][\s,;*]+){2}[IXYZ])(?![A-Za-z])"
     r"|(?<![\w.])(?:[01]{4,}|(?:[01](?:\.0*)?[\s,;|]+){2}[01])(?![\w.])"
-    r"|[XYZ]_?\d+\s*\*|[\[({]\s*[\[({]|\[\s*(?:[01]\b|[\"']|$)|(?i:(?:true|false)\W+(?:true|false))"
+    r"|[XYZ]_?\d+\W*[XYZ]_?\d|[\[({]\s*[\[({]|\[\s*(?:[01]\b|[\"']|$)|(?i:(?:true|false)\W+(?:true|false))"
 )
 _ASSIGNMENT = re.compile(r"\s*[\"']?[\w.]+[\"']?\s*(?::=|=|<-|:)\s*(?:[\w.]*[\[({].*)?$")
 _SIZE = re.compile(r"\s*([nk])\s*[=:]\s*(\d{1,9})[\s;,]*")
@@ -46,6 +46,7 @@ def _is_title(line: Line) -> bool:
         return False
     is_words = re.search(r"[A-Za-z]{2}", line.raw) and "=" not in line.raw
     rest = _PARAMETERS.sub("", line.raw) if is_words else line.raw
+    rest = re.sub(r"\bXZZX (?=[a-z ]*code)", "", rest)  # A family's name.
     opens_bracket = sum(map(rest.count, "[({")) != sum(map(rest.count, "])}"))
     if opens_bracket or re.search(r"[=:]\s*[\w.]*[\[{]|=\s*[\w.]*\(", rest):
         return False
@@ -143,7 +144,7 @@ def read(path: Path, ending: str) -> Contents:
     if may_be_json and (value := nested.parse_json(_whole_text(path))) is not None:
         return named.of_value(value)
     titles, lines = _skip_titles(text.lines(path))
-    sizes = dict(match.groups() for title in titles if (match := _SIZE.fullmatch(title.raw)))
+    sizes = {match[1]: match[2] for title in titles if (match := _SIZE.fullmatch(title.raw))}
     start = list(islice(lines, 2))
     has_brackets = set(start[0].raw) & set("[]({}")
     if has_brackets and ending != ".alist":

@@ -62,14 +62,29 @@ def _checks_on(line: Line, is_alone: bool) -> list[str]:
     raise _two_readings(line, len(words))
 
 
+def _goes_on(line: Line) -> bool:
+    """Whether the line is plainly part of a list, and no row of a table."""
+    return (
+        line.raw.strip().endswith((",", ";")) or line.raw.strip().startswith(",") or "*" in line.raw
+    )
+
+
 def read_paulis(lines: Iterable[Line]) -> Matrix:
     given = [_unlabelled(line) for line in lines]
+    by_cells = [
+        line for line in given if " " in line.text and max(map(len, line.text.split())) == 1
+    ]
+    is_signed = any(re.search("[-+]", line.text) for line in by_cells)
+    if len({_margins(line, "I")[0] for line in by_cells}) > 1 and not is_signed:
+        raise InputError("its rows are not aligned, as if a cell is empty; write I for no entry")
     checks = []
     places = []
     for line in given:
         if re.search(r"\.\.\.|…", line.raw):
             raise InputError(f"line {line.number}: {rows.CUT_SHORT}")
         found = _checks_on(line, len(given) == 1)
+        if len(found) > 1 and len(given) > 1 and not any(map(_goes_on, given)):
+            raise _two_readings(line, len(found))
         checks += found
         places += [f"line {line.number}"] * len(found)
     return rows.of_paulis(checks, places)
@@ -84,7 +99,7 @@ class _Row(NamedTuple):
 def _values(line: Line) -> Array:
     if line.text.isdigit() and line.text.isascii():
         return rows.bits_of(line.text)
-    words = line.text.split()
+    words = line.text.split() or [line.raw]
     if len(words) * 2 - 1 > len(line.text) or max(map(len, words)) == 1 and line.numeric:
         return line.numbers()
     if any(map(BITS.fullmatch, words[1:])) and all(not word.strip("01") for word in words):
@@ -105,6 +120,8 @@ def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
         pieces = re.split("[,;]" if is_strings else ";", line.raw)
         groups = [part for piece in pieces if (part := Line.of(line.number, piece)).text]
         is_cell = [" " not in group.text and not BITS.fullmatch(group.text) for group in groups]
+        if not any(is_cell) and len(groups) > 1 and not is_alone:
+            raise _two_readings(line, len(groups))
         if not any(is_cell):
             parts = groups
         elif any(" " in group.text for group in groups):
@@ -118,7 +135,7 @@ def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
         yield _Row(part, values, bar if len(values) > 2 else None)
 
 
-def _margins(line: Line) -> tuple[int, int]:
+def _margins(line: Line, blank: str = "0") -> tuple[int, int]:
     """The empty cells before and after a row, which must have none in between."""
     separator = next((mark for mark in ";,\t" if mark in line.raw), None)
     if separator is None:
@@ -128,7 +145,7 @@ def _margins(line: Line) -> tuple[int, int]:
         return 0, 0
     filled = np.flatnonzero([bool(cell.strip()) for cell in cells])
     if filled[-1] - filled[0] >= len(filled):
-        raise InputError(f"line {line.number}: a cell is empty; write 0 for no entry")
+        raise InputError(f"line {line.number}: a cell is empty; write {blank} for no entry")
     return int(filled[0]), len(cells) - 1 - int(filled[-1])
 
 
@@ -162,7 +179,11 @@ def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
         margins = _margins(row.line)
         width = len(table[0]) if table else len(row.values)
         if len(row.values) != width or (is_numbered and width - len(titles) not in (0, 1)):
-            blank = "; a cell is empty, so write 0 for no entry" if any(margins) else ""
+            blank = (
+                "; a cell is empty, so write 0 for no entry"
+                if any(margins + _margins(first.line))
+                else ""
+            )
             raise InputError(
                 f"{place}: expected {width if table else len(titles)} entries like line "
                 f"{first.line.number}, got {len(row.values)} (a ragged or cut-off row){blank}"

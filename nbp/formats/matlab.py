@@ -21,7 +21,7 @@ MARKS = (b"IM", b"MI")  # Of the byte order, at the end of the header.
 
 def _matrix(value: Any, n: int | None) -> Matrix:
     if sp.issparse(value):
-        require_size(*value.shape, value.nnz)
+        require_size(value.shape[0], value.shape[1], value.nnz)
         if value.format == "csc":
             value.check_format(full_check=True)
     elif value.dtype == object and all(np.size(cell) == 1 for cell in value.flat):
@@ -40,7 +40,7 @@ def _variables(path: Path) -> dict[str, Any]:
                 require_size(*shape)
         file.seek(0)
         loaded = scipy.io.loadmat(file)
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, value in loaded.items():
         if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
             variables |= {f"{name}.{field}": value[field].item() for field in value.dtype.names}

@@ -7,7 +7,7 @@ subtracts nothing, so float32 does not saturate at |μ| = 17.
 """
 
 from nbp.jit import inline
-from nbp.kernels.elementary import TINY, decay, log_ratio, magnitude, times_sign
+from nbp.kernels.elementary import TINY, decay, log_ratio, magnitude, sign_product, times_sign
 from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic
 from nbp.kernels.simd import (
     Lanes,
@@ -105,6 +105,6 @@ def answer(
     """The backward sweep: this edge's signed message, and the pair extended by its input."""
     row = ROWS_AN_EDGE * place
     a, b = join(rule, load(node, row + 2), load(node, row + 3), c, d)
-    message = times_sign(outgoing(rule, how, a, b), times_sign(sign, load(node, row)))
+    message = times_sign(outgoing(rule, how, a, b), sign_product(sign, load(node, row)))
     c, d = accumulate(rule, c, d, load(node, row + 1))
     return message, c, d

@@ -26,6 +26,12 @@ def times_sign(x: Lanes, sign: Lanes) -> Lanes:
 
 
 @inline
+def sign_product(a: Lanes, b: Lanes) -> Lanes:
+    """Its sign is that of a · b. Its other bits mean nothing, which saves masking them."""
+    return from_bits(bits_of(a) ^ bits_of(b))
+
+
+@inline
 def decay(x: Lanes) -> Lanes:
     """exp(-min(x, LIMIT)) for x ≥ 0."""
     power = minimum(x, LIMIT) * (-1 / LN2)

@@ -7,7 +7,7 @@ import numpy as np
 from nbp.jit import inline
 from nbp.kernels import lanes
 from nbp.kernels.check_node import answer, neutral, receive, rescaled
-from nbp.kernels.elementary import magnitude, times_sign
+from nbp.kernels.elementary import magnitude, sign_product, times_sign
 from nbp.kernels.layout import DELTA_RULE, MIN_SUM, SUM_PRODUCT, Arithmetic, Block, Scratch, Wiring
 from nbp.kernels.simd import Lanes, item, load, maximum, multiply_add, store
 from nbp.kernels.variable_node import gathered, of_width, prior_of, summarise
@@ -63,7 +63,7 @@ def _update_check(
         edge = first + place
         own = load(sweep.old, edge) * item(weight, 4 * edge + ECHO)
         mu = (load(scratch.llr, item(sweep.port, edge)) - own) * item(weight, 4 * edge + VARIABLE)
-        sign = times_sign(sign, mu)
+        sign = sign_product(sign, mu)
         a, b = receive(rule, how, scratch.node, place, mu, a, b)
         a, b = rescaled(rule, size, a, b)
     a, b = neutral(rule)

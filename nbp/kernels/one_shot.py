@@ -8,7 +8,7 @@ import numpy as np
 
 from nbp.jit import inline, kernel
 from nbp.kernels.check_node import answer, neutral, receive, rescaled
-from nbp.kernels.elementary import times_sign
+from nbp.kernels.elementary import sign_product
 from nbp.kernels.flooding import CHECK, DAMPING, ECHO, VARIABLE
 from nbp.kernels.layout import SUM_PRODUCT, Arithmetic, Wiring
 from nbp.kernels.simd import LANES, gather, lane_bits, load, minimum, multiply_add, splat, store
@@ -42,7 +42,7 @@ def _update_checks(
             row = first + place
             own = load(message, row) * load(weight, 4 * row + ECHO)
             mu = (gather(llr, port_of, row) - own) * load(weight, 4 * row + VARIABLE)
-            sign = times_sign(sign, mu)
+            sign = sign_product(sign, mu)
             a, b = receive(SUM_PRODUCT, exact, node, place, mu, a, b)
             a, b = rescaled(SUM_PRODUCT, size, a, b)
         a, b = neutral(SUM_PRODUCT)
@@ -92,7 +92,7 @@ def run(
     slot_of = index[index[SLOT_OF] :]
     source_start = index[index[SOURCE_START] : index[SOURCE_START + 1]]
     source = index[index[SOURCE] :]
-    groups = np.int64(sizes[VARIABLE_GROUPS])
+    groups = int(np.int64(sizes[VARIABLE_GROUPS]))
     ports = WIDTH * groups
     # Lanes that are padding point at the row after `llr`, and at that after `message`.
     own_prior, belief, total = work[:ports], work[ports : 2 * ports], work[2 * ports : 3 * ports]
@@ -147,9 +147,9 @@ def run(
         count += 1
 
     for variable in range(qubits):
-        symbol = np.int32(total[variable // LANES, variable % LANES])
-        bits[variable] = symbol & 1
-        bits[qubits + variable] = symbol >> 1
+        choice = np.int32(total[variable // LANES, variable % LANES])
+        bits[variable] = choice & 1
+        bits[qubits + variable] = choice >> 1
     for variable in range(len(beliefs)):
         for symbol in range(WIDTH):
             beliefs[variable, symbol] = belief[

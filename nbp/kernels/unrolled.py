@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nbp.jit import inline, kernel, routine
+from nbp.kernels.backward import is_at, none_below, restrain, with_size
 from nbp.kernels.check_node import MIN_SUM_LIMIT, ROWS_AN_EDGE, accumulate, join, neutral, receive
 from nbp.kernels.elementary import LIMIT, TINY, decay, log_ratio, magnitude, times_sign
 from nbp.kernels.flooding import (
@@ -29,7 +30,6 @@ from nbp.kernels.simd import (
     lane_sum,
     load,
     maximum,
-    minimum,
     splat,
     store,
     where,
@@ -236,10 +236,7 @@ def _back_through_minima(
         first = wiring.check_start[check]
         stop = wiring.check_start[check + 1]
         sign = load(tape.sign, check)
-        least = splat(MIN_SUM_LIMIT)
-        second = least
-        least_edge = splat(-1.0)
-        second_edge = least_edge
+        known = none_below(MIN_SUM_LIMIT)
         for edge in range(first, stop):
             echo = load(tape.message[t], edge) * weight[edge, ECHO]
             extrinsic = load(tape.llr[t], wiring.edge_port[edge]) - echo
@@ -247,16 +244,12 @@ def _back_through_minima(
             store(node, 3 * (edge - first), extrinsic)
             store(node, 3 * (edge - first) + 1, mu)
             sign = times_sign(sign, mu)
-            size = magnitude(mu)
-            second_edge = where(size < second, edge - first, second_edge)
-            second_edge = where(size < least, least_edge, second_edge)
-            least_edge = where(size < least, edge - first, least_edge)
-            second = minimum(second, maximum(least, size))
-            least = minimum(least, size)
+            known = with_size(known, magnitude(mu), edge - first)
+        least, second, least_place, second_place = known
         by_least = splat(0.0)
         by_second = splat(0.0)
         for edge in range(first, stop):
-            is_least = magnitude(least_edge - (edge - first)) < 0.5
+            is_least = is_at(least_place, edge - first)
             others = times_sign(sign, load(node, 3 * (edge - first) + 1))
             output = shrunk(
                 times_sign(where(is_least, second, least), others), weights.offset[t, edge]
@@ -271,8 +264,8 @@ def _back_through_minima(
             by_least += where(is_least, 0.0, pull)
         for edge in range(first, stop):
             row = 3 * (edge - first)
-            pull = where(magnitude(second_edge - (edge - first)) < 0.5, by_second, 0.0)
-            pull = where(magnitude(least_edge - (edge - first)) < 0.5, by_least, pull)
+            pull = where(is_at(second_place, edge - first), by_second, 0.0)
+            pull = where(is_at(least_place, edge - first), by_least, pull)
             by_mu = times_sign(pull, load(node, row + 1))
             by_llr = by_mu * weight[edge, VARIABLE]
             before = load(tape.message[t], edge)
@@ -299,21 +292,6 @@ def _back_through_loss(rows: Rows, upstream: Lanes, llr: Array, tape: Tape) -> N
         store(tape.by_llr, port, load(tape.by_llr, port) + load(tape.total, port) * slope)
 
 
-@inline
-def _restrain(tape: Tape, limit: float) -> None:
-    """Scale each shot's gradient down to an L1 norm, by λ, of `limit`.
-
-    BP is chaotic on some hard shots, and without this one of them drowns the whole batch.
-    """
-    norm = splat(0.0)
-    for port in range(len(tape.by_llr)):
-        norm += magnitude(load(tape.by_llr, port))
-    scale = limit / maximum(norm, limit)
-    for rows in (tape.by_llr, tape.by_belief, tape.by_message):
-        for row in range(len(rows)):
-            store(rows, row, load(rows, row) * scale)
-
-
 @kernel
 def backward(
     wiring: Wiring,
@@ -338,7 +316,7 @@ def backward(
             if np.any(upstream[block, t - 1]):
                 _back_through_loss(rows, load(upstream[block], t - 1), tape.llr[t], tape)
             if limit:
-                _restrain(tape, limit)
+                restrain((tape.by_llr, tape.by_belief, tape.by_message), limit)
             _back_through_qubits(wiring, weights, t, tape, gradient)
             if weights.offset.shape[1]:
                 _back_through_minima(wiring, weights, t - 1, tape, gradient)

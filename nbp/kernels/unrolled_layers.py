@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nbp.jit import inline, kernel, routine
+from nbp.kernels.backward import is_at, none_below, restrain, with_size
 from nbp.kernels.elementary import magnitude, times_sign
 from nbp.kernels.min_sum import BIAS_LIMIT, CHECK, OFFSET, UNIT, VARIABLE
 from nbp.kernels.simd import (
@@ -62,24 +63,12 @@ def _two_least(
     net: Network, weight: Array, mu: Array, first: int, stop: int, sign: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """A check's two least weighted sizes, their places in it, and the product of its signs."""
-    least = splat(net.limit)
-    second = least
-    least_place = splat(-1.0)
-    second_place = least_place
+    known = none_below(net.limit)
     for edge in range(first, stop):
         size = magnitude(load(mu, edge)) * item(weight, item(net.edge_row, edge) + VARIABLE)
         sign = times_sign(sign, load(mu, edge))
-        second_place = where(size < second, edge - first, second_place)
-        second_place = where(size < least, least_place, second_place)
-        least_place = where(size < least, edge - first, least_place)
-        second = minimum(second, maximum(least, size))
-        least = minimum(least, size)
-    return least, second, least_place, second_place, sign
-
-
-@inline
-def _is_at(places: Lanes, place: int) -> Lanes:
-    return magnitude(places - place) < 0.5
+        known = with_size(known, size, edge - first)
+    return known[0], known[1], known[2], known[3], sign
 
 
 @routine
@@ -102,7 +91,7 @@ def _iterate(net: Network, weights: Parameters, signs: Array, t: int, tape: Tape
         least, second, place, _, sign = _two_least(net, weight, mu, first, stop, load(signs, check))
         for edge in range(first, stop):
             row = item(net.edge_row, edge)
-            other = where(_is_at(place, edge - first), second, least)
+            other = where(is_at(place, edge - first), second, least)
             size = other * item(weight, row + CHECK) - item(weight, row + OFFSET)
             size = minimum(maximum(size, 0.0), net.limit)
             message = times_sign(size, times_sign(sign, load(mu, edge)))
@@ -143,7 +132,7 @@ def _back_through_checks(
         by_second = splat(0.0)
         for edge in range(first, stop):
             row = item(net.edge_row, edge)
-            is_least = _is_at(least_place, edge - first)
+            is_least = is_at(least_place, edge - first)
             other = where(is_least, second, least)
             size = other * item(weight, row + CHECK) - item(weight, row + OFFSET)
             pull = load(tape.belief, item(net.edge_variable, edge)) + load(tape.message, edge)
@@ -157,8 +146,8 @@ def _back_through_checks(
         for edge in range(first, stop):
             row = item(net.edge_row, edge) + VARIABLE
             variable = item(net.edge_variable, edge)
-            pull = where(_is_at(second_place, edge - first), by_second, 0.0)
-            pull = where(_is_at(least_place, edge - first), by_least, pull)
+            pull = where(is_at(second_place, edge - first), by_second, 0.0)
+            pull = where(is_at(least_place, edge - first), by_least, pull)
             store(by_weight, row, load(by_weight, row) + pull * magnitude(load(mu, edge)))
             by_mu = times_sign(pull * item(weight, row), load(mu, edge))
             by_mu += load(tape.belief, variable)
@@ -177,18 +166,6 @@ def _back_through_biases(weight: Array, before: Array, tape: Tape, by_weight: Ar
         add_totals(by_weight, variable, by_bias, by_bias * belief, nothing, nothing)
         store(tape.bias, variable, 0.0 - by_belief)
         store(tape.belief, variable, by_belief + by_bias * item(weight, 4 * variable + MEMORY))
-
-
-@routine
-def _restrain(tape: Tape, limit: float) -> None:
-    """Scale each shot's gradient down to an L1 norm, by Γ, of `limit`."""
-    norm = splat(0.0)
-    for variable in range(len(tape.belief)):
-        norm += magnitude(load(tape.belief, variable))
-    scale = limit / maximum(norm, limit)
-    for rows in (tape.belief, tape.bias, tape.message):
-        for row in range(len(rows)):
-            store(rows, row, load(rows, row) * scale)
 
 
 @kernel
@@ -213,7 +190,7 @@ def backward(
                 pull = load(upstream[block, t], place)
                 store(tape.belief, variable, load(tape.belief, variable) + pull)
             if limit:
-                _restrain(tape, limit)
+                restrain((tape.belief, tape.bias, tape.message), limit)
             _back_through_checks(net, weights.edge[t], signs[block], tape.mu[t], tape, by_edge[t])
             _back_through_biases(weights.variable[t], tape.before[t], tape, by_variable[t])
     return by_edge, by_variable

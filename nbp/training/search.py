@@ -77,7 +77,7 @@ class Search(nn.Module):
         self._decoder = cast(LayeredDecoder, decoder)
 
     def _values(self) -> Array:
-        return self.pace * self.scalars.detach().cpu().numpy()
+        return np.asarray(self.pace * self.scalars.detach().cpu().numpy())
 
     def weights(self) -> LayerWeights:
         return _changed(self._start, self._roles, self._values())

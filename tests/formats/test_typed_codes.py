@@ -139,6 +139,8 @@ def test_spellings_of_a_whole_code(tmp_path, content):
     [
         ("XXXX ZZZZ", "one check in 2 parts, or 2 checks"),
         ("1111 0000\n0000 1111", "one check in 2 parts, or 2 checks"),
+        ("1111;0000\n0000;1111", "one check in 2 parts, or 2 checks"),
+        ("XX,XX\nZZ,ZZ", "one check in 2 parts, or 2 checks"),
         ("[1, 1, 1, 1,\n 0, 0, 0, 0]", "2 rows if line breaks end rows, and 1 if"),
         ("[1 1\n 1 1; 0 0\n 1 1]", "4 rows if line breaks end rows, and 2 if"),
         ("X1*X2*X3*X4\nZ1*Z2*Z3*Z4", "from 1, for 4 qubits, or from 0, for 5"),
@@ -146,6 +148,9 @@ def test_spellings_of_a_whole_code(tmp_path, content):
         ("checks 1 1 1 1\n0 0 1 1", "may be a title, or may hold a check"),
         ('{"x": [[1, 1]], "z": [[1, 1]]}', "or the two halves"),
         ("1\t\t1\t1\n\t1\t1\t1", "a cell is empty"),
+        ("X,Z,Z,X,\n,X,Z,Z,X", "write I for no entry"),
+        ("X,,X\nZ,,Z", "write I for no entry"),
+        ("checks X0 X1\nZ0 Z1", "may be a title, or may hold a check"),
         ("1,1,,\n,,1,1", "a cell is empty"),
         ("1 1    \n    1 1", "a cell is empty"),
         ("[[1, , 1, 1]]", "a cell is empty"),

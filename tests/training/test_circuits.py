@@ -109,6 +109,8 @@ def test_recorded_shots_teach_the_priors(cli):
     events, flips = shots_of(device, 20_000)
     untrained = mistakes(nbp.make_decoder("circuit_bp", guess), events, flips).sum()
     assert mistakes(nbp.load_decoder("run"), events, flips).sum() < 0.9 * untrained  # ± 0.03
+    same = (nbp.load_decoder("run", model=model).predict(events).gap for model in (guess, learned))
+    assert np.array_equal(*same)
     assert (
         mistakes(nbp.make_decoder("mwpm", learned), events, flips).sum()
         < mistakes(nbp.make_decoder("mwpm", guess), events, flips).sum()
