@@ -9,7 +9,8 @@ import numpy as np
 
 from nbp.codes import symmetry
 from nbp.decoders.effort import USUAL, Effort
-from nbp.decoders.engine import Engine, Estimate, run_ranked
+from nbp.decoders.engine import Engine, Estimate, prior_for, run_ranked
+from nbp.decoders.osd import OSD
 from nbp.graph.merging import mixed
 from nbp.kernels import rough_bp4
 from nbp.kernels.parity import flipped_by
@@ -166,6 +167,8 @@ class Searches:
             matrix = first.graph.matrix[np.append(np.arange(graph.checks), graph.checks + rows)]
             graph = replace(graph, matrix=matrix, redundant=extra[rows])
         self.count = effort.members or (48 if self._is_dense else 64)
+        # On a small code OSD is cheap, and finds light answers that BP passes by.
+        self._osd = first if self._is_dense and isinstance(first, OSD) else None
         self._derived = graph.redundant.T.tocsr()
         self._tanner = graph
         symbol = graph.edge_symbol - 1
@@ -177,9 +180,9 @@ class Searches:
             qubit_key=(mixed(np.arange(graph.variables)) | 1).astype(np.int32),
         )
         self._plan = rough_bp4.Plan(
-            iterations=10 if self._is_dense else 12,
-            legs=effort.legs or (6 if self._is_dense else 30),
-            scale=0.9 if self._is_dense else 1.0,
+            iterations=4 if self._is_dense else 12,
+            legs=effort.legs or (3 if self._is_dense else 30),
+            scale=1.1 if self._is_dense else 1.0,
             centre=MEMORY_CENTRE,
             spread=MEMORY_SPREAD,
             seed=int(effort.seed) % 2**63,
@@ -211,7 +214,13 @@ class Searches:
         if self._is_dense:
             syndromes = np.hstack([syndromes, flipped_by(self._derived, syndromes)])
         tasks = rough_bp4.Tasks(syndromes, priors, questions.shot, questions.member)
-        found = Estimate.trivial(self._tanner, len(questions.shot))
-        out = rough_bp4.Output(found.symbols, found.converged, found.iterations)
+        shot = questions.shot
+        found = Estimate.trivial(self._tanner, len(shot), self._osd is not None)
+        beliefs = found.beliefs.reshape(-1, priors.shape[1])
+        out = rough_bp4.Output(found.symbols, found.converged, found.iterations, beliefs)
         rough_bp4.run(self._graph, self._plan, self._state(), tasks, out)
-        return found
+        if self._osd is None:
+            return found
+        return self._osd.finish(
+            found, questions.syndromes[shot], prior_for(questions.likelihood, shot)
+        )

@@ -37,7 +37,10 @@ class OSD(Ranking):
         beliefs: bool = False,
         likelihood: Array | None = None,
     ) -> Estimate:
-        found = self.base.run(syndromes, prior, beliefs=True)
+        return self.finish(self.base.run(syndromes, prior, beliefs=True), syndromes, likelihood)
+
+    def finish(self, found: Estimate, syndromes: Array, likelihood: Array | None) -> Estimate:
+        """Solve what any engine has left, from its beliefs."""
         shots = np.flatnonzero(~found.converged)
         if not len(shots):
             return found

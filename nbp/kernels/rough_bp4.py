@@ -80,6 +80,7 @@ class Output(NamedTuple):
     symbols: Array
     converged: Array
     iterations: Array
+    beliefs: Array  # (tasks, ports), or no rows if they are not wanted.
 
 
 @inline
@@ -229,4 +230,7 @@ def run(graph: Graph, plan: Plan, state: State, tasks: Tasks, out: Output) -> No
                     has_x = state.flipped[3 * qubit + 1, lane] < 0
                     out.symbols[task, qubit] = has_x + 2 * has_z
                 out.converged[task] = converged
+                if len(out.beliefs) and not converged:
+                    for port in range(len(state.belief)):
+                        out.beliefs[task, port] = state.belief[port, lane]
                 holds[lane] = FREE
