@@ -84,7 +84,7 @@ def from_strings(strings: Sequence[str], places: Sequence[str] | None = None) ->
         place = places[index] if places else f"row {index}"
         try:
             symbols = parse(str(text))
-        except ValueError as error:
+        except InputError as error:
             raise InputError(f"{place}: {error}") from None
         length = len(symbols) if index == 0 else length
         if len(symbols) != length:

@@ -19,7 +19,7 @@ def census(config: Settings) -> None:
         families = trapping_sets(code, "XZ".index(errors)).census(
             whole(config["largest"], "largest", 2)
         )
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"trapping-set analysis: {error}") from None
     print(f"{code}, {errors} errors")
     print(f"{'cycles':>19s}  {'end in':10s} {'sets':>5s}  growth")

@@ -73,7 +73,8 @@ def load_decoder(
             weights also have "one_pass", with no legs and no OSD.
         code: The code to decode. Weights for another one are refused, unless `transfer`.
         model: Another model for a circuit's weights: the same circuit at another p or length, or
-            with its errors in another order. An unrelated one is refused.
+            with its errors in another order. Unknown parts get untrained weights and a
+            warning, and a model that is plainly another is refused.
         transfer: Whether to move toric weights to the lattice of `code`.
         iterations: Of the first pass; by default as trained.
         **effort: Changes to the preset. On a code: `members`, `jitter`, `quick`, `agree`, `osd`,

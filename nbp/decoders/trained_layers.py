@@ -21,7 +21,8 @@ from nbp.problem import ModelProblem, Problem
 from nbp.trained import TrainedLayers
 from nbp.values import Array, Settings, no_effect, whole
 
-RELATED = 0.5  # The share of a model's edges that must have a class with weights.
+RELATED = 0.5  # Of its edges must be known, if a model has another number of observables.
+FEWEST_KINDS = 0.05  # The share of the trained classes that it must have.
 LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that the weights have settled.
 
 
@@ -94,6 +95,12 @@ def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None
     return new.shared_out(chances, problem.port_priors)
 
 
+def _without_classes(trained: TrainedLayers) -> TrainedLayers:
+    arrays = {name: values[:, :0] for name, values in trained.weight_arrays().items()}
+    none = trained.edge_keys[:0]
+    return replace(trained.with_weight_arrays(arrays), edge_keys=none, variable_keys=none)
+
+
 def for_model(trained: TrainedLayers, model: ErrorModel) -> TrainedLayers:
     """The weights moved to a model of like structure."""
     source = trained.problem.source
@@ -103,8 +110,11 @@ def for_model(trained: TrainedLayers, model: ErrorModel) -> TrainedLayers:
     factored = (ModelProblem(typical_part(model)) if needs_windows(model) else problem).factored
     classes = by_structure(factored)
     matched = np.isin(classes.edge_keys, trained.edge_keys)[classes.edges]
+    if np.isin(trained.edge_keys, classes.edge_keys).sum() < FEWEST_KINDS * len(trained.edge_keys):
+        matched[:] = False  # So few classes can agree by chance.
+        trained = _without_classes(trained)
     share = float(matched.mean()) if len(matched) else 0.0
-    if share < RELATED:
+    if share < RELATED and model.num_observables != source.num_observables:
         raise InputError(
             f"the checkpoint is for {source}, and {model} is not like it: "
             f"only {share:.0%} of its edges are of a kind that was trained"

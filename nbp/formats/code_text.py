@@ -25,6 +25,7 @@ _LIKE_DATA = re.compile(
 )
 _ASSIGNMENT = re.compile(r"\s*[\"']?[\w.]+[\"']?\s*(?::=|=|<-|:)\s*(?:[\w.]*[\[({].*)?$")
 _SIZE = re.compile(r"\s*([nk])\s*[=:]\s*(\d{1,9})[\s;,]*")
+_LOGICALS = re.compile(r"l_?[xz]|[xz]?[ _-]?logical[a-z _-]*", re.IGNORECASE)
 _HEADING = re.compile(r"[\s#%/*]*(?:name:)?\s*([A-Za-z_ -]+?)[\s:=*,;]*")
 
 
@@ -115,6 +116,11 @@ def _sections(path: Path) -> Contents | None:
         match = _HEADING.fullmatch(raw.strip()) if len(raw) < 60 else None
         if match and len(match[1]) > 1 and (side := named.side_of(match[1])):
             headings.append((number, side))
+        elif match and headings and ("name:" in raw or _LOGICALS.fullmatch(match[1])):
+            raise InputError(
+                f"line {number}: the rows under {match[1]!r} may be more checks, or something "
+                "else; keep only hx and hz in the file"
+            )
     if sorted(side for _, side in headings) != ["hx", "hz"]:
         return None
     (first, upper), (second, lower) = headings

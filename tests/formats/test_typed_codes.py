@@ -140,6 +140,7 @@ def test_spellings_of_a_whole_code(tmp_path, content):
         ("XXXX ZZZZ", "one check in 2 parts, or 2 checks"),
         ("1111 0000\n0000 1111", "one check in 2 parts, or 2 checks"),
         ("1111;0000\n0000;1111", "one check in 2 parts, or 2 checks"),
+        ("# hx\n1111\n# hz\n1111\n# lz\n1100", "keep only hx and hz"),
         ("XX,XX\nZZ,ZZ", "one check in 2 parts, or 2 checks"),
         ("[1, 1, 1, 1,\n 0, 0, 0, 0]", "2 rows if line breaks end rows, and 1 if"),
         ("[1 1\n 1 1; 0 0\n 1 1]", "4 rows if line breaks end rows, and 2 if"),

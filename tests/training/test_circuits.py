@@ -142,6 +142,12 @@ def test_weights_move_to_another_rate_length_and_order():
 def test_weights_do_not_move_silently_to_another_kind_of_model():
     with pytest.raises(nbp.InputError, match="is not like it"):
         nbp.load_decoder("surface_d5_circuit", model=circuit_named("bb_72", rounds=2))
+    model = circuit_named("repetition")
+    with pytest.warns(UserWarning, match="118 of the 118 edges"):
+        moved = nbp.load_decoder("surface_d5_circuit", model=model)
+    events, _ = shots_of(model, 200)
+    untrained = nbp.make_decoder("circuit_bp", model)
+    assert np.array_equal(moved.predict(events).gap, untrained.predict(events).gap)
     with pytest.warns(UserWarning, match="get untrained weights"):
         nbp.load_decoder("surface_d5_circuit", model=circuit_named("surface_d5", basis="X"))
 
