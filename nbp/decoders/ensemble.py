@@ -19,6 +19,8 @@ from nbp.values import Array
 EXPANSIONS = 24  # Errors of a class whose neighbours are summed too.
 WINDOW = 2.2  # How far above a class's lightest error, in errors, a neighbour may lie.
 UNDISPUTED = 20.0  # The gap, in nats, of a shot with no other class in sight.
+OFTEN = 5  # Finds of the lightest answer, after which a lighter one is unlikely.
+GROWTH = 3  # Of the members that a shot may have, while it has had fewer such finds.
 SMALL = 26  # Qubits and logicals. Up to here every shot goes to every member, as that is cheap.
 
 
@@ -121,21 +123,26 @@ class Ensemble(Ranking):
             agree[:] = min(self.effort.agree or members, members)
         tally = vote.new_tally(len(syndromes))
         ballots = [self._ballots(asked, found.converged[asked], found.symbols[asked])]
+        cost = self._cost if likelihood is None else costs(likelihood)
+        limit = members if self._is_small else self._members.first_count
+        allowed = np.maximum(agree, limit)
         while True:
             shots, classes, _ = ballots[-1]
-            shot, member = vote.next_round(*tally, shots, classes, asked, agree, members)
-            if not len(shot):
-                break
-            later = self._members.ask(Questions(syndromes, prior, likelihood, shot, member))
-            np.add.at(found.iterations, shot, later.iterations)
-            ballots.append(self._ballots(shot, later.converged, later.symbols))
-        # A converged first answer that nobody disputes stands.
-        is_open = tally.disputed | ~found.converged
-        if is_open.any():
+            shot, member = vote.next_round(*tally, shots, classes, asked, agree, allowed)
+            if len(shot):
+                later = self._members.ask(Questions(syndromes, prior, likelihood, shot, member))
+                np.add.at(found.iterations, shot, later.iterations)
+                ballots.append(self._ballots(shot, later.converged, later.symbols))
+                continue
             cast = _Ballots(*map(np.concatenate, zip(*ballots, strict=True)))
-            self._elect(
-                found, cast, is_open, self._cost if likelihood is None else costs(likelihood)
-            )
+            if limit == members:
+                break
+            limit = min(GROWTH * limit, members)
+            asked = asked[vote.lightest_found(cost, *cast, len(syndromes))[asked] < OFTEN]
+            allowed[asked] = np.maximum(allowed[asked], limit)
+            ballots.append(_Ballots(*(part[:0] for part in cast)))  # None is counted twice.
+        # A converged first answer that nobody disputes stands.
+        self._elect(found, cast, tally.disputed | ~found.converged, cost)
         return found
 
 

@@ -39,6 +39,7 @@ class Questions(NamedTuple):
 
 class Members(Protocol):
     count: int  # With the first pass.
+    first_count: int  # After so many, a shot whose lightest answer keeps coming up is done.
 
     def agreeing(self, iterations: Array) -> Array:
         """The votes that settle each shot, given the iterations of its first pass."""
@@ -87,6 +88,7 @@ class Passes:
     ) -> None:
         self._engines = engines
         self.count = effort.members or max(int(USUAL["members"]), len(engines))
+        self.first_count = self.count
         jitter = USUAL["jitter"] if effort.jitter is None else effort.jitter
         count, width = engines[0].prior.shape
         checks = problem.bit_detectors.T.tocsr()
@@ -166,7 +168,8 @@ class Searches:
             rows = np.argsort(mixed(np.arange(extra.shape[0])))[: 2 * graph.checks]
             matrix = first.graph.matrix[np.append(np.arange(graph.checks), graph.checks + rows)]
             graph = replace(graph, matrix=matrix, redundant=extra[rows])
-        self.count = effort.members or (48 if self._is_dense else 64)
+        self.count = effort.members or (128 if self._is_dense else 64)
+        self.first_count = min(self.count, 16) if self._is_dense else self.count
         # On a small code OSD is cheap, and finds light answers that BP passes by.
         self._osd = first if self._is_dense and isinstance(first, OSD) else None
         self._derived = graph.redundant.T.tocsr()

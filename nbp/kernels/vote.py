@@ -41,22 +41,22 @@ def next_round(
     classes: Array,
     asked: Array,
     agree: Array,
-    members: int,
+    allowed: Array,
 ) -> tuple[Array, Array]:
     """Count new votes, and list the shots and members to ask next.
 
-    A disputed shot gets all that are left, and another as many as it needs for `agree` votes.
+    A disputed shot gets all that it is `allowed`, and another what it needs for `agree` votes.
     """
     for ballot, shot in enumerate(voters):
         disputed[shot] |= votes[shot] > 0 and leader[shot] != classes[ballot]
         leader[shot] = classes[ballot]
         votes[shot] += 1
-    shots = np.empty(len(asked) * members, np.int64)
+    shots = np.empty(allowed[asked].sum(), np.int64)
     numbers = np.empty_like(shots)
     count = 0
     for shot in asked:
-        wanted = members if disputed[shot] else heard[shot] + agree[shot] - votes[shot]
-        while heard[shot] < min(wanted, members):
+        wanted = allowed[shot] if disputed[shot] else heard[shot] + agree[shot] - votes[shot]
+        while heard[shot] < min(wanted, allowed[shot]):
             shots[count] = shot
             numbers[count] = heard[shot]
             heard[shot] += 1
@@ -95,6 +95,25 @@ def flag_implausible(
                     most = max(most, explained)
                 bound += 1 / most
         flags[shot] = bound <= radius + 1e-9
+
+
+@kernel
+def lightest_found(costs: Array, shots: Array, classes: Array, symbols: Array, count: int) -> Array:
+    """For each of `count` shots: the ballots that match its lightest in cost and in class."""
+    lowest = np.full(count, np.inf)
+    leader = np.zeros(count, np.uint64)
+    times = np.zeros(count, np.int64)
+    for ballot, shot in enumerate(shots):
+        cost = costs[shot if len(costs) > 1 else 0]
+        total = 0.0
+        for variable in range(symbols.shape[1]):
+            total += cost[variable, symbols[ballot, variable]]
+        if total < lowest[shot] - 1e-6:
+            lowest[shot] = total
+            leader[shot] = classes[ballot]
+            times[shot] = 0
+        times[shot] += total < lowest[shot] + 1e-6 and classes[ballot] == leader[shot]
+    return times
 
 
 @kernel
