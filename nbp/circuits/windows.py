@@ -210,13 +210,19 @@ class Timeline:
             start += step
 
     def _moved(self, cut: _Cut, parts: Sparse, size: int) -> Sparse:
-        """A run's parts in a window's columns. One that is cut short keeps no observable."""
+        """A run's parts in a window's columns.
+
+        One that is cut short keeps no observable. If it had one, and has several detectors left,
+        it is left out: it might be no union of two others now, and would spoil the factoring.
+        """
         entries = parts.tocoo()
         is_detector = entries.col < cut.run.detectors
         column = entries.col + np.where(is_detector, cut.offset, size - cut.run.detectors)
         is_beyond = is_detector & (column >= size)
         is_short = np.isin(entries.row, entries.row[is_beyond])
         kept = np.where(is_detector, ~is_beyond & (column >= 0), ~is_short)
+        left = np.bincount(entries.row[kept], minlength=parts.shape[0])[entries.row]
+        kept &= ~(np.isin(entries.row, entries.row[is_short & ~is_detector]) & (left > 1))
         where = entries.row[kept], column[kept]
         return sp.csr_matrix((entries.data[kept], where), (parts.shape[0], size + self.observables))
 

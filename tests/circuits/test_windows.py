@@ -2,12 +2,14 @@
 
 import pickle
 import tracemalloc
+from itertools import islice
 
 import numpy as np
 import pytest
 
 import nbp
 from nbp.circuits import windows
+from nbp.problem import ModelProblem
 from tests.models import circuit_named, flips_of, mistakes, shots_of
 
 
@@ -52,6 +54,14 @@ def test_windows_fail_about_as_often_as_the_whole_record(all_are_long, flat):
             found.observables[shot],
             found.iterations[shot],
         )
+
+
+@pytest.mark.parametrize("name", ["surface_d5", "bb_72"])
+def test_a_window_factors_like_its_model(name):
+    timeline = windows.timeline_of(nbp.load_circuit(name, rounds=1000))
+    for window in islice(timeline.windows(*timeline.sizes(2, 2)), 2):
+        factored = ModelProblem(timeline.contents(window.shape).model(name)).factored
+        assert len(set(factored.side)) == 2
 
 
 def test_priors_by_shot_reach_the_right_window(all_are_long):
