@@ -1,6 +1,6 @@
 """The failure tables of docs/circuits.md. Name circuits as arguments to run only those.
 
-All but surface_d5 are other projects' files, which it looks for in ../shared/samples.
+All but the named ones are other projects' files, which it looks for in ../shared/samples.
 """
 
 import sys
@@ -19,10 +19,12 @@ CIRCUITS = {
     "surface_d5": (200_000, "surface_d5_circuit", MATCHING | {"belief_matching": 10_000}),
     "surface_d7_si1000_0.002": (120_000, "surface_d5_circuit", MATCHING),
     "colour_d5_si1000_0.002": (50_000, None, {"relay": 50_000}),
+    "bb_72": (30_000, "bb_72_circuit", {"relay": 30_000}),
     "bb_72_uniform_0.003": (40_000, "bb_72_circuit", {"relay": 40_000}),
     "bb_72_si1000_0.002": (30_000, "bb_72_circuit", {"relay": 30_000}),
     "bb_144_uniform_0.005": (2500, "bb_144_circuit", {"relay": 2500}),
 }
+NAMED = ("surface_d5", "bb_72")
 RECORDINGS = ("d3_r05", "d5_r05", "d5_r15")
 GOOGLE = ("correlated_matching", "belief_matching", "tensor_network_contraction")
 PRESETS = ("one_pass", "fast", "accurate")
@@ -58,7 +60,7 @@ def rate(wrong) -> str:
 def circuit_rows(name):
     count, weights, peers = CIRCUITS[name]
     path = SAMPLES / "circuits" / f"{name}.stim"
-    model = nbp.load_circuit(name) if name == "surface_d5" else nbp.ErrorModel.from_stim(path)
+    model = nbp.load_circuit(name) if name in NAMED else nbp.ErrorModel.from_stim(path)
     weights = weights or train(f"circuits/{name}", f"circuit={path}")
     events, flips = circuit_shots(model, count)
     for preset in PRESETS:
@@ -97,7 +99,7 @@ def recording_rows(name):
 if __name__ == "__main__":
     RUNS.mkdir(parents=True, exist_ok=True)
     for name in sys.argv[1:] or [*CIRCUITS, *RECORDINGS]:
-        if name == "surface_d5" or SAMPLES.is_dir():
+        if name in NAMED or SAMPLES.is_dir():
             table(
                 name, HEADER, list(circuit_rows(name) if name in CIRCUITS else recording_rows(name))
             )

@@ -178,6 +178,7 @@ def _panel(
         axes.set_yscale("log")
     if x == "time":
         axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(NullFormatter())
     if x == "p" and not by_weight and rates and min(rates) > 0:
         _rate_axis(axes, rates, facts, style, looks)
     axes.grid(alpha=0.3)
