@@ -118,7 +118,7 @@ class Ensemble(Ranking):
         if not len(asked):
             return found
         members = self._members.count
-        agree = self._members.agreeing(found.iterations).astype(np.int64)
+        agree = np.minimum(self._members.agreeing(found.iterations), members).astype(np.int64)
         if self.effort.agree is not None or self._is_small:
             agree[:] = min(self.effort.agree or members, members)
         tally = vote.new_tally(len(syndromes))

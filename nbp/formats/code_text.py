@@ -86,8 +86,8 @@ def _plain(titles: list[Line], lines: Iterator[Line], is_alist: bool) -> Matrix:
     two = list(islice(lines, 2))
     first = two[0]
     lines = chain(two, lines)
-    is_words = not first.numeric and not re.search("[=:]", first.raw)
-    if is_words and re.search(r"\b(?![IXYZ]+\b|true|false)[a-z]{3}", first.text, re.IGNORECASE):
+    is_words = not first.numeric and " " in first.text.strip() and not re.search("[=:]", first.raw)
+    if is_words and re.search(r"\b(?![IXYZ_]+\b|true|false)[a-z]{3}", first.text, re.IGNORECASE):
         raise InputError(
             f"line {first.number}: {first.text[:40]!r} may be a title, or may hold a check; "
             "start a title with #, and give each check a line of its own"

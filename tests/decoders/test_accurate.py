@@ -227,3 +227,10 @@ def test_shipped_rates_are_under_their_bounds_plus_two_sigma(name, preset, p, ta
 def test_bad_checkpoints_are_named(source, options, cause):
     with pytest.raises(ValueError, match=cause):
         nbp.load_decoder(source, **options)
+
+
+@pytest.mark.parametrize("name", ["toric_L6", "gb_a4", "bb_144"])
+@pytest.mark.parametrize("members", [2, 3, 5])
+def test_fewer_members_than_the_usual_agreement_still_vote(name, members):
+    decoder = nbp.load_decoder(name, preset="accurate", members=members)
+    assert fer(decoder, 0.08, 1000) <= fer(nbp.load_decoder(name), 0.08, 1000)
