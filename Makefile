@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: train test lint
+.PHONY: train quick test lint
 
 train: .venv/.base
 	$(BIN)/python train.py code=toric_L6
+
+quick: .venv/.all
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal -m "not slow"
 
 test: .venv/.all
 	$(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal

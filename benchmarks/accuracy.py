@@ -17,7 +17,7 @@ OTHER_SHOTS = {0.08: 12_000, 0.06: 60_000, 0.04: 100_000}
 
 def measure(code: str) -> Results:
     ours = [
-        f"{{checkpoint:{code},label:'nbp, one pass'}}",
+        f"{{checkpoint:{code},label:'nbp, fast'}}",
         f"{{checkpoint:{code},preset:accurate,label:'nbp, accurate'}}",
     ]
     baselines = [

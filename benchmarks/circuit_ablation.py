@@ -1,4 +1,4 @@
-"""What each part of the circuit recipe is worth on surface_d5, for docs/circuits.md."""
+"""What each part of the circuit recipe is worth on surface_d5, for docs/circuit-training.md."""
 
 from common import circuit_shots, table, train
 

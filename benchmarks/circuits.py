@@ -1,4 +1,4 @@
-"""The failure tables of docs/circuits.md. Name circuits as arguments to run only those.
+"""The failure tables of docs/circuit-results.md. Name circuits as arguments to run only those.
 
 All but the named ones are other projects' files, which it looks for in ../shared/samples.
 """

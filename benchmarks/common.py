@@ -14,7 +14,7 @@ from nbp.evaluation import results
 from nbp.evaluation.statistics import describe
 from nbp.noise import Noise
 from nbp.problem import CodeProblem, ModelProblem
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 
 ROOT = Path(__file__).resolve().parents[1]
 RUNS = ROOT / "runs" / "benchmarks"
@@ -30,7 +30,7 @@ def shots(code, p: float, count: int, noise: str = "depolarizing"):
 
 def circuit_shots(model, count: int):
     """Detection events and observables, from the stream that training never draws on."""
-    events, flips, _ = ModelProblem(model).sample(generator(0, Stream.EVALUATION), count)
+    events, flips, _ = ModelProblem(model).sample(generator(0, Purpose.EVALUATION), count)
     return events, flips
 
 

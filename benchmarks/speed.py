@@ -62,7 +62,7 @@ def against_peers():
         theirs = partial(matching.decode_batch, syndromes, enable_correlations=True)
         ours = partial(decoder.decode_batch, syndromes, 1)
         rows.append(
-            compare(f"{name}, one pass", ours, 30_000, "PyMatching, correlated", theirs, 30_000, 7)
+            compare(f"{name}, fast", ours, 30_000, "PyMatching, correlated", theirs, 30_000, 7)
         )
     for name in ("toric_L6", "toric_L8", "gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"):
         decoder = nbp.load_decoder(name, preset="accurate")

@@ -7,7 +7,7 @@ import numpy as np
 from common import table
 
 import nbp
-from nbp.decoders.flip_search import targets
+from nbp.decoders.bit_flip.search import targets
 from nbp.decoders.outcomes import Referee, failed
 from nbp.problem import CodeProblem
 

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from nbp.decoders.registry import make_decoder
     from nbp.decoders.trained import load_decoder
     from nbp.errors import InputError
-    from nbp.formats.code_files import read_code
-    from nbp.model.neural_bp4 import NeuralBP4
-    from nbp.model.neural_layered import NeuralLayeredBP
+    from nbp.formats.codes.code_files import read_code
+    from nbp.neural.neural_bp4 import NeuralBP4
+    from nbp.neural.neural_layered import NeuralLayeredBP
     from nbp.sinter_plugin import sinter_decoders
 
 __version__ = "0.2.0"
@@ -44,8 +44,8 @@ _HOMES = {
     "Decoder": "decoders.base",
     "ErrorModel": "circuits.error_model",
     "InputError": "errors",
-    "NeuralBP4": "model.neural_bp4",
-    "NeuralLayeredBP": "model.neural_layered",
+    "NeuralBP4": "neural.neural_bp4",
+    "NeuralLayeredBP": "neural.neural_layered",
     "Prediction": "decoders.base",
     "StabilizerCode": "codes.stabilizer",
     "Stream": "decoders.base",
@@ -53,7 +53,7 @@ _HOMES = {
     "load_code": "catalog",
     "load_decoder": "decoders.trained",
     "make_decoder": "decoders.registry",
-    "read_code": "formats.code_files",
+    "read_code": "formats.codes.code_files",
     "sinter_decoders": "sinter_plugin",
 }
 

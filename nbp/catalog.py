@@ -16,7 +16,7 @@ from nbp.codes import bicycle, designs, hypergraph, non_css, qudit, small, surfa
 from nbp.codes.hints import Hints
 from nbp.codes.stabilizer import Entry, StabilizerCode
 from nbp.errors import InputError
-from nbp.formats.code_files import read_code
+from nbp.formats.codes.code_files import read_code
 from nbp.values import one_of, whole
 
 T = TypeVar("T")

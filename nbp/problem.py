@@ -3,6 +3,7 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +13,9 @@ import scipy.sparse as sp
 import stim
 
 from nbp.algebra import gf2, pauli
+from nbp.circuits import stim_models
 from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.windows import needs_windows
 from nbp.codes.hints import Hints
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
@@ -21,7 +24,7 @@ from nbp.graph.factoring import Factored, factor
 from nbp.graph.merging import Merged
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import DEFAULT_RATE, Channel, Noise
-from nbp.values import Array, Settings, Sparse, number
+from nbp.values import Array, Settings, Sparse, no_effect, number
 
 
 class Shots(NamedTuple):
@@ -43,14 +46,16 @@ class Problem(ABC):
     """A Tanner graph, a prior on its variables, and the observables that must come out right.
 
     It may also know moves, which change no detector and no observable, and symmetries. Engines,
-    ensembles, training, evaluation and the decoder file work on this alone. A *port* is one
-    non-zero symbol of one variable, and a *correction* is a row of `width` bits.
+    ensembles, training, evaluation and the decoder file work on this alone. A *fault* is one
+    non-zero symbol of one variable: an X, Y or Z on a qubit, or an error of a model. A *correction*
+    is a row of `width` bits.
     """
 
     source: StabilizerCode | ErrorModel
     detectors: int
     width: int
     shot_size: int  # The qubits or detectors of a sampled shot.
+    is_binary: bool  # Whether its variables are bits, and not qubits or qudits.
     hints = Hints()
     # Generators of symmetries, as permutations of a correction's bits.
     shifts: Sequence[Array] = ()
@@ -77,7 +82,7 @@ class Problem(ABC):
     @cached_property
     @abstractmethod
     def symptoms(self) -> Sparse:
-        """(ports, detectors + observables): what each error on a single variable flips."""
+        """(faults, detectors + observables): what each error on a single variable flips."""
 
     @cached_property
     @abstractmethod
@@ -105,6 +110,32 @@ class Problem(ABC):
         """What a result file records, to know this problem again."""
 
     @property
+    def code(self) -> StabilizerCode:
+        """The stabilizer code, for what works only on codes."""
+        raise InputError(f"it decodes CSS codes, and {self} is a detector error model")
+
+    @property
+    def model(self) -> ErrorModel:
+        """The detector error model, for what works only on models."""
+        raise InputError(f"it needs a circuit or a detector error model, and {self} is a code")
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it has so many rounds that it is decoded in windows."""
+        return False
+
+    @property
+    def dem(self) -> stim.DetectorErrorModel:
+        """Stim's model of the problem, with an error for each fault."""
+        checks = self.symptoms[:, : self.detectors].T
+        observables = self.symptoms[:, self.detectors :].T
+        return stim_models.assemble(checks, observables, self.fault_priors)
+
+    def decomposed_dem(self) -> stim.DetectorErrorModel | None:
+        """Stim's model with the source's own ^ signs, if they split every error into edges."""
+        return None
+
+    @property
     def moves(self) -> Sparse:
         """Rows of symbols that change no detector and no observable."""
         return sp.csr_matrix((0, self.graph.variables), dtype=np.int64)
@@ -121,7 +152,7 @@ class Problem(ABC):
 
     @property
     def suggested_parts(self) -> Sparse | None:
-        """One-sided symptoms that the source names."""
+        """The parts into which the source splits its errors, as Stim does with its ^ signs."""
         return None
 
     @property
@@ -135,18 +166,18 @@ class Problem(ABC):
         return self.graph
 
     @cached_property
-    def port_priors(self) -> Array:
-        return port_priors(self.channel.probabilities)
+    def fault_priors(self) -> Array:
+        return fault_priors(self.channel.probabilities)
 
     @cached_property
-    def port_bits(self) -> Sparse:
-        """(ports, width): each port as a correction."""
+    def fault_bits(self) -> Sparse:
+        """(faults, width): each fault as a correction."""
         return sp.identity(self.width, np.uint8, format="csr")
 
     @cached_property
     def factored(self) -> Factored:
-        """The problem with each port as an error of its own, split into sides."""
-        return self.factor(self.port_priors)
+        """The problem with each fault as an error of its own, split into sides."""
+        return self.factor(self.fault_priors)
 
     def factor(self, priors: Array) -> Factored:
         merged = Merged.of(self.symptoms, self.detectors, priors)
@@ -156,8 +187,11 @@ class Problem(ABC):
         return str(self.source)
 
 
-def port_priors(probabilities: Array) -> Array:
-    """(..., ports) chances with the odds that (..., variables, symbols) have against no error."""
+def fault_priors(probabilities: Array) -> Array:
+    """Each fault as an independent error, from (..., variables, symbols) probabilities.
+
+    It gets the odds that its symbol has against no error on that variable.
+    """
     errors = probabilities[..., 1:]
     total = errors + probabilities[..., :1]
     chances = np.divide(errors, total, out=np.zeros_like(errors), where=total > 0)
@@ -172,6 +206,7 @@ class CodeProblem(Problem):
     """A stabilizer code with perfect syndromes, under `noise` of strength `p`, or a `channel`."""
 
     source: StabilizerCode
+    is_binary = False
 
     def __init__(
         self,
@@ -192,6 +227,10 @@ class CodeProblem(Problem):
         self.mirrors = code.mirrors
 
     @property
+    def code(self) -> StabilizerCode:
+        return self.source
+
+    @property
     def num_observables(self) -> int:
         return 2 * (self.source.qubits - self.source.rank)
 
@@ -210,7 +249,7 @@ class CodeProblem(Problem):
     @cached_property
     def symptoms(self) -> Sparse:
         code = self.source
-        return self.graph.port_parities(pauli.sparse_symbols(code.normaliser, code.field_bits))
+        return self.graph.fault_parities(pauli.sparse_symbols(code.normaliser, code.field_bits))
 
     @cached_property
     def bit_detectors(self) -> Sparse:
@@ -221,7 +260,7 @@ class CodeProblem(Problem):
         return pauli.swap_halves(self.source.logicals).T.tocsr()
 
     @cached_property
-    def port_bits(self) -> Sparse:
+    def fault_bits(self) -> Sparse:
         code = self.source
         bits = pauli.to_bits(np.arange(1, self.graph.symbols)[:, None], code.field_bits)
         halves = [sp.kron(sp.identity(code.n), half) for half in np.hsplit(bits, 2)]
@@ -259,12 +298,33 @@ class ModelProblem(Problem):
     """A detector error model: each error is a binary variable."""
 
     source: ErrorModel
+    is_binary = True
 
     def __init__(self, model: ErrorModel) -> None:
         self.source = model
         self.detectors = model.num_detectors
         self.width = model.num_errors
         self.shot_size = max(model.num_detectors, 1)
+
+    @property
+    def model(self) -> ErrorModel:
+        return self.source
+
+    @property
+    def is_long(self) -> bool:
+        return needs_windows(self.source)
+
+    @property
+    def dem(self) -> stim.DetectorErrorModel:
+        return self.source.dem
+
+    def decomposed_dem(self) -> stim.DetectorErrorModel | None:
+        dem = self.source.dem
+        if self.source.circuit is not None:
+            with suppress(InputError):
+                dem = stim_models.analyse(self.source.circuit, decompose=True)
+        parts = stim_models.flatten(dem).parts[:, : self.detectors]
+        return dem if parts.getnnz(axis=1).max(initial=0) <= 2 else None
 
     @property
     def num_observables(self) -> int:
@@ -279,7 +339,7 @@ class ModelProblem(Problem):
         return Channel(np.stack([1 - self.source.priors, self.source.priors], axis=1))
 
     @cached_property
-    def port_priors(self) -> Array:
+    def fault_priors(self) -> Array:
         return self.source.priors
 
     @cached_property
@@ -325,6 +385,17 @@ class ModelProblem(Problem):
             "rounds": model.rounds,
             "model": _digest(np.frombuffer(str(model.dem.rounded(12)).encode(), np.uint8)),
         }
+
+
+def problem_of(
+    source: StabilizerCode | ErrorModel, noise: Noise | None = None, p: float | None = None
+) -> Problem:
+    """The problem of a user's code, under `noise` at strength `p`, or of a user's model."""
+    if isinstance(source, StabilizerCode):
+        return CodeProblem(source, noise, p)
+    if p is not None or noise not in (None, Noise()):
+        no_effect("noise" if p is None else "p", "a model has its own probabilities")
+    return ModelProblem(source)
 
 
 def as_model(model: Any) -> ErrorModel:

@@ -12,7 +12,7 @@ from nbp.decoders.base import Decoder
 from nbp.decoders.registry import make_decoder
 from nbp.decoders.trained import load_decoder
 from nbp.errors import InputError
-from nbp.formats.checkpoint import locate, read_trained
+from nbp.formats.weights.checkpoint import locate, read_trained
 from nbp.values import Array
 
 

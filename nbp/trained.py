@@ -1,16 +1,21 @@
 """What training gives and a decoder file holds: a problem, weights, and how they were made."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
+
+import numpy as np
 
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.graph.classes import RANGES, LayerWeights
+from nbp.graph.sharing import group_means
 from nbp.graph.tanner import TannerGraph
-from nbp.graph.weights import BPWeights
+from nbp.graph.weights import EXTRAS, BPWeights
+from nbp.noise import Channel, from_log_ratios
 from nbp.problem import CodeProblem, ModelProblem, Problem
-from nbp.values import Array, Settings
+from nbp.values import Array, Settings, no_effect
 
 TUNED = "tuned_"
 
@@ -36,9 +41,12 @@ class History:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trained:
+class Trained(ABC):
     """All that it takes to run a weighted decoder. Each schedule has a subclass."""
 
+    kind: ClassVar[str]  # Names the decoder family, and the layout of the decoder file.
+    subject: ClassVar[str]  # What messages call its problem.
+    is_by_class: ClassVar[bool] = False  # If so, the same arrays serve any problem like its own.
     problem: Problem
     weights: BPWeights | LayerWeights
     history: History = History()
@@ -51,11 +59,34 @@ class Trained:
     def with_weight_arrays(self, arrays: Mapping[str, Array]) -> Self:
         return replace(self, weights=type(self.weights)(**arrays))
 
+    @property
+    def oldest_format(self) -> int:
+        """The first version of the decoder file that can hold it."""
+        return 2
+
+    def arrays_in_use(self) -> dict[str, Array]:
+        """The weights, without the kinds that training has left alone."""
+        return self.weight_arrays()
+
+    def without_priors(self) -> Self:
+        """Without the priors that were learned, whose last bits differ between machines."""
+        return self
+
+    @abstractmethod
+    def mean_weights(self, kind: str) -> dict[str, Array]:
+        """The mean of one kind of weight in each iteration, for a few labelled groups."""
+
+    @abstractmethod
+    def expected(self, p: float | None) -> tuple[Problem, float | None]:
+        """The problem with the noise that it was trained for, or at `p`; and its error rate."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainedBP4(Trained):
     """Flooding BP4, with weights by edge."""
 
+    kind = "bp4"
+    subject = "the code"
     problem: CodeProblem
     weights: BPWeights
     graph: TannerGraph
@@ -66,6 +97,25 @@ class TrainedBP4(Trained):
     def code(self) -> StabilizerCode:
         return self.problem.source
 
+    @property
+    def oldest_format(self) -> int:
+        return 1 if self.weights.offset is None else 2
+
+    def arrays_in_use(self) -> dict[str, Array]:
+        unused = set(EXTRAS) - set(self.weights.extras())
+        return {kind: x for kind, x in self.weight_arrays().items() if kind not in unused}
+
+    def mean_weights(self, kind: str) -> dict[str, Array]:
+        graph = self.graph
+        sizes, groups = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)
+        lines = group_means(getattr(self.weights, kind), groups).T
+        return {f"checks of weight {size}": line for size, line in zip(sizes, lines, strict=True)}
+
+    def expected(self, p: float | None) -> tuple[Problem, float | None]:
+        channel = Channel(from_log_ratios(self.likelihood)) if p is None else None
+        problem = CodeProblem(self.code, p=p, channel=channel)
+        return problem, round(float(1 - problem.channel.probabilities[:, 0].mean()), 6)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainedLayers(Trained):
@@ -74,6 +124,9 @@ class TrainedLayers(Trained):
     `weights` are those of one pass by itself. Where legs or OSD follow, `tuned` takes their place.
     """
 
+    kind = "layered"
+    subject = "the circuit"
+    is_by_class = True
     problem: ModelProblem
     weights: LayerWeights
     edge_keys: Array
@@ -87,6 +140,19 @@ class TrainedLayers(Trained):
         if self.priors is None:
             return self.problem
         return ModelProblem(self.problem.source.with_priors(self.priors))
+
+    def without_priors(self) -> Self:
+        return replace(self, priors=None)
+
+    def mean_weights(self, kind: str) -> dict[str, Array]:
+        arrays = self.weight_arrays()
+        names = {"one pass": kind, "whole decoder": TUNED + kind}
+        return {label: arrays[name][:-1].mean(axis=1) for label, name in names.items()}
+
+    def expected(self, p: float | None) -> tuple[Problem, float | None]:
+        if p is not None:
+            no_effect("p", "a model has its own probabilities")
+        return self.learned_problem, None
 
     def weight_arrays(self) -> dict[str, Array]:
         tuned = {} if self.tuned is None else self.tuned.arrays()

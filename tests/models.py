@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 import nbp
-from nbp.decoders import trained_layers
+from nbp.decoders.min_sum import trained_layers
 from nbp.problem import ModelProblem
 
 circuit_named = cache(nbp.load_circuit)

@@ -7,8 +7,8 @@ import numpy as np
 
 import nbp
 from nbp.codes.overcomplete import redundant_checks
+from nbp.decoders.bp.trained_bp4 import untrained
 from nbp.decoders.outcomes import Referee, failed
-from nbp.decoders.trained_bp4 import untrained
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.noise import Noise

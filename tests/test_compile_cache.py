@@ -35,6 +35,7 @@ def start(folder, program=PROGRAM, **options):
     )
 
 
+@pytest.mark.slow
 def test_racing_damaged_and_stale_entries_cost_only_a_recompilation(copy):
     def run():
         return start(copy).communicate()[0].strip()
@@ -58,6 +59,7 @@ def test_a_kernels_stamp_covers_how_it_is_compiled(monkeypatch):
     assert compile_cache.source_stamp.__wrapped__("nbp.kernels.parity") != before
 
 
+@pytest.mark.slow
 def test_a_slow_compilation_says_so_on_a_terminal(copy):
     ours, theirs = pty.openpty()
     start(

@@ -48,10 +48,12 @@ def shell(script, folder, environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_works_where_nothing_can_be_cached(environment, tmp_path):
     # Root can write anywhere, so the cache folders are blocked with files.
     blocked = [
-        Path(environment["PACKAGES"], "nbp", part, "__pycache__") for part in ("kernels", "algebra")
+        path.with_name("__pycache__")
+        for path in Path(environment["PACKAGES"], "nbp").glob("*/**/__init__.py")
     ]
     for path in blocked:
         subprocess.run(["rm", "-rf", path], check=True)
@@ -69,8 +71,9 @@ def test_the_wheel_works_where_nothing_can_be_cached(environment, tmp_path):
     assert text.split() == [f"{environment['PACKAGES']}/nbp/__init__.py", "True"]
 
 
+@pytest.mark.slow
 def test_the_wheel_trains_evaluates_and_follows_the_walk_through(environment, tmp_path):
-    for entry in (ROOT / "nbp").glob("*/__pycache__/*.nbc"):  # Spares a minute of compiling.
+    for entry in (ROOT / "nbp").rglob("*.nbc"):  # Spares a minute of compiling.
         target = Path(environment["PACKAGES"], entry.relative_to(ROOT))
         target.parent.mkdir(exist_ok=True)
         shutil.copy(entry, target)

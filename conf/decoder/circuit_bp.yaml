@@ -1,4 +1,4 @@
-# Factored, layered min-sum with relay legs. null is chosen from the graph; see docs/circuits.md.
+# Factored, layered min-sum with relay legs. null is chosen from the graph; see docs/circuit-method.md.
 name: circuit_bp
 kind: circuit_bp
 preset: fast  # accurate adds more solutions and a vote by class; one_pass has no legs or OSD.

@@ -1,4 +1,4 @@
-# The default with circuit=. docs/circuits.md says why each choice was made.
+# The default with circuit=. docs/circuit-training.md says why each choice was made.
 defaults:
   - hard_shots
   - _self_

@@ -23,7 +23,8 @@ final_learning_rate: 0.0
 warmup: 20
 entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
 shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.
-# For circuits only, which have no use for the keys from overcomplete to legs, but iterations:
+# The rest is for circuits only. They in turn ignore the keys from overcomplete to legs, except
+# iterations.
 boost: null  # Train at so many times the noise; null raises it until 2% of shots fail.
 probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.
 probe_shots: null  # For each trial; null goes by the circuit's size.

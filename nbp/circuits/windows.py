@@ -23,7 +23,7 @@ from nbp.values import Array, Sparse
 
 LONG_DETECTORS = 12_000
 LONG_ERRORS = 1_000_000
-FEWEST_DETECTORS = 32  # That a window commits.
+FEWEST_DETECTORS = 32  # A window moves on by at least so many detectors.
 
 
 class _Run:

@@ -2,8 +2,8 @@
 
 from nbp.cli.settings import path_of
 from nbp.cli.sources import code_of
-from nbp.decoders.bit_flip import format_rule
-from nbp.decoders.flip_search import Search, trapping_sets
+from nbp.decoders.bit_flip.engine import format_rule
+from nbp.decoders.bit_flip.search import Search, trapping_sets
 from nbp.errors import InputError
 from nbp.formats import atomic
 from nbp.jit import thread_count

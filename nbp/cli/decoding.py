@@ -12,12 +12,14 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.cli.settings import decoder_config, decoder_entry, path_of
 from nbp.cli.sources import source_of
 from nbp.decoders.base import Decoder
-from nbp.decoders.registry import changed, decoder_for, with_rate
+from nbp.decoders.registry import build_decoder, changed, with_rate
 from nbp.decoders.trained import decoder_of, read_members
 from nbp.errors import InputError
-from nbp.formats import atomic, shot_files
+from nbp.formats import atomic
+from nbp.formats.shots import shot_files
 from nbp.jit import thread_count
 from nbp.noise import Noise
+from nbp.problem import problem_of
 from nbp.values import Array, Settings, flag, no_effect, one_of
 
 
@@ -49,7 +51,8 @@ def _decoder(config: Settings) -> Decoder:
     if config["preset"] != "fast":
         options["preset"] = config["preset"]
     settings = changed(decoder_config(options.pop("name")), options)
-    return decoder_for(source, with_rate(settings, options, p), Noise.of(config["noise"]), p)
+    problem = problem_of(source, Noise.of(config["noise"]), p)
+    return build_decoder(problem, with_rate(settings, options, p))
 
 
 def _path(value: object) -> Path | None:
@@ -81,7 +84,7 @@ def decode(config: Settings) -> None:
     threads = thread_count(config["threads"])
     decoder = _decoder(config)
     problem = decoder.problem
-    is_model = isinstance(problem.source, ErrorModel)
+    is_model = problem.is_binary
     wanted = config["write"] or ("observables" if is_model else "corrections")
     predicting = one_of(wanted, "write", ("observables", "corrections")) == "observables"
     # The dets format names each bit, so observables in it cannot be mistaken for detectors.

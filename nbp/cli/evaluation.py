@@ -15,8 +15,9 @@ from nbp.evaluation.cluster import Cluster
 from nbp.evaluation.monte_carlo import Budget
 from nbp.evaluation.results import Point
 from nbp.evaluation.subjects import Subject
-from nbp.formats import atomic, recordings
-from nbp.formats.checkpoint import read_trained
+from nbp.formats import atomic
+from nbp.formats.shots import recordings
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.noise import Noise
 from nbp.values import Settings, flag, no_effect, record
 

@@ -1,6 +1,8 @@
 """nbp train."""
 
 import shlex
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -12,22 +14,32 @@ from nbp.cli.sources import REQUIRED, source_of
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import read_members
 from nbp.errors import InputError
-from nbp.formats import recordings
-from nbp.formats.checkpoint import DECODER
+from nbp.formats.shots import recordings
+from nbp.formats.weights.checkpoint import DECODER
 from nbp.noise import Noise
-from nbp.problem import ModelProblem
+from nbp.problem import problem_of
 from nbp.training import run
-from nbp.training.course import Validation
 from nbp.training.machine import Machine
 from nbp.training.module import Training
-from nbp.training.recipe import Recipe
+from nbp.training.recipe import CIRCUIT_KEYS, CODE_KEYS, Recipe
 from nbp.training.selection import BEST, LAST
-from nbp.values import Settings, flag, record
+from nbp.training.tasks import circuit_task, code_task
+from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.values import Settings, flag, no_effect, record
+
+
+def _typed_keys() -> set[str]:
+    return {word.lstrip("+").partition("=")[0] for word in HydraConfig.get().overrides.task}
+
+
+def _warn_of_recipe_keys(keys: Sequence[str], reason: str) -> None:
+    for key in sorted(_typed_keys() & {f"recipe.{key}" for key in keys}):
+        no_effect(key, reason)
 
 
 def _recipe(config: Settings, source: StabilizerCode | ErrorModel) -> Recipe:
     """A circuit has its own default, to which the user's changes apply."""
-    typed = {word.lstrip("+").partition("=")[0] for word in HydraConfig.get().overrides.task}
+    typed = _typed_keys()
     if isinstance(source, StabilizerCode) or "recipe" in typed:
         return group(config, "recipe", Recipe)
     usual = resources.config("recipe", "circuit")
@@ -36,15 +48,20 @@ def _recipe(config: Settings, source: StabilizerCode | ErrorModel) -> Recipe:
     return record(Recipe, {**config["recipe"], **changes}, "recipe")
 
 
-def _recording(
+def _preparation(
     config: Settings, source: StabilizerCode | ErrorModel
-) -> recordings.Recording | None:
+) -> Callable[..., TrainingTask]:
+    """The function that makes the training task, with the arguments that only its kind has."""
+    noise = Noise.of(config["noise"])
     data = group(config, "data", recordings.Data)
     if isinstance(source, ErrorModel):
-        return recordings.read(data, ModelProblem(source))
+        recording = recordings.read(data, problem_of(source, noise))
+        _warn_of_recipe_keys(CODE_KEYS, "it is for codes")
+        return partial(circuit_task.prepare, source, recording)
     if data != recordings.Data():
         raise InputError("recorded shots train a decoder for a circuit; give circuit=, not code=")
-    return None
+    _warn_of_recipe_keys(CIRCUIT_KEYS, "it is for circuits")
+    return partial(code_task.prepare, source, noise)
 
 
 def _report(outcome: run.Outcome, out: Path) -> None:
@@ -76,9 +93,7 @@ def train(config: Settings) -> None:
         raise InputError("out= is required to resume, and when srun or torchrun starts the ranks")
     out = run_folder(config["out"], source.name)
     job = run.Job(
-        source=source,
-        noise=Noise.of(config["noise"]),
-        recording=_recording(config, source),
+        prepare=_preparation(config, source),
         recipe=_recipe(config, source),
         validation=group(config, "validation", Validation),
         machine=machine,
@@ -92,7 +107,7 @@ def train(config: Settings) -> None:
 
     def announce(training: Training) -> None:
         parameters = sum(parameter.numel() for parameter in training.parameters())
-        print(f"{source}: {parameters:,} parameters, " + "\n".join(training.course.notes))
+        print(f"{source}: {parameters:,} parameters, " + "\n".join(training.task.notes))
         print(
             f"Watch with: tensorboard --logdir {shlex.quote(str(out))} --host 127.0.0.1", flush=True
         )

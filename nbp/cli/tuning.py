@@ -10,7 +10,7 @@ from nbp.evaluation.statistics import describe
 from nbp.formats import atomic
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
-from nbp.training.tuning import Tuner
+from nbp.training.tasks.tuning import Tuner
 from nbp.values import Settings, flag, number, rates_of, whole
 
 VERSION = 1

@@ -1,21 +1,19 @@
 """nbp export and nbp import."""
 
 import sys
-from pathlib import Path
 
 from nbp.cli.settings import path_of
 from nbp.cli.sources import announce
-from nbp.errors import InputError
 from nbp.evaluation.rounding import rounding_cost
 from nbp.evaluation.statistics import describe
-from nbp.export import fixed_point, onnx_layers, onnx_model, paper
-from nbp.formats import atomic, decoder_file
-from nbp.formats.checkpoint import read_trained
+from nbp.export import fixed_point, paper
+from nbp.export.layouts import FORMATS, exported
+from nbp.formats import atomic
 from nbp.formats.endings import output_format
-from nbp.trained import Trained, TrainedBP4, TrainedLayers
+from nbp.formats.weights import decoder_file
+from nbp.formats.weights.checkpoint import read_trained
+from nbp.trained import Trained
 from nbp.values import Settings, flag, one_of, whole
-
-FORMATS = ("safetensors", "npz", "onnx", "paper", "dem")
 
 
 def _rounding_note(exact: Trained, rounded: Trained, config: Settings) -> str:
@@ -28,20 +26,6 @@ def _rounding_note(exact: Trained, rounded: Trained, config: Settings) -> str:
     return "\n".join(lines)
 
 
-def _content(trained: Trained, layout: str) -> bytes | str:
-    if layout in decoder_file.CONTAINERS:
-        return decoder_file.dumps_npz(trained) if layout == "npz" else decoder_file.dumps(trained)
-    if isinstance(trained, TrainedLayers):
-        if layout == "dem":
-            return f"{trained.learned_problem.source.dem}\n"
-        if layout == "onnx":
-            return onnx_layers.dumps(trained)
-    if isinstance(trained, TrainedBP4) and layout == "onnx":
-        return onnx_model.dumps(trained)
-    kind = "circuits" if layout == "dem" else "codes"
-    raise InputError(f"format={layout} is for {kind}, and this checkpoint is for {trained.problem}")
-
-
 def export(config: Settings) -> None:
     trained = read_trained(str(config["checkpoint"]))
     out = path_of(config["out"])
@@ -52,14 +36,8 @@ def export(config: Settings) -> None:
         rounded = fixed_point.quantise(trained, config["bits"])
         notes.append(_rounding_note(trained, rounded, config))
         trained = rounded
-    files: dict[Path, str | bytes]
-    if layout == "paper" and isinstance(trained, TrainedBP4):
-        files = {out / name: text for name, text in paper.export_files(trained).items()}
-        notes.append(f"The files do not record the prior, ε0 = {paper.epsilon0_of(trained):.6g}.")
-    else:
-        files = {out: _content(trained, layout)}
-    if layout == "dem" and isinstance(trained, TrainedLayers) and trained.priors is None:
-        notes.append("No priors were learned, so these are the model's own.")
+    files, remarks = exported(trained, layout, out)
+    notes += remarks
     atomic.require_new(files, flag(config["overwrite"], "overwrite"))
     atomic.write_together(files)
     # The file itself may be going to standard output.

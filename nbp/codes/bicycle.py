@@ -9,7 +9,7 @@ from nbp.algebra import gf2
 from nbp.codes.cyclic import block_cyclic
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.values import Sparse, whole
 
 
@@ -35,7 +35,7 @@ def bicycle(n: int, ones: Sequence[int], deleted: Sequence[int]) -> StabilizerCo
 def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
     """A bicycle code of row weight `weight`; rows are deleted to keep column weights even."""
     half = whole(n, "n", 2) // 2
-    first = random_circulant(generator(seed, Stream.CODE), half, whole(weight, "weight", 2) // 2)
+    first = random_circulant(generator(seed, Purpose.CODE), half, whole(weight, "weight", 2) // 2)
     checks = _wheels(n, first[0].indices)
     while checks.shape[0] > (n - whole(k, "k", 0, n - 2)) // 2:
         load = checks @ checks.getnnz(axis=0).astype(np.int64) ** 2
@@ -47,7 +47,7 @@ def bicycle_like(size: int, blocks: int, weight: int, seed: int) -> StabilizerCo
     """Hx is a row of random circulants; Hz has their transposes, rotated by half the row."""
     if whole(blocks, "blocks", 2) % 2:
         raise InputError(f"blocks: expected an even number, got {blocks}")
-    rng = generator(seed, Stream.CODE)
+    rng = generator(seed, Purpose.CODE)
     row = [random_circulant(rng, whole(size, "size", 1), weight) for _ in range(blocks)]
     turned = [block.T for block in row[blocks // 2 :] + row[: blocks // 2]]
     return block_cyclic(sp.hstack(row), sp.hstack(turned), size)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2, pauli
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse
 
 MAX_TRIALS = 60
@@ -33,7 +33,7 @@ def light_logicals(checks: Sparse) -> Sparse:
         return best
     columns = checks.shape[1]
     normaliser = gf2.pack(sp.vstack([checks, best]))
-    rng = generator(0, Stream.CODE)
+    rng = generator(0, Purpose.CODE)
     affordable = int(WORD_OPERATIONS / (len(normaliser) * normaliser.size))
     for _ in range(min(MAX_TRIALS, affordable, 1 + LOGICALS_SEEN // best.shape[0])):
         gf2.eliminate(normaliser, qubit_order(rng, columns // 2))

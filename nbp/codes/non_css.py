@@ -5,14 +5,14 @@ import scipy.sparse as sp
 
 from nbp.codes.bicycle import random_circulant
 from nbp.codes.stabilizer import StabilizerCode
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.values import whole
 
 
 def non_css(construction: int, size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
     """Construction 3 or 4, from random circulants B and a permutation P."""
     square = whole(construction, "construction", 3, 4) == 3
-    rng = generator(seed, Stream.CODE)
+    rng = generator(seed, Purpose.CODE)
     size = whole(size, "size", 1)
     halves: tuple[list[sp.coo_matrix], list[sp.coo_matrix]] = [], []
     # One P for all blocks gives the published k; with a P for each, k is one less.

@@ -11,7 +11,7 @@ from nbp.codes import symmetry
 from nbp.codes.logicals import qubit_order
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.jit import kernel
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse, whole
 
 ALREADY_OVERCOMPLETE = 1.5  # Rows per independent check.
@@ -95,7 +95,7 @@ def search(code: StabilizerCode, max_weight: int, seed: int = 0) -> Sparse:
     n = code.qubits
     padded = 64 * ((n + 63) // 64)
     column = np.concatenate([np.arange(n), padded + np.arange(n)])
-    rng = generator(seed, Stream.CODE, 1)
+    rng = generator(seed, Purpose.CODE, 1)
     seen: dict[bytes, None] = {}
     for side in _sides(code):
         rows = code.symplectic[side]

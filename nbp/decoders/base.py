@@ -157,16 +157,22 @@ class Decoder(ABC):
     @property
     def code(self) -> StabilizerCode:
         """The code that it decodes. A decoder for a model has none."""
-        if not isinstance(self.problem.source, StabilizerCode):
-            raise AttributeError(f"this decoder is for {self.problem}: it has a model, not a code")
-        return self.problem.source
+        try:
+            return self.problem.code
+        except InputError:
+            raise AttributeError(
+                f"the decoder for {self.problem} has a model, not a code"
+            ) from None
 
     @property
     def model(self) -> ErrorModel:
         """The model that it decodes. A decoder for a code has none."""
-        if not isinstance(self.problem.source, ErrorModel):
-            raise AttributeError(f"this decoder is for {self.problem}: it has a code, not a model")
-        return self.problem.source
+        try:
+            return self.problem.model
+        except InputError:
+            raise AttributeError(
+                f"the decoder for {self.problem} has a code, not a model"
+            ) from None
 
     def decode_batch(
         self,

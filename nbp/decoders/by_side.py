@@ -17,7 +17,7 @@ from nbp.values import Array, Sparse
 class _Side(NamedTuple):
     detectors: Array
     decoder: Decoder
-    bits: Sparse  # Each of its errors as a correction of the whole problem.
+    bits: Sparse  # Row j is this side's error j, as a correction of the whole problem.
 
 
 class BySide(Decoder):
@@ -27,9 +27,9 @@ class BySide(Decoder):
         self.problem = problem
         self._decoder_for = decoder_for
         factored = problem.factored
-        likely = (problem.port_priors[None] > 0.5).astype(np.uint8)
+        likely = (problem.fault_priors[None] > 0.5).astype(np.uint8)
         self._likely_flips = flipped_by(problem.symptoms, likely)
-        self._likely_bits = flipped_by(problem.port_bits, likely)
+        self._likely_bits = flipped_by(problem.fault_bits, likely)
         self._relations = gf2.relations(factored.components[:, : problem.detectors].T).T.tocsr()
         self._bearing = self._side(bearing=True)
         self._threaded = self._bearing is None or self._bearing.decoder._threaded
@@ -45,12 +45,12 @@ class BySide(Decoder):
             return None
         model = ErrorModel.from_matrices(
             checks[detectors],
-            factored.marginals(merged.chances(problem.port_priors))[chosen],
+            factored.marginals(merged.chances(problem.fault_priors))[chosen],
             factored.components[chosen][:, problem.detectors :].T,
             name=problem.name,
         )
-        ports = merged.members.indices[merged.members.indptr[:-1]]
-        bits = gf2.multiply(factored.recipes[chosen], problem.port_bits[ports])
+        faults = merged.members.indices[merged.members.indptr[:-1]]
+        bits = gf2.multiply(factored.recipes[chosen], problem.fault_bits[faults])
         return _Side(detectors, self._decoder_for(ModelProblem(model)), bits)
 
     @cached_property
@@ -61,7 +61,7 @@ class BySide(Decoder):
         return self.problem.factored.count
 
     def _shifted(self, syndromes: Array) -> tuple[Array, Array]:
-        """The syndromes without the likely errors, and whether any error gives them."""
+        """Takes out the errors that are likelier than not, and tells which shots are possible."""
         syndromes = syndromes ^ self._likely_flips[:, : self.problem.detectors]
         return syndromes, np.asarray(~flipped_by(self._relations, syndromes).any(axis=1))
 

@@ -1,9 +1,10 @@
 """Engines solve a syndrome on a Tanner graph; they know nothing of codes or circuits.
 
-BP is an engine, and retrying, ensembles and OSD are engines around other engines. A decoder is
-one engine on the problem's graph, or one on each of a CSS code's two binary graphs.
+BP, integer min-sum and bit flipping are engines. Retrying, OSD and ensembles are engines around
+other engines. A decoder puts one engine on a problem, or one on each side of it.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -28,7 +29,7 @@ class Estimate:
 
     @classmethod
     def trivial(cls, graph: TannerGraph, shots: int, beliefs: bool = False) -> "Estimate":
-        """The answer to zero syndromes."""
+        """No error on any shot, which is the right answer where no check is violated."""
         return cls(
             np.zeros((shots, graph.variables), np.min_scalar_type(graph.symbols - 1)),
             np.ones(shots, bool),
@@ -44,57 +45,59 @@ class Estimate:
         self.converged[solved] = True
 
 
-class Engine(Protocol):
-    @property
-    def graph(self) -> TannerGraph: ...
+class SingleShot(Protocol):
+    def solve(self, syndrome: Array, prior: Array, bits: Array) -> int:
+        """Fill `bits` with a correction. Returns the iterations, negated if it did not converge."""
 
-    @property
-    def prior(self) -> Array:
-        """Float32 Λ, (variables, symbols - 1)."""
 
+class Engine(ABC):
+    """Finds errors on a graph that explain syndromes.
+
+    Attributes:
+        graph: The Tanner graph.
+        prior: Float32 log-likelihood ratios Λ, (variables, symbols - 1), to start from.
+    """
+
+    graph: TannerGraph
+    prior: Array
+
+    @abstractmethod
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        """Solve (shots, measured) bits; `prior` replaces Λ, for all shots or by shot."""
+        """Solve (shots, measured checks) bits. `prior` replaces Λ, for all shots or by shot."""
+
+    def run_ranked(
+        self, syndromes: Array, prior: Array | None, likelihood: Array | None
+    ) -> Estimate:
+        """As `run`. An engine that compares errors weighs them by each shot's `likelihood` Λ."""
+        return self.run(syndromes, prior)
+
+    def predict(
+        self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
+    ) -> Prediction:
+        """The (faults, any) `observables` that the errors of `run_ranked` flip."""
+        found = self.run_ranked(syndromes, prior, likelihood)
+        flips = flipped_by(observables, found.symbols, self.graph.symbols - 1)
+        gap = gap_by_effort(found.converged, found.iterations) if found.gap is None else found.gap
+        return Prediction(flips, found.converged, found.iterations, gap)
+
+    @cached_property
+    def one_shot(self) -> SingleShot | None:
+        """A quicker way to the same answer for a lone shot, if the engine has one."""
+        return None
 
 
-class Wrapper:
-    """An engine that has the graph and prior of the one it wraps."""
+class Wrapper(Engine):
+    """An engine that improves on the answers of another, on the same graph."""
 
-    base: Engine
-
-    @property
-    def graph(self) -> TannerGraph:
-        return self.base.graph
-
-    @property
-    def prior(self) -> Array:
-        return self.base.prior
+    def __init__(self, base: Engine) -> None:
+        self.base = base
+        self.graph = base.graph
+        self.prior = base.prior
 
 
 def prior_for(prior: Array | None, shots: Array) -> Array | None:
     """The part of a `prior` argument that belongs to some of the shots."""
     return prior[shots] if prior is not None and prior.ndim == 3 else prior
-
-
-class Ranking(Wrapper):
-    """A wrapper that compares corrections by a likelihood, which a shot may bring with it."""
-
-    def run(
-        self,
-        syndromes: Array,
-        prior: Array | None = None,
-        beliefs: bool = False,
-        likelihood: Array | None = None,
-    ) -> Estimate:
-        raise NotImplementedError
-
-
-def run_ranked(
-    engine: Engine, syndromes: Array, prior: Array | None, likelihood: Array | None
-) -> Estimate:
-    """Run any engine; one that compares corrections gets the (shots, ...) `likelihood` too."""
-    if isinstance(engine, Ranking):
-        return engine.run(syndromes, prior, likelihood=likelihood)
-    return engine.run(syndromes, prior)
 
 
 class JointDecoder(Decoder):
@@ -111,31 +114,27 @@ class JointDecoder(Decoder):
         self.engine = engine
         self._tuning = np.float32(tuning)
 
-    def _estimate(self, syndromes: Array, priors: Array | None) -> Estimate:
+    def _ratios(self, priors: Array | None) -> tuple[Array | None, Array | None]:
+        """The Λ that BP starts from, and the Λ by which errors are compared."""
         if priors is None:
-            return self.engine.run(syndromes)
+            return None, None
         likelihood = log_ratios(priors)
-        return run_ranked(self.engine, syndromes, likelihood * self._tuning, likelihood)
+        return likelihood * self._tuning, likelihood
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
-        found = self._estimate(syndromes, priors)
+        found = self.engine.run_ranked(syndromes, *self._ratios(priors))
         return DecodeResult(self.problem.to_bits(found.symbols), found.converged, found.iterations)
 
     def _decode_one(self, syndrome: Array) -> DecodeResult:
-        alone = getattr(self.engine, "one_shot", None)
-        if alone is None:
+        if self.engine.one_shot is None:
             return super()._decode_one(syndrome)
         bits = np.zeros(self.problem.width, np.uint8)
-        count = alone.solve(syndrome, self.engine.prior, bits)
+        count = self.engine.one_shot.solve(syndrome, self.engine.prior, bits)
         return DecodeResult(bits, np.bool_(count >= 0), np.int32(abs(count)))  # type: ignore[arg-type]
 
     @cached_property
-    def _port_observables(self) -> Sparse:
+    def _fault_observables(self) -> Sparse:
         return self.problem.symptoms[:, self.problem.detectors :]
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
-        found = self._estimate(syndromes, priors)
-        width = self.engine.graph.symbols - 1
-        observables = flipped_by(self._port_observables, found.symbols, width)
-        gap = gap_by_effort(found.converged, found.iterations) if found.gap is None else found.gap
-        return Prediction(observables, found.converged, found.iterations, gap)
+        return self.engine.predict(syndromes, *self._ratios(priors), self._fault_observables)

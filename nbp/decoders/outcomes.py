@@ -18,7 +18,7 @@ def failed(outcomes: Array) -> Array:
 
 
 class Referee:
-    """Knows what each bit of a correction flips."""
+    """Computes the syndromes of errors, and judges the answers to them."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -61,7 +61,7 @@ class Referee:
 def answer(
     decoder: Decoder, shots: Shots, syndromes: Array, threads: int | None
 ) -> DecodeResult | Prediction:
-    """Corrections where the errors are known, which tells more outcomes apart; else predictions."""
+    """Predictions; or corrections if the errors are known, since those tell more outcomes apart."""
     if shots.errors is None:
         return decoder.predict(syndromes, threads)
     return decoder.decode_batch(syndromes, threads)

@@ -2,7 +2,6 @@
 
 import threading
 from abc import abstractmethod
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +9,9 @@ import stim
 
 from nbp.algebra import gf2
 from nbp.circuits import stim_models
-from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_by_effort
 from nbp.errors import InputError
-from nbp.kernels import local_osd
+from nbp.kernels.osd import local_osd
 from nbp.kernels.parity import flipped_by, packed_parities
 from nbp.problem import Problem
 from nbp.values import Array
@@ -22,7 +20,11 @@ LOCK = threading.Lock()  # The peers' objects hold the state of the shot they ar
 
 
 class Peer(Decoder):
-    """It keeps impossible syndromes from the peer, and pickles without the peer's objects."""
+    """Another package's decoder.
+
+    Peers may crash on a syndrome that no error gives, so they never see one. Their own objects do
+    not pickle, and are built again after loading.
+    """
 
     _threaded = False
 
@@ -42,7 +44,7 @@ class Peer(Decoder):
 
 
 class Predictor(Peer):
-    """A peer that names the observables. Its correction is some light error of that class."""
+    """A peer that only predicts observables. For a correction, OSD finds an error of that class."""
 
     @abstractmethod
     def _observables(self, syndromes: Array) -> Array:
@@ -69,52 +71,32 @@ class Predictor(Peer):
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
         found = self._predict(syndromes, priors)
-        ports, rows = self.problem.symptoms.shape
-        key = np.rint(-32 * np.log(np.maximum(self.problem.port_priors, 1e-30))).astype(np.int32)
-        solutions = np.zeros((len(syndromes), (ports + 63) // 64), np.uint64)
+        faults, rows = self.problem.symptoms.shape
+        key = np.rint(-32 * np.log(np.maximum(self.problem.fault_priors, 1e-30))).astype(np.int32)
+        solutions = np.zeros((len(syndromes), (faults + 63) // 64), np.uint64)
         solved = np.zeros(len(syndromes), bool)
         targets = np.hstack([syndromes, found.observables])
-        work = local_osd.workspace(rows, ports)
+        work = local_osd.workspace(rows, faults)
         local_osd.solve_all(self._everything, work, targets, key, solutions, solved, True)
-        bits = self.problem.port_bits
+        bits = self.problem.fault_bits
         corrections = packed_parities(bits.indptr, bits.indices, bits.shape[1], solutions)
         return DecodeResult(corrections, solved & found.converged, found.iterations)
 
 
-def whole_model(problem: Problem) -> stim.DetectorErrorModel:
-    """The problem as a detector error model."""
-    if isinstance(problem.source, ErrorModel):
-        return problem.source.dem
-    checks = problem.symptoms[:, : problem.detectors].T
-    observables = problem.symptoms[:, problem.detectors :].T
-    return stim_models.assemble(checks, observables, problem.port_priors)
-
-
-def _graphlike(dem: stim.DetectorErrorModel) -> bool:
-    parts = stim_models.flatten(dem).parts[:, : dem.num_detectors]
-    return bool(parts.getnnz(axis=1).max(initial=0) <= 2)
-
-
 def decomposed_model(problem: Problem) -> stim.DetectorErrorModel:
     """The problem with each error in parts of at most two detectors, by Stim where it can."""
+    if (dem := problem.decomposed_dem()) is not None:
+        return dem
     factored = problem.factored
     heaviest = factored.components[:, : problem.detectors].getnnz(axis=1).max(initial=0)
-    source = problem.source
-    if isinstance(source, ErrorModel):
-        dem = source.dem
-        if source.circuit is not None:
-            with suppress(InputError):
-                dem = stim_models.analyse(source.circuit, decompose=True)
-        if _graphlike(dem):
-            return dem
     if heaviest > 2:
         raise InputError(
             f"matching needs errors that split into parts of at most 2 detectors, "
             f"and {problem} has a part of {heaviest}"
         )
-    if (problem.port_priors > 0.5).any():
+    if (problem.fault_priors > 0.5).any():
         raise InputError("it needs ^ signs in a model that has probabilities above 1/2")
-    chances = factored.merged.chances(problem.port_priors)
+    chances = factored.merged.chances(problem.fault_priors)
     return stim_models.assemble_parts(
         factored.components, problem.detectors, factored.parts, chances
     )

@@ -14,12 +14,12 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders import kinds
 from nbp.decoders.base import Decoder
-from nbp.decoders.effort import EFFORT_KEYS
-from nbp.decoders.plain_bp import BPOptions
+from nbp.decoders.bp.effort import EFFORT_KEYS
+from nbp.decoders.bp.plain import BPOptions
 from nbp.errors import InputError
 from nbp.noise import Noise
-from nbp.problem import CodeProblem, ModelProblem, Problem, as_model
-from nbp.values import Settings, no_effect, number, one_of, record
+from nbp.problem import Problem, as_model, problem_of
+from nbp.values import Settings, number, one_of, record
 
 
 def _kind(config: Settings) -> ModuleType:
@@ -79,17 +79,6 @@ def with_rate(config: Settings, changes: Settings, p: float | None) -> Settings:
     return config
 
 
-def decoder_for(
-    source: StabilizerCode | ErrorModel, config: Settings, noise: Noise, p: float | None
-) -> Decoder:
-    """On a code, `noise` at strength `p` is the prior. A model has its own."""
-    if isinstance(source, StabilizerCode):
-        return build_decoder(CodeProblem(source, noise, p), config)
-    if p is not None or noise != Noise():
-        no_effect("noise" if p is None else "p", "a model has its own probabilities")
-    return build_decoder(ModelProblem(source), config)
-
-
 def make_decoder(
     name: str,
     code: StabilizerCode | ErrorModel | None = None,
@@ -133,4 +122,4 @@ def make_decoder(
             "nbp.load_code and nbp.load_circuit take a name"
         )
     config = with_rate(configure(name, options), options, p)
-    return decoder_for(source, config, Noise.of(noise), p)
+    return build_decoder(problem_of(source, Noise.of(noise), p), config)

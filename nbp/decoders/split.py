@@ -6,18 +6,12 @@ import numpy as np
 
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.engine import Engine, Estimate, run_ranked
+from nbp.decoders.engine import Engine, Estimate
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import log_ratios
 from nbp.problem import Problem
 from nbp.values import Array
-
-
-def code_of(problem: Problem) -> StabilizerCode:
-    if not isinstance(problem.source, StabilizerCode):
-        raise InputError(f"it decodes CSS codes, and {problem} is a detector error model")
-    return problem.source
 
 
 def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
@@ -55,14 +49,14 @@ class SplitDecoder(Decoder):
         # Slices copy far faster than index lists, and from_css keeps each side together.
         self._parts = [
             slice(rows[0], rows[-1] + 1) if len(rows) and np.ptp(rows) < len(rows) else rows
-            for rows, _ in css_sides(code_of(problem))
+            for rows, _ in css_sides(problem.code)
         ]
 
     def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:
         found = []
         for side, engine in enumerate(self.engines):
             prior = None if priors is None else side_prior(priors, side)
-            found.append(run_ranked(engine, syndromes[side], prior, prior))
+            found.append(engine.run_ranked(syndromes[side], prior, prior))
         return found
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:

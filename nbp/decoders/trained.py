@@ -6,25 +6,29 @@ from typing import Any, cast
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
-from nbp.decoders import trained_bp4, trained_layers
 from nbp.decoders.base import Decoder
+from nbp.decoders.bp import trained_bp4
+from nbp.decoders.min_sum import trained_layers
 from nbp.errors import InputError
-from nbp.formats.checkpoint import read_trained
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.problem import as_code, as_model
-from nbp.trained import Trained, TrainedBP4, TrainedLayers
+from nbp.trained import Trained
 from nbp.values import Settings
 
 Source = str | os.PathLike[str]
 
 
+# Each has the functions `moved`, `settings` and `decoder`.
+FAMILIES = {"bp4": trained_bp4, "layered": trained_layers}
+
+
 def moved(trained: Trained, target: StabilizerCode | ErrorModel, transfer: bool) -> Trained:
     """The weights for a code or a model, if they suit it."""
-    if isinstance(trained, TrainedBP4) and isinstance(target, StabilizerCode):
-        return trained_bp4.for_code(trained, target, transfer)
-    if isinstance(trained, TrainedLayers) and isinstance(target, ErrorModel):
-        return trained_layers.for_model(trained, target)
-    kind = "the code" if isinstance(trained, TrainedBP4) else "the circuit"
-    raise InputError(f"the checkpoint is for {kind} {trained.problem}, not for {target}")
+    if not isinstance(target, type(trained.problem.source)):
+        known = f"{trained.subject} {trained.problem}"
+        raise InputError(f"the checkpoint is for {known}, not for {target}")
+    result: Trained = FAMILIES[trained.kind].moved(trained, target, transfer)
+    return result
 
 
 def read_members(
@@ -39,19 +43,14 @@ def read_members(
 
 
 def decoder_of(members: Sequence[Trained], /, preset: str = "fast", **changes: Any) -> Decoder:
-    first = members[0]
-    if not isinstance(first, TrainedLayers):
-        return trained_bp4.decoder(cast(Sequence[TrainedBP4], members), preset, changes)
-    if len(members) > 1:
-        raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
-    return trained_layers.decoder(first, preset, changes)
+    decoder: Decoder = FAMILIES[members[0].kind].decoder(members, preset, changes)
+    return decoder
 
 
 def settings_of(first: Trained, preset: str, changes: Settings) -> Settings:
     """All beside the weights that decides the answers of `decoder_of`."""
-    if isinstance(first, TrainedLayers):
-        return trained_layers.settings(first, preset, changes)
-    return trained_bp4.settings(cast(TrainedBP4, first), preset, changes)
+    settings: Settings = FAMILIES[first.kind].settings(first, preset, changes)
+    return settings
 
 
 def load_decoder(

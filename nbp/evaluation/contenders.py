@@ -6,12 +6,11 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from nbp import resources
-from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.registry import build_decoder, changed, recorded_settings
 from nbp.decoders.trained import decoder_of, moved, read_members, settings_of
 from nbp.errors import InputError
-from nbp.formats.decoder_file import fingerprint
+from nbp.formats.weights.decoder_file import fingerprint
 from nbp.problem import Problem
 from nbp.values import Settings
 
@@ -63,10 +62,8 @@ def _trained(entry: Settings, first: Problem) -> Contender:
         suited = [moved(member, problem.source, transfer) for member in members]
         return decoder_of(suited, preset, **options)
 
-    # A circuit's weights move from rate to rate, so they are known as they were saved.
-    known = members
-    if isinstance(first.source, StabilizerCode):
-        known = [moved(member, first.source, transfer) for member in members]
+    # Weights by class serve every rate's model, so they are known as they were saved.
+    known = [one if one.is_by_class else moved(one, first.source, transfer) for one in members]
     weights = [fingerprint(member)[:16] for member in known]
     settings = {"weights": weights, **settings_of(members[0], preset, options)}
     name = " + ".join(map(str, source)) if isinstance(source, list) else str(source)

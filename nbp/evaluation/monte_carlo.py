@@ -1,7 +1,7 @@
-"""Counting outcomes on a seeded stream of shots.
+"""Counting outcomes on a seeded sequence of shots.
 
-The stream is cut into chunks whose places and seeds depend on the problem and error rate alone. So
-every decoder sees the same shots, and the counts do not depend on threads, workers or restarts.
+The sequence is cut into chunks whose places and seeds depend on the problem and error rate alone.
+So every decoder sees the same shots, whatever the threads, workers or restarts.
 """
 
 import time
@@ -16,10 +16,10 @@ import numpy as np
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.outcomes import OUTCOMES, Referee, failed
 from nbp.evaluation.results import Counts, gap_tally
-from nbp.formats.recordings import Recording
+from nbp.formats.shots.recordings import Recording
 from nbp.jit import core_seconds
 from nbp.problem import Problem, Shots
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.values import whole
 
 SAMPLER = 1  # Raise it if the shots of a seed ever change, so that old counts are not continued.
@@ -29,9 +29,9 @@ CHUNK_SIZE = 1 << 24
 
 
 class Chunk(NamedTuple):
-    """Shots first to stop - 1 of chunk `index`, which has `size` in all, from shot `start`."""
+    """A chunk holds `size` shots, from shot `start` on. Its rows `first` to `stop` - 1 are due."""
 
-    index_in_stream: int
+    number: int
     size: int
     first: int
     stop: int
@@ -89,7 +89,7 @@ class Trial:
         if self.recording is not None:
             return self.recording.shots(slice(chunk.start + chunk.first, chunk.start + chunk.stop))
         rate = int(np.float64(self.p or 0).view(np.uint64))
-        rng = generator(self.seed, Stream.EVALUATION, rate, chunk.index_in_stream)
+        rng = generator(self.seed, Purpose.EVALUATION, rate, chunk.number)
         return self.problem.sample(rng, chunk.size).take(slice(chunk.first, chunk.stop))
 
     def count(self, chunk: Chunk) -> Counts:

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from nbp.errors import InputError
+from nbp.evaluation.facts import Facts
 from nbp.evaluation.results import Counts, Point, Results
 from nbp.evaluation.statistics import bounded_distance, interval, per_round
 from nbp.values import Array, Settings, number, one_of, whole
@@ -67,7 +68,7 @@ class Style:
         return number(point.settings.get(self.x), f"plot.x={self.x} of {point.label()}")
 
 
-def _shares(counts: Sequence[Counts], quantity: str, facts: Settings) -> Array:
+def _shares(counts: Sequence[Counts], quantity: str, facts: Facts) -> Array:
     """Rows of estimates, lower bounds and upper bounds."""
     columns = []
     for one in counts:
@@ -76,13 +77,12 @@ def _shares(counts: Sequence[Counts], quantity: str, facts: Settings) -> Array:
         columns.append([hits / total if total else np.nan, *interval(hits, total)])
     shares = np.array(columns).T
     if quantity == "per_round":
-        rounds = facts.get("rounds") or 1
-        return np.asarray(np.vectorize(per_round)(shares, rounds, facts.get("observables", 1)))
+        return np.asarray(np.vectorize(per_round)(shares, facts.rounds or 1, facts.observables))
     return shares
 
 
 def _draw(
-    axes: Axes, xs: Array, counts: Sequence[Counts], quantity: str, facts: Settings, look: Settings
+    axes: Axes, xs: Array, counts: Sequence[Counts], quantity: str, facts: Facts, look: Settings
 ) -> None:
     if quantity == "iterations":
         axes.plot(xs, [one.iterations / one.shots for one in counts], **look)
@@ -94,9 +94,7 @@ def _draw(
     axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **look)
 
 
-def _draw_dropping(
-    axes: Axes, point: Point, quantity: str, facts: Settings, look: Settings
-) -> None:
+def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: Settings) -> None:
     if not point.counts.gaps:
         raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=dropped")
     dropped, shots, failures = point.counts.post_selected()
@@ -121,14 +119,14 @@ def _look(label: str, looks: dict[str, Settings]) -> Settings:
 
 
 def _rate_axis(
-    axes: Axes, rates: Sequence[float], facts: Settings, style: Style, looks: dict[str, Settings]
+    axes: Axes, rates: Sequence[float], facts: Facts, style: Style, looks: dict[str, Settings]
 ) -> None:
     if max(rates) >= 4 * min(rates):
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
-    if style.y != "fer" or "n" not in facts:
+    if style.y != "fer" or facts.qubits is None:
         return
     bottom, top = axes.get_ylim()
     grid = np.geomspace(min(rates), max(rates), 50)
@@ -139,14 +137,14 @@ def _rate_axis(
             "linewidth": 1,
         }
         looks[f"bounded distance, t={t}"] = look
-        axes.plot(grid, bounded_distance(facts["n"], t, grid, gamma), **look)
+        axes.plot(grid, bounded_distance(facts.qubits, t, grid, gamma), **look)
         axes.set_ylim(bottom / 3, min(top * 3, 1.5))
 
 
 def _panel(
     axes: Axes, results: Results, code: str, style: Style, looks: dict[str, Settings]
 ) -> None:
-    facts = results.codes[code]
+    facts = results.facts(code)
     points = [point for point in results.measured if point.code == code]
     rates = [point.p for point in points if point.p is not None]
     x = "time" if style.x == "p" and points and not rates else style.x
@@ -164,15 +162,13 @@ def _panel(
         else:
             xs = np.array([style.place(point) for point in members])
             _draw(axes, xs, [point.counts for point in members], style.y, facts, look)
-    noise = "circuit" if "detectors" in facts else results.settings["noise"]["kind"]
+    noise = facts.noise
     by_weight = noise == "fixed_weight"
     names = MEASURED_AXES | {
         "p": "error weight" if by_weight else f"error rate p ({noise.replace('_', ' ')})",
         "epsilon0": "prior ε0",
     }
-    axes.set(
-        xlabel=names.get(x, x), ylabel=QUANTITIES[style.y], title=_literal(results.title(code))
-    )
+    axes.set(xlabel=names.get(x, x), ylabel=QUANTITIES[style.y], title=_literal(facts.title))
     axes.locator_params(axis="x", nbins=6, integer=(by_weight and x == "p") or x == "bits")
     if style.y in FAILURES:
         axes.set_yscale("log")

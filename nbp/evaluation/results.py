@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nbp.errors import InputError
+from nbp.evaluation.facts import Facts
 from nbp.formats.versions import require_version
 from nbp.values import Array, Settings, differences, number, whole
 
@@ -62,7 +63,7 @@ class Counts:
 
 @dataclass
 class Point:
-    """One decoder on one subject at one error rate. Its counts cover the stream's first shots."""
+    """One decoder on one subject at one error rate. It counts the seed's first shots."""
 
     code: str  # The subject's name.
     name: str
@@ -99,11 +100,8 @@ class Results:
     def measured(self) -> list[Point]:
         return [point for point in self.points if point.counts.shots]
 
-    def title(self, code: str) -> str:
-        facts = self.codes[code]
-        if "detectors" not in facts:
-            return f"{code} [[{facts['n']}, {facts['k']}]]"
-        return f"{code}, {facts['rounds']} rounds" if facts["rounds"] else code
+    def facts(self, code: str) -> Facts:
+        return Facts.read(code, self.codes[code], self.settings["noise"])
 
     def continue_from(self, saved: "Results") -> None:
         """Take over the saved counts, unless they were made with other settings."""

@@ -7,7 +7,7 @@ from nbp.catalog import build_circuit
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
-from nbp.formats.recordings import Recording
+from nbp.formats.shots.recordings import Recording
 from nbp.noise import Noise
 from nbp.problem import CodeProblem, ModelProblem, Problem
 from nbp.values import Settings

@@ -1,4 +1,4 @@
-"""One pass of layered min-sum as an ONNX graph, in the integers of kernels/min_sum.py.
+"""One pass of layered min-sum as an ONNX graph, in the integers of kernels/min_sum/iteration.py.
 
 Values are (variables or edges, shots). An iteration is a loop over the levels of the schedule. One
 more variable and one more edge take the padding of the lighter checks.
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from nbp.decoders import trained_layers
-from nbp.decoders.relay import message_limit, weight_table
+from nbp.decoders.min_sum import trained_layers
+from nbp.decoders.min_sum.engine import message_limit, weight_table
 from nbp.export.onnx_graph import Graph
 from nbp.graph.levels import levels, padded_edges
-from nbp.kernels import min_sum
+from nbp.kernels.min_sum import iteration
 from nbp.kernels.parity import flipped_by
 from nbp.trained import TrainedLayers
 from nbp.values import Array, Sparse
@@ -23,8 +23,8 @@ SCALE = 1 << 15
 
 def _fraction_of(g: Graph, value: Any, fraction: Any) -> str:
     """Div rounds towards zero, so the product is first made positive."""
-    lifted = g.Add(g.Mul(value, fraction), SCALE // 2 + SCALE**3)
-    return str(g.Sub(g.Div(lifted, SCALE), SCALE**2))
+    raised = g.Add(g.Mul(value, fraction), SCALE // 2 + SCALE**3)
+    return str(g.Sub(g.Div(raised, SCALE), SCALE**2))
 
 
 def _ints(g: Graph, flags: str) -> str:
@@ -104,11 +104,11 @@ def dumps(trained: TrainedLayers) -> bytes:
     factored = problem.factored
     detectors = problem.detectors
     classes, weights = trained_layers.weights_on(trained, trained.weights, factored)
-    table = weight_table(weights, min_sum.UNIT).reshape(weights.stages, -1, 3)
-    costs = np.rint(factored.merged.costs(problem.port_priors) * min_sum.UNIT).astype(np.int64)
+    table = weight_table(weights, iteration.UNIT).reshape(weights.stages, -1, 3)
+    costs = np.rint(factored.merged.costs(problem.fault_priors) * iteration.UNIT).astype(np.int64)
     prior = np.append(factored.on_variables(costs), 0)[:, None]
     variable_classes = len(classes.edge_keys) + np.append(classes.variables, 0)
-    likely = (problem.port_priors[None] > 0.5).astype(np.uint8)
+    likely = (problem.fault_priors[None] > 0.5).astype(np.uint8)
     usual = flipped_by(problem.symptoms, likely).T
 
     events = g.Mod(g.Add(g.Transpose(_ints(g, "syndromes")), usual[:detectors]), 2)
@@ -129,7 +129,7 @@ def dumps(trained: TrainedLayers) -> bytes:
         bias = g.Add(g.Add(prior, _fraction_of(g, prior, channel)), shift)
         if t:
             bias = g.Add(bias, _fraction_of(g, g.Sub(belief, prior), memory))
-        bias = g.Clip(bias, -min_sum.BIAS_LIMIT, min_sum.BIAS_LIMIT)
+        bias = g.Clip(bias, -iteration.BIAS_LIMIT, iteration.BIAS_LIMIT)
         belief, message = sweep.run(g.Add(heard, bias), message, table[t, : len(classes.edge_keys)])
         estimate = _ints(g, g.Less(belief, 0))
         misses = g.Sub(_parities(g, flips[required], estimate), g.Gather(events, required))

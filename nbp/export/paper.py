@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from nbp.decoders.trained_bp4 import untrained
+from nbp.decoders.bp.trained_bp4 import untrained
 from nbp.errors import InputError
-from nbp.formats import alist, paper_text
-from nbp.formats.code_files import read_code
+from nbp.formats.codes import alist
+from nbp.formats.codes.code_files import read_code
+from nbp.formats.weights import paper_text
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise, from_log_ratios
 from nbp.trained import History, TrainedBP4

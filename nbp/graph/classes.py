@@ -69,9 +69,10 @@ def by_structure(factored: Factored) -> Classes:
 
 @dataclass(frozen=True, eq=False)
 class LayerWeights:
-    """Float32 (stages, classes) weights; kernels/min_sum.py has the equations.
+    """Float32 (stages, classes) weights; kernels/min_sum/iteration.py has the equations.
 
-    Iteration t of the first leg has stage t, or else the last but one. Later legs have the last.
+    Iteration t of the first leg uses row t, and repeats the last but one when the rows run out.
+    Later legs use the last row.
     """
 
     variable: Array
@@ -116,7 +117,11 @@ class LayerWeights:
 
 
 def compacted(classes: Classes, weights: LayerWeights) -> tuple[Classes, tuple[Array, Array]]:
-    """One class for all that have equal weights, and the old classes that stand for the new."""
+    """Merges the classes whose weights are equal, which makes the kernel's table smaller.
+
+    Returns the merged classes, and for each of them one old class that has its weights: first for
+    the edges, and then for the variables.
+    """
     kept = []
     places = []
     for kinds in (ON_EDGES, ON_VARIABLES):

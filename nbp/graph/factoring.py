@@ -43,7 +43,10 @@ class Factored:
 
     @cached_property
     def bearing(self) -> Array:
-        """Flags the detectors and observables on a side with an observable; all, if none is."""
+        """Flags the detectors and observables whose side has an observable.
+
+        Only those detectors must be explained for a prediction. With no observables, all count.
+        """
         observed = self.side[self.detectors :]
         return np.isin(self.side, observed if len(observed) else self.side)
 

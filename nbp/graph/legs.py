@@ -14,7 +14,7 @@ MEMORY_RANGE = (-0.3, 0.5)
 
 
 def relay_legs(graph: TannerGraph, legs: int, rng: np.random.Generator) -> BPWeights:
-    """They start afresh from the prior, and use the measured checks alone."""
+    """The weights of some legs. They start afresh from the prior, on the measured checks alone."""
     weights = BPWeights.plain(graph, 1 + legs * LEG_ITERATIONS)
     weights.check[:, graph.edge_check >= graph.measured] = 0
     weights.check[0] = 0

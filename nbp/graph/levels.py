@@ -1,4 +1,4 @@
-"""The layered schedule as steps that array libraries can take."""
+"""The layered schedule in groups of checks, so that torch and ONNX can update many at once."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from nbp.values import Array
 
 
 def levels(graph: TannerGraph) -> list[Array]:
-    """Groups of checks that share no variable. In turn, they act as one check at a time does."""
+    """Groups of checks that share no variable. Group by group gives what check by check gives."""
     start = graph.check_start
     free_from = np.zeros(graph.variables, np.int64)
     level = np.full(graph.checks, -1)

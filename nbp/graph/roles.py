@@ -1,4 +1,4 @@
-"""The few parts that checks and variables play in a factored graph."""
+"""Coarse groups of a factored graph's checks and variables, by which a few weights are tuned."""
 
 from typing import NamedTuple
 

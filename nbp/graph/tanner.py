@@ -17,7 +17,7 @@ class TannerGraph:
 
     A variable takes one of `symbols` values: 2 for a bit, 4 for a qubit, 4^l for a qudit. The
     measured checks come first; `redundant` gives each later check as a sum of measured ones.
-    A port is a pair (variable, non-zero symbol); beliefs and priors have one entry a port.
+    A fault is a pair (variable, non-zero symbol); beliefs and priors have one entry a fault.
     """
 
     matrix: Sparse
@@ -72,7 +72,7 @@ class TannerGraph:
         return np.repeat(np.arange(self.checks, dtype=np.int32), self.check_weights)
 
     @cached_property
-    def edge_port(self) -> Array:
+    def edge_fault(self) -> Array:
         return np.asarray(self.edge_variable * (self.symbols - 1) + self.edge_symbol - 1, np.int32)
 
     @cached_property
@@ -95,8 +95,8 @@ class TannerGraph:
         """1 where the `error` symbol flips a check that carries the `carried` one."""
         return np.asarray(np.bitwise_count(self.symbol_masks[carried] & error) & 1)
 
-    def port_parities(self, rows: Sparse) -> Sparse:
-        """Sparse (ports, rows): the rows of symbols that each single-variable error flips."""
+    def fault_parities(self, rows: Sparse) -> Sparse:
+        """Sparse (faults, rows): the rows of symbols that each single-variable error flips."""
         entries = sp.coo_matrix(rows)
         width = self.symbols - 1
         entry, error = np.nonzero(self.flips(entries.data[:, None], np.arange(1, self.symbols)))
@@ -105,17 +105,21 @@ class TannerGraph:
         return sp.csr_matrix((np.ones(len(entry), np.uint8), where), shape=shape)
 
     @cached_property
-    def port_checks(self) -> Sparse:
-        """Sparse (ports, measured): the syndrome of each single-variable error."""
-        return self.port_parities(self.matrix[: self.measured])
+    def fault_checks(self) -> Sparse:
+        """Sparse (faults, measured): the syndrome of each single-variable error."""
+        return self.fault_parities(self.matrix[: self.measured])
 
     @cached_property
     def secondary(self) -> Array:
-        """Flags the checks that w_r scales: derived ones, else those that lighter ones span."""
+        """Flags the redundant checks, whose messages w_r scales.
+
+        They are those that nbp has derived. If there are none, they are the checks that are heavier
+        than any which the rank needs.
+        """
         if self.redundant.shape[0]:
             return np.arange(self.checks) >= self.measured
         order = np.argsort(self.check_weights, kind="stable")
-        spanning = order[gf2.pivot_columns(self.port_parities(self.matrix[order]))]
+        spanning = order[gf2.pivot_columns(self.fault_parities(self.matrix[order]))]
         return np.asarray(self.check_weights > self.check_weights[spanning].max(initial=0))
 
     def four_cycles(self) -> int:

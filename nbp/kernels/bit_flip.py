@@ -9,7 +9,7 @@ import numpy as np
 
 from nbp.algebra.gf2 import popcount
 from nbp.jit import inline, kernel
-from nbp.kernels.simd import WORDS, Lanes, any_bit, item, load, splat_word, store
+from nbp.kernels.simd.vectors import WORDS, Lanes, any_bit, item, load, splat_word, store
 from nbp.values import Array
 
 SHOTS = 64 * WORDS

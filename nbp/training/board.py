@@ -9,11 +9,8 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from matplotlib.figure import Figure
 
 from nbp.decoders.outcomes import OUTCOMES
-from nbp.graph.sharing import group_means
-from nbp.graph.weights import EXTRAS
-from nbp.trained import Trained, TrainedBP4
+from nbp.trained import Trained
 from nbp.training.validation import Score
-from nbp.values import Array
 
 STEP_INTERVAL = 10
 
@@ -28,22 +25,10 @@ def log_step(trainer: Trainer, values: Mapping[str, float]) -> None:
         _logger(trainer).log_metrics(metrics, trainer.global_step)
 
 
-def _mean_weights(trained: Trained, kind: str) -> dict[str, Array]:
-    """Lines by iteration: for each weight of check on a code, or each set of weights."""
-    if not isinstance(trained, TrainedBP4):
-        arrays = trained.weight_arrays()
-        names = {"one pass": kind, "before OSD": f"tuned_{kind}"}
-        return {label: arrays[name][:-1].mean(axis=1) for label, name in names.items()}
-    graph = trained.graph
-    sizes, groups = np.unique(graph.check_weights[graph.edge_check], return_inverse=True)
-    means = group_means(getattr(trained.weights, kind), groups)
-    return {f"checks of weight {size}": line for size, line in zip(sizes, means.T, strict=True)}
-
-
 def weight_picture(trained: Trained) -> Figure:
     figure = Figure(figsize=(3.9, 5.2), dpi=84, layout="constrained")  # As wide as a card.
     for axes, kind in zip(figure.subplots(2, 1), ("check", "variable"), strict=True):
-        for label, line in _mean_weights(trained, kind).items():
+        for label, line in trained.mean_weights(kind).items():
             axes.plot(np.arange(1, len(line) + 1), line, ".-", label=label)
         axes.set(xlabel="iteration", ylabel="mean weight", title=f"{kind} messages")
         axes.locator_params(axis="x", integer=True)
@@ -74,10 +59,8 @@ def log_validation(
             for name, share in zip(OUTCOMES, score.outcomes[index], strict=True):
                 summary[f"{prefix}outcomes_{label}/{name}"] = share
     logger.log_metrics(summary, step)
-    unused = set(EXTRAS) - set(trained.weights.extras()) if isinstance(trained, TrainedBP4) else ()
-    for kind, values in trained.weight_arrays().items():
-        if kind not in unused:
-            logger.experiment.add_histogram(f"weights/{kind}", values, step)
+    for kind, values in trained.arrays_in_use().items():
+        logger.experiment.add_histogram(f"weights/{kind}", values, step)
     picture = weight_picture(trained)
     logger.experiment.add_figure("weights/mean_by_iteration", picture, step, close=False)
     logger.experiment.flush()

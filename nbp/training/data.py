@@ -7,7 +7,7 @@ import numpy as np
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.outcomes import Referee
-from nbp.formats.recordings import Recording
+from nbp.formats.shots.recordings import Recording
 from nbp.problem import Problem, Shots
 from nbp.values import Array
 

@@ -9,46 +9,47 @@ from lightning import LightningModule
 from torch import Tensor
 
 from nbp.errors import InputError
-from nbp.formats import checkpoint, decoder_file
-from nbp.model import losses
-from nbp.model.unrolled import Objective
+from nbp.formats.weights import checkpoint, decoder_file
+from nbp.neural import losses
+from nbp.neural.unrolled import Objective
 from nbp.problem import Shots
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.trained import Trained
-from nbp.training.course import Course
 from nbp.training.data import harder
-from nbp.training.search import Search
+from nbp.training.tasks.search import Search
+from nbp.training.tasks.task import TrainingTask
 from nbp.values import Settings
 
-RECORDED_SHARE = 0.5  # Of the pool, at the last step. Recorded shots are few, so they come late.
+# The pool's share of recorded shots grows to this by the last step. They come late, being few.
+RECORDED_SHARE = 0.5
 
 
 class Training(LightningModule):
     """`settings` are all that decides the result; a run resumes only with the same."""
 
     def __init__(
-        self, course: Course, seed: int, settings: Settings, fused: bool, threads: int
+        self, task: TrainingTask, seed: int, settings: Settings, fused: bool, threads: int
     ) -> None:
         super().__init__()
-        self.course = course
-        self.recipe = course.recipe
+        self.task = task
+        self.recipe = task.recipe
         self.seed = seed
         self.settings = settings
         self.fused = fused
         self.threads = threads
-        self.model = course.network()
-        self.search = course.search()
+        self.model = task.network()  # Checkpoints hold its parameters under this name.
+        self.search = task.search()
         if self.recipe.optimizer == "adam":
             self.model._balance()
         self.latest: dict[str, float] = {}  # Of the latest step.
-        self.to_save = course.start  # The decoder in the next checkpoint.
+        self.to_save = task.start  # The decoder in the next checkpoint.
 
     def setup(self, stage: str) -> None:
         torch.set_num_threads(self.threads)
 
     def _break_symmetry(self) -> None:
         """Equal weights cannot choose between errors that differ by a stabilizer."""
-        rng = generator(self.seed, Stream.WEIGHTS)
+        rng = generator(self.seed, Purpose.WEIGHTS)
         with torch.no_grad():
             for kind in ("variable", "check", "channel"):
                 offset = self.model.offsets[kind]
@@ -70,29 +71,29 @@ class Training(LightningModule):
 
     def _pool(self, rng: np.random.Generator, wanted: int | None) -> Shots:
         recorded = RECORDED_SHARE * self.global_step / self.recipe.steps
-        return self.course.shots.pool(rng, self.recipe.pool * (wanted or 1), recorded)
+        return self.task.shots.pool(rng, self.recipe.pool * (wanted or 1), recorded)
 
     def _batch(self, rng: np.random.Generator) -> Shots:
         pool = self._pool(rng, self.recipe.batch)
         if self.recipe.pool == 1:
             return pool
-        hardness = self.course.shots.hardness(pool, self.model._one_pass(), self.threads)
+        hardness = self.task.shots.hardness(pool, self.model._one_pass(), self.threads)
         return pool.take(harder(rng, hardness, pool.size // self.recipe.pool))
 
     def _search_loss(self, rng: np.random.Generator, search: Search) -> Tensor:
         pool = self._pool(rng, self.recipe.probe_shots)
-        hardness = self.course.shots.hardness(pool, search.decoder(), self.threads)
+        hardness = self.task.shots.hardness(pool, search.decoder(), self.threads)
         chance = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
         picked = np.flatnonzero(rng.random(pool.size) < chance)
         return search.loss(rng, pool.take(picked), 1 / chance[picked], self.threads)
 
     def training_step(self, *_: Any) -> Tensor:
         step = self.global_step
-        if step == 0 and self.course.start.history.init is None:
+        if step == 0 and self.task.start.history.init is None:
             self._break_symmetry()
         rate = self.recipe.learning_rate_at(step)
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
-        rng = generator(self.seed, Stream.TRAINING, self.global_rank, step)
+        rng = generator(self.seed, Purpose.TRAINING, self.global_rank, step)
         loss = self._parity_loss(self._batch(rng))
         if self.search is not None:
             loss = loss + self._search_loss(rng, self.search)
@@ -116,7 +117,7 @@ class Training(LightningModule):
         return torch.optim.Adam(self.parameters(), self.recipe.learning_rate, betas=(0.9, 0.99))
 
     def trained(self) -> Trained:
-        trained = self.course.trained(self.model, self.search)
+        trained = self.task.trained(self.model, self.search)
         history = replace(trained.history, settings=self.settings, step=self.global_step)
         return replace(trained, history=history)
 

@@ -33,7 +33,7 @@ def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
 
 
 def quiet_lightning() -> None:
-    """Its advice is about loaders and loggers that these runs do not have."""
+    """Silence Lightning's advice on loaders and loggers, which these runs do not have."""
     threading.excepthook = _report_thread_error
     logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     logging.getLogger("lightning.fabric").setLevel(logging.ERROR)

@@ -35,7 +35,7 @@ class ProgressBar(Callback):
             return
         selection = self.selection
         step = trainer.global_step
-        samples = cast(Training, module).course.samples
+        samples = cast(Training, module).task.samples
         pairs = zip(selection.standings["fast"].latest, samples, strict=True)
         text = "FER " + ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)
         self._bar.update(self._task, completed=step, description=text)

@@ -5,8 +5,12 @@ from dataclasses import MISSING, dataclass, fields
 
 from nbp.graph.sharing import SHARINGS
 from nbp.graph.weights import RULES
-from nbp.model.losses import KINDS
+from nbp.neural.losses import KINDS
 from nbp.values import flag, number, one_of, rates_of, whole
+
+# The keys that only one kind of training task reads.
+CODE_KEYS = ("overcomplete", "own_start", "epsilon0", "w_r", "rule", "sharing", "extras", "legs")
+CIRCUIT_KEYS = ("boost", "probes", "probe_shots", "probe_pace", "learn_priors", "holdout")
 
 
 @dataclass

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from itertools import count
 from multiprocessing import active_children
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import torch
 from lightning import Trainer
@@ -17,38 +17,32 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
 
 import nbp
-from nbp.circuits.error_model import ErrorModel
-from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import settings_of
 from nbp.errors import InputError
-from nbp.formats import atomic, checkpoint, decoder_file
-from nbp.formats.checkpoint import DECODER
-from nbp.formats.recordings import Recording
-from nbp.noise import Noise
-from nbp.trained import Trained, TrainedBP4, TrainedLayers
-from nbp.training import circuit_course, code_course
-from nbp.training.course import Course, Validation
+from nbp.formats import atomic
+from nbp.formats.weights import checkpoint, decoder_file
+from nbp.formats.weights.checkpoint import DECODER
+from nbp.trained import Trained
 from nbp.training.machine import BOARD, Machine
 from nbp.training.module import Training
 from nbp.training.plugins import quiet_lightning
 from nbp.training.progress import ProgressBar
 from nbp.training.recipe import ADDED_IN_VERSION_2, Recipe
 from nbp.training.selection import BEST, LAST, Selection, Standing, standings_of
-from nbp.values import Settings, differences, no_effect, whole
+from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.values import Settings, differences, whole
 
 
 @dataclass(frozen=True)
 class Job:
     """conf/train.yaml explains each setting."""
 
-    source: StabilizerCode | ErrorModel
-    noise: Noise
-    recording: Recording | None
+    prepare: Callable[[Recipe, Validation, Any, int, int | None], TrainingTask]  # See tasks/.
     recipe: Recipe
     machine: Machine
     out: Path
     seed: int
-    init: Trained | None  # Already for `source`.
+    init: Trained | None  # Already moved to the code or circuit.
     accurate: Settings
     validation: Validation
     resume: bool
@@ -67,45 +61,28 @@ class _Steps:
         return count()
 
 
-def _course(job: Job) -> Course:
-    threads = job.machine.threads
-    if isinstance(job.source, ErrorModel):
-        if job.noise != Noise():
-            no_effect("noise", "a circuit has its own")
-        layers = cast(TrainedLayers | None, job.init)
-        return circuit_course.prepare(
-            job.source, job.recording, job.recipe, job.validation, layers, job.seed, threads
-        )
-    bp4 = cast(TrainedBP4 | None, job.init)
-    return code_course.prepare(
-        job.source, job.noise, job.recipe, job.validation, bp4, job.seed, threads
-    )
-
-
 def _assemble(job: Job) -> Training:
     machine = job.machine
     torch.set_num_threads(machine.threads or 1)
-    course = _course(job)
-    start = course.start
-    # Learned priors may differ in their last bits from one machine to the next.
-    known = replace(start, priors=None) if isinstance(start, TrainedLayers) else start
+    task = job.prepare(job.recipe, job.validation, job.init, job.seed, machine.threads)
+    start = task.start
     init = decoder_file.fingerprint(job.init) if job.init else None
     history = replace(start.history, init=init, nbp=nbp.__version__)
-    course.start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
-    settings_of(course.start, "accurate", {})  # Wrong ones should fail now, not at the first use.
-    own = course.settings()
+    task.start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
+    settings_of(task.start, "accurate", {})  # Wrong ones should fail now, not at the first use.
+    own = task.settings()
     settings = {
         **own,
-        "start": decoder_file.fingerprint(known)[:16],
-        "recipe": asdict(course.recipe),
+        "start": decoder_file.fingerprint(start.without_priors())[:16],
+        "recipe": asdict(task.recipe),
         "seed": job.seed,
         "ranks": machine.ranks,
         "validation": {**own["validation"], "every": job.validation.every},
-        "accurate": course.start.accurate,
+        "accurate": task.start.accurate,
         "trainer": {"fused": machine.fused},
     }
     plain = json.loads(json.dumps(settings))
-    return Training(course, job.seed, plain, machine.fused, machine.threads or 1)
+    return Training(task, job.seed, plain, machine.fused, machine.threads or 1)
 
 
 def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> None:
@@ -179,5 +156,5 @@ def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
     if not is_first:
         return None
     state = checkpoint.load_lightning((out / LAST).read_bytes())
-    labels = [sample.label for sample in training.course.samples]
+    labels = [sample.label for sample in training.task.samples]
     return Outcome(labels, standings_of(state["callbacks"][selection.state_key]))

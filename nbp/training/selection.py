@@ -7,9 +7,10 @@ from typing import Any, cast
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from nbp.formats import atomic, decoder_file
-from nbp.formats.checkpoint import DECODER, read_trained
-from nbp.streams import Stream
+from nbp.formats import atomic
+from nbp.formats.weights import decoder_file
+from nbp.formats.weights.checkpoint import DECODER, read_trained
+from nbp.seeds import Purpose
 from nbp.trained import Trained
 from nbp.training import board
 from nbp.training.module import Training
@@ -54,15 +55,15 @@ class Selection(Callback):
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
-        course = training.course
+        task = training.task
         part = slice(trainer.global_rank, None, trainer.world_size)
-        self._fixed = FixedShots(course.samples, training.seed, Stream.VALIDATION, part)
-        self._best = course.start
+        self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
+        self._best = task.start
         if not self.standings:
             self._validate(trainer, training)
             return
-        self._scores(trainer, training, course.first())
-        if len(course.presets) > 1:
+        self._scores(trainer, training, task.first())
+        if len(task.presets) > 1:
             self._best = read_trained(self.out / BEST)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
@@ -73,8 +74,8 @@ class Selection(Callback):
 
     def _scores(self, trainer: Trainer, training: Training, trained: Trained) -> dict[str, Score]:
         scores = {}
-        for preset in training.course.presets:
-            decoders = training.course.decoders(trained, preset)
+        for preset in training.task.presets:
+            decoders = training.task.decoders(trained, preset)
             own = torch.from_numpy(self._fixed.score(decoders, training.threads, preset).counts)
             total = trainer.strategy.reduce(own.to(training.device), reduce_op="sum")
             scores[preset] = Score(total.cpu().numpy())
@@ -94,27 +95,27 @@ class Selection(Callback):
         return True
 
     def _validate(self, trainer: Trainer, training: Training) -> None:
-        course = training.course
+        task = training.task
         latest = training.trained()
         scores = self._scores(trainer, training, latest)
         better = [
             preset
-            for preset, exponent in course.presets.items()
+            for preset, exponent in task.presets.items()
             if self._is_better(preset, scores[preset], exponent, trainer.global_step)
         ]
 
         def with_fer(trained: Trained, fer: list[float]) -> Trained:
-            validation = {**course.settings()["validation"], "fer": fer}
+            validation = {**task.settings()["validation"], "fer": fer}
             return replace(trained, history=replace(trained.history, validation=validation))
 
         main = self.standings["fast"]
         # The last checkpoint is written last: a kill before it only repeats these steps.
         if better:
-            self._best = with_fer(course.improved(self._best, latest, better), main.best)
+            self._best = with_fer(task.improved(self._best, latest, better), main.best)
             training.to_save = self._best
             trainer.save_checkpoint(self.out / BEST)
         if trainer.is_global_zero:
-            labels = [sample.label for sample in course.samples]
+            labels = [sample.label for sample in task.samples]
             board.log_validation(trainer, labels, scores, main.best, latest)
             if better:
                 atomic.write(self.out / DECODER, decoder_file.dumps(self._best))

@@ -7,9 +7,9 @@ import numpy as np
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.outcomes import OUTCOMES, Referee, answer, failed
-from nbp.formats.recordings import Recording
+from nbp.formats.shots.recordings import Recording
 from nbp.problem import Problem, Shots
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 ITERATIONS, GAINED, LOST, START_ITERATIONS = range(len(OUTCOMES), len(OUTCOMES) + 4)
@@ -84,11 +84,11 @@ class FixedShots:
     """The same shots for every decoder. The first one scored under a name is that name's start."""
 
     def __init__(
-        self, samples: Sequence[Sample], seed: int, stream: Stream, part: slice = slice(None)
+        self, samples: Sequence[Sample], seed: int, purpose: Purpose, part: slice = slice(None)
     ) -> None:
         self.referee = Referee(samples[0].problem)
         self.shots = [
-            sample.shots(generator(seed, stream, index)).take(part)
+            sample.shots(generator(seed, purpose, index)).take(part)
             for index, sample in enumerate(samples)
         ]
         self.syndromes = [self.referee.events(shots) for shots in self.shots]

@@ -40,6 +40,7 @@ def rows_of(path):
 
 
 @pytest.mark.parametrize("layout", FORMATS)
+@pytest.mark.slow
 def test_decode_reads_and_writes_every_format_of_stim(cli, shots, layout):
     events, flips, predicted = shots
     write(events, f"in.{layout}", num_detectors=24)
@@ -80,6 +81,7 @@ def test_decode_reads_and_writes_every_format_of_stim(cli, shots, layout):
         ("train circuit=mine.stim recipe.rates=[0.01]", "recipe.boost"),
     ],
 )
+@pytest.mark.slow
 def test_mistakes_get_one_line(cli, shots, arguments, cause):
     Path("few.01").write_text("0\n1\n0\n")
     before = set(Path().iterdir())
@@ -113,6 +115,7 @@ def test_info_says_how_it_factored(cli):
     assert "2 observables" in cli("info", "circuit=phenomenological", "code=toric_L4").out
 
 
+@pytest.mark.slow
 def test_evaluate_samples_a_circuit_whatever_the_threads_and_restarts(cli):
     job = ["evaluate", "circuit=repetition", "p=[0.02,0.05]", "decoders=[circuit_bp,mwpm]"]
     cli(*job, "failures=null", "shots=2000", "threads=1", "out=a", "plot.y=per_round")
@@ -136,6 +139,7 @@ def test_evaluate_counts_the_mistakes_on_recorded_shots(cli, shots):
     cli("evaluate", "circuit=mine.stim", "decoders=[circuit_bp]", *data, "out=a", fails="recording")
 
 
+@pytest.mark.slow
 def test_sinter_collects_on_two_processes(cli, shots):
     command = [Path(sys.executable).with_name("sinter"), "collect", "--circuits", "mine.stim"]
     command += ["--decoders", "nbp", "nbp-accurate", "--processes", "2", "--max_shots", "2000"]

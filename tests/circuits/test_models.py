@@ -57,6 +57,7 @@ def test_surface_d5_is_stims_circuit():
 
 @pytest.mark.parametrize("basis", ["X", "Z"])
 @pytest.mark.parametrize("name", sorted(set(resources.names("circuit")) - {"file"}))
+@pytest.mark.slow
 def test_every_named_circuit_is_a_memory_experiment(name, basis):
     on_code = {"code": "toric_L4"} if name in ("ancilla", "phenomenological") else {}
     model = nbp.load_circuit(name, p=0.001, rounds=2, basis=basis, **on_code)

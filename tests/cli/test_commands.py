@@ -63,6 +63,7 @@ print(sorted({"numpy", "torch", "hydra", "numba"} & set(sys.modules)))
         ("trapping_sets code=five_qubit", "CSS"),
     ],
 )
+@pytest.mark.slow
 def test_mistakes_get_one_line_and_leave_no_files(cli, tmp_path, arguments, cause):
     cli(*arguments.split(), fails=cause)
     assert not list(tmp_path.iterdir())
@@ -90,6 +91,7 @@ def test_info_list_and_census(cli):
     assert "(6, 0), a symmetric stabilizer" in cli("trapping_sets", "code=bb_144").out
 
 
+@pytest.mark.slow
 def test_search_tbf_writes_rules_that_decode(cli):
     text = cli(
         "search_tbf", "code=bb_72", "weight=2", "size=1", "iterations=4", "out=rules.yaml"
@@ -118,6 +120,7 @@ def test_an_unwritable_place(cli, command):
         ("evaluate checkpoint=toric_L4 shots=300 out=a", "shots=600", 200),
     ],
 )
+@pytest.mark.slow
 def test_a_full_disk_leaves_earlier_files_whole(cli, first, second, room):
     cli(*first.split())
     before = {path: path.read_bytes() for path in Path("a").iterdir()}
@@ -148,6 +151,7 @@ def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch)
     assert not list(Path("a").glob(".*.part"))
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_under_tensorboard_gives_one_line(cli):
     job = "train code=toric_L4 recipe.iterations=4 validation.shots=10 validation.every=1 out=a"
     done = run_with_full_disk([*NBP, *job.split()], 200_000)

@@ -7,7 +7,7 @@ import pytest
 import stim
 
 import nbp
-from nbp.formats import syndromes as streams
+from nbp.formats.shots import bit_rows as streams
 from tests.processes import NBP
 from tests.shots import code_named, sample
 
@@ -40,6 +40,7 @@ def test_npy(cli, shots, form):
     assert np.array_equal(np.load("out.npy"), shots[1])
 
 
+@pytest.mark.slow
 def test_standard_input_to_standard_output():
     decoder = nbp.load_decoder("toric_L4", preset="accurate")
     syndromes = sample(decoder.code, 0.1, 50)[1]

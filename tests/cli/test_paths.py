@@ -26,6 +26,7 @@ NAMES += ["${x}", "a\\b", "{a:b}", "#1", "*"]
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_any_path_works_as_typed(cli, name):
     Path(f"{name}.txt").write_text("XXXX\nZZZZ\n")
     Path(f"{name}.01").write_text("10\n")

@@ -48,6 +48,7 @@ def test_every_config_is_covered():
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.slow
 def test_parameters_commutation_and_symmetries(name):
     code = code_named(name)
     checks, n = code.symplectic.toarray(), code.qubits

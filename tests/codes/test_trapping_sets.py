@@ -1,6 +1,6 @@
 from itertools import combinations
 
-from nbp.decoders.flip_search import trapping_sets
+from nbp.decoders.bit_flip.search import trapping_sets
 from tests.shots import code_named
 
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nbp
-from nbp.formats import decoder_file
-from nbp.kernels import vote
+from nbp.formats.weights import decoder_file
+from nbp.kernels.bp import vote
 from tests import oracle
 from tests.formats.test_typed_codes import random_checks
 from tests.shots import code_named, failures, fer, jittered, sample
@@ -134,6 +134,7 @@ def test_hamming_codes_lose_no_single_error(r, p):
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0.001, 0.01, 0.1]))
+@pytest.mark.slow
 def test_small_random_codes_come_within_a_tenth_of_maximum_likelihood(seed, p):
     code = nbp.StabilizerCode(np.hstack(random_checks(np.random.default_rng(seed))))
     errors, chances = oracle.all_errors(np.tile([1 - p, p / 3, p / 3, p / 3], (code.n, 1)))
@@ -162,7 +163,7 @@ def test_local_osd_on_a_large_code_is_as_good_as_the_sweep(monkeypatch):
     errors, syndromes = sample(code, 0.12, 600)
     decoder = nbp.make_decoder("bp4", code, p=0.12, iterations=20, osd=True, osd_order=0)
     swept = failures(decoder, errors).sum()
-    monkeypatch.setattr("nbp.decoders.osd.MOST_FOR_SWEEP", 0)
+    monkeypatch.setattr("nbp.decoders.bp.osd.MOST_FOR_SWEEP", 0)
     corrections = decoder.decode_batch(syndromes).corrections
     assert np.array_equal(oracle.syndromes(code.symplectic.toarray(), corrections), syndromes)
     assert failures(decoder, errors).sum() < 1.3 * swept  # About 90, with a deviation of 7.
@@ -177,6 +178,7 @@ def test_bposd_gains_from_the_correlation_of_x_and_z():
 
 
 @pytest.mark.parametrize("name", ["gb_a1", *list(SHIPPED)[:4], "toric_L6", "toric_L8", "toric_L10"])
+@pytest.mark.slow
 def test_every_error_of_weight_one_and_two_is_corrected(name):
     decoder = nbp.load_decoder(name, preset="accurate")
     n = decoder.code.n
@@ -202,6 +204,7 @@ def test_every_error_of_weight_one_and_two_is_corrected(name):
         ("gb_a4", "accurate", 0.06, 0.007),
     ],
 )
+@pytest.mark.slow
 def test_shipped_rates_are_under_their_bounds_plus_two_sigma(name, preset, p, target):
     decoder, shots = nbp.load_decoder(name, preset=preset), 8000
     assert decoder.code.same_checks(code_named(name))

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nbp
-from nbp.decoders.flip_search import Search, patterns, trapping_sets
+from nbp.decoders.bit_flip.search import Search, patterns, trapping_sets
 from tests import oracle
 from tests.shots import code_named, failures, fer, sample
 

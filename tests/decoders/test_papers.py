@@ -5,11 +5,11 @@ import pytest
 import scipy.sparse as sp
 
 import nbp
-from nbp.decoders.bp import BP
+from nbp.decoders.bp.nonbinary import NonbinaryBP
+from nbp.decoders.bp.retry import Feedback, Perturbed
+from nbp.decoders.bp.scalar import BP
 from nbp.decoders.engine import Estimate
-from nbp.decoders.nonbinary import NonbinaryBP
 from nbp.decoders.outcomes import Referee
-from nbp.decoders.retry import Feedback, Perturbed
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.noise import Noise, from_log_ratios

@@ -74,9 +74,7 @@ def test_bounded_distance_is_equation_30():
 def test_chunks_cover_each_shot_once_wherever_a_run_stops(cut, more):
     def places(done, limit):
         return [
-            (c.index_in_stream, c.size, i)
-            for c in chunks(50, done, limit)
-            for i in range(c.first, c.stop)
+            (c.number, c.size, i) for c in chunks(50, done, limit) for i in range(c.first, c.stop)
         ]
 
     whole = places(0, cut + more)
@@ -112,6 +110,7 @@ def test_checkpoints_and_named_decoders_get_the_same_shots(cli):
     assert Path("a/fer.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_counts_depend_on_the_seed_and_not_on_threads_or_restarts(cli, decoded):
     common = [*SMALL, "failures=null"]
     cli(*common, "shots=3000", "threads=1", "out=a")
@@ -123,6 +122,7 @@ def test_counts_depend_on_the_seed_and_not_on_threads_or_restarts(cli, decoded):
 
 
 @pytest.mark.parametrize("change", ["seed=1", "noise=independent", "code.L=5", "code.bp.w_r=0.5"])
+@pytest.mark.slow
 def test_results_of_other_settings_are_not_mixed(cli, change):
     cli(*SMALL, "shots=300", "out=a")
     before = Path("a/results.json").read_bytes()
@@ -184,6 +184,7 @@ def test_version_2_results_open_whole(cli):
 @pytest.mark.parametrize(
     "entry", ["{name:bp4,preset:accurate}", "{checkpoint:toric_L4,preset:accurate}"]
 )
+@pytest.mark.slow
 def test_counts_of_the_earlier_ensemble_plot_but_do_not_go_on(cli, entry):
     job = ["evaluate", "code=toric_L4", f"decoders=[{entry}]", "p=0.05", "shots=300", "out=a"]
     cli(*job)
@@ -195,6 +196,7 @@ def test_counts_of_the_earlier_ensemble_plot_but_do_not_go_on(cli, entry):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_killed_evaluation_resumes_without_counting_a_shot_twice(cli, tmp_path, number, decoded):
     with started([*NBP, *SMALL, "failures=null", "shots=1e9", "threads=1", "out=a"]) as process:
         wait_until(lambda: shots_in(tmp_path / "a"), process)
@@ -208,6 +210,7 @@ def test_a_killed_evaluation_resumes_without_counting_a_shot_twice(cli, tmp_path
     assert counts("a") == counts("b")
 
 
+@pytest.mark.slow
 def test_dask_counts_equal_local_ones_though_a_worker_is_killed(cli, tmp_path):
     local = [
         "--host",
@@ -250,6 +253,7 @@ def test_dask_counts_equal_local_ones_though_a_worker_is_killed(cli, tmp_path):
     assert counts("far") == counts("near")
 
 
+@pytest.mark.slow
 def test_no_workers_and_a_worker_with_another_nbp_are_noticed(cli, monkeypatch):
     quiet = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, processes=False, **quiet) as cluster:
@@ -269,6 +273,7 @@ def test_a_scheduler_that_does_not_answer(cli):
         cli(*SMALL, address, "cluster.timeout=1", fails="no Dask scheduler answers")
 
 
+@pytest.mark.slow
 def test_sinter_reads_combines_and_plots_the_csv(cli):
     for seed in (0, 1):
         cli(*SMALL, "shots=500", f"seed={seed}", f"out={seed}")
@@ -286,6 +291,7 @@ def test_sinter_reads_combines_and_plots_the_csv(cli):
     assert Path("sinter.png").exists()
 
 
+@pytest.mark.slow
 def test_plot_redraws_saved_results(cli):
     cli(
         "evaluate",
@@ -312,6 +318,7 @@ def test_multirun(cli):
 
 
 @pytest.mark.parametrize("name", resources.names("experiment"))
+@pytest.mark.slow
 def test_every_experiment_composes_and_builds(cli, name):
     cli("evaluate", f"experiment={name}", "shots=0", "out=a")
     assert len(results.read(Path("a")).points) > 5

@@ -4,8 +4,8 @@ import pytest
 import safetensors.numpy
 
 import nbp
-from nbp.formats import decoder_file
-from nbp.formats.checkpoint import read_trained
+from nbp.formats.weights import decoder_file
+from nbp.formats.weights.checkpoint import read_trained
 from tests import oracle
 from tests.shots import jittered, sample
 

@@ -10,8 +10,9 @@ import torch
 
 import nbp
 from nbp import resources
-from nbp.formats import atomic, decoder_file
-from nbp.formats.checkpoint import read_trained
+from nbp.formats import atomic
+from nbp.formats.weights import decoder_file
+from nbp.formats.weights.checkpoint import read_trained
 from tests import oracle
 from tests.shots import jittered, sample
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import nbp
 from nbp.algebra import pauli
-from nbp.formats import alist
-from nbp.formats.code_files import read_contents
+from nbp.formats.codes import alist
+from nbp.formats.codes.code_files import read_contents
 from tests.shots import code_named
 
 HAMMING = np.array([[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]])
@@ -198,6 +198,7 @@ def test_a_damaged_file_gives_a_code_or_a_named_error(tmp_path_factory, content,
     assert "matrix" in outcome
 
 
+@pytest.mark.slow
 def test_a_code_of_twenty_thousand_qubits(tmp_path):
     code = nbp.load_code("toric", L=101)
     read = nbp.read_code(saved(tmp_path, alist.dumps(pauli.sparse_symbols(code.symplectic))))

@@ -251,6 +251,7 @@ def spellings(x, z):
 
 @settings(max_examples=60)
 @given(st.integers(0, 2**32))
+@pytest.mark.slow
 def test_a_random_code_in_any_spelling_is_never_another_code(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)
     folder = tmp_path_factory.mktemp("spelled")

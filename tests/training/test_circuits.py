@@ -6,7 +6,7 @@ import stim
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import nbp
-from nbp.formats.checkpoint import read_trained
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.training import selection
 from tests.models import circuit_named, mistakes, shots_of
 
@@ -18,6 +18,7 @@ def arrays(path):
     return np.concatenate([w.ravel() for w in read_trained(path).weight_arrays().values()])
 
 
+@pytest.mark.slow
 def test_training_improves_one_pass_and_leaves_the_whole_decoder_no_worse(cli):
     job = ["train", "circuit=surface_d5", "trainer.threads=1", "recipe.steps=60", "recipe.probes=1"]
     cli(
@@ -39,6 +40,7 @@ def test_training_improves_one_pass_and_leaves_the_whole_decoder_no_worse(cli):
     assert {"weights/offset", "weights/tuned_check"} <= set(tags["histograms"])
 
 
+@pytest.mark.slow
 def test_the_search_mends_a_bad_whole_decoder(cli):
     network = nbp.NeuralLayeredBP(circuit_named("surface", d=3, p=0.008))
     network.common["check"].data -= 0.55
@@ -56,6 +58,7 @@ def test_the_search_mends_a_bad_whole_decoder(cli):
     assert after.iterations.sum() < 0.8 * before.iterations.sum()
 
 
+@pytest.mark.slow
 def test_a_run_that_goes_wrong_keeps_its_start(cli):
     text = cli(*TINY, "recipe.steps=3", "recipe.learning_rate=30", "out=run").out
     assert text.count("start, which is kept") == 2
@@ -66,6 +69,7 @@ def test_a_run_that_goes_wrong_keeps_its_start(cli):
     )
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_goes_on_where_it_stopped(cli, monkeypatch):
     job = [*TINY, "recipe.steps=12", "validation.every=4"]
     cli(*job, "out=whole")
@@ -93,6 +97,7 @@ def record(model, count):
     return [*job, *TINY[4:], "recipe.steps=2", "out=run"]
 
 
+@pytest.mark.slow
 def test_recorded_shots_teach_the_priors(cli):
     guess = nbp.ErrorModel.from_stim(circuit_named("surface", d=3, p=0.006).dem)
     guess.dem.to_file("guess.dem")
@@ -117,6 +122,7 @@ def test_recorded_shots_teach_the_priors(cli):
     )
 
 
+@pytest.mark.slow
 def test_priors_that_are_right_already_are_kept(cli):
     model = circuit_named("surface", d=3, p=0.006)
     model.dem.to_file("guess.dem")

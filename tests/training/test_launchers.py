@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from nbp.formats.checkpoint import read_trained
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.training.machine import Machine
 from tests.processes import NBP, started, wait_until
 from tests.training.test_train import TINY
@@ -41,6 +41,7 @@ def test_one_task_or_a_batch_script_starts_its_own_ranks(monkeypatch):
         machine(2)
 
 
+@pytest.mark.slow
 def test_a_lone_job_logs_whatever_its_rank_and_ignores_stray_checkpoints(cli, monkeypatch):
     under(monkeypatch, SLURM_NTASKS=4, SLURM_PROCID=3)
     monkeypatch.setattr("lightning.pytorch.utilities.rank_zero_only.rank", 3)  # As at its import.
@@ -50,6 +51,7 @@ def test_a_lone_job_logs_whatever_its_rank_and_ignores_stray_checkpoints(cli, mo
     assert read_trained("run/last.ckpt").history.step == 2
 
 
+@pytest.mark.slow
 def test_two_tasks_train_together_and_stop_together(cli, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

@@ -10,10 +10,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import nbp
 from nbp import resources
-from nbp.formats.checkpoint import read_trained
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
-from nbp.streams import Stream, generator
+from nbp.seeds import Purpose, generator
 from nbp.training.data import TrainingShots, harder
 from nbp.training.validation import Score
 from tests.processes import NBP, started, wait_until
@@ -27,6 +27,7 @@ def weights(path):
     return np.concatenate([w.ravel() for w in read_trained(path).weights.arrays().values()])
 
 
+@pytest.mark.slow
 def test_training_beats_its_start_and_fills_tensorboard(cli):
     text = cli(
         "train",
@@ -78,7 +79,7 @@ def test_a_lucky_validation_does_not_beat_the_start(gained, lost, better):
 
 def paper_gradients(rank):
     """Of the first batch that a rank draws."""
-    code, rng = code_named("toric_L4"), generator(0, Stream.TRAINING, rank, 0)
+    code, rng = code_named("toric_L4"), generator(0, Purpose.TRAINING, rank, 0)
     errors = np.vstack([Noise().at(code, p / 100).sample(rng, 20) for p in range(9, 15)])
     model = nbp.NeuralBP4(code, iterations=4)
     model.loss(torch.from_numpy(errors), fused=True).backward()
@@ -103,15 +104,30 @@ def test_the_papers_step_is_clipped_sgd_on_its_loss(cli):
 
 @pytest.mark.parametrize("recipe", resources.names("recipe"))
 @pytest.mark.parametrize("fused", ["true", "false"])
+@pytest.mark.slow
 def test_every_recipe_moves_the_weights(cli, recipe, fused):
-    cli(*TINY, f"recipe={recipe}", f"trainer.fused={fused}", "recipe.steps=2", "out=run")
-    trained = read_trained("run/last.ckpt")
+    job = [*TINY, f"recipe={recipe}", f"trainer.fused={fused}", "recipe.steps=2"]
+    cli(*job, "out=run")
+    # The random spread moves the weights too, so the start is that of a run that takes no step.
+    cli(*job, "recipe.learning_rate=0", "recipe.final_learning_rate=0", "out=still")
+    trained, still = (read_trained(f"{out}/last.ckpt") for out in ("run", "still"))
     assert trained.graph.checks == (32 if recipe == "paper_original" else 96)
-    assert (trained.weights.check[:, 0] != 1).any()
+    for kind in ("variable", "check", "channel"):
+        assert (getattr(trained.weights, kind) != getattr(still.weights, kind)).mean() > 0.3
+
+
+@pytest.mark.parametrize(
+    ("subject", "key"),
+    [("code=steane", "recipe.boost=2"), ("circuit=repetition", "recipe.sharing=edge")],
+)
+@pytest.mark.slow
+def test_a_recipe_key_for_the_other_kind_of_problem_gets_a_warning(cli, subject, key):
+    done = cli("train", subject, *QUICK, key, "recipe.steps=1", "out=run")
+    assert f"warning: {key.partition('=')[0]} has no effect" in done.err
 
 
 def test_streams_ranks_and_steps_draw_different_shots():
-    places = [(stream, rank, step) for stream in Stream for rank in (0, 1) for step in (0, 1)]
+    places = [(stream, rank, step) for stream in Purpose for rank in (0, 1) for step in (0, 1)]
     shots = TrainingShots([CodeProblem(code_named("toric_L4"), p=0.1)])
     drawn = {shots.pool(generator(0, *place), 16).errors.tobytes() for place in places}
     assert len(drawn) == len(places)
@@ -133,6 +149,7 @@ def steps_taken(monkeypatch):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number, steps_taken):
     job, last = [*TINY, "recipe.steps=120", "validation.every=10"], tmp_path / "broken/last.ckpt"
     with started([*NBP, *job, "out=broken"]) as process:
@@ -150,6 +167,7 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number, steps_t
     assert np.array_equal(weights("broken"), weights("whole"))
 
 
+@pytest.mark.slow
 def test_an_earlier_run_is_kept_unless_given_up(cli):
     job = [*TINY, "recipe.steps=2", "out=run"]
     cli(*job)
@@ -164,6 +182,7 @@ def test_an_earlier_run_is_kept_unless_given_up(cli):
     assert Path("run/last.ckpt").read_bytes() != before
 
 
+@pytest.mark.slow
 def test_a_run_that_version_1_left_unfinished_goes_on(cli, steps_taken):
     shutil.copytree(Path(__file__).parent / "version_1", "run")
     job = ["train", "code=five_qubit", "recipe.iterations=3", "recipe.steps=6", "recipe.batch=16"]
@@ -173,6 +192,7 @@ def test_a_run_that_version_1_left_unfinished_goes_on(cli, steps_taken):
     assert steps_taken == [3, 4, 5, 6]
 
 
+@pytest.mark.slow
 def test_min_sum_weights_train_for_a_code(cli):
     job = ["recipe.rule=min_sum", "recipe.steps=80", "validation.shots=4000", "recipe.iterations=8"]
     assert "from step" in cli(*TINY, *job, "out=run").out
@@ -180,6 +200,7 @@ def test_min_sum_weights_train_for_a_code(cli):
     cli("export", "checkpoint=run", "format=paper", "out=text", fails="paper's decoder")
 
 
+@pytest.mark.slow
 def test_a_run_starts_from_shipped_weights(cli):
     job = ["train", "init=toric_L4", "recipe.steps=1", "recipe.batch=16", "validation.shots=100"]
     cli(*job, "out=same")
@@ -189,6 +210,7 @@ def test_a_run_starts_from_shipped_weights(cli):
     assert read_trained("larger").code.n == 72
 
 
+@pytest.mark.slow
 def test_two_ddp_ranks_average_the_gradients_of_different_shots(cli):
     job = ["train", "code=toric_L4", "recipe=paper", "recipe.steps=1", "recipe.iterations=4"]
     job += ["recipe.entry_clip=0", "validation.shots=10", "trainer=ddp", "out=two"]
@@ -202,6 +224,7 @@ def test_two_ddp_ranks_average_the_gradients_of_different_shots(cli):
     assert np.allclose(after, 1 - (first + second) / 2, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_terminating_a_ddp_run_stops_its_ranks(cli, tmp_path):
     with started([*NBP, *TINY, "trainer=ddp", "recipe.steps=2000", "out=two"]) as process:
         wait_until((tmp_path / "two/last.ckpt").exists, process)
@@ -210,11 +233,13 @@ def test_terminating_a_ddp_run_stops_its_ranks(cli, tmp_path):
     assert read_trained("two/last.ckpt").history.step < 2000
 
 
+@pytest.mark.slow
 def test_multirun(cli):
     cli(*TINY, "-m", "recipe.steps=1", "seed=0,1", "out=sweep")
     assert not np.array_equal(weights("sweep/0/last.ckpt"), weights("sweep/1/last.ckpt"))
 
 
+@pytest.mark.slow
 def test_a_users_non_css_code_is_tuned_unaided(cli):
     checks = code_named("surface_d5").symplectic.toarray().reshape(24, 2, 25)
     checks[:, :, ::2] = checks[:, ::-1, ::2]  # The XZZX code.
@@ -234,6 +259,7 @@ def test_a_users_non_css_code_is_tuned_unaided(cli):
     assert 0.04 < trained.history.validation["fer"][1] < 0.2
 
 
+@pytest.mark.slow
 def test_a_users_two_block_code_gains_a_third_over_plain_bp4(cli):
     code = nbp.load_code("gb_a4", ell=35, a=[0, 15, 16, 18], b=[0, 1, 24, 27])
     sp.save_npz("mine.npz", code.symplectic)

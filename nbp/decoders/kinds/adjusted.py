@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nbp.decoders import plain_bp
 from nbp.decoders.base import Decoder
+from nbp.decoders.bp import plain
+from nbp.decoders.bp.plain import BPOptions
+from nbp.decoders.bp.retry import Augmented
 from nbp.decoders.engine import Estimate
-from nbp.decoders.plain_bp import BPOptions
-from nbp.decoders.retry import Augmented
 from nbp.decoders.split import SplitDecoder, joint_table
 from nbp.noise import log_ratios
 from nbp.problem import Problem
@@ -53,10 +53,10 @@ class AdjustedDecoder(SplitDecoder):
 
 
 def build(problem: Problem, options: Options) -> Decoder:
-    plain = BPOptions(base="bp2", epsilon0=options.epsilon0, iterations=options.iterations)
+    unweighted = BPOptions(base="bp2", epsilon0=options.epsilon0, iterations=options.iterations)
     engines = [
         Augmented(base, options.attempts, options.delta, options.seed)
-        for base in plain_bp.side_engines(problem, plain)
+        for base in plain.side_engines(problem, unweighted)
     ]
-    channel = plain_bp.believed(problem, options.epsilon0)
+    channel = plain.believed(problem, options.epsilon0)
     return AdjustedDecoder(problem, engines, channel.probabilities)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-from nbp.decoders import plain_bp, retry
 from nbp.decoders.base import Decoder
-from nbp.decoders.plain_bp import BPOptions
+from nbp.decoders.bp import plain, retry
+from nbp.decoders.bp.plain import BPOptions
 from nbp.problem import Problem
 
 
@@ -19,4 +19,4 @@ def build(problem: Problem, options: Options) -> Decoder:
     wrap = partial(
         retry.Augmented, attempts=options.attempts, delta=options.delta, seed=options.seed or 0
     )
-    return plain_bp.decoder(problem, options, wrap)
+    return plain.decoder(problem, options, wrap)

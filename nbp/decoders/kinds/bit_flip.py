@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nbp.decoders.base import Decoder
-from nbp.decoders.bit_flip import BitFlip, parse_rule, swap_tables
-from nbp.decoders.split import SplitDecoder, code_of, css_sides
+from nbp.decoders.bit_flip.engine import BitFlip, parse_rule, swap_tables
+from nbp.decoders.split import SplitDecoder, css_sides
 from nbp.errors import InputError
 from nbp.kernels.bit_flip import ONE_BIT
 from nbp.problem import Problem
@@ -33,7 +33,7 @@ def build(problem: Problem, options: Options) -> Decoder:
         x_rules = [parse_rule(text) for text in texts]
         # Hx = [A | B] has its blocks in the other order from Hz = [Bᵀ | Aᵀ].
         z_rules = [swap_tables(rule) for rule in x_rules]
-    (_, x_graph), (_, z_graph) = css_sides(code_of(problem))
+    (_, x_graph), (_, z_graph) = css_sides(problem.code)
     x_engine = BitFlip(x_graph, x_rules, options.iterations)
     z_engine = BitFlip(z_graph, z_rules, options.iterations)
     return _Flipping(problem, [x_engine, z_engine])

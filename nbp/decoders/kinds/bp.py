@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from nbp.decoders import plain_bp
 from nbp.decoders.base import Decoder
-from nbp.decoders.plain_bp import BPOptions
+from nbp.decoders.bp import plain
+from nbp.decoders.bp.plain import BPOptions
 from nbp.problem import Problem
 
 
@@ -14,4 +14,4 @@ class Options(BPOptions):
 
 
 def build(problem: Problem, options: Options) -> Decoder:
-    return plain_bp.decoder(problem, options)
+    return plain.decoder(problem, options)

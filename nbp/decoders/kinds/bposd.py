@@ -9,9 +9,9 @@ import numpy as np
 from nbp.algebra import gf2
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder, DecodeResult
+from nbp.decoders.bp.plain import believed
 from nbp.decoders.by_side import BySide
 from nbp.decoders.peers import LOCK, Peer
-from nbp.decoders.plain_bp import believed
 from nbp.decoders.split import css_sides, joint_table
 from nbp.errors import InputError
 from nbp.noise import FLOOR
@@ -110,8 +110,8 @@ class _CSS(Peer):
 
 def build(problem: Problem, options: Options) -> Decoder:
     flag(options.correlated, "correlated")
-    if isinstance(problem.source, StabilizerCode):
-        return _CSS(problem, problem.source, options)
+    if not problem.is_binary:
+        return _CSS(problem, problem.code, options)
     if options.correlated:
         raise InputError("it is for CSS codes; on a model, use bposd")
     optional("ldpc", "peers")

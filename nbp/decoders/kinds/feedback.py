@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-from nbp.decoders import plain_bp, retry
 from nbp.decoders.base import Decoder
-from nbp.decoders.plain_bp import BPOptions
+from nbp.decoders.bp import plain, retry
+from nbp.decoders.bp.plain import BPOptions
 from nbp.problem import Problem
 from nbp.values import one_of
 
@@ -18,4 +18,4 @@ class Options(BPOptions):
 def build(problem: Problem, options: Options) -> Decoder:
     one_of(options.base, "base", ("bp4", "supernode"))
     wrap = partial(retry.Feedback, attempts=options.attempts, seed=options.seed or 0)
-    return plain_bp.decoder(problem, options, wrap)
+    return plain.decoder(problem, options, wrap)

@@ -11,8 +11,8 @@ import stim
 from nbp.algebra import pauli
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder, DecodeResult
+from nbp.decoders.bp.plain import believed
 from nbp.decoders.peers import LOCK, Predictor, decomposed_model
-from nbp.decoders.plain_bp import believed
 from nbp.errors import InputError
 from nbp.noise import FLOOR
 from nbp.problem import Problem
@@ -104,8 +104,8 @@ class CodeMatching(Matching):
 
 def build(problem: Problem, options: Options) -> Decoder:
     flag(options.correlated, "correlated")
-    if isinstance(problem.source, StabilizerCode):
-        return CodeMatching(problem, problem.source, options)
+    if not problem.is_binary:
+        return CodeMatching(problem, problem.code, options)
     if options.epsilon0 is not None:
         raise InputError("epsilon0: on a model it takes the model's own probabilities")
     return Matching(problem, decomposed_model(problem), options.correlated)

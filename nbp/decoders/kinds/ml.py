@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from nbp.algebra import gf2
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.plain_bp import believed
+from nbp.decoders.bp.plain import believed
 from nbp.errors import InputError
 from nbp.kernels.cosets import coset_probabilities
 from nbp.kernels.parity import flipped_by

@@ -5,9 +5,9 @@ from functools import partial
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.by_side import BySide
-from nbp.decoders.committee import Voting
-from nbp.decoders.layered import LayeredDecoder
-from nbp.decoders.relay import Relay, Schedule
+from nbp.decoders.min_sum.engine import MinSum, Schedule
+from nbp.decoders.min_sum.ensemble import Voting
+from nbp.decoders.min_sum.layered import LayeredDecoder
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.merging import Merged
@@ -27,12 +27,12 @@ class Options:
     seed: int = 0
 
 
-def _engine(schedule: Schedule, gamma0: float, problem: Problem, priors: Array) -> Relay:
+def _engine(schedule: Schedule, gamma0: float, problem: Problem, priors: Array) -> MinSum:
     factored = factoring.whole(Merged.of(problem.symptoms, problem.detectors, priors))
     classes = one_class(factored)
     weights = LayerWeights.plain(classes, 2, 1.0)
     weights.memory[0] = gamma0
-    return Relay(factored, classes, weights, schedule)
+    return MinSum(factored, factored.merged.costs(problem.fault_priors), classes, weights, schedule)
 
 
 def build(problem: Problem, options: Options) -> Decoder:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbp.decoders.base import Decoder
-from nbp.decoders.peers import Predictor, whole_model
+from nbp.decoders.peers import Predictor
 from nbp.errors import InputError
 from nbp.problem import Problem
 from nbp.resources import optional
@@ -32,7 +32,7 @@ class Tesseract(Predictor):
     def _native(self) -> Any:
         package = optional("tesseract_decoder", "circuit-peers")
         options = self._options
-        dem = whole_model(self.problem)
+        dem = self.problem.dem
         orders = whole(options.orders, "orders", 1)
         config = package.tesseract.TesseractConfig(
             dem,

@@ -1,0 +1,1 @@
+"""Bit flipping, and the search for a good set of its rules."""

@@ -1,0 +1,167 @@
+"""Chytas et al.'s Algorithm 3: a greedy set of two-bit decoders that covers the trapping sets."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, combinations, islice
+
+import numpy as np
+
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.trapping_sets import TrappingSets, Variables
+from nbp.decoders.bit_flip.engine import BitFlip, format_rule
+from nbp.decoders.outcomes import Referee, failed
+from nbp.decoders.split import css_sides
+from nbp.jit import in_threads
+from nbp.kernels.bit_flip import FIRST_HALF, SHOTS
+from nbp.noise import Noise
+from nbp.problem import CodeProblem
+from nbp.seeds import Purpose, generator
+from nbp.values import Array
+
+CANDIDATES = range(3 << FIRST_HALF)  # All flags, with Table III on neither half or on one.
+FINALISTS = 48
+PIECE = 16_384
+
+
+def trapping_sets(code: StabilizerCode, side: int = 0) -> TrappingSets:
+    """The analysis of the checks that detect X errors (side 0) or Z errors (side 1)."""
+    sides = css_sides(code)
+    shifts = [shift[: code.n] for shift in code.shifts]
+    return TrappingSets(sides[side][1].matrix, sides[1 - side][1].matrix, shifts)
+
+
+def _supports(sets: TrappingSets, members: Variables, weight: int) -> Iterator[tuple[int, ...]]:
+    """The patterns of a weight in a set, less most of those that a shift maps onto another."""
+    left = sorted(members)
+    # The shifts that carry left[0] to v and fix the set tell which variables are alike in it.
+    moves = {left[0]: np.array(left)}
+    queue = [left[0]]
+    for variable in queue:
+        for shift in sets.shifts:
+            if shift[variable] not in moves:
+                moves[shift[variable]] = np.take(shift, moves[variable])
+                queue.append(shift[variable])
+    alike = {v for v, image in moves.items() if members == set(image.tolist())}
+    with_first = ((left[0], *rest) for rest in combinations(left[1:], weight - 1))
+    return chain(with_first, combinations(sorted(members - alike), weight))
+
+
+def patterns(sets: TrappingSets, members: Variables, weight: int) -> Iterator[Array]:
+    """Pieces of (patterns, n) bits."""
+    supports = _supports(sets, members, weight)
+    while piece := list(islice(supports, PIECE)):
+        bits = np.zeros((len(piece), len(sets.checks_of)), np.uint8)
+        np.put_along_axis(bits, np.array(piece), 1, axis=1)
+        yield bits
+
+
+def targets(
+    code: StabilizerCode, weight: int, largest: int
+) -> Iterator[tuple[str, Iterator[Array]]]:
+    """What a set must correct, lightest first, in one trapping set of each orbit."""
+    sets = trapping_sets(code)
+    chosen = []
+    for family in sets.census(largest):
+        seen: set[Variables] = set()
+        for members in family.members if family.closed else ():
+            if members not in seen:
+                seen |= sets.orbit(members)
+                # A symmetric stabilizer is small, so every pattern in it is covered.
+                top = len(members) if family.symmetric else min(weight, len(members))
+                chosen.append((members, top))
+    for size in range(1, max((top for _, top in chosen), default=0) + 1):
+        for members, top in chosen:
+            if size <= top:
+                yield f"weight {size} in {sets.label(members)}", patterns(sets, members, size)
+
+
+class Search:
+    """Works on X errors. A pattern counts as corrected if the residual is a stabilizer."""
+
+    def __init__(self, code: StabilizerCode, iterations: int, seed: int, threads: int) -> None:
+        self.code = code
+        self.iterations = iterations
+        self.seed = seed
+        self.threads = threads
+        self._rows, self._graph = css_sides(code)[0]
+        self._referee = Referee(CodeProblem(code))
+        self._engine = BitFlip(self._graph, [0], iterations)
+        self.rules: list[int] = []
+
+    def _problem(self, bits: Array) -> tuple[Array, Array]:
+        errors = np.hstack([bits, np.zeros_like(bits)])
+        return errors, self._referee.syndromes(errors).take(self._rows, axis=1)
+
+    def _misses(self, rules: Sequence[int], errors: Array, syndromes: Array) -> Array:
+        found = self._engine.with_rules(rules).run(syndromes)
+        missed = ~found.converged
+        solved = found.symbols[found.converged]
+        corrections = np.hstack([solved, np.zeros_like(solved)])
+        missed[found.converged] = failed(
+            self._referee.outcomes(errors[found.converged], corrections)
+        )
+        return missed
+
+    def _count_misses(self, errors: Array, syndromes: Array, rule: int) -> int:
+        return int(self._misses([rule], errors, syndromes).sum())
+
+    def uncorrected(self, bits: Array) -> Array:
+        """The patterns that the set so far gets wrong."""
+        return bits[self._misses(self.rules, *self._problem(bits))] if self.rules else bits
+
+    def add_best(self, bits: Array) -> bool:
+        """Add the rule that corrects most of the patterns: a heat on a sample, then a final."""
+        bits = generator(self.seed, Purpose.TUNING, len(self.rules)).permutation(bits)
+        field = [rule for rule in CANDIDATES if rule not in self.rules]
+        for size in (SHOTS, PIECE):
+            count = partial(self._count_misses, *self._problem(bits[:size]))
+            misses = in_threads(count, field, self.threads)
+            field = [field[index] for index in np.argsort(misses, kind="stable")[:FINALISTS]]
+        self.rules.append(field[0])
+        if len(self.uncorrected(bits)) == len(bits):
+            self.rules.pop()
+            return False
+        return True
+
+    def channel_failures(self, p: float, wanted: int) -> Array:
+        """Bit-flip errors that the set so far gets wrong."""
+        channel = Noise("bit_flip").at(self.code, p)
+        found = []
+        for piece in range(64):
+            errors = channel.sample(
+                generator(self.seed, Purpose.TRAINING, len(self.rules), piece), PIECE
+            )
+            found.append(self.uncorrected(errors[:, : self.code.n]))
+            if sum(map(len, found)) >= wanted:
+                break
+        return np.vstack(found)
+
+    def run(
+        self, weight: int, largest: int, size: int, p: float, report: Callable[[str], None]
+    ) -> int:
+        """Cover the trapping sets, then fill up on the channel. Returns the patterns missed."""
+
+        def added(reason: str, bits: Array) -> bool:
+            if len(bits) and len(self.rules) < size and self.add_best(bits):
+                report(
+                    f"{len(self.rules):3d}  {format_rule(self.rules[-1]):18s} "
+                    f"for {len(bits):,} of {reason}"
+                )
+                return True
+            return False
+
+        # The paper starts from a hand-picked decoder; the best on the channel plays that part.
+        added(f"channel errors at p={p:g}", self.channel_failures(p, 1))
+        for name, pieces in targets(self.code, weight, largest):
+            left = np.vstack([self.uncorrected(piece) for piece in pieces])
+            while added(name, left):
+                left = self.uncorrected(left)
+        while len(self.rules) < size and added(
+            f"channel errors at p={p:g}", self.channel_failures(p, 8 * SHOTS)
+        ):
+            pass
+        return sum(
+            len(self.uncorrected(piece))
+            for _, pieces in targets(self.code, weight, largest)
+            for piece in pieces
+        )

@@ -1,0 +1,69 @@
+"""The settings of BP's ensemble and OSD, and the presets that choose them."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+
+from nbp.errors import InputError
+from nbp.values import Settings, flag, no_effect, number, one_of, whole
+
+REVISION = 2  # Of the ensemble. Raise it when its answers change, so that no old count goes on.
+USUAL = {"members": 32, "jitter": 0.3, "quick": 2, "agree": 6}  # Where members are BP passes.
+PRESETS = ("fast", "accurate")
+
+
+@dataclass(frozen=True)
+class Effort:
+    """docs/decoders.md explains each setting. None leaves it to the ensemble."""
+
+    members: int | None = None
+    jitter: float | None = None
+    quick: int | None = None
+    agree: int | None = None
+    osd: bool = True
+    osd_order: int = 20
+    seed: int = 0
+    legs: int | None = None
+
+    def __post_init__(self) -> None:
+        limits = {
+            "members": (1, 4096),
+            "quick": (0, math.inf),
+            "agree": (1, math.inf),
+            "legs": (0, 1e5),
+        }
+        for name, (low, high) in limits.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole(getattr(self, name), name, low, high))
+        if self.jitter is not None:
+            number(self.jitter, "jitter", 0, 1)
+        flag(self.osd, "osd")
+        whole(self.osd_order, "osd_order")
+        whole(self.seed, "seed")
+
+    def revision(self) -> dict[str, int]:
+        """What a result file records beside the settings."""
+        return {} if self.members == 1 else {"revision": REVISION}
+
+    def recorded(self) -> Settings:
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        return {**USUAL, **given} if self.members == 1 else {**given, **self.revision()}
+
+
+EFFORT_KEYS = tuple(field.name for field in fields(Effort))
+
+
+def effort_for(preset: str, accurate: Settings, changes: Settings) -> Effort:
+    """A preset's settings, with a checkpoint's `accurate` ones and then the caller's changes."""
+    settings = dict(accurate)
+    if one_of(preset, "preset", PRESETS) == "fast":
+        settings.update(members=1, osd=False)
+    settings.update(changes)
+    if wrong := set(settings) - set(EFFORT_KEYS):
+        raise InputError(f"unknown option {min(wrong)!r}; expected one of {', '.join(EFFORT_KEYS)}")
+    effort = Effort(**settings)
+    if effort.members == 1:
+        for name in sorted({"jitter", "quick", "agree", "legs"} & set(changes)):
+            no_effect(name, "with one member there is no ensemble")
+    if not effort.osd and "osd_order" in changes:
+        no_effect("osd_order", "OSD is off")
+    return effort

@@ -1,0 +1,241 @@
+"""The members of BP's ensemble: further passes of the decoder, or searches by relay legs."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from nbp.codes import symmetry
+from nbp.decoders.bp.effort import USUAL, Effort
+from nbp.decoders.bp.osd import OSD
+from nbp.decoders.engine import Engine, Estimate, prior_for
+from nbp.graph.merging import mixed
+from nbp.kernels.bp import relay_bp4
+from nbp.kernels.parity import flipped_by
+from nbp.kernels.simd.vectors import LANES, aligned
+from nbp.problem import Problem
+from nbp.values import Array
+
+OWN_RUN = 48  # A member with so many shots gets a run of its own. The others share one.
+MEMORY_CENTRE = 0.05
+MEMORY_SPREAD = 0.5
+HEAVY = 8  # From this weight on, a small code's checks overlap so much that BP needs more of them.
+MOST_AGREEING = 12
+
+_scratch = threading.local()
+
+
+class Questions(NamedTuple):
+    """What the members must decode: member[i] takes shot[i]. Members count from 1.
+
+    `prior` and `likelihood` have a row for each shot, or are None if all shots share them.
+    """
+
+    syndromes: Array
+    prior: Array | None
+    likelihood: Array | None
+    shot: Array
+    member: Array
+
+
+class Members(Protocol):
+    count: int  # The most answers that a shot gets, the first pass included.
+    first_count: int  # A shot stops at so many answers if its lightest one keeps coming up.
+
+    def agreeing(self, iterations: Array) -> Array:
+        """The votes that settle each shot, given the iterations of its first pass."""
+
+    def ask(self, questions: Questions) -> Estimate:
+        """An answer for each pair."""
+
+
+def _exchanges(problem: Problem, view: Array) -> bool:
+    """Whether a symmetry exchanges X and Z."""
+    return bool(view[0] >= problem.width // 2) and bool(problem.mirrors)
+
+
+def _views(problem: Problem, count: int, rng: np.random.Generator) -> list[Array]:
+    """A symmetry of the code for each member: the mirrors in turn, each with a random shift."""
+    mirrored = [np.arange(problem.width)]
+    # Mirrors that differ by a shift look alike to shared weights. They act alike on the shifts,
+    # and agree on exchanging X and Z, so that tells the kinds apart.
+    kinds = set()
+    for known in mirrored:
+        for image in (known, *(mirror[known] for mirror in problem.mirrors)):
+            acts = (image[shift[np.argsort(image)]].tobytes() for shift in problem.shifts)
+            kind = (_exchanges(problem, image), *acts)
+            if kind not in kinds:
+                kinds.add(kind)
+                if image is not known:
+                    mirrored.append(image)
+    views = []
+    for index in range(1, count):
+        view = mirrored[index % len(mirrored)]
+        for shift in problem.shifts:
+            for _ in range(rng.integers(64)):
+                view = shift[view]
+        views.append(view)
+    return views
+
+
+class Passes:
+    """A member is one of `engines`, seen through a symmetry of the problem, with a jittered prior.
+
+    The tables have a row for each member; the first stands for the first pass, and is not used.
+    """
+
+    def __init__(
+        self, problem: Problem, engines: Sequence[Engine], effort: Effort, rng: np.random.Generator
+    ) -> None:
+        self._engines = engines
+        self.count = effort.members or max(int(USUAL["members"]), len(engines))
+        self.first_count = self.count
+        jitter = USUAL["jitter"] if effort.jitter is None else effort.jitter
+        count, width = engines[0].prior.shape
+        checks = problem.bit_detectors.T.tocsr()
+        views = _views(problem, self.count, rng)
+        views.insert(0, np.arange(problem.width))
+        # The member's check j is the caller's check rows[j].
+        self._rows = np.array([symmetry.row_images(np.argsort(view), checks) for view in views])
+        # The caller's variable i is the member's variable variables[i].
+        self._variables = np.array([view[:count] % count for view in views])
+        self._is_exchanged = np.array([_exchanges(problem, view) for view in views])
+        # The member's fault p is the caller's fault faults[p].
+        symbols = np.tile(np.arange(width), (len(views), 1))
+        if self._is_exchanged.any():
+            symbols[self._is_exchanged] = [1, 0, 2]
+        self._faults = width * np.argsort(self._variables)[:, :, None] + symbols[:, None]
+        noise = np.insert(rng.standard_normal((len(views) - 1, count, 1)), 0, 0, axis=0)
+        self._scales = np.exp(jitter * noise).astype(np.float32)
+        usual = [engines[index % len(engines)].prior.ravel() for index in range(len(views))]
+        seen = np.array([prior[faults] for prior, faults in zip(usual, self._faults, strict=True)])
+        self._priors = seen * self._scales
+
+    def agreeing(self, iterations: Array) -> Array:
+        return np.full(len(iterations), int(USUAL["agree"]))
+
+    def _seen(self, by_shot: Array, shot: Array, member: Array) -> Array:
+        return np.asarray(
+            by_shot.reshape(len(by_shot), -1)[shot[:, None, None], self._faults[member]]
+        )
+
+    def _run(self, questions: Questions, pairs: Array, is_one_member: bool) -> Estimate:
+        shot = questions.shot[pairs]
+        member = questions.member[pairs]
+        first = int(member[0])
+        likelihood = None
+        if questions.likelihood is not None:
+            likelihood = self._seen(questions.likelihood, shot, member)
+        if questions.prior is None:
+            prior = self._priors[first if is_one_member else member]
+        else:
+            prior = self._seen(questions.prior, shot, member) * self._scales[member]
+        if is_one_member:
+            syndromes = questions.syndromes[shot].take(self._rows[first], axis=1)
+        else:
+            syndromes = questions.syndromes[shot[:, None], self._rows[member]]
+        found = self._engines[first % len(self._engines)].run_ranked(syndromes, prior, likelihood)
+        if is_one_member:
+            symbols = found.symbols.take(self._variables[first], axis=1)
+        else:
+            symbols = found.symbols[np.arange(len(pairs))[:, None], self._variables[member]]
+        exchanged = self._is_exchanged[member]
+        symbols[exchanged] = (symbols[exchanged] >> 1) | ((symbols[exchanged] & 1) << 1)
+        found.symbols = symbols
+        return found
+
+    def ask(self, questions: Questions) -> Estimate:
+        member = questions.member
+        is_busy = np.bincount(member)[member] >= OWN_RUN
+        run = np.where(is_busy, member, -1 - member % len(self._engines))
+        answers = Estimate.trivial(self._engines[0].graph, len(member))
+        for which in sorted(set(run.tolist())):
+            pairs = np.flatnonzero(run == which)
+            found = self._run(questions, pairs, which > 0)
+            answers.symbols[pairs] = found.symbols
+            answers.converged[pairs] = found.converged
+            answers.iterations[pairs] = found.iterations
+        return answers
+
+
+class Searches:
+    """A member runs relay legs of layered BP4, until one converges."""
+
+    def __init__(self, problem: Problem, first: Engine, likelihood: Array, effort: Effort) -> None:
+        graph = problem.graph
+        extra = first.graph.redundant
+        self._is_dense = extra.shape[0] > 0 and graph.check_weights.max() >= HEAVY
+        if self._is_dense:
+            rows = np.argsort(mixed(np.arange(extra.shape[0])))[: 2 * graph.checks]
+            matrix = first.graph.matrix[np.append(np.arange(graph.checks), graph.checks + rows)]
+            graph = replace(graph, matrix=matrix, redundant=extra[rows])
+        self.count = effort.members or (128 if self._is_dense else 64)
+        self.first_count = min(self.count, 16) if self._is_dense else self.count
+        # On a small code OSD is cheap, and finds light answers that BP passes by.
+        self._osd = first if self._is_dense and isinstance(first, OSD) else None
+        self._derived = graph.redundant.T.tocsr()
+        self._tanner = graph
+        symbol = graph.edge_symbol - 1
+        base = 3 * graph.edge_variable
+        faults = np.stack([base + symbol, base + (symbol == 0), base + 2 - (symbol == 2)], axis=1)
+        self._graph = relay_bp4.Graph(
+            check_start=graph.check_start.astype(np.uint32),
+            edge_faults=faults.astype(np.uint32),
+            qubit_key=(mixed(np.arange(graph.variables)) | 1).astype(np.int32),
+        )
+        self._plan = relay_bp4.Plan(
+            iterations=4 if self._is_dense else 12,
+            legs=effort.legs or (3 if self._is_dense else 30),
+            scale=1.1 if self._is_dense else 1.0,
+            centre=MEMORY_CENTRE,
+            spread=MEMORY_SPREAD,
+            seed=int(effort.seed) % 2**63,
+        )
+        self._likelihood = likelihood
+
+    def agreeing(self, iterations: Array) -> Array:
+        """The votes that settle each shot. A first pass that took long needs more support."""
+        wanted = 2 * iterations if self._is_dense else iterations // 2 + 1
+        return np.asarray(np.clip(wanted, 3, MOST_AGREEING))
+
+    def _state(self) -> relay_bp4.State:
+        graph = self._tanner
+        faults = 3 * graph.variables
+        node = 3 * int(graph.check_weights.max())
+        sizes = [
+            faults,
+            faults,
+            faults,
+            graph.edges,
+            graph.checks,
+            faults,
+            node,
+            relay_bp4.LANE_ROWS,
+        ]
+        if getattr(_scratch, "sizes", None) != sizes:
+            _scratch.sizes = sizes
+            _scratch.state = relay_bp4.State(*(aligned((size, LANES)) for size in sizes))
+        state: relay_bp4.State = _scratch.state
+        return state
+
+    def ask(self, questions: Questions) -> Estimate:
+        likelihood = (
+            self._likelihood[None] if questions.likelihood is None else questions.likelihood
+        )
+        priors = (likelihood.reshape(len(likelihood), -1) / np.log(2)).astype(np.float32)
+        syndromes = questions.syndromes
+        if self._is_dense:
+            syndromes = np.hstack([syndromes, flipped_by(self._derived, syndromes)])
+        attempts = relay_bp4.Attempts(syndromes, priors, questions.shot, questions.member)
+        shot = questions.shot
+        found = Estimate.trivial(self._tanner, len(shot), self._osd is not None)
+        beliefs = found.beliefs.reshape(-1, priors.shape[1])
+        out = relay_bp4.Output(found.symbols, found.converged, found.iterations, beliefs)
+        relay_bp4.run(self._graph, self._plan, self._state(), attempts, out)
+        if self._osd is None:
+            return found
+        return self._osd.finish(
+            found, questions.syndromes[shot], prior_for(questions.likelihood, shot)
+        )

@@ -1,0 +1,84 @@
+"""Ordered-statistics decoding behind any engine that has beliefs."""
+
+from functools import cached_property
+
+import numpy as np
+
+from nbp.decoders.engine import Engine, Estimate, Wrapper
+from nbp.kernels.osd import local_osd, sweep_osd
+from nbp.values import Array, whole
+
+# Above this many checks, OSD works locally. A large shot has many separate clusters of errors, and
+# one combination sweep could improve only a few of them.
+MOST_FOR_SWEEP = 4096
+KEY_STEPS = 4096  # Local OSD ranks columns by integers, with so many steps to a nat.
+
+
+def costs(prior: Array) -> Array:
+    """(1 or shots, variables, symbols) negative log odds, with 0 for the identity."""
+    by_shot = prior if prior.ndim == 3 else prior[None]
+    return np.insert(by_shot.astype(np.float64), 0, 0.0, axis=2)
+
+
+class OSD(Wrapper):
+    """Solves every shot that the base leaves unconverged, if any error has its syndrome.
+
+    `likelihood` is the Λ that ranks solutions. `order` is how many free columns are tried in pairs.
+    """
+
+    def __init__(self, base: Engine, likelihood: Array, order: int) -> None:
+        super().__init__(base)
+        self.order = whole(order, "osd_order")
+        self._cost = costs(likelihood)
+
+    def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
+        return self.run_ranked(syndromes, prior, None)
+
+    def run_ranked(
+        self, syndromes: Array, prior: Array | None, likelihood: Array | None
+    ) -> Estimate:
+        return self.finish(self.base.run(syndromes, prior, beliefs=True), syndromes, likelihood)
+
+    def finish(self, found: Estimate, syndromes: Array, likelihood: Array | None) -> Estimate:
+        """Solve what any engine has left, from its beliefs."""
+        shots = np.flatnonzero(~found.converged)
+        if not len(shots):
+            return found
+        later = Estimate.trivial(self.graph, len(shots))
+        if self.graph.measured > MOST_FOR_SWEEP:
+            self._locally(syndromes[shots], found.symbols[shots], found.beliefs[shots], later)
+        else:
+            flipped = self.graph.fault_checks
+            later.converged = sweep_osd.solve(
+                flipped.indptr,
+                flipped.indices,
+                self._cost if likelihood is None else costs(likelihood[shots]),
+                self.order,
+                syndromes[shots],
+                found.beliefs[shots],
+                later.symbols,
+            )
+        found.absorb(shots, later)
+        return found
+
+    @cached_property
+    def _matrix(self) -> local_osd.Matrix:
+        return local_osd.matrix_of(self.graph.fault_checks.T)
+
+    def _locally(self, syndromes: Array, symbols: Array, beliefs: Array, out: Estimate) -> None:
+        """Order 0, around the checks that BP's estimate leaves violated."""
+        variables, width = beliefs.shape[1:]
+        values = np.arange(1, width + 1, dtype=symbols.dtype)
+        work = local_osd.workspace(self.graph.measured, variables * width)
+        for shot in range(len(syndromes)):
+            faults = np.packbits(symbols[shot, :, None] == values, bitorder="little")
+            solution = np.pad(faults, (0, -len(faults) % 8)).view(np.uint64)[None]
+            key = np.clip(sweep_osd.fault_ranks(beliefs[shot]) * KEY_STEPS, -1e9, 1e9).astype(
+                np.int32
+            )
+            own = slice(shot, shot + 1)
+            local_osd.solve_all(
+                self._matrix, work, syndromes[own], key, solution, out.converged[own], False
+            )
+            bits = np.unpackbits(solution.view(np.uint8), count=len(key), bitorder="little")
+            out.symbols[shot] = np.bitwise_xor.reduce(bits.reshape(-1, width) * values, axis=1)

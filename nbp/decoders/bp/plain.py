@@ -1,0 +1,166 @@
+"""Untrained BP decoders from their options."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from nbp.algebra import gf2
+from nbp.decoders.base import Decoder
+from nbp.decoders.bp.effort import EFFORT_KEYS, Effort, effort_for
+from nbp.decoders.bp.ensemble import reinforce
+from nbp.decoders.bp.nonbinary import NonbinaryBP
+from nbp.decoders.bp.osd import OSD
+from nbp.decoders.bp.retry import Repeatable
+from nbp.decoders.bp.scalar import BP, RULES, SCHEDULES
+from nbp.decoders.by_side import BySide
+from nbp.decoders.engine import Engine, JointDecoder
+from nbp.decoders.split import SplitDecoder, css_sides, side_prior
+from nbp.errors import InputError
+from nbp.graph.tanner import TannerGraph
+from nbp.graph.weights import BPWeights
+from nbp.noise import Channel
+from nbp.problem import Problem
+from nbp.values import Array, no_effect, number, one_of, whole
+
+Wrap = Callable[[Repeatable], Engine]
+
+
+@dataclass(frozen=True)
+class BPOptions:
+    """docs/decoders.md explains each. For those of `Effort`, None is the preset's value."""
+
+    base: str = "bp4"
+    alphabet: str | None = None  # Another way to say base.
+    epsilon0: float | str | None = None
+    iterations: int | None = 100
+    schedule: str = "parallel"
+    rule: str = "sum_product"
+    scale: float = 1.0
+    alpha_c: float = 1.0
+    alpha_v: float = 1.0
+    beta: float = 0.0
+    bits: int | None = None
+    checks: str = "measured"
+    w_r: float | str = 1.0
+    preset: str = "fast"
+    members: int | None = None
+    jitter: float | None = None
+    quick: int | None = None
+    agree: int | None = None
+    osd: bool | None = None
+    osd_order: int | None = None
+    seed: int | None = None
+    legs: int | None = None
+
+    def __post_init__(self) -> None:
+        one_of(self.base, "base", ("bp2", "bp4", "supernode"))
+        if self.alphabet is not None:
+            one_of(self.alphabet, "alphabet", ("binary", "quaternary"))
+        one_of(self.schedule, "schedule", SCHEDULES)
+        one_of(self.rule, "rule", RULES)
+        one_of(self.checks, "checks", ("measured", "independent", "overcomplete"))
+        for name in ("scale", "alpha_c", "alpha_v"):
+            number(getattr(self, name), name, strict=True)
+        number(self.beta, "beta")
+        if self.bits is not None:
+            whole(self.bits, "bits", 1, 24)
+        if self.w_r != "tuned":
+            number(self.w_r, "w_r")
+
+    @property
+    def binary(self) -> bool:
+        return self.base == "bp2" if self.alphabet is None else self.alphabet == "binary"
+
+    def effort(self) -> Effort:
+        changes = {key: getattr(self, key) for key in EFFORT_KEYS}
+        given = {key: value for key, value in changes.items() if value is not None}
+        return effort_for(self.preset, {}, given)
+
+
+def believed(problem: Problem, epsilon0: float | str | None) -> Channel:
+    """The channel that a decoder starts from: the problem's own, unless it has a fixed prior."""
+    if isinstance(epsilon0, str):
+        known = {"plain": problem.hints.plain_epsilon0, "tuned": problem.hints.epsilon0}
+        epsilon0 = known[one_of(epsilon0, "epsilon0 (if not a number)", known)]
+    return problem.channel if epsilon0 is None else problem.assumed(epsilon0)
+
+
+def _iterations(problem: Problem, options: BPOptions) -> int:
+    return problem.hints.iterations if options.iterations is None else options.iterations
+
+
+def _scalar_bp(problem: Problem, graph: TannerGraph, prior: Array, options: BPOptions) -> BP:
+    w_r = problem.hints.w_r if isinstance(options.w_r, str) else options.w_r
+    plain = BPWeights.plain(graph, w_r=1.0 if w_r is None else w_r)
+    check = plain.check * (options.scale / options.alpha_c)
+    if options.checks == "independent":  # A silent check is as good as an absent one.
+        kept = gf2.independent_rows(graph.fault_checks.T)
+        check[:, ~np.isin(graph.edge_check, kept)] = 0
+    weights = replace(plain, check=check, variable=plain.variable / options.alpha_v)
+    iterations = _iterations(problem, options)
+    return BP(
+        graph,
+        prior,
+        weights,
+        iterations,
+        options.schedule,
+        options.rule,
+        options.beta,
+        options.bits,
+    )
+
+
+def side_engines(problem: Problem, options: BPOptions) -> list[BP]:
+    """An engine for the X errors of a CSS code, and one for its Z errors."""
+    if options.checks == "overcomplete":
+        raise InputError("it decodes X and Z apart, on measured or independent checks only")
+    sides = css_sides(problem.code)
+    probabilities = believed(problem, options.epsilon0).probabilities
+    return [
+        _scalar_bp(problem, graph, side_prior(probabilities, side), options)
+        for side, (_, graph) in enumerate(sides)
+    ]
+
+
+def _joint(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
+    graph = problem.overcomplete_graph() if options.checks == "overcomplete" else problem.graph
+    prior = believed(problem, options.epsilon0).prior
+    base: Repeatable
+    if options.base == "supernode" and options.alphabet is None:
+        stock = BPOptions()
+        for name in ("schedule", "rule", "scale", "alpha_c", "alpha_v", "beta", "bits"):
+            if getattr(options, name) != getattr(stock, name):
+                no_effect(name, "the supernode decoder has vector messages, sent in parallel")
+        base = NonbinaryBP(graph, prior, _iterations(problem, options))
+    else:
+        base = _scalar_bp(problem, graph, prior, options)
+    engine = base if wrap is None else wrap(base)
+    likelihood = problem.channel.prior
+    return JointDecoder(problem, reinforce(problem, [engine], likelihood, options.effort()))
+
+
+def _split(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
+    effort = options.effort()
+    engines = []
+    for side, base in enumerate(side_engines(problem, options)):
+        engine = base if wrap is None else wrap(base)
+        if effort.osd:
+            likelihood = side_prior(problem.channel.probabilities, side)
+            engine = OSD(engine, likelihood, effort.osd_order)
+        engines.append(engine)
+    return SplitDecoder(problem, engines)
+
+
+def decoder(problem: Problem, options: BPOptions, wrap: Wrap | None = None) -> Decoder:
+    """`wrap` puts each BP engine inside another, such as one that retries."""
+    if not options.binary:
+        if problem.is_binary:
+            raise InputError(f"it is for qubits, and {problem} is binary; use circuit_bp or bp2")
+        return _joint(problem, options, wrap)
+    if options.members not in (None, 1):
+        raise InputError("an ensemble votes on whole corrections, so it needs a quaternary decoder")
+    if problem.is_binary:
+        return BySide(problem, partial(_joint, options=replace(options, members=1), wrap=wrap))
+    return _split(problem, options, wrap)

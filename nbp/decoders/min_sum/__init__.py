@@ -1,0 +1,1 @@
+"""Integer min-sum on a factored graph, with its relay legs, ensemble and windows."""

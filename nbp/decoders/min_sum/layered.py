@@ -1,0 +1,127 @@
+"""A decoder from the relay engine, for any problem: each of its faults is a binary error."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.decoders.base import Decoder, DecodeResult, Prediction
+from nbp.decoders.engine import Engine
+from nbp.decoders.min_sum.engine import MinSum
+from nbp.decoders.min_sum.ensemble import Ensemble, Voting
+from nbp.graph.classes import LayerWeights
+from nbp.kernels import parity
+from nbp.problem import Problem, fault_priors
+from nbp.values import Array, Sparse
+
+EngineFor = Callable[[Problem, Array], MinSum]  # Given the priors that say which errors can occur.
+OPEN = 1e-9  # The prior that keeps an impossible error in the graph, for a shot's own priors.
+
+
+class _Shots(NamedTuple):
+    """Shots in which every error is unlikely: the likely ones have been taken out."""
+
+    syndromes: Array
+    costs: Array  # (1 or shots, distinct errors)
+    doubts: Array  # (1 or shots, faults): min(p, 1 − p).
+    likely: Array  # (1 or shots, faults) bits.
+    likely_observables: Array
+
+
+class _Solver:
+    """An engine on one factoring, with the faults that its errors stand for."""
+
+    def __init__(self, min_sum: MinSum, voting: Voting) -> None:
+        self.min_sum = min_sum
+        self.engine: Engine = Ensemble(min_sum, voting) if voting.members > 1 else min_sum
+        self.merged = min_sum.factored.merged
+        self.observables = self.merged.symptoms[:, self.merged.detectors :]
+
+    def faults(self, errors: Array, doubts: Array) -> Sparse:
+        """Each distinct error as its likeliest member."""
+        members = self.merged.members
+        shot, error = errors.nonzero()
+        row = shot if len(doubts) > 1 else np.zeros_like(shot)
+        first = members.indptr[error]
+        last = members.indptr[error + 1] - 1
+        fault = members.indices[first]
+        for step in range(1, int((last - first).max(initial=0)) + 1):
+            rival = members.indices[np.minimum(first + step, last)]
+            fault = np.where(doubts[row, rival] > doubts[row, fault], rival, fault)
+        shape = errors.shape[0], members.shape[1]
+        return sp.csr_matrix((np.ones(len(fault), np.uint8), (shot, fault)), shape)
+
+
+class LayeredDecoder(Decoder):
+    _takes_priors = True
+    _min_chunk = 256
+
+    def __init__(self, problem: Problem, engine_for: EngineFor, voting: Voting) -> None:
+        self.problem = problem
+        self._engine_for = engine_for
+        self._voting = voting
+        self._solver = _Solver(engine_for(problem, problem.fault_priors), voting)
+        self._usual = self._without_likely(self._solver, problem.fault_priors[None])
+
+    def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
+        """A cheap copy, for a decoder with no ensemble; see `MinSum.reweighted`."""
+        other = copy(self)
+        other._solver = copy(self._solver)
+        other._solver.engine = self._solver.min_sum.reweighted(weights)
+        return other
+
+    @cached_property
+    def _open_solver(self) -> _Solver:
+        """A shot's own priors may allow what the problem rules out."""
+        priors = self.problem.fault_priors
+        if ((priors > 0) & (priors < 1)).all():
+            return self._solver
+        engine = self._engine_for(self.problem, np.clip(priors, OPEN, 1 - OPEN))
+        return _Solver(engine, self._voting)
+
+    def _without_likely(self, solver: _Solver, priors: Array) -> _Shots:
+        """Takes the errors that are likelier than not as having happened, and gives their flips."""
+        likely = (priors > 0.5).astype(np.uint8)
+        flips = parity.flipped_by(self.problem.symptoms, likely)
+        detectors = self.problem.detectors
+        doubts = np.minimum(priors, 1 - priors)
+        costs = solver.merged.costs(priors)
+        return _Shots(flips[:, :detectors], costs, doubts, likely, flips[:, detectors:])
+
+    def _prepare(self, syndromes: Array, priors: Array | None) -> tuple[_Solver, _Shots]:
+        solver = self._solver
+        base = self._usual
+        if priors is not None:
+            solver = self._open_solver
+            base = self._without_likely(solver, fault_priors(priors))
+        if base.syndromes.any():
+            syndromes = syndromes ^ base.syndromes
+        return solver, base._replace(syndromes=syndromes)
+
+    def _prediction_bytes(self) -> int:
+        return self.problem.detectors
+
+    def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        solver, shots = self._prepare(syndromes, priors)
+        found = solver.engine.predict(
+            shots.syndromes, shots.costs[..., None], None, solver.observables
+        )
+        found.observables[:] ^= shots.likely_observables
+        return found
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        return self.solve(syndromes, priors)[0]
+
+    def solve(self, syndromes: Array, priors: Array | None) -> tuple[DecodeResult, Array]:
+        """The corrections, and their gaps."""
+        solver, shots = self._prepare(syndromes, priors)
+        found = solver.engine.run(shots.syndromes, shots.costs[..., None])
+        assert found.gap is not None
+        fault_bits = self.problem.fault_bits
+        corrections = (solver.faults(found.symbols, shots.doubts) @ fault_bits).toarray() & 1
+        if shots.likely.any():
+            corrections ^= parity.flipped_by(fault_bits, shots.likely)
+        return DecodeResult(corrections, found.converged, found.iterations), found.gap

@@ -1,0 +1,180 @@
+"""Decoders from the weights of layered min-sum, on their own model or on one like it."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.windows import needs_windows, typical_part
+from nbp.decoders.base import Decoder
+from nbp.decoders.min_sum.engine import MinSum
+from nbp.decoders.min_sum.options import PASS_ITERATIONS, Options, plain_iterations, plain_scale
+from nbp.decoders.min_sum.windowed import layered_decoder
+from nbp.errors import InputError
+from nbp.graph.classes import Classes, LayerWeights, by_structure, compacted
+from nbp.graph.factoring import Factored
+from nbp.graph.merging import row_hashes
+from nbp.problem import ModelProblem, Problem
+from nbp.trained import TrainedLayers
+from nbp.values import Array, Settings, no_effect, whole
+
+# Weights move to a model with another number of observables only if they know this share of its
+# edges.
+RELATED = 0.5
+FEWEST_KINDS = 0.05  # A model with a smaller share of the trained classes gets none of them.
+LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that the weights have settled.
+
+
+def untrained(problem: ModelProblem, iterations: int | None) -> TrainedLayers:
+    """The weights of `circuit_bp`, in the shape that training starts from."""
+    factored = problem.factored
+    classes = by_structure(factored)
+    steps = PASS_ITERATIONS if iterations is None else whole(iterations, "iterations", 1, 1000)
+    scale = plain_scale(factored)
+    return TrainedLayers(
+        problem=problem,
+        weights=LayerWeights.plain(classes, steps + 1, scale),
+        tuned=LayerWeights.plain(classes, plain_iterations(factored) + 1, scale),
+        edge_keys=classes.edge_keys,
+        variable_keys=classes.variable_keys,
+    )
+
+
+def _matches(keys: Array, known: Array) -> tuple[Array, Array]:
+    """The places in `keys` and in `known` of those that are in both."""
+    _, here, there = np.intersect1d(keys, known, return_indices=True)
+    return here, there
+
+
+def weights_on(
+    trained: TrainedLayers, chosen: LayerWeights, factored: Factored
+) -> tuple[Classes, LayerWeights]:
+    """One of its sets of weights on a graph's own classes. An unknown class gets plain ones."""
+    classes = by_structure(factored)
+    weights = LayerWeights.plain(classes, chosen.stages, plain_scale(factored))
+    known = classes._replace(edge_keys=trained.edge_keys, variable_keys=trained.variable_keys)
+    for kind, values in weights.arrays().items():
+        here, there = _matches(classes.keys(kind), known.keys(kind))
+        values[:, here] = getattr(chosen, kind)[:, there]
+    return classes, weights
+
+
+def on_own_classes(trained: TrainedLayers, factored: Factored) -> TrainedLayers:
+    classes, weights = weights_on(trained, trained.weights, factored)
+    tuned = None if trained.tuned is None else weights_on(trained, trained.tuned, factored)[1]
+    return replace(
+        trained,
+        weights=weights,
+        tuned=tuned,
+        edge_keys=classes.edge_keys,
+        variable_keys=classes.variable_keys,
+        integers={},
+    )
+
+
+def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None:
+    """Each error's odds, changed as training changed those of the errors with its symptom."""
+    if trained.priors is None:
+        return None
+    old = trained.problem.factored.merged
+    new = None if problem.is_long else problem.factored.merged
+    if new is None or not np.array_equal(row_hashes(old.symptoms), row_hashes(new.symptoms)):
+        warnings.warn(
+            f"the priors that were learned for {trained.problem} do not apply to {problem}, "
+            "which has other errors; it keeps its own",
+            stacklevel=2,
+        )
+        return None
+    if np.allclose(
+        new.chances(problem.fault_priors), old.chances(trained.priors), rtol=1e-4, atol=0
+    ):
+        return None  # It is the exported model, which has them already.
+    change = logit(old.chances(trained.priors)) - logit(old.chances(trained.problem.fault_priors))
+    chances = expit(logit(new.chances(problem.fault_priors)) + change)
+    return new.shared_out(chances, problem.fault_priors)
+
+
+def _without_classes(trained: TrainedLayers) -> TrainedLayers:
+    arrays = {name: values[:, :0] for name, values in trained.weight_arrays().items()}
+    none = trained.edge_keys[:0]
+    return replace(trained.with_weight_arrays(arrays), edge_keys=none, variable_keys=none)
+
+
+def moved(trained: TrainedLayers, model: ErrorModel, transfer: bool = False) -> TrainedLayers:
+    """The weights on a model of like structure. They move there with or without `transfer`."""
+    source = trained.problem.source
+    if model.dem == source.dem:
+        return trained
+    problem = ModelProblem(model)
+    factored = (ModelProblem(typical_part(model)) if needs_windows(model) else problem).factored
+    classes = by_structure(factored)
+    matched = np.isin(classes.edge_keys, trained.edge_keys)[classes.edges]
+    if np.isin(trained.edge_keys, classes.edge_keys).sum() < FEWEST_KINDS * len(trained.edge_keys):
+        matched[:] = False  # So few classes can agree by chance.
+        trained = _without_classes(trained)
+    share = float(matched.mean()) if len(matched) else 0.0
+    if share < RELATED and model.num_observables != source.num_observables:
+        raise InputError(
+            f"the checkpoint is for {source}, and {model} is not like it: "
+            f"only {share:.0%} of its edges are of a kind that was trained"
+        )
+    if share < 1:
+        warnings.warn(
+            f"{np.count_nonzero(~matched):,} of the {len(matched):,} edges of {model} are of no "
+            f"kind that {source} has, and get untrained weights",
+            stacklevel=2,
+        )
+    return replace(
+        trained,
+        problem=problem,
+        priors=_moved_priors(trained, problem),
+        history=replace(trained.history, moved_from=source.name),
+    )
+
+
+def _options(trained: TrainedLayers, preset: str, changes: Settings) -> Options:
+    allowed = [field.name for field in fields(Options) if field.name not in (*LEARNED, "preset")]
+    chosen = dict(trained.accurate) if preset == "accurate" else {}
+    chosen.update({key: value for key, value in changes.items() if value is not None})
+    if "osd_order" in chosen:
+        whole(chosen.pop("osd_order"), "osd_order")
+        no_effect("osd_order", "on a model, OSD is of order 0")
+    if wrong := set(chosen) - set(allowed):
+        raise InputError(f"unknown option {min(wrong)!r}; expected one of {', '.join(allowed)}")
+    return Options(preset=preset, **chosen)
+
+
+def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings:
+    """All beside the weights that decides the decoder's answers."""
+    options = _options(trained, preset, changes)
+    options.voting()
+    return asdict(options)
+
+
+def _engine(trained: TrainedLayers, options: Options, problem: Problem, priors: Array) -> MinSum:
+    factored = options.factoring(problem, priors)
+    is_alone = options.schedule(factored).is_one_pass
+    chosen = trained.weights if is_alone or trained.tuned is None else trained.tuned
+    classes, weights = weights_on(trained, chosen, factored)
+    classes, kept = compacted(classes, weights)
+    schedule = options.schedule(factored, chosen.stages - 1)
+    return MinSum(
+        factored,
+        factored.merged.costs(problem.fault_priors),
+        classes,
+        weights.of_classes(*kept),
+        schedule,
+    )
+
+
+def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> Decoder:
+    if len(members) > 1:
+        raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
+    trained = members[0]
+    options = _options(trained, preset, changes)
+    engine_for = partial(_engine, trained, options)
+    return layered_decoder(trained.learned_problem, engine_for, options.voting())

@@ -1,0 +1,57 @@
+"""How tables and plots describe a code or a circuit, from what a result file records of it."""
+
+from dataclasses import dataclass
+
+from nbp.evaluation.statistics import per_round
+from nbp.values import Settings
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Of one subject of an evaluation.
+
+    Attributes:
+        title: Its name and size.
+        noise: The kind of channel, or "circuit".
+        metadata: What tells its rows in sinter's CSV from another subject's.
+        qubits: Of a code.
+        rounds: Of a circuit, where they are known.
+        observables: That must all come out right.
+        has_errors: Whether the errors of its shots are known, so that outcomes can be told apart.
+        is_recorded: Whether its shots came from a file.
+    """
+
+    title: str
+    noise: str
+    metadata: Settings
+    qubits: int | None
+    rounds: int | None
+    observables: int
+    has_errors: bool
+    is_recorded: bool
+
+    @classmethod
+    def read(cls, name: str, saved: Settings, noise: Settings) -> "Facts":
+        is_circuit = "detectors" in saved
+        rounds = saved.get("rounds")
+        if is_circuit:
+            title = f"{name}, {rounds} rounds" if rounds else name
+            shown = ("detectors", "observables", "rounds", "basis")
+            metadata = {"circuit": name} | {key: saved.get(key) for key in shown}
+        else:
+            title = f"{name} [[{saved['n']}, {saved['k']}]]"
+            metadata = {"code": name, "n": saved["n"], "k": saved["k"], "noise": noise["kind"]}
+            metadata |= {key: value for key, value in noise.items() if key != "kind"}
+        return cls(
+            title=title,
+            noise="circuit" if is_circuit else noise["kind"],
+            metadata=metadata | {"recording": saved.get("recording")},
+            qubits=saved.get("n"),
+            rounds=rounds,
+            observables=saved.get("observables", 1),
+            has_errors=not is_circuit,
+            is_recorded="recording" in saved,
+        )
+
+    def per_round(self, rate: float) -> float | None:
+        return per_round(rate, self.rounds, self.observables) if self.rounds else None

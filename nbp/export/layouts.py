@@ -1,0 +1,53 @@
+"""The formats that each kind of weights can be exported in."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nbp.errors import InputError
+from nbp.export import onnx_bp4, onnx_layers, paper
+from nbp.formats.weights import decoder_file
+from nbp.trained import Trained, TrainedBP4, TrainedLayers
+
+FORMATS = ("safetensors", "npz", "onnx", "paper", "dem")
+
+
+class Exported(NamedTuple):
+    files: dict[Path, str | bytes]
+    notes: list[str]  # For the user.
+
+
+Exporter = Callable[[Any, Path], Exported]
+
+
+def _one_file(dumps: Callable[[Any], bytes]) -> Exporter:
+    return lambda trained, out: Exported({out: dumps(trained)}, [])
+
+
+def _paper(trained: TrainedBP4, out: Path) -> Exported:
+    note = f"The files do not record the prior, ε0 = {paper.epsilon0_of(trained):.6g}."
+    return Exported(
+        {out / name: text for name, text in paper.export_files(trained).items()}, [note]
+    )
+
+
+def _dem(trained: TrainedLayers, out: Path) -> Exported:
+    notes = ["No priors were learned, so these are the model's own."] * (trained.priors is None)
+    return Exported({out: f"{trained.learned_problem.dem}\n"}, notes)
+
+
+_FOR_ALL = {"safetensors": _one_file(decoder_file.dumps), "npz": _one_file(decoder_file.dumps_npz)}
+_EXPORTERS: dict[str, dict[str, Exporter]] = {
+    "bp4": {**_FOR_ALL, "onnx": _one_file(onnx_bp4.dumps), "paper": _paper},
+    "layered": {**_FOR_ALL, "onnx": _one_file(onnx_layers.dumps), "dem": _dem},
+}
+
+
+def exported(trained: Trained, layout: str, out: Path) -> Exported:
+    """The contents of the files that one of `FORMATS` puts at `out`."""
+    if layout not in _EXPORTERS[trained.kind]:
+        kind = "circuits" if layout == "dem" else "codes"
+        raise InputError(
+            f"format={layout} is for {kind}, and this checkpoint is for {trained.problem}"
+        )
+    return _EXPORTERS[trained.kind][layout](trained, out)

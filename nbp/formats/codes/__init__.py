@@ -1,0 +1,1 @@
+"""Readers of check matrices and Pauli strings."""

@@ -1,0 +1,254 @@
+"""Codes from users' files. The format is told from the content."""
+
+import bz2
+import gzip
+import lzma
+import os
+import tempfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.algebra import gf2, pauli
+from nbp.codes.stabilizer import StabilizerCode, Structure
+from nbp.codes.symmetry import find_shifts
+from nbp.errors import InputError
+from nbp.formats import text
+from nbp.formats.codes import code_text, matlab, numpy_files
+from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.codes.named import SUBSYSTEM
+from nbp.formats.codes.rows import GF4
+from nbp.values import Sparse
+
+COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+LONE = (
+    "a lone binary matrix is read as [X | Z]; for a CSS code give both hx and hz, "
+    "and for a classical code use nbp.ErrorModel.from_matrices"
+)
+
+
+def _copy(source: IO[bytes], target: Path) -> None:
+    with target.open("wb") as file:
+        while piece := source.read(1 << 20):
+            if file.tell() + len(piece) > text.MAX_BYTES:
+                raise InputError(f"its content is over the limit of {text.MAX_BYTES >> 30} GiB")
+            if piece.strip(b"\0"):
+                file.write(piece)
+            else:
+                file.seek(len(piece), os.SEEK_CUR)  # A hole takes no disk.
+        file.truncate()
+
+
+def _read_file(path: Path, name: str) -> Contents:
+    with path.open("rb") as file:
+        start = file.read(128)
+    ending = Path(name).suffix.lower()
+    if start.startswith(numpy_files.MAGIC):
+        return numpy_files.read_npy(path)
+    if start[:2] == b"PK":
+        return numpy_files.read_npz(path)
+    if start[126:] in matlab.MARKS and b"\0" in start or (ending == ".mat" and b"\0\0" in start):
+        return matlab.read(path)
+    return code_text.read(path, ending)
+
+
+def _read_any(path: Path) -> Contents:
+    """The readers go through a file more than once, so a pipe is first copied."""
+    with path.open("rb") as file:
+        start = file.peek(6)
+        opener = next((how for magic, how in COMPRESSIONS.items() if start.startswith(magic)), None)
+        if opener is None and path.is_file():
+            return _read_file(path, path.name)
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "content")
+            try:
+                _copy(file if opener is None else opener(file), copy)
+            except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+                if getattr(error, "errno", None):
+                    raise
+                raise InputError(f"the compressed file is damaged or cut off ({error})") from None
+            return _read_file(copy, path.name if opener is None else path.stem)
+
+
+def read_contents(path: Path) -> Contents:
+    try:
+        return _read_any(path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:  # NumPy and SciPy complain of a file in this way too.
+        raise InputError(f"{path}: {error}") from None
+
+
+def _side(path: Path, name: str) -> tuple[Matrix, int | None]:
+    found = read_contents(path)
+    matrix = getattr(found, name) or found.whole or found.hx or found.hz
+    assert matrix is not None
+    return matrix, found.n
+
+
+def _binary(matrix: Matrix, name: str) -> Matrix:
+    """A side, which may have been written as Paulis."""
+    if not matrix.paulis:
+        return matrix
+    if not np.isin(matrix.entries.data, (0, 1 if name == "hx" else 2)).all():
+        raise InputError(f"expected {name} alone, got a whole code; pass it as the only file")
+    return matrix._replace(entries=matrix.entries.astype(bool), paulis=False)
+
+
+def _on_qubits(matrices: list[Matrix], n: int | None) -> list[Matrix]:
+    """With a column for each qubit, where the file names them by number."""
+    listed = [matrix.entries for matrix in matrices if matrix.indexed]
+    if not listed:
+        return matrices
+    n = next((matrix.entries.shape[1] for matrix in matrices if not matrix.indexed), n)
+    used = np.concatenate([entries.indices for entries in listed])
+    lowest = int(used.min())
+    highest = int(used.max())
+    if lowest > 0 and highest != n and (n is None or highest < n):
+        sizes = f"{highest} qubits, or from 0, for {highest + 1}" if n is None else "or from 0"
+        raise InputError(
+            f"no check names qubit 0, so the qubits may count from 1, {'for ' if n is None else ''}"
+            f"{sizes}; count from 0, or state n on a first line like n = {n or highest}"
+        )
+    first = 1 if lowest > 0 else 0
+    n = highest + 1 if n is None else n
+    if highest - first >= n:
+        raise InputError(f"it has {n} qubits, but names those from {lowest} to {highest}")
+    text.require_size(1, 2 * n)
+
+    def placed(entries: Sparse) -> Sparse:
+        moved = sp.csr_matrix(
+            (entries.data, entries.indices - first, entries.indptr), (entries.shape[0], n)
+        )
+        moved.eliminate_zeros()
+        return moved
+
+    return [m._replace(entries=placed(m.entries)) if m.indexed else m for m in matrices]
+
+
+def _readings(matrix: Matrix) -> list[Sparse]:
+    if matrix.either_way:
+        return [matrix.entries, matrix.entries.T]
+    return [matrix.entries]
+
+
+def _from_pair(hx: Matrix, hz: Matrix) -> StabilizerCode:
+    pairs = [(x, z) for x in _readings(hx) for z in _readings(hz) if x.shape[1] == z.shape[1]]
+    valid = [(x, z) for x, z in pairs if not gf2.multiply(x, z.T).nnz]
+    if len(valid) > 1:
+        codes = [StabilizerCode.from_css(*pair) for pair in valid]
+        useful = [code for code in codes if code.k] or codes
+        if not all(useful[0].same_checks(code) for code in useful):
+            raise InputError(
+                f"the alists commute both as written and transposed, giving {useful[0].n} or "
+                f"{useful[-1].n} qubits; save them in a format that fixes the rows, such as .npz"
+            )
+        return useful[0]
+    # With no valid reading, the widest is the likeliest, and its error names the rows.
+    widest = sorted(pairs, key=lambda pair: -pair[0].shape[1])
+    return StabilizerCode.from_css(*(valid or widest or [(hx.entries, hz.entries)])[0])
+
+
+def _from_bits(matrix: Matrix) -> StabilizerCode:
+    entries = matrix.entries.tocsr()
+    width = entries.shape[1]
+    if width % 2:
+        raise InputError(f"expected an even width, got {width} columns ({LONE})")
+    if matrix.bar not in (None, width // 2):
+        raise InputError(
+            f"expected the | after {width // 2} columns, got it after {matrix.bar} ({LONE})"
+        )
+    readings = [entries]
+    if matrix.interleaved:
+        readings.append(entries[:, np.arange(width).reshape(-1, 2).T.ravel()])
+    valid = [rows for rows in readings if not pauli.anticommute(rows, rows).nnz]
+    if len(valid) == 2 and (valid[0] != valid[1]).nnz:
+        raise InputError(
+            "the checks commute both as [X | Z] and with X and Z columns interleaved; "
+            "save the code as Pauli strings, as a complex matrix, or as hx and hz"
+        )
+    try:
+        return StabilizerCode((valid or readings)[0])
+    except InputError as error:
+        raise InputError(f"{error} ({LONE})") from None
+
+
+def _code_of(found: Contents) -> StabilizerCode:
+    if found.hx is not None and found.hz is not None:
+        hx, hz = _on_qubits([found.hx, found.hz], found.n)
+        return _from_pair(_binary(hx, "hx"), _binary(hz, "hz"))
+    matrix = found.whole or found.hx or found.hz
+    assert matrix is not None
+    if matrix.paulis:
+        return StabilizerCode(pauli.sparse_bits(_on_qubits([matrix], found.n)[0].entries))
+    if found.whole is None:
+        raise InputError(
+            f"it holds {'hx' if found.hz is None else 'hz'} alone; give both hx and hz"
+        )
+    if matrix.indexed:
+        other = f"; or, {GF4}" if matrix.entries.shape[1] <= 4 else ""
+        raise InputError(f"lists of qubits do not say X or Z, so give both hx and hz{other}")
+    return _from_bits(matrix)
+
+
+def _checked(found: Contents) -> StabilizerCode:
+    try:
+        code = _code_of(found)
+    except InputError as error:
+        if "do not commute" not in str(error):
+            raise
+        raise InputError(f"{error}; if these are gauge operators, {SUBSYSTEM}") from None
+    text.require_size(code.m, 2 * code.n)
+    if found.n not in (None, code.n):
+        raise InputError(f"it states n = {found.n}, but its checks are on {code.n} qubits ({LONE})")
+    if found.k is not None and found.k != code.k:
+        raise InputError(f"it states k = {found.k}, but its checks give k = {code.k}; {SUBSYSTEM}")
+    return code
+
+
+def read_code(
+    path: str | os.PathLike[str], hz_path: str | os.PathLike[str] | None = None
+) -> StabilizerCode:
+    """The code in one file, or the CSS code in two. docs/your-code.md lists the formats.
+
+    Args:
+        path: A whole code, or hx.
+        hz_path: hz, if `path` is hx.
+
+    Returns:
+        The code, named after the first file. A file with two possible readings is refused.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "four.json")
+        ...     _ = path.write_text('["XXXX", "ZZZZ"]')
+        ...     read_code(path)
+        four [[4, 2]]
+    """
+    given = [path] if hz_path is None else [path, hz_path]
+    if not all(isinstance(name, str | os.PathLike) for name in given):
+        raise InputError(
+            f"expected file names, got {type(path).__name__} and {type(hz_path).__name__}"
+        )
+    paths = [Path(name).expanduser() for name in given]
+    if hz_path is None:
+        found = read_contents(paths[0])
+    else:
+        hx, n = _side(paths[0], "hx")
+        hz, other_n = _side(paths[1], "hz")
+        found = Contents(hx=hx, hz=hz, n=n or other_n)
+    try:
+        code = _checked(found)
+    except InputError as error:
+        raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
+    structure = Structure(find_shifts(code.symplectic))
+    return StabilizerCode(code.symplectic, name=paths[0].stem, structure=structure)

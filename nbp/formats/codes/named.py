@@ -1,0 +1,135 @@
+"""Finding the checks among a file's named values: JSON keys, variables, or arrays."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from nbp.errors import InputError
+from nbp.formats.codes import rows
+from nbp.formats.codes.matrix import Contents, Matrix
+
+SUBSYSTEM = "nbp does not decode subsystem codes as such; give the stabilizers, not the gauge group"
+_NOUN = (
+    r"(?:h|s|pcm|hmat(?:rix)?|mat(?:rix)?|code|(?:parity)?checks?(?:matrix)?|supports?|paulis?"
+    r"|stab(?:ili[sz]er)?s?(?:generators)?|gen(?:erator)?s?|symplectic|type)"
+)
+_SIDE = re.compile(rf"{_NOUN}?([xz]){_NOUN}{{0,2}}")
+_WHOLE = re.compile(_NOUN)
+_ABOUT = re.compile(
+    r"^l[xz]?$|^[xz]l$|logical|observable|dist|witness|coord|layout|author|ref|tag|name|label|shape"
+    r"|param|note|comment|provenance|meta"
+)
+_SIZES = {"n": "n", "numqubits": "n", "nqubits": "n", "k": "k"}
+
+
+class Entry(NamedTuple):
+    """A value that may be the checks. It is read only if it is."""
+
+    name: str
+    read: Callable[[int | None], Matrix]
+    is_empty: bool = False
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", name.rpartition(".")[2].lower())
+
+
+def side_of(name: str) -> str | None:
+    """ "hx" for H_X, Hx, x_checks and the like."""
+    match = _SIDE.fullmatch(_plain(name))
+    return match and f"h{match[1]}"
+
+
+def _read(entry: Entry, n: int | None) -> Matrix:
+    try:
+        return entry.read(n)
+    except InputError as error:
+        raise InputError(f"{entry.name}: {error}" if entry.name else str(error)) from None
+
+
+def _sides(entries: list[Entry], n: int | None) -> dict[str, Matrix]:
+    found: dict[str, Entry] = {}
+    for entry in entries:
+        side = side_of(entry.name)
+        if side in found:
+            raise InputError(f"both {found[side].name} and {entry.name} could be {side}; keep one")
+        if side is not None:
+            found[side] = entry
+    sides = {side: _read(entry, n) for side, entry in found.items() if not entry.is_empty}
+    if len(found) == 2 and len(sides) == 1:  # A code may have checks of one type only.
+        (given,) = sides.values()
+        sides = {side: sides.get(side, given._replace(entries=given.entries[:0])) for side in found}
+    if {entry.name.rpartition(".")[2] for entry in found.values()} == {"x", "z"}:
+        x, z = sides.values()
+        if x.entries.shape == z.entries.shape and not (x.indexed or x.paulis):
+            raise InputError(
+                "x and z may be the X-type and Z-type checks, or the two halves of each check; "
+                "name them hx and hz, or join them as one matrix [X | Z]"
+            )
+    return sides
+
+
+def choose(entries: list[Entry], sizes: Mapping[str, Any]) -> Contents:
+    """`sizes` are the file's lone numbers, by name."""
+    stated = {}
+    for name, value in sizes.items():
+        if _plain(name) in _SIZES and float(value).is_integer():
+            stated[_SIZES[_plain(name)]] = int(value)
+    n = stated.get("n")
+    k = stated.get("k")
+    if any("gauge" in entry.name.lower() and not entry.is_empty for entry in entries):
+        raise InputError(f"it has gauge operators, and {SUBSYSTEM}")
+    names = ", ".join(entry.name or "a value with no name" for entry in entries) or "none"
+    if len(entries) > 1:
+        entries = [
+            e for e in entries if not any(map(_ABOUT.search, map(_plain, e.name.split("."))))
+        ]
+    sides = _sides(entries, n)
+    rest = [entry for entry in entries if not side_of(entry.name) and not entry.is_empty]
+    # Beside hx and hz, other arrays are the user's own business, unless they may be more checks.
+    more = [e for e in rest if re.search(r"^$|^h?y|more|extra|mixed|^h[xz]\d", _plain(e.name))]
+    if (len(sides) == 2 and not more) or (sides and not rest):
+        return Contents(hx=sides.get("hx"), hz=sides.get("hz"), n=n, k=k)
+    if len(rest) == 1 and not sides:
+        return Contents(whole=_read(rest[0], n), n=n, k=k)
+    raise InputError(f"expected one matrix, or two named hx and hz, got {names}")
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _numbered_rows(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """g1, g2, … are the rows of one matrix."""
+    values = {k: _numbered_rows(v) if isinstance(v, Mapping) else v for k, v in values.items()}
+    numbered = {
+        name: value
+        for name, value in values.items()
+        if re.fullmatch(r"[A-Za-z_ ]*\d+", name) and isinstance(value, str | list)
+    }
+    stems = {name.rstrip("0123456789") for name in numbered}
+    is_pauli = all(isinstance(value, str) for value in numbered.values())
+    if len(numbered) < 2 or (len(stems) > 1 and not is_pauli):
+        return values
+    rest = {name: value for name, value in values.items() if name not in numbered}
+    return rest | {"the numbered rows": list(numbered.values())}
+
+
+def of_value(value: Any) -> Contents:
+    """The code in parsed text."""
+    if not isinstance(value, Mapping):
+        return Contents(whole=rows.of_value(value))
+    entries = []
+    sizes = {}
+    for name, item in _flattened(_numbered_rows(value)):
+        is_text = isinstance(item, str) and (side_of(name) or _WHOLE.fullmatch(_plain(name)))
+        if isinstance(item, list) or (is_text and re.fullmatch(r"[-+01IXYZ_*\d\s,;|]+", item)):
+            entries.append(Entry(name, partial(rows.of_value, item), not item))
+        elif re.fullmatch(r"\d{1,9}", str(item)) and not _ABOUT.search(name.rpartition(".")[0]):
+            sizes[name] = item
+    return choose(entries, sizes)

@@ -1,0 +1,129 @@
+"""NumPy's .npy and .npz files, read without pickle and sized before they are loaded."""
+
+import math
+import tokenize
+import zipfile
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib import format as npy
+
+from nbp.algebra import gf2
+from nbp.errors import InputError
+from nbp.formats.codes import named, rows
+from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.text import MAX_BYTES, require_size
+from nbp.values import Array
+
+MAGIC = npy.MAGIC_PREFIX
+
+
+def _any_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    try:
+        old = npy.read_magic(file) == (1, 0)
+        return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    except (ValueError, SyntaxError, tokenize.TokenError):
+        raise InputError("expected a .npy header, got a damaged or missing one") from None
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, Fortran order and type of the array that follows."""
+    header = _any_header(file)
+    if header[2].hasobject:
+        raise InputError(
+            "the file holds pickled objects, which are never loaded; save a plain array"
+        )
+    return header
+
+
+def _array(file: IO[bytes], size: int) -> Array:
+    shape, _, dtype = read_header(file)
+    if len(shape) == 2 and min(shape):
+        require_size(shape[0], shape[1])
+    claimed = math.prod(shape) * dtype.itemsize
+    if claimed > MAX_BYTES:
+        raise InputError(f"an array of shape {shape} is over the limit of {MAX_BYTES >> 30} GiB")
+    if claimed > size - file.tell():
+        raise InputError(f"the file is cut off: an array of shape {shape} needs {claimed} bytes")
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)
+
+
+def matrix_of(array: Any, n: int | None) -> Matrix:
+    """Bits, dense or sparse, or else Pauli strings."""
+    if sp.issparse(array):
+        array = array.tocsr()
+    elif array.dtype.kind in "US":
+        return rows.of_value(array.astype(str).tolist(), n)
+    values = array.data if sp.issparse(array) else array
+    if values.dtype.kind in "uif" and values.size and values.max() in (2, 3):
+        raise InputError(f"expected 0 or 1, got {values.max():g}; {rows.GF4}")
+    return Matrix(gf2.binary_matrix(array, "the array"))
+
+
+def read_npy(path: Path) -> Contents:
+    with path.open("rb") as file:
+        return Contents(matrix_of(_array(file, path.stat().st_size), None))
+
+
+def _sparse(arrays: dict[str, Array]) -> Matrix:
+    layout = arrays["format"].astype(str).item()
+    shape = tuple(map(int, arrays["shape"]))
+    require_size(shape[0], shape[1], arrays["data"].size)
+    if layout in ("csr", "csc", "bsr"):
+        parts = arrays["data"], arrays["indices"], arrays["indptr"]
+        matrix = getattr(sp, f"{layout}_matrix")(parts, shape=shape)
+        matrix.check_format(full_check=True)
+    elif layout == "coo":
+        where = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
+        matrix = sp.coo_matrix((arrays["data"], tuple(where)), shape=shape)
+    else:
+        matrix = sp.dia_matrix((arrays["data"], arrays["offsets"]), shape=shape)
+    return matrix_of(matrix, None)
+
+
+def _contents(archive: zipfile.ZipFile) -> Contents:
+    members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+    if len(members) < len(archive.infolist()):
+        raise InputError("two arrays have the same name")
+
+    def load(name: str) -> Array:
+        with archive.open(members[name]) as file:
+            return _array(file, members[name].file_size)
+
+    def matrix(name: str, n: int | None) -> Matrix:
+        return matrix_of(load(name), n)
+
+    if {"format", "shape", "data"} <= set(members):
+        return Contents(_sparse({name: load(name) for name in members}))
+    entries = []
+    sizes = {}
+    for name, member in members.items():
+        with archive.open(member) as file:
+            shape, _, dtype = _any_header(file)
+        if shape or dtype.hasobject:
+            entries.append(named.Entry(name, partial(matrix, name), 0 in shape))
+        elif dtype.kind in "uif":
+            sizes[name] = load(name).item()
+    return named.choose(entries, sizes)
+
+
+def read_npz(path: Path) -> Contents:
+    """A SciPy sparse matrix, a lone array, or arrays with names like hx and hz."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _contents(archive)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        IndexError,
+        TypeError,
+        RuntimeError,
+    ) as error:
+        raise InputError(f"the .npz file is damaged or cut off ({error})") from None

@@ -1,0 +1,1 @@
+"""Readers and writers of syndromes, detection events and observables."""

@@ -1,0 +1,73 @@
+"""Finding and opening checkpoints. A Lightning checkpoint carries a whole decoder file inside."""
+
+import io
+import os
+import pickle
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from nbp import resources
+from nbp.errors import InputError
+from nbp.formats.versions import require_version
+from nbp.formats.weights import decoder_file
+from nbp.trained import Trained
+
+VERSION = 2
+DECODER = "decoder.safetensors"  # In a training run's folder.
+
+
+def _is_torch_archive(content: bytes) -> bool:
+    return content[:4] == b"PK\3\4" and b"data.pkl" in content[:512]
+
+
+def load_lightning(content: bytes) -> dict[str, Any]:
+    """The tensors and plain values of a .ckpt. Any other pickled object is refused unrun."""
+    if not _is_torch_archive(content):
+        raise InputError("not a checkpoint of nbp; a bare pickle is never loaded")
+    import torch  # Only here, so that exported decoders run without it.
+
+    try:
+        if (bad := zipfile.ZipFile(io.BytesIO(content)).testzip()) is not None:
+            raise zipfile.BadZipFile(f"bad checksum in {bad}")
+        with warnings.catch_warnings(action="ignore"):
+            state = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError:
+        raise InputError(
+            "it holds pickled objects that could run code, so it was not loaded"
+        ) from None
+    except (zipfile.BadZipFile, RuntimeError, EOFError, KeyError, OSError, ValueError):
+        raise InputError("the checkpoint is damaged or cut off") from None
+    if not isinstance(state, dict) or not isinstance(own := state.get("nbp"), dict):
+        raise InputError("a PyTorch file, but not a checkpoint of nbp")
+    require_version(own.get("version"), VERSION)
+    if not isinstance(own.get("decoder"), torch.Tensor):
+        raise InputError("the checkpoint is damaged: it holds no decoder")
+    return state
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file that a shipped name, a path or a training run's folder stands for."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"checkpoint: expected a name or a path, got {source!r}")
+    if isinstance(source, str) and source in resources.names("checkpoint"):
+        return resources.CHECKPOINTS / f"{source}.safetensors"
+    path = Path(source).expanduser()
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise InputError(f"no such file, and {resources.unknown('checkpoint', str(source))}")
+    return path / DECODER if path.is_dir() else path
+
+
+def read_trained(source: str | os.PathLike[str]) -> Trained:
+    """The decoder in a shipped checkpoint, or in a .safetensors, .npz or .ckpt file."""
+    path = locate(source)
+    try:
+        content = path.read_bytes()
+        if _is_torch_archive(content) or (path.suffix == ".ckpt" and content[:1] == b"\x80"):
+            content = load_lightning(content)["nbp"]["decoder"].numpy().tobytes()
+        return decoder_file.loads(content)
+    except OSError as error:
+        raise InputError(f"cannot read the checkpoint {path}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,148 @@
+"""The exported decoder: one safetensors (or npz) file. docs/formats.md gives the layouts."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from nbp.errors import InputError
+from nbp.formats.endings import output_format
+from nbp.formats.versions import require_version
+from nbp.formats.weights import bp4_layout, layered_layout
+from nbp.trained import History, Trained
+from nbp.values import Array, Settings, one_of
+
+FORMAT = "nbp-decoder"
+VERSION = 2
+CONTAINERS = ("safetensors", "npz")
+LAYOUTS = {"bp4": bp4_layout, "layered": layered_layout}
+
+
+def _arrays(trained: Trained) -> dict[str, Array]:
+    arrays: dict[str, Array] = LAYOUTS[trained.kind].arrays(trained)
+    for kind, values in trained.weight_arrays().items():
+        arrays[f"weights.{kind}"] = np.ascontiguousarray(values, np.float32)
+    for kind, values in trained.integers.items():
+        arrays[f"fixed.{kind}"] = np.ascontiguousarray(values, np.int32)
+    return arrays
+
+
+def _checksum(arrays: dict[str, Array]) -> str:
+    return hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
+
+
+def fingerprint(trained: Trained) -> str:
+    """A digest of all that decides a correction, less the settings of the accurate preset."""
+    return _checksum(_arrays(trained))
+
+
+@dataclass(frozen=True)
+class Header:
+    """The JSON beside the arrays. `about` is stored under the layout's own key."""
+
+    version: int
+    kind: str
+    about: Settings
+    sha256: str
+    accurate: Settings
+    training: History
+
+    @classmethod
+    def of(cls, trained: Trained, arrays: dict[str, Array]) -> "Header":
+        """A file gets the lowest version that can hold it, so that other readers keep working."""
+        kind = trained.kind
+        return cls(
+            version=trained.oldest_format,
+            kind=kind,
+            about=asdict(LAYOUTS[kind].about(trained)),
+            sha256=_checksum(arrays),
+            accurate=dict(trained.accurate),
+            training=trained.history,
+        )
+
+    @classmethod
+    def read(cls, entries: Settings) -> "Header":
+        kind = "bp4" if entries["version"] == 1 else one_of(entries["kind"], "kind", LAYOUTS)
+        notes = dict(entries["training"])
+        return cls(
+            version=entries["version"],
+            kind=kind,
+            about=dict(entries[LAYOUTS[kind].KEY]),
+            sha256=entries["sha256"],
+            accurate=dict(entries["accurate"]),
+            training=History(**{field.name: notes.get(field.name) for field in fields(History)}),
+        )
+
+    def dumps(self) -> str:
+        kind = {} if self.version == 1 else {"kind": self.kind}
+        entries = {"format": FORMAT, "version": self.version, **kind}
+        entries[LAYOUTS[self.kind].KEY] = self.about
+        entries["sha256"] = self.sha256
+        entries["accurate"] = self.accurate
+        entries["training"] = self.training.entries()
+        return json.dumps(entries)
+
+
+def dumps(trained: Trained) -> bytes:
+    arrays = _arrays(trained)
+    return bytes(safetensors.numpy.save(arrays, {"nbp": Header.of(trained, arrays).dumps()}))
+
+
+def dumps_npz(trained: Trained) -> bytes:
+    arrays = _arrays(trained)
+    buffer = io.BytesIO()
+    header = np.array(Header.of(trained, arrays).dumps())
+    np.savez_compressed(buffer, nbp=header, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def dumps_for(path: Path, trained: Trained) -> bytes:
+    """In the container that the file's ending names."""
+    return dumps_npz(trained) if output_format(path, CONTAINERS) == "npz" else dumps(trained)
+
+
+def _build(header: Header, arrays: dict[str, Array]) -> Trained:
+    if _checksum(arrays) != header.sha256:
+        raise InputError("its checksum does not match")
+    layout = LAYOUTS[header.kind]
+    about = layout.About(**{field.name: header.about[field.name] for field in fields(layout.About)})
+    trained: Trained = layout.build(about, arrays)
+    kinds = [kind for kind in trained.weight_arrays() if f"fixed.{kind}" in arrays]
+    integers = {kind: arrays[f"fixed.{kind}"] for kind in kinds}
+    return replace(trained, history=header.training, accurate=header.accurate, integers=integers)
+
+
+def loads(content: bytes) -> Trained:
+    """Read either container."""
+    try:
+        if content[:4] == b"PK\3\4":
+            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+                arrays = dict(archive)
+            text = str(arrays.pop("nbp", "{}"))
+        else:
+            arrays = safetensors.numpy.load(content)
+            size = int.from_bytes(content[:8], "little")
+            text = (json.loads(content[8 : 8 + size]).get("__metadata__") or {}).get("nbp", "{}")
+        header = json.loads(text)
+    except (
+        safetensors.SafetensorError,
+        zipfile.BadZipFile,
+        zlib.error,
+        ValueError,
+        KeyError,
+    ) as error:
+        raise InputError(f"damaged, cut off, or not a decoder file ({error})") from None
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise InputError("it holds arrays, but was not written by nbp")
+    require_version(header.get("version"), VERSION)
+    try:
+        return _build(Header.read(header), arrays)
+    except (KeyError, TypeError, ValueError, IndexError, zlib.error) as error:
+        raise InputError(f"the file is damaged: {error}") from None

@@ -1,0 +1,1 @@
+"""Floating-point BP: node updates, schedules, and the ensemble's vote."""

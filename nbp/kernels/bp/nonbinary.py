@@ -1,0 +1,100 @@
+"""Classical BP over an additive group, with vector messages: supernodes, and Lai and Kuo's CBP.
+
+A node joins the binary checks that share a support. Each edge maps its variable's symbol to the
+bits it flips among them, and the node requires those to add up to the syndrome. Convolutions are
+direct: a Walsh-Hadamard transform would subtract, and lose small probabilities in float32.
+"""
+
+from typing import NamedTuple
+
+from nbp.jit import inline
+from nbp.kernels.bp import lanes
+from nbp.kernels.bp.layout import Block, Scratch, Wiring
+from nbp.kernels.bp.variable_node import prior_of
+from nbp.kernels.simd.elementary import TINY, decay, log_ratio
+from nbp.kernels.simd.vectors import Lanes, load, maximum, minimum, splat, store
+from nbp.values import Array
+
+
+class Nonbinary(NamedTuple):
+    node_start: Array
+    node_checks: Array  # (nodes, bits)
+    edge_variable: Array
+    edge_value: Array  # (edges, symbols)
+    copies: Array  # (nodes,): 2 for a repeated node, else 1.
+    prior: Array
+
+
+def start(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch) -> None:
+    for fault in range(len(block.belief)):
+        store(block.belief, fault, prior_of(block, schedule.prior, fault))
+    for row in range(len(block.message)):
+        store(block.message, row, 0.0)
+
+
+@inline
+def _convolve(rows: Array, size: int, left: int, right: int, out: int) -> None:
+    """The normalised distribution of a sum; the arguments count in distributions."""
+    total = splat(0.0)
+    for value in range(size):
+        chance = splat(0.0)
+        for part in range(size):
+            chance += load(rows, left * size + part) * load(rows, right * size + (part ^ value))
+        store(rows, out * size + value, chance)
+        total += chance
+    scale = 1.0 / total
+    for row in range(out * size, (out + 1) * size):
+        store(rows, row, maximum(load(rows, row) * scale, TINY))
+
+
+@inline
+def _extrinsic(block: Block, base: int, edge: int, width: int, symbol: int) -> Lanes:
+    return load(block.belief, base + symbol) - load(block.message, edge * width + symbol)
+
+
+def step(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
+    width, size, rows = wiring.width, wiring.width + 1, scratch.node
+    for fault in range(len(block.belief)):
+        store(scratch.total, fault, prior_of(block, schedule.prior, fault))
+    # Distributions: 0 is an output, 1 and 2 take turns as the sum of the later edges, then for
+    # each edge comes the sum of the syndrome and the earlier edges, and the edge's own input.
+    for node in range(len(schedule.copies)):
+        first, stop = schedule.node_start[node], schedule.node_start[node + 1]
+        for value in range(size):
+            chance = splat(1.0)
+            for bit in range(schedule.node_checks.shape[1]):
+                sign = load(block.sign, schedule.node_checks[node, bit])
+                chance *= 0.5 + sign * (0.5 - (value >> bit & 1))
+            store(rows, 3 * size + value, chance)
+        for edge in range(first, stop):
+            own, base = 4 + 2 * (edge - first), schedule.edge_variable[edge] * width
+            low = splat(0.0)
+            for symbol in range(width):
+                low = minimum(low, _extrinsic(block, base, edge, width, symbol))
+                store(rows, own * size + symbol + 1, 0.0)
+            store(rows, own * size, decay(0.0 - low))
+            for symbol in range(width):
+                row = own * size + schedule.edge_value[edge, symbol + 1]
+                chance = decay(_extrinsic(block, base, edge, width, symbol) - low)
+                store(rows, row, load(rows, row) + chance)
+            _convolve(rows, size, own - 1, own, own + 1)
+        later = 1
+        for value in range(size):
+            store(rows, size + value, 1.0 * (value == 0))
+        for edge in range(stop - 1, first - 1, -1):
+            own, base = 4 + 2 * (edge - first), schedule.edge_variable[edge] * width
+            _convolve(rows, size, own - 1, later, 0)
+            for symbol in range(width):
+                message = log_ratio(
+                    load(rows, 0), load(rows, schedule.edge_value[edge, symbol + 1])
+                )
+                store(block.message, edge * width + symbol, message)
+                heard = load(scratch.total, base + symbol) + message * schedule.copies[node]
+                store(scratch.total, base + symbol, heard)
+            _convolve(rows, size, later, own, 3 - later)
+            later = 3 - later
+    for fault in range(len(block.belief)):
+        store(block.belief, fault, load(scratch.total, fault))
+
+
+lanes.register(Nonbinary, start, step)

@@ -1,0 +1,219 @@
+"""Choosing among valid corrections by the likelihood of their logical classes.
+
+A class's likelihood is summed over its distinct candidates, and over the errors reached from them
+by multiplying with checks, likeliest first. An error is known by the XOR of a random word for
+each of its symbols, and its class by another such word that stabilizers leave unchanged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.jit import kernel
+from nbp.values import Array
+
+CAPACITY = 4096  # Errors summed in one class.
+
+
+class Tally(NamedTuple):
+    """For each shot."""
+
+    heard: Array  # The members that have been asked, the first pass among them.
+    votes: Array
+    leader: Array  # The class of the latest vote.
+    disputed: Array
+
+
+def new_tally(shots: int) -> Tally:
+    heard = np.ones(shots, np.int64)
+    return Tally(
+        heard, np.zeros(shots, np.int64), np.zeros(shots, np.uint64), np.zeros(shots, bool)
+    )
+
+
+@kernel
+def next_round(
+    heard: Array,
+    votes: Array,
+    leader: Array,
+    disputed: Array,
+    voters: Array,
+    classes: Array,
+    asked: Array,
+    agree: Array,
+    allowed: Array,
+) -> tuple[Array, Array]:
+    """Count new votes, and list the shots and members to ask next.
+
+    A disputed shot gets all that it is `allowed`, and another what it needs for `agree` votes.
+    """
+    for ballot, shot in enumerate(voters):
+        disputed[shot] |= votes[shot] > 0 and leader[shot] != classes[ballot]
+        leader[shot] = classes[ballot]
+        votes[shot] += 1
+    shots = np.empty(allowed[asked].sum(), np.int64)
+    numbers = np.empty_like(shots)
+    count = 0
+    for shot in asked:
+        wanted = allowed[shot] if disputed[shot] else heard[shot] + agree[shot] - votes[shot]
+        while heard[shot] < min(wanted, allowed[shot]):
+            shots[count] = shot
+            numbers[count] = heard[shot]
+            heard[shot] += 1
+            count += 1
+    return shots[:count], numbers[:count]
+
+
+@kernel
+def flag_implausible(
+    fault_start: Array,
+    fault_check: Array,
+    check_start: Array,
+    check_fault: Array,
+    radius: int,
+    syndromes: Array,
+    symbols: Array,
+    flags: Array,
+) -> None:
+    """Flag the answers of more than `radius` errors whose syndrome so few might explain.
+
+    If no error on a violated check explains more than k violated checks, that check takes at least
+    1/k of an error. The sum over the checks is a lower bound on the weight.
+    """
+    for shot in range(len(flags)):
+        if flags[shot] or np.count_nonzero(symbols[shot]) <= radius:
+            continue
+        syndrome = syndromes[shot]
+        bound = 0.0
+        for check in range(len(syndrome)):
+            if syndrome[check] and bound <= radius + 1e-9:
+                most = 1
+                for fault in check_fault[check_start[check] : check_start[check + 1]]:
+                    explained = 0
+                    for entry in range(fault_start[fault], fault_start[fault + 1]):
+                        explained += syndrome[fault_check[entry]]
+                    most = max(most, explained)
+                bound += 1 / most
+        flags[shot] = bound <= radius + 1e-9
+
+
+@kernel
+def lightest_found(costs: Array, shots: Array, classes: Array, symbols: Array, count: int) -> Array:
+    """For each of `count` shots: the ballots that match its lightest in cost and in class."""
+    lowest = np.full(count, np.inf)
+    leader = np.zeros(count, np.uint64)
+    times = np.zeros(count, np.int64)
+    for ballot, shot in enumerate(shots):
+        cost = costs[shot if len(costs) > 1 else 0]
+        total = 0.0
+        for variable in range(symbols.shape[1]):
+            total += cost[variable, symbols[ballot, variable]]
+        if total < lowest[shot] - 1e-6:
+            lowest[shot] = total
+            leader[shot] = classes[ballot]
+            times[shot] = 0
+        times[shot] += total < lowest[shot] + 1e-6 and classes[ballot] == leader[shot]
+    return times
+
+
+@kernel
+def labels(table: Array, symbols: Array) -> Array:
+    """The XOR of table[variable, symbol] over each shot's variables."""
+    out = np.zeros(len(symbols), np.uint64)
+    for shot in range(len(symbols)):
+        for variable in range(symbols.shape[1]):
+            out[shot] ^= table[variable, symbols[shot, variable]]
+    return out
+
+
+@kernel
+def _likelihood(
+    checks: tuple[Array, Array, Array],
+    cost: Array,
+    mark: Array,
+    expansions: int,
+    window: float,
+    seeds: Array,
+) -> tuple[float, Array]:
+    """ln Σ P over one class's errors, and the likeliest of them."""
+    start, variable, symbol = checks
+    errors = np.empty((len(seeds) + expansions, seeds.shape[1]), seeds.dtype)
+    errors[: len(seeds)] = seeds
+    size = CAPACITY + len(seeds)
+    # Each error found: its cost, mark, and the row of `errors` and the check that give it.
+    costs, marks = np.empty(size), np.empty(size, np.uint64)
+    origin, closed = np.empty((size, 2), np.int64), np.zeros(size, np.bool_)
+    seen, count = {np.uint64(0)}, 0
+    seen.clear()
+    for seed, word in enumerate(labels(mark, seeds)):
+        if word not in seen:
+            seen.add(word)
+            costs[count], marks[count], origin[count, 0], origin[count, 1] = 0.0, word, seed, -1
+            for place in range(seeds.shape[1]):
+                costs[count] += cost[place, seeds[seed, place]]
+            count += 1
+    best = origin[np.argmin(costs[:count]), 0]
+    lowest = costs[:count].min()
+    for row in range(len(seeds), len(errors)):
+        pick = -1
+        for node in range(count):
+            if not closed[node] and (pick < 0 or costs[node] < costs[pick]):
+                pick = node
+        if pick < 0:
+            break
+        closed[pick], error, step = True, errors[row], origin[pick, 1]
+        error[:] = errors[origin[pick, 0]]
+        if step >= 0:
+            for edge in range(start[step], start[step + 1]):
+                error[variable[edge]] ^= symbol[edge]
+        if costs[pick] < lowest - 1e-6:
+            lowest, best = costs[pick], row
+        for check in range(len(start) - 1):
+            total, word = costs[pick], marks[pick]
+            for edge in range(start[check], start[check + 1]):
+                place = variable[edge]
+                old, new = error[place], error[place] ^ symbol[edge]
+                total += cost[place, new] - cost[place, old]
+                word ^= mark[place, old] ^ mark[place, new]
+            if total <= lowest + window and count < size and word not in seen:
+                seen.add(word)
+                costs[count], marks[count] = total, word
+                origin[count, 0], origin[count, 1] = row, check
+                count += 1
+    floor = costs[:count].min()
+    return np.log(np.exp(floor - costs[:count]).sum()) - floor, errors[best]
+
+
+@kernel
+def elect(
+    checks: tuple[Array, Array, Array],
+    costs: Array,
+    mark: Array,
+    expansions: int,
+    window: float,
+    first: Array,
+    classes: Array,
+    candidates: Array,
+) -> tuple[Array, Array]:
+    """The winner of each shot, and its lead in nats over the next class, if there is one.
+
+    A shot's candidates are first[shot] up to first[shot + 1]. `costs` has one row, or one a shot.
+    """
+    out = np.empty((len(first) - 1, candidates.shape[1]), candidates.dtype)
+    gaps = np.empty(len(out), np.float32)
+    for shot in range(len(out)):
+        cost = costs[shot if len(costs) > 1 else 0]
+        own = classes[first[shot] : first[shot + 1]]
+        errors = candidates[first[shot] : first[shot + 1]]
+        steps = 0 if (own == own[0]).all() else expansions
+        highest = second = -np.inf
+        for index in range(len(own)):
+            if not (own[:index] == own[index]).any():
+                members = errors[own == own[index]]
+                score, error = _likelihood(checks, cost, mark, steps, window, members)
+                second = max(second, min(score, highest))
+                if score > highest + 1e-9:
+                    highest = score
+                    out[shot] = error
+        gaps[shot] = highest - second
+    return out, gaps

@@ -1,0 +1,257 @@
+"""Runs min-sum over a batch in relay legs (Müller et al., 2025), with no lane left idle.
+
+An attempt is a shot and a member's number. One that is stuck at the end of a leg goes on from its
+beliefs with new random memory strengths. When an attempt ends, its lane takes the next at once.
+The random numbers come from the seed, the member and the leg, so a result is the same in any lane.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.jit import inline, kernel, routine
+from nbp.kernels.min_sum import iteration
+from nbp.kernels.min_sum.iteration import Graph, State
+from nbp.kernels.osd import local_osd
+from nbp.kernels.osd.local_osd import ONE, Matrix, Workspace
+from nbp.kernels.simd.shorts import choose, equal, fill, negative_bits
+from nbp.kernels.simd.vectors import SHORT_LANES, item, load, store
+from nbp.values import Array
+
+FREE = -1
+BOLD_FROM = 64  # From this member on, the jitter is several times as large.
+FAR = 1 << 30
+
+
+class Plan(NamedTuple):
+    """Strengths are in units of 2^-15."""
+
+    first: int  # Iterations of the first leg, which has the weights of one stage each.
+    later: int  # Iterations of each other leg, which has those of the last stage.
+    legs: int
+    solutions: int  # An attempt ends once so many legs have converged, and the lightest wins.
+    centre: int  # The later legs draw each γ from centre ± spread.
+    spread: int
+    clear: bool  # Whether a leg starts without the messages of the one before.
+    jitter: int  # The most that a member other than 0 adds to or takes from a prior.
+    seed: int
+    first_required: int  # A leg has converged once the detectors from this one on hold.
+    osd: bool  # Whether OSD mends those, if no leg converges.
+    complete: bool  # Whether OSD also mends the detectors that are not required.
+    grow: bool
+
+
+class Attempts(NamedTuple):
+    syndromes: Array  # uint8 (shots, detectors)
+    priors: Array  # int16 (shots, variables), or one row for all.
+    shot: Array
+    member: Array
+
+
+class Output(NamedTuple):
+    """It starts as the answer to a zero syndrome."""
+
+    solutions: Array  # uint64 (attempts, words): a bit for each component.
+    solved: Array
+    iterations: Array
+    margin: Array  # The least support that a component on an observable has for its value.
+
+
+class Detectors(NamedTuple):
+    """The graph's last checks, for OSD."""
+
+    order: Array  # Their columns in the syndromes.
+    matrix: Matrix
+    work: Workspace
+    observed: Array  # The components that flip an observable.
+    syndrome: Array  # Room for one shot's, in this order.
+    key: Array  # Room for an int32 for each component.
+
+
+@inline
+def _key(seed: int, member: int, leg: int) -> int:
+    """An odd random short."""
+    word = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64((member << 24) + leg + 1)
+    for _ in range(2):
+        word *= np.uint64(0x9E3779B97F4A7C15)
+        word ^= word >> np.uint64(32)
+    return np.int16(word | ONE)  # type: ignore[return-value]
+
+
+@routine
+def _admit(
+    plan: Plan, state: State, order: Array, attempts: Attempts, attempt: int, lane: int
+) -> bool:
+    """Put an attempt in a lane, unless its syndrome is zero."""
+    shot = attempts.shot[attempt]
+    member = attempts.member[attempt]
+    syndrome = attempts.syndromes[shot]
+    seen = 0
+    for detector in range(len(syndrome)):
+        seen |= syndrome[detector]
+    if not seen:
+        return False
+    ties = len(state.syndrome) - len(order)
+    for place in range(len(order)):
+        state.syndrome[ties + place, lane] = -np.int16(item(syndrome, item(order, place)))
+    for variable in range(len(state.prior)):
+        state.prior[variable, lane] = attempts.priors[shot, variable]
+    state.lane[iteration.FRESH, lane] = -1
+    state.lane[iteration.CLEARED, lane] = -1
+    state.lane[iteration.STAGE, lane] = 0
+    state.lane[iteration.CENTRE, lane] = 0
+    state.lane[iteration.SPREAD, lane] = 0
+    state.lane[iteration.JITTER, lane] = (
+        plan.jitter * (2 + member % 4 if member >= BOLD_FROM else 1) if member else 0
+    )
+    state.lane[iteration.MEMBER_KEY, lane] = _key(plan.seed, member, 0)
+    return True
+
+
+@inline
+def _begin_leg(plan: Plan, state: State, stage: int, key: int, lane: int) -> None:
+    state.lane[iteration.CLEARED, lane] = -1 if plan.clear else 0
+    state.lane[iteration.STAGE, lane] = stage
+    state.lane[iteration.CENTRE, lane] = plan.centre
+    state.lane[iteration.SPREAD, lane] = plan.spread
+    state.lane[iteration.LEG_KEY, lane] = key
+
+
+@routine
+def _gather_weights(weights: Array, state: State) -> None:
+    """Give each lane the (stages, rows) weights of its own stage."""
+    rows = weights.shape[1]
+    for stage in range(len(weights)):
+        here = equal(load(state.lane, iteration.STAGE), stage)
+        if negative_bits(here):
+            for row in range(rows):
+                own = fill(item(weights, stage * rows + row))
+                store(state.weight, row, choose(here, own, load(state.weight, row)))
+
+
+@routine
+def _decide(state: State, lane: int, solution: Array) -> None:
+    """Pack a lane's hard decision on the components."""
+    components = len(state.mean)
+    for word in range(len(solution)):
+        bits = np.uint64(0)
+        for bit in range(min(64, components - 64 * word)):
+            belief = item(state.belief, (64 * word + bit) * SHORT_LANES + lane)
+            bits |= np.uint64(belief < 0) << np.uint64(bit)
+        solution[word] = bits
+
+
+@routine
+def _keep_if_lighter(state: State, lane: int, prior: Array, solution: Array, lowest: int) -> int:
+    """Replace `solution`, which costs `lowest`, if the lane's is lighter. Returns the new cost."""
+    cost = 0
+    for variable in range(len(prior)):
+        if item(state.belief, variable * SHORT_LANES + lane) < 0:
+            cost += prior[variable]
+    if cost >= lowest:
+        return lowest
+    _decide(state, lane, solution)
+    return cost
+
+
+@routine
+def _mend(
+    plan: Plan, state: State, detectors: Detectors, lane: int, first: int, solution: Array
+) -> bool:
+    ties = len(state.syndrome) - len(detectors.order)
+    for place in range(len(detectors.order)):
+        detectors.syndrome[place] = item(state.syndrome, (ties + place) * SHORT_LANES + lane) & 1
+    for component in range(len(detectors.key)):
+        detectors.key[component] = item(state.mean, component * SHORT_LANES + lane)
+    return local_osd.mend(
+        detectors.matrix,
+        detectors.work,
+        detectors.syndrome,
+        first,
+        detectors.key,
+        solution,
+        plan.grow,
+    )
+
+
+@routine
+def _retire(
+    plan: Plan, state: State, detectors: Detectors, lane: int, found: int, out: Output, attempt: int
+) -> None:
+    solution = out.solutions[attempt]
+    if plan.solutions == 1 or not found:
+        _decide(state, lane, solution)
+    solved = found > 0
+    first = 0 if plan.complete else plan.first_required
+    if (solved and first < plan.first_required) or (not solved and plan.osd):
+        solved = _mend(plan, state, detectors, lane, first, solution)
+    out.solved[attempt] = solved
+    margin = iteration.BELIEF_LIMIT
+    for component in detectors.observed:
+        mean = int(item(state.mean, component * SHORT_LANES + lane))
+        is_set = solution[component >> 6] >> np.uint64(component & 63) & ONE
+        margin = min(margin, -mean if is_set else mean)
+    out.margin[attempt] = margin
+
+
+@kernel
+def run(
+    graph: Graph,
+    weights: Array,
+    plan: Plan,
+    detectors: Detectors,
+    state: State,
+    attempts: Attempts,
+    out: Output,
+) -> None:
+    """Decode every attempt into `out`."""
+    holds = np.full(SHORT_LANES, FREE, np.int64)
+    leg = np.zeros(SHORT_LANES, np.int64)
+    step = np.zeros(SHORT_LANES, np.int64)  # Iterations in this leg.
+    found = np.zeros(SHORT_LANES, np.int64)
+    lowest = np.zeros(SHORT_LANES, np.int64)
+    last_stage = len(weights) - 1
+    first_check = len(state.syndrome) - len(detectors.order) + plan.first_required
+    waiting = 0
+    while True:
+        live = 0
+        for lane in range(SHORT_LANES):
+            while holds[lane] == FREE and waiting < len(attempts.shot):
+                if _admit(plan, state, detectors.order, attempts, waiting, lane):
+                    holds[lane] = waiting
+                    leg[lane] = step[lane] = found[lane] = 0
+                    lowest[lane] = FAR
+                waiting += 1
+            live += holds[lane] != FREE
+        if not live:
+            return
+        _gather_weights(weights, state)
+        iteration.update_variables(graph, state, attempts.priors)
+        iteration.update_checks(graph, state)
+        unsatisfied = iteration.unsatisfied_lanes(graph, state, first_check)
+        store(state.lane, iteration.FRESH, 0)
+        store(state.lane, iteration.CLEARED, 0)
+        for lane in range(SHORT_LANES):
+            attempt = holds[lane]
+            if attempt == FREE:
+                continue
+            out.iterations[attempt] += 1
+            step[lane] += 1
+            converged = not unsatisfied >> lane & 1
+            found[lane] += converged
+            if converged and plan.solutions > 1:
+                prior = attempts.priors[attempts.shot[attempt] if len(state.prior) else 0]
+                solution = out.solutions[attempt]
+                lowest[lane] = _keep_if_lighter(state, lane, prior, solution, lowest[lane])
+            if not converged and step[lane] < (plan.later if leg[lane] else plan.first):
+                if not leg[lane]:
+                    state.lane[iteration.STAGE, lane] = min(step[lane], last_stage - 1)
+                continue
+            leg[lane] += 1
+            step[lane] = 0
+            if leg[lane] < plan.legs and found[lane] < plan.solutions:
+                key = _key(plan.seed, attempts.member[attempt], leg[lane])
+                _begin_leg(plan, state, last_stage, key, lane)
+            else:
+                _retire(plan, state, detectors, lane, found[lane], out, attempt)
+                holds[lane] = FREE

@@ -1,0 +1,1 @@
+"""Ordered-statistics decoding: over the whole matrix, or around the violated checks."""

@@ -1,0 +1,62 @@
+"""Elementary functions on lanes, good to float32 rounding. Library calls would stay scalar."""
+
+import math
+
+from nbp.jit import inline
+from nbp.kernels.simd.vectors import Lanes, bits_of, from_bits, minimum, multiply_add, to_float
+
+# Sum-product checks cap |μ| here: e^-60 is far from float32's underflow, and float64's tanh
+# saturates earlier, near 37. Beliefs are never capped.
+LIMIT = 60.0
+TINY = math.exp(-LIMIT)
+SIGN = -(1 << 31)
+ROUNDER = 1.5 * 2**23  # Adding it leaves a float's nearest integer in the low bits.
+LN2 = math.log(2)
+
+
+@inline
+def magnitude(x: Lanes) -> Lanes:
+    return from_bits(bits_of(x) & 0x7FFFFFFF)
+
+
+@inline
+def times_sign(x: Lanes, sign: Lanes) -> Lanes:
+    """x, negated where `sign` is negative."""
+    return from_bits(bits_of(x) ^ (bits_of(sign) & SIGN))
+
+
+@inline
+def sign_product(a: Lanes, b: Lanes) -> Lanes:
+    """Its sign is that of a · b. Its other bits mean nothing, which saves masking them."""
+    return from_bits(bits_of(a) ^ bits_of(b))
+
+
+@inline
+def decay(x: Lanes) -> Lanes:
+    """exp(-min(x, LIMIT)) for x ≥ 0."""
+    power = minimum(x, LIMIT) * (-1 / LN2)
+    shifted = power + ROUNDER
+    f = power - (shifted - ROUNDER)
+    # Least-squares fit of 2^f on [-1/2, 1/2], exact at 0.
+    tail = 0.0555035268 + f * (0.00967151264 + f * 0.00132647272)
+    fraction = 1.0 + f * (0.693147 + f * (0.240222421 + f * tail))
+    return from_bits(bits_of(fraction) + (bits_of(shifted) << 23))
+
+
+@inline
+def log_ratio(a: Lanes, b: Lanes) -> Lanes:
+    """ln(a / b) for positive a and b, with one division, and exactly 0 where they are equal."""
+    exponent = (bits_of(a) - bits_of(b) + (1 << 22)) & -(1 << 23)
+    near = from_bits(bits_of(b) + exponent)
+    s = (a - near) / (a + near)
+    square = s * s
+    series = s * (2.0 + square * (2 / 3 + square * (0.3997 + square * 0.302)))
+    return multiply_add(to_float(exponent), LN2 / 2**23, series)
+
+
+@inline
+def quarter_sine(x: Lanes) -> Lanes:
+    """sin(πx / 2) for |x| ≤ 1."""
+    s = x * x
+    tail = 0.0796926262 + s * (-0.00468175413 + s * (0.000160441185 + s * -3.59884324e-6))
+    return x * (1.57079633 + s * (-0.645964098 + s * tail))

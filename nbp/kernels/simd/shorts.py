@@ -1,0 +1,96 @@
+"""What fixed-point kernels need on lanes of int16, beyond the operators of vectors.py.
+
+A mask is -1 in the lanes where it holds and 0 elsewhere. Every CPU gives the same bits.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from nbp.kernels.simd.vectors import SHORT_LANES, SHORTS, call_llvm, primitive, shuffle, widen
+
+_WIDE = ir.VectorType(ir.IntType(32), SHORT_LANES)
+
+
+def _all(kind: Any, value: int) -> Any:
+    return ir.Constant(kind, [value] * kind.count)
+
+
+def _negative(builder: Any, value: Any) -> Any:
+    return builder.icmp_signed("<", value, _all(SHORTS.ir, 0))
+
+
+def _widened(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    pairs = zip(args, signature.args, strict=True)
+    return [widen(context, builder, value, given, SHORTS) for value, given in pairs]
+
+
+@primitive
+def fill(_: Any, value: Any) -> Any:
+    """A short in every lane."""
+    return SHORTS(value), lambda *call: _widened(*call)[0]
+
+
+@primitive
+def absolute(_: Any, shorts: Any) -> Any:
+    """The size of each lane."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        name = f"llvm.abs.v{SHORT_LANES}i16"
+        return call_llvm(builder, name, SHORTS.ir, [args[0], ir.IntType(1)(0)])
+
+    return SHORTS(shorts), lower
+
+
+@primitive
+def equal(_: Any, left: Any, right: Any) -> Any:
+    """The mask of the lanes that are equal."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sides = _widened(context, builder, signature, args)
+        return builder.sext(builder.icmp_signed("==", *sides), SHORTS.ir)
+
+    return SHORTS(left, right), lower
+
+
+@primitive
+def choose(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """`yes` where the mask holds, else `no`."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        holds, first, second = _widened(context, builder, signature, args)
+        return builder.select(_negative(builder, holds), first, second)
+
+    return SHORTS(mask, yes, no), lower
+
+
+@primitive
+def negative_bits(_: Any, shorts: Any) -> Any:
+    """An integer whose bit i is set if lane i is negative."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(_negative(builder, args[0]), ir.IntType(SHORT_LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(shorts), lower
+
+
+@primitive
+def fraction_of(_: Any, shorts: Any, fraction: Any) -> Any:
+    """shorts · fraction / 2^15, rounded. It is one instruction on x86."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = _widened(context, builder, signature, args)
+        if "+avx2" in context.codegen().magic_tuple()[2].split(","):
+            parts = []
+            for first in range(0, SHORT_LANES, 16):
+                lanes = list(range(first, first + 16))
+                sides = [shuffle(builder, side, side, lanes) for side in (left, right)]
+                parts.append(call_llvm(builder, "llvm.x86.avx2.pmul.hr.sw", sides[0].type, sides))
+            return shuffle(builder, parts[0], parts[-1], list(range(SHORT_LANES)))
+        product = builder.mul(builder.sext(left, _WIDE), builder.sext(right, _WIDE))
+        rounded = builder.ashr(builder.add(product, _all(_WIDE, 1 << 14)), _all(_WIDE, 15))
+        return builder.trunc(rounded, SHORTS.ir)
+
+    return SHORTS(shorts, fraction), lower

@@ -1,0 +1,1 @@
+"""Unrolled BP with its gradients."""

@@ -1,0 +1,96 @@
+"""The node updates of BP4 as tensor operations. Shots are on the last axis."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import softplus
+
+from nbp.graph.tanner import TannerGraph
+from nbp.kernels.bp.check_node import MIN_SUM_LIMIT
+from nbp.kernels.simd.elementary import LIMIT, TINY
+from nbp.values import Array
+
+
+def commuting_llrs(belief: Tensor) -> Tensor:
+    """λ for X, Z and Y from (qubits, 3, shots) beliefs, with no clamp and no overflow."""
+    first = belief[:, [1, 0, 0]]
+    second = belief[:, [2, 2, 1]]
+    return first + softplus(-belief, threshold=40) - softplus(first - second, threshold=40)
+
+
+def anticommuting_sums(by_symbol: Tensor) -> Tensor:
+    """For X, Z and Y: the sum of the other two."""
+    return by_symbol[:, [1, 0, 0]] + by_symbol[:, [2, 2, 1]]
+
+
+class RowGroups(nn.Module):
+    """Cuts values on edges into one (rows, weight, shots) block for each row weight."""
+
+    order: Tensor
+    restore: Tensor
+
+    def __init__(self, graph: TannerGraph) -> None:
+        super().__init__()
+        weights: Array = graph.check_weights
+        order = torch.from_numpy(weights[graph.edge_check].argsort(kind="stable"))
+        self.register_buffer("order", order, persistent=False)
+        self.register_buffer("restore", order.argsort(), persistent=False)
+        self.weights = sorted(set(weights.tolist()) - {0})
+        self.sizes = [weight * int((weights == weight).sum()) for weight in self.weights]
+
+    def split(self, on_edges: Tensor) -> list[Tensor]:
+        parts = torch.split(on_edges.index_select(0, self.order), self.sizes)
+        return [
+            torch.unflatten(part, 0, (-1, weight))
+            for part, weight in zip(parts, self.weights, strict=True)
+        ]
+
+    def merge(self, blocks: list[Tensor]) -> Tensor:
+        return torch.cat([block.flatten(0, 1) for block in blocks]).index_select(0, self.restore)
+
+
+def _running_odds(columns: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+    """The odds of even and of odd parity among the columns before each one."""
+    even = [torch.ones_like(columns[0])]
+    odd = [torch.zeros_like(columns[0])]
+    for u in columns[:-1]:
+        a = even[-1]
+        b = odd[-1]
+        even.append(torch.addcmul(a, b, u))
+        odd.append(torch.addcmul(b, a, u))
+    return torch.stack(even, 1), torch.stack(odd, 1)
+
+
+def box_plus_others(mu: Tensor) -> Tensor:
+    """2 atanh Π tanh(μ / 2) over the other edges of (checks, weight, shots), as the kernel does."""
+    sign = 1 - 2 * (mu < 0).to(mu.dtype)
+    columns = torch.exp(-(mu * sign).clamp(max=LIMIT)).unbind(1)
+    a, b = _running_odds(columns)
+    c, d = (part.flip(1) for part in _running_odds(columns[::-1]))
+    size = torch.log(a * c + b * d) - torch.log((a * d + b * c).clamp(min=TINY))
+    return size * sign * sign.prod(1, keepdim=True)
+
+
+def least_of_others(mu: Tensor) -> Tensor:
+    """The min-sum rule on (checks, weight, shots): the others' least size, with their signs."""
+    sign = 1 - 2 * torch.signbit(mu).to(mu.dtype)
+    size = mu * sign
+    least, place = size.min(1, keepdim=True)
+    is_least = torch.arange(mu.shape[1], device=mu.device)[:, None] == place
+    second = torch.where(is_least, MIN_SUM_LIMIT, size).min(1, keepdim=True).values
+    return torch.where(is_least, second, least) * sign * sign.prod(1, keepdim=True)
+
+
+class Restrain(torch.autograd.Function):
+    """The identity, whose backward pass limits each shot's gradient as the fused kernel does."""
+
+    @staticmethod
+    def forward(ctx: Any, limit: float, *state: Tensor) -> tuple[Tensor, ...]:
+        ctx.limit = limit
+        return tuple(part.view_as(part) for part in state)
+
+    @staticmethod
+    def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
+        scale = ctx.limit / upstream[0].abs().sum(0).clamp(min=ctx.limit)
+        return (None, *(part * scale for part in upstream))

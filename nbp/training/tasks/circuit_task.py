@@ -1,0 +1,223 @@
+"""Training layered min-sum for a detector error model, with or without recorded shots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, cast
+
+import numpy as np
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.windows import needs_windows
+from nbp.decoders.base import Decoder
+from nbp.decoders.min_sum import trained_layers
+from nbp.decoders.trained import decoder_of
+from nbp.errors import InputError
+from nbp.formats.shots.recordings import Recording
+from nbp.graph.classes import LayerWeights
+from nbp.neural.neural_layered import NeuralLayeredBP
+from nbp.neural.unrolled import Unrolled
+from nbp.problem import ModelProblem, Problem
+from nbp.seeds import Purpose, generator
+from nbp.trained import Trained, TrainedLayers
+from nbp.training.data import TrainingShots
+from nbp.training.recipe import Recipe
+from nbp.training.tasks.priors import learn_priors
+from nbp.training.tasks.search import Search
+from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
+from nbp.values import Settings, whole
+
+ENOUGH_FAILURES = 0.02  # Noise is raised until the start fails on this share of shots.
+MOST_BOOST = 1000
+FEWEST_HELD_OUT = 100
+SMALL_GRAPH = 5000  # A graph with more edges than this gets fewer shots.
+MOST_SHOTS = 200_000
+MOST_PROBE_SHOTS = 1024
+MOST_BATCH = 128
+
+
+@dataclass(kw_only=True)
+class CircuitTask(TrainingTask):
+    start: TrainedLayers
+    recording: Recording | None
+
+    presets: ClassVar[Mapping[str, float]] = {"fast": WORK_EXPONENT, "one_pass": 0.0}
+
+    def _for_training(self) -> TrainedLayers:
+        return _on(self.start, self.shots.problems[0])
+
+    def network(self) -> Unrolled:
+        return NeuralLayeredBP(self.start.problem.source, _start=self._for_training())
+
+    def search(self) -> Search | None:
+        if not self.recipe.probes:
+            return None
+        return Search(self._for_training(), self.recipe.probes, self.recipe.probe_pace)
+
+    def trained(self, network: Unrolled, search: Search | None) -> Trained:
+        latest = cast(TrainedLayers, network._trained())
+        tuned = latest.weights if search is None else search.weights()
+        if search is None and not any(parameter.any() for parameter in network.parameters()):
+            tuned = cast(LayerWeights, latest.tuned)  # The start is what must be beaten.
+        return replace(
+            latest,
+            problem=self.start.problem,
+            priors=self.start.priors,
+            history=self.start.history,
+            accurate=self.start.accurate,
+            tuned=tuned,
+        )
+
+    def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
+        layers = cast(TrainedLayers, trained)
+        return [decoder_of([_on(layers, sample.problem)], preset) for sample in self.samples]
+
+    def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
+        whole_from = cast(TrainedLayers, latest if "fast" in presets else best)
+        pass_from = cast(TrainedLayers, latest if "one_pass" in presets else best)
+        return replace(
+            cast(TrainedLayers, latest), weights=pass_from.weights, tuned=whole_from.tuned
+        )
+
+    def settings(self) -> Settings:
+        return {
+            "circuit": self.start.problem.name,
+            "recording": None if self.recording is None else self.recording.digest(),
+            "validation": {"shots": {sample.label: sample.count for sample in self.samples}},
+        }
+
+
+def _on(trained: TrainedLayers, problem: Problem) -> TrainedLayers:
+    """The same weights, with the priors of a problem that differs in nothing else."""
+    return replace(trained, problem=cast(ModelProblem, problem), priors=None)
+
+
+def _boosted(problem: ModelProblem, boost: float) -> ModelProblem:
+    """As if each error had `boost` times as many chances to happen."""
+    if boost == 1:
+        return problem
+    priors = problem.fault_priors
+    bias = 1 - 2 * priors
+    boosted = (1 - np.sign(bias) * np.abs(bias) ** boost) / 2
+    return ModelProblem(problem.source.with_priors(boosted))
+
+
+def _affordable(problem: ModelProblem, most: int, power: float) -> int:
+    """Up to `most` shots, and fewer on a large graph; always a multiple of the kernel's lanes."""
+    share = min(1, SMALL_GRAPH / problem.factored.graph.edges) ** power
+    return 16 * max(round(most * share / 16), 2)
+
+
+def _enough_noise(start: TrainedLayers, seed: int, threads: int | None) -> float:
+    """The multiple of the noise to train at. A quiet circuit has too few failures to learn from."""
+    count = _affordable(start.learned_problem, 5000, 0.6)
+    boost = 1.0
+    while boost < MOST_BOOST:
+        problem = _boosted(start.learned_problem, boost)
+        fixed = FixedShots([Sample("", problem, count)], seed, Purpose.TUNING)
+        fer = fixed.score([decoder_of([_on(start, problem)])], threads).fer[0]
+        if fer >= ENOUGH_FAILURES:
+            break
+        boost = float(f"{boost * (1.15 if fer else 1.4):.3g}")
+    return boost
+
+
+def _split(recording: Recording, share: float, seed: int) -> tuple[Recording, Recording]:
+    """The shots to learn from, and those that are held back."""
+    held = round(share * len(recording))
+    if min(held, len(recording) - held) < FEWEST_HELD_OUT:
+        needed = int(np.ceil(FEWEST_HELD_OUT / min(share, 1 - share)))
+        raise InputError(
+            f"{len(recording):,} recorded shots are too few to validate on: "
+            f"with recipe.holdout={share:g} it takes at least {needed:,}"
+        )
+    order = generator(seed, Purpose.VALIDATION).permutation(len(recording))
+    return recording.part(order[held:]), recording.part(order[:held])
+
+
+def _with_learned_priors(
+    start: TrainedLayers, seen: Recording, held: Recording, threads: int | None
+) -> tuple[TrainedLayers, str]:
+    """The start with learned priors, and a note for the user.
+
+    They are kept only if they explain the held-back shots better, and do not decode them worse.
+    """
+    priors = learn_priors(start.learned_problem, seen, held)
+    if priors is None:
+        return start, "Learned priors did not beat the model's own, which are kept."
+    learned = replace(start, priors=priors)
+    fixed = FixedShots([Sample("", start.problem, len(held), held)], 0, Purpose.VALIDATION)
+    before = fixed.score([decoder_of([start])], threads)
+    after = fixed.score([decoder_of([learned])], threads)
+    change = f"FER {before.fer[0]:.4f} to {after.fer[0]:.4f} on {len(held):,} held-back shots"
+    if after.is_worse:
+        return start, f"Learned priors took the {change}, so the model's own are kept."
+    return learned, f"Learned priors fit better, and took the {change}."
+
+
+def _require_trainable(model: ErrorModel, recipe: Recipe, validation: Validation) -> None:
+    if recipe.rates is not None or validation.rates is not None:
+        raise InputError(
+            "recipe.rates and validation.rates are for codes; "
+            "a circuit takes circuit.p, and recipe.boost to train at more noise"
+        )
+    if not model.num_observables:
+        raise InputError(f"{model} has no observables, so no shot can fail and nothing is learned")
+    if needs_windows(model):
+        raise InputError(
+            f"{model} is too long to train on; train on fewer rounds, and move the weights"
+        )
+
+
+def prepare(
+    model: ErrorModel,
+    recording: Recording | None,
+    recipe: Recipe,
+    validation: Validation,
+    init: TrainedLayers | None,
+    seed: int,
+    threads: int | None,
+) -> CircuitTask:
+    _require_trainable(model, recipe, validation)
+    start = init or trained_layers.untrained(ModelProblem(model), recipe.iterations)
+    if not start.problem.factored.graph.edges:
+        raise InputError(f"{model} has no uncertain error that a detector sees")
+    if start.tuned is None:
+        start = replace(start, tuned=start.weights)
+    notes = []
+    seen = None
+    held = None
+    if recording is not None:
+        seen, held = _split(recording, recipe.holdout, seed)
+        if recipe.learn_priors:
+            start, note = _with_learned_priors(start, seen, held, threads)
+            notes.append(note)
+
+    problem = start.learned_problem
+    boost = recipe.boost or _enough_noise(start, seed, threads)
+    noisier = _boosted(problem, boost)
+    count = _affordable(problem, MOST_SHOTS, 1.1)
+    if validation.shots is not None:
+        count = whole(validation.shots, "validation.shots", 1)
+    samples = [Sample("noise=1", problem, count)]
+    if boost != 1:
+        samples.append(Sample(f"noise={boost:g}", noisier, count))
+    if held is not None:
+        samples.append(Sample("recorded", problem, len(held), held))
+    recipe = replace(
+        recipe,
+        legs=0,
+        boost=boost,
+        batch=recipe.batch or _affordable(problem, MOST_BATCH, 0.35),
+        probe_shots=recipe.probe_shots or _affordable(problem, MOST_PROBE_SHOTS, 0.95),
+    )
+    graph = problem.factored.graph
+    return CircuitTask(
+        start=start,
+        recipe=recipe,
+        # Recorded shots are of the model's own strength, so they mix with no others.
+        shots=TrainingShots([noisier], seen if boost == 1 else None),
+        samples=samples,
+        notes=[f"{graph.edges:,} edges, trained at {boost:g} times the noise", *notes],
+        recording=recording,
+    )

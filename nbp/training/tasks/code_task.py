@@ -1,0 +1,133 @@
+"""Training flooding BP4 for a code."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import cast
+
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.decoders.base import Decoder
+from nbp.decoders.trained import decoder_of
+from nbp.errors import InputError
+from nbp.graph.legs import LEG_ITERATIONS, joined, relay_legs, split
+from nbp.graph.weights import BPWeights
+from nbp.neural.neural_bp4 import NeuralBP4
+from nbp.neural.unrolled import Unrolled
+from nbp.noise import Noise
+from nbp.problem import CodeProblem
+from nbp.seeds import Purpose, generator
+from nbp.trained import Trained, TrainedBP4
+from nbp.training.data import TrainingShots
+from nbp.training.recipe import Recipe
+from nbp.training.tasks import tuning
+from nbp.training.tasks.search import Search
+from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.training.validation import FixedShots, Sample
+from nbp.values import Settings, rates_of, whole
+
+USUAL_BATCH = 128
+MOST_LEGS = 16
+MOST_LEG_WEIGHTS = 500_000  # Edges times iterations, which the decoder file must hold.
+WORTH_LEGS = 0.8  # Legs are added if they leave at most this share of the failures.
+MOST_SHOTS = 20_000
+
+
+@dataclass(kw_only=True)
+class CodeTask(TrainingTask):
+    start: TrainedBP4
+    noise: Noise
+    rates: list[float]  # Of the samples.
+    legs: BPWeights | None  # They follow the iterations that are trained.
+
+    def network(self) -> Unrolled:
+        recipe = self.recipe
+        return NeuralBP4(
+            self.start.code, sharing=recipe.sharing, extras=recipe.extras, _start=self.start
+        )
+
+    def trained(self, network: Unrolled, search: Search | None) -> Trained:
+        weights = joined(cast(BPWeights, network._trained().weights), self.legs)
+        history = self.start.history
+        if self.legs is not None:
+            history = replace(history, trained_iterations=self.start.weights.stages)
+        return replace(self.start, weights=weights, history=history, integers={})
+
+    def first(self) -> Trained:
+        return self.trained(self.network(), None)
+
+    def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
+        return [decoder_of([trained], preset)] * len(self.samples)
+
+    def settings(self) -> Settings:
+        validation = {"rates": self.rates, "shots": self.samples[0].count}
+        return {"code": self.start.code.name, "noise": asdict(self.noise), "validation": validation}
+
+
+def _useful_legs(
+    start: TrainedBP4, recipe: Recipe, problem: CodeProblem, seed: int, threads: int | None
+) -> BPWeights | None:
+    """The relay legs that follow the trained iterations.
+
+    Unless the recipe says, only a dense code with no settings of its own gets them, and only if
+    they clearly lower its failures.
+    """
+    graph = start.graph
+    rng = generator(seed, Purpose.WEIGHTS, 1)
+    if recipe.legs and recipe.rule != "sum_product":
+        raise InputError("recipe.legs: relay legs follow sum-product weights only")
+    if recipe.legs is not None:
+        return relay_legs(graph, recipe.legs, rng) if recipe.legs else None
+    count = min(MOST_LEGS, MOST_LEG_WEIGHTS // (graph.edges * LEG_ITERATIONS))
+    is_open = recipe.extras and recipe.iterations is None and recipe.rule == "sum_product"
+    if not is_open or not count or start.code.hints.rates or problem.is_graphlike:
+        return None
+    legs = relay_legs(graph, count, rng)
+    longer = replace(start, weights=joined(start.weights, legs))
+    fixed = FixedShots([Sample("", problem, 2000)], seed, Purpose.TUNING)
+    before, after = (fixed.score([decoder_of([one])], threads).fer[0] for one in (start, longer))
+    return legs if after < WORTH_LEGS * before else None
+
+
+def prepare(
+    code: StabilizerCode,
+    noise: Noise,
+    recipe: Recipe,
+    validation: Validation,
+    init: TrainedBP4 | None,
+    seed: int,
+    threads: int | None,
+) -> CodeTask:
+    legs = None
+    if init is not None and init.history.trained_iterations:
+        weights, legs = split(init.weights, init.history.trained_iterations)
+        init = replace(init, weights=weights)
+    start, rates = tuning.prepare(code, noise, recipe, init, seed, threads)
+    if legs is None and (init is None or recipe.legs):
+        legs = _useful_legs(start, recipe, CodeProblem(code, noise, max(rates)), seed, threads)
+    training_rates = recipe.rates or [max(rates)]
+    if validation.rates is not None:
+        rates = rates_of(validation.rates, "validation.rates")
+    count = tuning.affordable_shots(start.graph, start.weights.stages, MOST_SHOTS)
+    if validation.shots is not None:
+        count = whole(validation.shots, "validation.shots", 1)
+    for rate in (*rates, *training_rates):
+        noise.at(code, rate)
+    note = f"{start.graph.checks} checks, {start.weights.stages} iterations"
+    for key in ("epsilon0", "w_r"):
+        if getattr(start.history, key) is not None:
+            note += f", {key} {getattr(start.history, key):g}"
+    if legs is not None:
+        note += f", then {legs.stages} iterations of relay legs"
+    return CodeTask(
+        start=start,
+        recipe=replace(
+            recipe,
+            rates=training_rates,
+            legs=0 if legs is None else legs.stages // LEG_ITERATIONS,
+            batch=recipe.batch or USUAL_BATCH,
+        ),
+        shots=TrainingShots([CodeProblem(code, noise, rate) for rate in training_rates]),
+        samples=[Sample(f"p={rate:g}", CodeProblem(code, noise, rate), count) for rate in rates],
+        notes=[note],
+        noise=noise,
+        rates=rates,
+        legs=legs,
+    )

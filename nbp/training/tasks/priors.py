@@ -1,0 +1,175 @@
+"""Learning a model's probabilities from recorded shots.
+
+The likelihood of a whole shot is out of reach, but that of a few neighbouring detectors is exact:
+the mean of (−1)^parity over any set of them is Π (1 − 2p) over the errors that flip it, and a
+Walsh-Hadamard transform turns those soft parities into the chance of each pattern. The fit
+maximises the sum over many such patches. Errors that are alike share most of their change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+import torch
+from scipy.linalg import hadamard
+from scipy.special import expit, logit
+from torch import Tensor
+
+from nbp.circuits import stim_models
+from nbp.formats.shots.recordings import Recording
+from nbp.graph.merging import mixed
+from nbp.kernels.parity import flipped_by
+from nbp.problem import ModelProblem
+from nbp.training.validation import SIGNIFICANCE
+from nbp.values import Array, Sparse
+
+PATCH = 8  # Detectors.
+MOST_PATCHES = 4000
+MOST_ENTRIES = 3_000_000  # Pairs of a patch and an error that touches it.
+STIFFNESSES = (3000.0, 300.0, 60.0, 12.0)  # Of the pull back to the start, tried in turn.
+FIT_STEPS = 40
+CHUNK = 1024  # Shots at a time.
+MOST_LOGIT = 40.0
+
+
+def _patches(problem: ModelProblem, chances: Array) -> Sparse:
+    """(patches, detectors + observables): an error's detectors and their closest neighbours.
+
+    Each entry is the value of its bit in the patch's pattern.
+    """
+    merged = problem.factored.merged
+    checks = merged.checks.astype(np.float64)
+    closeness = (checks.T @ sp.diags(chances) @ checks).tocsr()
+    # Only an observable tells apart two errors that have the same detectors.
+    _, twins, copies = np.unique(
+        checks @ np.random.default_rng(0).random(checks.shape[1]), False, True, True
+    )
+    touching = checks.getnnz(axis=0)
+    found: dict[tuple[int, ...], None] = {}
+    entries = 0
+    for error in np.argsort(mixed(np.arange(len(chances)))):
+        own = (merged.symptoms if copies[twins[error]] > 1 else checks)[error].indices[:PATCH]
+        near = (checks[error] @ closeness).tocoo()
+        ranked = near.col[np.argsort(-near.data, kind="stable")]
+        members = [*own, *ranked[~np.isin(ranked, own)]][:PATCH]
+        if (patch := tuple(sorted(members))) not in found:
+            found[patch] = None
+            entries += touching[[row for row in patch if row < len(touching)]].sum()
+        if len(found) == MOST_PATCHES or entries > MOST_ENTRIES:
+            break
+    values = np.concatenate([1 << np.arange(len(patch)) for patch in found])
+    starts = np.cumsum([0, *map(len, found)])
+    shape = len(found), merged.symptoms.shape[1]
+    return sp.csr_matrix((values, np.concatenate(list(found)), starts), shape)
+
+
+def _families(problem: ModelProblem) -> list[Array]:
+    """Ever finer groups of errors: by weight, by place in space, and each by itself."""
+    merged = problem.factored.merged
+    checks = merged.checks
+    groups = [checks.getnnz(axis=1)]
+    times = stim_models.detector_times(problem.source.dem)
+    if times is not None:
+        points = problem.source.dem.get_detector_coordinates().values()
+        places = np.array([hash(tuple(point)) for point in stim_models.timeless(points, times)])
+        first = np.repeat(times[checks.indices[checks.indptr[:-1]]], checks.getnnz(axis=1))
+        delays = np.rint(times[checks.indices] - first).astype(np.int64)
+        words = mixed(mixed(places[checks.indices]) + delays.astype(np.uint64))
+        groups.append(np.add.reduceat(words, checks.indptr[:-1]))
+    groups.append(np.arange(checks.shape[0]))
+    return [np.unique(group, return_inverse=True)[1] for group in groups]
+
+
+class _Likelihood:
+    """The chance of each pattern of each patch."""
+
+    def __init__(self, problem: ModelProblem, chances: Array) -> None:
+        self.patches = _patches(problem, chances)
+        likely = (problem.fault_priors[None] > 0.5).astype(np.uint8)
+        self.usual_flips = flipped_by(problem.symptoms, likely)
+        patterns = (self.patches @ problem.factored.merged.symptoms.T.astype(np.int64)).tocoo()
+        self.error = torch.from_numpy(patterns.col.astype(np.int64))
+        self.cell = torch.from_numpy((patterns.row.astype(np.int64) << PATCH) + patterns.data)
+        self.signs = torch.from_numpy(hadamard(1 << PATCH).astype(np.float64))
+        self.size = self.patches.shape[0] << PATCH
+
+    def cells(self, recording: Recording, first: int) -> Array:
+        """(patches, shots): the pattern that each shot of a chunk shows, as a flat index."""
+        shots = recording.shots(slice(first, first + CHUNK))
+        bits = np.hstack([shots.syndromes, shots.observables]) ^ self.usual_flips  # type: ignore[list-item]
+        return np.asarray(self.patches @ bits.T + np.arange(0, self.size, 1 << PATCH)[:, None])
+
+    def counts(self, recording: Recording) -> Tensor:
+        total = np.zeros(self.size)
+        for first in range(0, len(recording), CHUNK):
+            total += np.bincount(self.cells(recording, first).ravel(), minlength=self.size)
+        return torch.from_numpy(total)
+
+    def log_chances(self, logits: Tensor) -> Tensor:
+        logs = torch.log1p(-2 * torch.sigmoid(logits).clamp(max=0.5 - 1e-9))
+        by_pattern = logs.new_zeros(self.size).index_add(0, self.cell, logs[self.error])
+        parities = torch.exp(by_pattern.view(-1, 1 << PATCH) @ ((1 - self.signs) / 2))
+        return torch.log((parities @ self.signs / (1 << PATCH)).clamp(min=1e-12)).flatten()
+
+
+def _fit(
+    likelihood: _Likelihood, start: Tensor, families: list[Array], counts: Tensor, stiffness: float
+) -> Tensor:
+    """The logits of greatest likelihood, with a Gaussian pull on each family's change."""
+    groups = [torch.from_numpy(family) for family in families]
+    # A change that many errors share is better known, so it takes smaller steps.
+    steps = [torch.bincount(group).double() ** -0.5 for group in groups]
+    changes = [torch.zeros_like(step, requires_grad=True) for step in steps]
+    optimizer = torch.optim.LBFGS(changes, max_iter=FIT_STEPS, line_search_fn="strong_wolfe")
+
+    def logits() -> Tensor:
+        moves = zip(changes, steps, groups, strict=True)
+        return start + sum((change * step)[group] for change, step, group in moves)
+
+    def loss() -> Tensor:
+        optimizer.zero_grad()
+        pull = sum(
+            ((change * step) ** 2).sum() for change, step in zip(changes, steps, strict=True)
+        )
+        value = (stiffness * pull - counts @ likelihood.log_chances(logits())) / counts.sum()
+        value = value * len(start)  # So that each change's gradient is of order 1.
+        value.backward()  # type: ignore[no-untyped-call]
+        return value.detach()
+
+    optimizer.step(loss)  # type: ignore[no-untyped-call]
+    return logits().detach().clamp(-MOST_LOGIT, 0)
+
+
+class _Gain(NamedTuple):
+    mean: float
+    error: float
+
+
+def _gain(likelihood: _Likelihood, start: Tensor, logits: Tensor, held: Recording) -> _Gain:
+    """By how much the log-likelihood of a held-back shot has risen."""
+    change = (likelihood.log_chances(logits) - likelihood.log_chances(start)).numpy()
+    firsts = range(0, len(held), CHUNK)
+    gains = np.concatenate([change[likelihood.cells(held, first)].sum(axis=0) for first in firsts])
+    return _Gain(float(gains.mean()), float(gains.std() / np.sqrt(len(gains))))
+
+
+def learn_priors(problem: ModelProblem, seen: Recording, held: Recording) -> Array | None:
+    """A probability for each error; None unless they clearly explain the held shots better."""
+    merged = problem.factored.merged
+    chances = merged.chances(problem.fault_priors)
+    likelihood = _Likelihood(problem, chances)
+    start = torch.from_numpy(logit(chances))
+    families = _families(problem)
+    counts = likelihood.counts(seen)
+    best = start
+    best_gain = _Gain(0, 0)
+    for stiffness in STIFFNESSES:
+        logits = _fit(likelihood, start, families, counts, stiffness)
+        gain = _gain(likelihood, start, logits, held)
+        if not gain.mean > best_gain.mean:
+            break
+        best = logits
+        best_gain = gain
+    if best_gain.mean <= SIGNIFICANCE * best_gain.error:
+        return None
+    return merged.shared_out(expit(best.numpy()), problem.fault_priors)

@@ -1,0 +1,63 @@
+"""All that the training loop needs to know of a problem. Codes and circuits each prepare one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from nbp.decoders.base import Decoder
+from nbp.neural.unrolled import Unrolled
+from nbp.trained import Trained
+from nbp.training.data import TrainingShots
+from nbp.training.recipe import Recipe
+from nbp.training.tasks.search import Search
+from nbp.training.validation import Sample
+from nbp.values import Settings
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The `validation` section of conf/train.yaml."""
+
+    rates: Any
+    shots: int | None
+    every: int
+
+
+@dataclass(kw_only=True)
+class TrainingTask(ABC):
+    start: Trained
+    recipe: Recipe  # With what was left open filled in.
+    shots: TrainingShots
+    samples: Sequence[Sample]  # To validate on.
+    notes: Sequence[str] = ()  # What preparing has found, for the user.
+
+    # The presets that have weights of their own, the main one first. Each is judged by its failure
+    # rate, times its iterations to this power.
+    presets: ClassVar[Mapping[str, float]] = {"fast": 0.0}
+
+    @abstractmethod
+    def network(self) -> Unrolled: ...
+
+    def search(self) -> Search | None:
+        return None
+
+    @abstractmethod
+    def trained(self, network: Unrolled, search: Search | None) -> Trained:
+        """The start, with the present weights."""
+
+    def first(self) -> Trained:
+        """The decoder before any training."""
+        return self.start
+
+    @abstractmethod
+    def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
+        """One for each sample."""
+
+    def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
+        """The named presets with their weights from `latest`, and the rest from `best`."""
+        return latest
+
+    @abstractmethod
+    def settings(self) -> Settings:
+        """What a resumed run must share with this one, beside the recipe and the start."""
