@@ -1,4 +1,4 @@
-"""The speed tables of docs/circuit-results.md, for an idle machine. Arguments name sections to run."""
+"""The speed tables of docs/circuit-results.md, for an idle machine. Arguments name sections."""
 
 import subprocess
 import sys

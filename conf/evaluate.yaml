@@ -12,12 +12,17 @@ transfer: false  # Move the checkpoints' toric weights to this code's lattice.
 decoders: []  # Names, or mappings like {name:bp4,schedule:serial}.
 codes: []  # Several named codes, in place of code.
 p: null  # An error rate or a list; null is the code's or circuit's usual ones.
+method: sample  # rare estimates rates far below one in a million, by splitting.
 failures: 300  # Stop a point at this many failures; null never does.
 shots: 1000000  # Or at this many shots.
 seed: 0
 threads: null  # null is all usable cores.
 out: null  # A folder, whose earlier results are continued; null is a new one under runs/.
 overwrite: false  # Discard the earlier results instead.
+rare:
+  span: 2.0  # Stop a point once the ends of its interval are within this factor.
+  runs: 200  # Or after this many runs, of which it takes at least 12.
+  population: 256  # Failing sets that each run carries.
 data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors: null
   observables: null

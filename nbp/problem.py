@@ -56,6 +56,7 @@ class Problem(ABC):
     width: int
     shot_size: int  # The qubits or detectors of a sampled shot.
     is_binary: bool  # Whether its variables are bits, and not qubits or qudits.
+    needs_correction: bool  # Whether a shot that did not converge fails, whatever it predicts.
     hints = Hints()
     # Generators of symmetries, as permutations of a correction's bits.
     shifts: Sequence[Array] = ()
@@ -99,6 +100,14 @@ class Problem(ABC):
         """(shots, variables) symbols as corrections."""
 
     @abstractmethod
+    def to_symbols(self, corrections: Array) -> Array:
+        """The inverse of `to_bits`."""
+
+    @abstractmethod
+    def fault_name(self, variable: int, symbol: int) -> str:
+        """What a user calls it when the variable holds this symbol."""
+
+    @abstractmethod
     def sample(self, rng: np.random.Generator, shots: int) -> Shots: ...
 
     @abstractmethod
@@ -118,6 +127,11 @@ class Problem(ABC):
     def model(self) -> ErrorModel:
         """The detector error model, for what works only on models."""
         raise InputError(f"it needs a circuit or a detector error model, and {self} is a code")
+
+    @property
+    def circuit(self) -> stim.Circuit | None:
+        """The circuit that it came from, if any."""
+        return None
 
     @property
     def is_long(self) -> bool:
@@ -207,6 +221,7 @@ class CodeProblem(Problem):
 
     source: StabilizerCode
     is_binary = False
+    needs_correction = True
 
     def __init__(
         self,
@@ -281,6 +296,14 @@ class CodeProblem(Problem):
     def to_bits(self, symbols: Array) -> Array:
         return pauli.to_bits(symbols, self.source.field_bits)
 
+    def to_symbols(self, corrections: Array) -> Array:
+        return pauli.to_symbols(corrections, self.source.field_bits)
+
+    def fault_name(self, variable: int, symbol: int) -> str:
+        if self.source.field_bits > 1:
+            return f"symbol {symbol} on qudit {variable}"
+        return f"{'IXZY'[symbol]} on qubit {variable}"
+
     def sample(self, rng: np.random.Generator, shots: int) -> Shots:
         return Shots(errors=self.channel.sample(rng, shots))
 
@@ -299,6 +322,7 @@ class ModelProblem(Problem):
 
     source: ErrorModel
     is_binary = True
+    needs_correction = False
 
     def __init__(self, model: ErrorModel) -> None:
         self.source = model
@@ -309,6 +333,10 @@ class ModelProblem(Problem):
     @property
     def model(self) -> ErrorModel:
         return self.source
+
+    @property
+    def circuit(self) -> stim.Circuit | None:
+        return self.source.circuit
 
     @property
     def is_long(self) -> bool:
@@ -361,6 +389,12 @@ class ModelProblem(Problem):
 
     def to_bits(self, symbols: Array) -> Array:
         return symbols
+
+    def to_symbols(self, corrections: Array) -> Array:
+        return corrections
+
+    def fault_name(self, variable: int, symbol: int) -> str:
+        return f"error {variable}" if symbol else f"the absence of error {variable}"
 
     def sample(self, rng: np.random.Generator, shots: int) -> Shots:
         seed = int(rng.integers(1 << 63))

@@ -17,6 +17,8 @@ class Purpose(IntEnum):
     WEIGHTS = 5
     DECODER = 6
     CODE = 7
+    SPLITTING = 8
+    AUDIT = 9
 
 
 def generator(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

@@ -61,6 +61,13 @@ def to_bits(symbols: Array, field_bits: int = 1) -> Array:
     return bits.reshape(shots, 2 * sites * field_bits)
 
 
+def to_symbols(bits: Array, field_bits: int = 1) -> Array:
+    """The inverse of `to_bits`."""
+    halves = bits.reshape(len(bits), 2, bits.shape[1] // (2 * field_bits), field_bits)
+    values = (1 << np.arange(2 * field_bits)).reshape(2, 1, field_bits)
+    return np.asarray((halves * values).sum(axis=(1, 3)), np.min_scalar_type(4**field_bits - 1))
+
+
 def parse(text: str) -> Array:
     """The symbols of a Pauli string in either case; `_` is I, and a sign is dropped."""
     body = "".join(text.split()).upper().replace("_", "I")

@@ -8,19 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from nbp.circuits.error_model import ErrorModel
-from nbp.cli.settings import decoder_config, decoder_entry, path_of
-from nbp.cli.sources import source_of
-from nbp.decoders.base import Decoder
-from nbp.decoders.registry import build_decoder, changed, with_rate
-from nbp.decoders.trained import decoder_of, read_members
+from nbp.cli.settings import path_of
+from nbp.cli.sources import chosen_decoder
 from nbp.errors import InputError
 from nbp.formats import atomic
 from nbp.formats.shots import shot_files
 from nbp.jit import thread_count
-from nbp.noise import Noise
-from nbp.problem import problem_of
-from nbp.values import Array, Settings, flag, no_effect, one_of
+from nbp.values import Array, Settings, flag, one_of
 
 
 @dataclass
@@ -28,31 +22,6 @@ class _Tally:
     shots: int = 0
     unconverged: int = 0
     mistakes: int = 0
-
-
-def _decoder(config: Settings) -> Decoder:
-    p = config["p"]
-    if config.get("circuit") and "p" in config["circuit"] and p is not None:
-        config = {**config, "circuit": {**config["circuit"], "p": p}}
-        p = None
-    source = source_of(config)
-    if config["checkpoint"] is not None and not config.get("decoder"):
-        if p is not None:
-            no_effect("p", "a checkpoint has its own prior")
-        transfer = flag(config["transfer"], "transfer")
-        members = read_members(str(config["checkpoint"]), source, transfer)
-        return decoder_of(members, config["preset"])
-    named = config.get("decoder") or isinstance(source, ErrorModel)
-    if config["checkpoint"] is not None or source is None or not named:
-        raise InputError("expected either checkpoint=, or circuit=, or code= and decoder=")
-    options = {"name": "circuit_bp"}
-    if config.get("decoder"):
-        options = dict(decoder_entry(config["decoder"]))
-    if config["preset"] != "fast":
-        options["preset"] = config["preset"]
-    settings = changed(decoder_config(options.pop("name")), options)
-    problem = problem_of(source, Noise.of(config["noise"]), p)
-    return build_decoder(problem, with_rate(settings, options, p))
 
 
 def _path(value: object) -> Path | None:
@@ -82,7 +51,7 @@ def decode(config: Settings) -> None:
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
     appended = flag(config["appended"], "appended")
     threads = thread_count(config["threads"])
-    decoder = _decoder(config)
+    decoder = chosen_decoder(config)
     problem = decoder.problem
     is_model = problem.is_binary
     wanted = config["write"] or ("observables" if is_model else "corrections")

@@ -8,10 +8,19 @@ from rich.text import Text
 from nbp.catalog import load_code
 from nbp.circuits.error_model import ErrorModel
 from nbp.cli import sources
-from nbp.cli.settings import as_list, decoder_config, decoder_entry, group, path_of, run_folder
+from nbp.cli.settings import (
+    as_list,
+    decoder_config,
+    decoder_entry,
+    group,
+    path_of,
+    run_folder,
+    typed_keys,
+)
 from nbp.errors import InputError
 from nbp.evaluation import plots, results, study, subjects, tables
 from nbp.evaluation.cluster import Cluster
+from nbp.evaluation.estimating import Rare
 from nbp.evaluation.monte_carlo import Budget
 from nbp.evaluation.results import Point
 from nbp.evaluation.subjects import Subject
@@ -19,7 +28,7 @@ from nbp.formats import atomic
 from nbp.formats.shots import recordings
 from nbp.formats.weights.checkpoint import read_trained
 from nbp.noise import Noise
-from nbp.values import Settings, flag, no_effect, record
+from nbp.values import Settings, flag, no_effect, one_of, record
 
 TABLE_WIDTH = 150  # Narrower, and the numbers would be cut.
 
@@ -71,6 +80,17 @@ def _with_recording(subject: Subject, data: recordings.Data) -> Subject:
     return subject if recording is None else subjects.recorded(subject, recording)
 
 
+def _rare(config: Settings) -> Rare | None:
+    rare = group(config, "rare", Rare)
+    if one_of(config["method"], "method", ("sample", "rare")) == "rare":
+        for key in sorted(typed_keys() & {"shots", "failures"}):
+            no_effect(key, "method=rare ends by rare.span and rare.runs")
+        return rare
+    if rare != Rare():
+        no_effect("rare", "it is for method=rare")
+    return None
+
+
 def evaluate(config: Settings) -> None:
     entries = _entries(config)
     budget = Budget.checked(config["failures"], config["shots"])
@@ -82,19 +102,23 @@ def evaluate(config: Settings) -> None:
     style = group(config, "plot", plots.Style)
     workers = group(config, "cluster", Cluster)
     overwrite = flag(config["overwrite"], "overwrite")
-    work = study.Study(chosen, entries, noise, config["seed"], style, decoder_config)
+    work = study.Study(chosen, entries, noise, config["seed"], style, decoder_config, _rare(config))
     out = run_folder(config["out"], f"eval_{chosen[0].name}")
     with Console(stderr=True).status("starting") as status:
 
         def report(point: Point) -> None:
             rate = "" if point.p is None else f", p={point.p:g}"
             done = f"{point.counts.failures} failures in {point.counts.shots:,} shots"
+            if point.estimate is not None:
+                done = f"{tables.described(point)} after {len(point.estimate.runs)} runs"
             status.update(Text(f"{point.code}, {point.label()}{rate}: {done}"))
 
         try:
             work.run(out, overwrite, budget, config["threads"], workers, report)
         except KeyboardInterrupt as stop:
-            stop.add_note(f"The counts are saved; to continue, repeat the command with out={out}")
+            stop.add_note(
+                f"The results so far are saved; to continue, repeat the command with out={out}"
+            )
             raise
     console = Console(width=max(Console().width, TABLE_WIDTH))
     for code in work.results.codes:

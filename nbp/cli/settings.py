@@ -34,6 +34,11 @@ def group(config: Settings, name: str, kind: type[T]) -> T:
     return record(kind, config[name], name)
 
 
+def typed_keys() -> set[str]:
+    """The keys that the user gave on the command line."""
+    return {word.lstrip("+").partition("=")[0] for word in HydraConfig.get().overrides.task}
+
+
 def run_folder(out: Any, name: str) -> Path:
     """`out`, or a new folder under runs/. Each job of a sweep gets a numbered folder inside."""
     settings = HydraConfig.get()

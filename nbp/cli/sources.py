@@ -1,12 +1,18 @@
-"""The code or the circuit that a command is given."""
+"""The code or the circuit that a command is given, and the decoder for it."""
 
 import sys
 
 from nbp.catalog import build_circuit, build_code, code_for_circuit
 from nbp.circuits.error_model import ErrorModel
+from nbp.cli.settings import decoder_config, decoder_entry
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.decoders.base import Decoder
+from nbp.decoders.registry import build_decoder, changed, with_rate
+from nbp.decoders.trained import decoder_of, read_members
 from nbp.errors import InputError
-from nbp.values import Settings
+from nbp.noise import Noise
+from nbp.problem import problem_of
+from nbp.values import Settings, flag, no_effect
 
 REQUIRED = "circuit= or code= is required"
 
@@ -45,3 +51,29 @@ def source_of(config: Settings) -> StabilizerCode | ErrorModel | None:
     if config.get("circuit"):
         return build_circuit(circuit_config(config))
     return code_of(config) if config.get("code") else None
+
+
+def chosen_decoder(config: Settings) -> Decoder:
+    """The one decoder of a command: a checkpoint, or a named one on a code or a circuit."""
+    p = config["p"]
+    if config.get("circuit") and "p" in config["circuit"] and p is not None:
+        config = {**config, "circuit": {**config["circuit"], "p": p}}
+        p = None
+    source = source_of(config)
+    if config["checkpoint"] is not None and not config.get("decoder"):
+        if p is not None:
+            no_effect("p", "a checkpoint has its own prior")
+        transfer = flag(config["transfer"], "transfer")
+        members = read_members(str(config["checkpoint"]), source, transfer)
+        return decoder_of(members, config["preset"])
+    named = config.get("decoder") or isinstance(source, ErrorModel)
+    if config["checkpoint"] is not None or source is None or not named:
+        raise InputError("expected either checkpoint=, or circuit=, or code= and decoder=")
+    options = {"name": "circuit_bp"}
+    if config.get("decoder"):
+        options = dict(decoder_entry(config["decoder"]))
+    if config["preset"] != "fast":
+        options["preset"] = config["preset"]
+    settings = changed(decoder_config(options.pop("name")), options)
+    problem = problem_of(source, Noise.of(config["noise"]), p)
+    return build_decoder(problem, with_rate(settings, options, p))

@@ -5,11 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from hydra.core.hydra_config import HydraConfig
-
 from nbp import resources
 from nbp.circuits.error_model import ErrorModel
-from nbp.cli.settings import group, run_folder
+from nbp.cli.settings import group, run_folder, typed_keys
 from nbp.cli.sources import REQUIRED, source_of
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.trained import read_members
@@ -28,18 +26,14 @@ from nbp.training.tasks.task import TrainingTask, Validation
 from nbp.values import Settings, flag, no_effect, record
 
 
-def _typed_keys() -> set[str]:
-    return {word.lstrip("+").partition("=")[0] for word in HydraConfig.get().overrides.task}
-
-
 def _warn_of_recipe_keys(keys: Sequence[str], reason: str) -> None:
-    for key in sorted(_typed_keys() & {f"recipe.{key}" for key in keys}):
+    for key in sorted(typed_keys() & {f"recipe.{key}" for key in keys}):
         no_effect(key, reason)
 
 
 def _recipe(config: Settings, source: StabilizerCode | ErrorModel) -> Recipe:
     """A circuit has its own default, to which the user's changes apply."""
-    typed = _typed_keys()
+    typed = typed_keys()
     if isinstance(source, StabilizerCode) or "recipe" in typed:
         return group(config, "recipe", Recipe)
     usual = resources.config("recipe", "circuit")

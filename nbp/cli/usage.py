@@ -42,8 +42,19 @@ COMMANDS = {
             "code=gb_a2 decoders=[bp4,augmented_bp4,bposd]",
             "code=hp_129 decoder=bp4 decoder.schedule=serial p=0.01",
             "circuit=bb_72 p=[0.002,0.003] decoders=[circuit_bp,relay,bposd]",
+            "circuit=bb_144 p=[0.0005,0.001] decoders=[circuit_bp,relay] method=rare",
             "checkpoint=runs/mine data.detectors=test.b8 data.observables=test.01",
             "experiment=kuo_lai_schedule",
+        ),
+    ),
+    "audit": Command(
+        "auditing",
+        "run_audit",
+        "Find the smallest sets of faults that a decoder gets wrong.",
+        (
+            "circuit=mine.stim",
+            "circuit=surface circuit.d=9 decoder=mwpm out=runs/audit",
+            "checkpoint=toric_L8 preset=accurate shots=1e6",
         ),
     ),
     "plot": Command(

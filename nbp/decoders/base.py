@@ -139,6 +139,7 @@ class Decoder(ABC):
     _threaded = True  # Whether `_decode` may run in several threads at once.
     _takes_priors = False
     _predicts_faster = False  # Whether a fair timing must use `predict`.
+    _finds_errors = True  # If not, it finds a class, and its correction is any error of that class.
     _min_chunk = MIN_CHUNK
 
     @abstractmethod

@@ -46,6 +46,8 @@ class Peer(Decoder):
 class Predictor(Peer):
     """A peer that only predicts observables. For a correction, OSD finds an error of that class."""
 
+    _finds_errors = False
+
     @abstractmethod
     def _observables(self, syndromes: Array) -> Array:
         """The peer's answer to possible syndromes."""

@@ -1,4 +1,4 @@
-"""Running chunks on a Dask cluster."""
+"""Running pieces of work on a Dask cluster."""
 
 import logging
 import pickle
@@ -13,8 +13,7 @@ from typing import Any
 
 from nbp import resources
 from nbp.errors import InputError
-from nbp.evaluation.monte_carlo import Chunk, Runner, Trial, run_here
-from nbp.evaluation.results import Counts
+from nbp.evaluation.runners import Job, Runner, run_here
 from nbp.values import number
 
 POLL_SECONDS = 1.0
@@ -32,15 +31,15 @@ def _require_release(release: str) -> None:
         raise InputError(f"a worker has nbp {resources.release()}, and this run has {release}")
 
 
-def _load(release: str, content: bytes) -> Trial:
+def _load(release: str, content: bytes) -> Job:
     _require_release(release)
-    trial: Trial = pickle.loads(content)
-    return trial
+    job: Job = pickle.loads(content)
+    return job
 
 
-def _count(release: str, trial: Trial, chunk: Chunk) -> Counts:
+def _count(release: str, job: Job, piece: Any) -> Any:
     _require_release(release)
-    return trial.count(chunk)
+    return job.count(piece)
 
 
 class _Connection:
@@ -49,13 +48,12 @@ class _Connection:
         self.address = address
         self.timeout = timeout
 
-    def _result(self, future: Any) -> Counts:
+    def _result(self, future: Any) -> Any:
         """Wait for as long as there are workers, and `timeout` seconds without any."""
         seen = time.monotonic()
         while True:
             try:
-                counts: Counts = future.result(POLL_SECONDS)
-                return counts
+                return future.result(POLL_SECONDS)
             except TimeoutError:
                 if self.client.nthreads():
                     seen = time.monotonic()
@@ -80,19 +78,19 @@ class _Connection:
                     f"the worker {worker} has {found}, and this run has {resources.release()}"
                 )
 
-    def run(self, trial: Trial, work: Iterator[Chunk]) -> Generator[Counts, None, None]:
-        """Keep the workers busy with chunks ahead, and yield them in order."""
+    def run(self, job: Job, work: Iterator[Any]) -> Generator[Any, None, None]:
+        """Keep the workers busy with pieces ahead, and yield them in order."""
         client = self.client
         release = resources.release()
         lost = resources.optional("distributed", "cluster").KilledWorker
         # A task, not scattered data: the scheduler can make it again when its worker dies.
-        remote = client.submit(_load, release, pickle.dumps(trial), pure=False)
+        remote = client.submit(_load, release, pickle.dumps(job), pure=False)
         pending: deque[Any] = deque()
         try:
             while True:
                 room = 2 * max(1, sum(client.nthreads().values())) - len(pending)
-                for chunk in islice(work, max(room, 0)):
-                    pending.append(client.submit(_count, release, remote, chunk, pure=False))
+                for piece in islice(work, max(room, 0)):
+                    pending.append(client.submit(_count, release, remote, piece, pure=False))
                 if not pending:
                     return
                 yield self._result(pending.popleft())

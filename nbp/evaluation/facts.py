@@ -53,5 +53,7 @@ class Facts:
             is_recorded="recording" in saved,
         )
 
-    def per_round(self, rate: float) -> float | None:
-        return per_round(rate, self.rounds, self.observables) if self.rounds else None
+    def per_round(self, rate: float | None) -> float | None:
+        if rate is None or not self.rounds:
+            return None
+        return per_round(rate, self.rounds, self.observables)

@@ -5,7 +5,7 @@ So every decoder sees the same shots, whatever the threads, workers or restarts.
 """
 
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +16,7 @@ import numpy as np
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.outcomes import OUTCOMES, Referee, failed
 from nbp.evaluation.results import Counts, gap_tally
+from nbp.evaluation.runners import Runner, run_here
 from nbp.formats.shots.recordings import Recording
 from nbp.jit import core_seconds
 from nbp.problem import Problem, Shots
@@ -120,14 +121,6 @@ class Trial:
         if isinstance(found, Prediction):
             counts.gaps = gap_tally(found.gap, failed(outcomes))
         return counts
-
-
-Runner = Callable[[Trial, Iterator[Chunk]], Generator[Counts, None, None]]
-
-
-def run_here(trial: Trial, work: Iterator[Chunk]) -> Generator[Counts, None, None]:
-    for chunk in work:
-        yield trial.count(chunk)
 
 
 def accumulate(

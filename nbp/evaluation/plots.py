@@ -27,6 +27,7 @@ QUANTITIES = {
 FAILURES = ("fer", "per_round")
 MEASURED_AXES = {"time": "µs a shot", "dropped": "share of shots dropped, least sure first"}
 MARKERS = "osD^PX*h<>p"
+ESTIMATE_LOOK = {"linestyle": ":", "markerfacecolor": "white"}
 COLUMNS = 3
 MOST_DROPPED = 0.3
 
@@ -50,6 +51,10 @@ class Style:
         if self.x == "dropped":
             one_of(self.y, "plot.y (against the share dropped)", FAILURES)
         self.curves()
+
+    @property
+    def shows_estimates(self) -> bool:
+        return self.y in FAILURES and self.x not in MEASURED_AXES
 
     def curves(self) -> list[tuple[int, list[float]]]:
         curves = []
@@ -75,7 +80,10 @@ def _shares(counts: Sequence[Counts], quantity: str, facts: Facts) -> Array:
         hits = one.failures if quantity in FAILURES else one.degenerate
         total = one.shots if quantity in FAILURES else one.exact + one.degenerate
         columns.append([hits / total if total else np.nan, *interval(hits, total)])
-    shares = np.array(columns).T
+    return _scaled(np.array(columns).T, quantity, facts)
+
+
+def _scaled(shares: Array, quantity: str, facts: Facts) -> Array:
     if quantity == "per_round":
         return np.asarray(np.vectorize(per_round)(shares, facts.rounds or 1, facts.observables))
     return shares
@@ -92,6 +100,17 @@ def _draw(
         axes.plot(xs[rate == 0], high[rate == 0], "v", color=look["color"], fillstyle="none")
         rate[rate == 0] = np.nan
     axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **look)
+
+
+def _draw_estimates(
+    axes: Axes, xs: Array, points: Sequence[Point], quantity: str, facts: Facts, look: Settings
+) -> None:
+    """Hollow markers on a dotted line; a triangle where there is only a bound."""
+    shares = np.array([point.rate()[:3] for point in points], float).T
+    rate, low, high = _scaled(shares, quantity, facts)
+    axes.plot(xs[np.isnan(rate)], high[np.isnan(rate)], "v", color=look["color"], fillstyle="none")
+    marked = {**look, **ESTIMATE_LOOK}
+    axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **marked)
 
 
 def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: Settings) -> None:
@@ -145,23 +164,32 @@ def _panel(
     axes: Axes, results: Results, code: str, style: Style, looks: dict[str, Settings]
 ) -> None:
     facts = results.facts(code)
-    points = [point for point in results.measured if point.code == code]
+    shown = results.measured if style.shows_estimates else results.counted
+    points = [point for point in shown if point.code == code]
     rates = [point.p for point in points if point.p is not None]
-    x = "time" if style.x == "p" and points and not rates else style.x
+    is_timed = style.x == "p" and not rates and any(point.counts.shots for point in points)
+    x = "time" if is_timed else style.x
     series = defaultdict(list)
     for point in points:
         label = point.label(x)
         if x != "p" and point.p is not None and (x not in MEASURED_AXES or len(set(rates)) > 1):
             label += f", p={point.p:g}"
         series[label].append(point)
-    for label, members in series.items():
+    for index, (label, members) in enumerate(series.items()):
         members.sort(key=style.place)
         look = _look(label, looks)
         if x == "dropped":
             _draw_dropping(axes, members[0], style.y, facts, look)
         else:
             xs = np.array([style.place(point) for point in members])
-            _draw(axes, xs, [point.counts for point in members], style.y, facts, look)
+            is_counted = np.array([point.estimate is None for point in members])
+            if is_counted.any():
+                counts = [point.counts for point in members if point.estimate is None]
+                _draw(axes, xs[is_counted], counts, style.y, facts, look)
+            if not is_counted.all() and x != "time":
+                estimated = [point for point in members if point.estimate is not None]
+                xs += index * (x == "p" and not rates)
+                _draw_estimates(axes, xs[~is_counted], estimated, style.y, facts, look)
     noise = facts.noise
     by_weight = noise == "fixed_weight"
     names = MEASURED_AXES | {
@@ -172,6 +200,8 @@ def _panel(
     axes.locator_params(axis="x", nbins=6, integer=(by_weight and x == "p") or x == "bits")
     if style.y in FAILURES:
         axes.set_yscale("log")
+    if x == "p" and not rates:  # Estimates for a file, which have neither a p nor a time.
+        axes.set(xticks=[], xlabel="")
     if x == "time":
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
@@ -190,9 +220,11 @@ def results_figure(results: Results, style: Style) -> Figure:
     looks: dict[str, Settings] = {}
     for index, code in enumerate(results.codes, 1):
         _panel(figure.add_subplot(rows, columns, index), results, code, style, looks)
-    if style.y in FAILURES and any(not point.counts.failures for point in results.measured):
+    if style.y in FAILURES and any(not point.rate().value for point in results.measured):
         bound = {"color": "0.35", "marker": "v", "fillstyle": "none", "linestyle": ""}
-        looks["no failures: upper bound"] = bound
+        looks["upper bound"] = bound
+    if style.shows_estimates and any(point.estimate for point in results.measured):
+        looks["estimate, by splitting"] = {"color": "0.35", "marker": "o", **ESTIMATE_LOOK}
     lines = [Line2D([], [], **look) for look in looks.values()]
     labels = [_literal(label) for label in looks]
     figure.legend(lines, labels, loc="outside right center", fontsize="small", frameon=False)

@@ -1,4 +1,4 @@
-"""Evaluation results as counts that can be continued, and their file."""
+"""Evaluation results, as counts or estimates that can be continued, and their file."""
 
 import json
 from dataclasses import asdict, dataclass, field, replace
@@ -8,11 +8,13 @@ import numpy as np
 
 from nbp.errors import InputError
 from nbp.evaluation.facts import Facts
+from nbp.evaluation.statistics import interval
 from nbp.formats.versions import require_version
+from nbp.rare.estimate import Estimate, Rate
 from nbp.values import Array, Settings, differences, number, whole
 
 FORMAT = "nbp-results"
-VERSION = 2
+VERSION = 3
 FILE = "results.json"
 BINS_AN_OCTAVE = 16
 LEAST_GAP = 2.0**-10
@@ -71,6 +73,17 @@ class Point:
     p: float | None
     settings: Settings  # All that decides the decoder's corrections.
     counts: Counts = field(default_factory=Counts)
+    estimate: Estimate | None = None  # With method=rare, which counts no shots.
+
+    @property
+    def method(self) -> str:
+        return "sample" if self.estimate is None else "rare"
+
+    def rate(self) -> Rate:
+        if self.estimate is not None:
+            return self.estimate.rate()
+        counts = self.counts
+        return Rate(counts.failures / counts.shots, *interval(counts.failures, counts.shots))
 
     def label(self, without: str | None = None) -> str:
         if "label" in self.changes:
@@ -80,13 +93,14 @@ class Point:
 
     @property
     def decoder_key(self) -> str:
-        """The same for a decoder's points at every error rate, in any order of its options."""
-        return replace(self, p=0).key
+        """The same for all of a decoder's points, in whichever order its options were given."""
+        return replace(self, p=0, estimate=None).key
 
     @property
     def key(self) -> str:
         p = None if self.p is None else float(self.p)
-        return json.dumps([self.code, self.name, self.changes, p], sort_keys=True)
+        method = [] if self.estimate is None else [self.method]
+        return json.dumps([self.code, self.name, self.changes, p, *method], sort_keys=True)
 
 
 @dataclass
@@ -98,6 +112,13 @@ class Results:
 
     @property
     def measured(self) -> list[Point]:
+        """The points that have something to show."""
+        return [
+            one for one in self.points if one.counts.shots or one.estimate and one.estimate.runs
+        ]
+
+    @property
+    def counted(self) -> list[Point]:
         return [point for point in self.points if point.counts.shots]
 
     def facts(self, code: str) -> Facts:
@@ -109,15 +130,19 @@ class Results:
         for name, facts in self.codes.items():
             changed.append(differences(saved.codes.get(name, facts), facts, f"{name}."))
         # Every point of a decoder must agree, at whichever error rate it was measured.
+        points = {point.key: point for point in saved.points}
         known = {point.decoder_key: point.settings for point in saved.points}
         for point in self.points:
             old = known.get(point.decoder_key, point.settings)
             changed.append(differences(old, point.settings, f"{point.label()}: "))
+            earlier = points.get(point.key, point).estimate
+            if earlier and point.estimate:
+                changed.append(differences(earlier.settings, point.estimate.settings, "rare."))
         if any(changed):
             raise InputError(f"its results have other settings ({next(filter(None, changed))})")
-        points = {point.key: point for point in saved.points}
         for point in self.points:
             point.counts = points.get(point.key, point).counts
+            point.estimate = points.get(point.key, point).estimate
         self.points = list((points | {point.key: point for point in self.points}).values())
         self.codes = saved.codes | self.codes
 
@@ -153,6 +178,7 @@ def _point(entry: Settings) -> Point:
         p=None if entry["p"] is None else number(entry["p"], "p"),
         settings=dict(entry["settings"]),
         counts=_counts(entry["counts"]),
+        estimate=Estimate.read(entry["estimate"]) if entry.get("estimate") else None,
     )
 
 
@@ -172,5 +198,5 @@ def read(path: Path) -> Results:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: damaged, or not the {FILE} of an evaluation ({error})") from None

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nbp.errors import InputError
-from nbp.evaluation import cluster, monte_carlo, plots, results, tables
+from nbp.evaluation import cluster, estimating, monte_carlo, plots, results, tables
 from nbp.evaluation.cluster import Cluster
 from nbp.evaluation.contenders import Configs, Contender, contenders, stock_configs
-from nbp.evaluation.monte_carlo import Budget, Runner, Trial
+from nbp.evaluation.estimating import Rare
+from nbp.evaluation.monte_carlo import Budget, Trial
 from nbp.evaluation.results import Point, Results
+from nbp.evaluation.runners import Runner
 from nbp.evaluation.subjects import Subject
 from nbp.formats import atomic
 from nbp.jit import thread_count
 from nbp.noise import Noise
+from nbp.rare.splitting import Splitting
 from nbp.values import whole
 
 CSV = "results.csv"
@@ -47,20 +50,28 @@ class Study:
         seed: int,
         style: plots.Style,
         configs: Configs = stock_configs,
+        rare: Rare | None = None,
     ) -> None:
+        """With `rare`, the failure rates are estimated by splitting, and not counted."""
+        self.rare = rare
         self.seed = whole(seed, "seed")
+        if rare is not None and not style.shows_estimates:
+            raise InputError("method=rare gives only failure rates, against p or a decoder option")
         self.style = style
         settings = {"noise": asdict(noise), "seed": self.seed, "sampler": monte_carlo.SAMPLER}
         facts = {subject.name: subject.facts for subject in subjects}
         self.results = Results(_plain(settings), _plain(facts), asdict(style))
         self._work: dict[str, _Work] = {}
         for subject in subjects:
+            if rare is not None:
+                estimating.require_estimable(subject)
             first = next(iter(subject.problems.values()))
             for contender in contenders(entries, first, configs):
                 contender.build(first)
                 for p in subject.problems:
                     settings = _plain(contender.settings)
                     point = Point(subject.name, contender.name, contender.changes, p, settings)
+                    point.estimate = None if rare is None else rare.new_estimate()
                     style.place(point)
                     self._work[point.key] = _Work(point, contender, subject)
         self.results.points = [work.point for work in self._work.values()]
@@ -81,7 +92,22 @@ class Study:
         atomic.write(out / CSV, tables.results_csv(self.results))
         atomic.write(out / SINTER, tables.sinter_csv(self.results))
 
+    def _estimate(self, work: _Work, rare: Rare, threads: int, runner: Runner) -> Iterator[Point]:
+        point, contender, subject = work
+        assert point.estimate is not None
+        if rare.is_done(point.estimate):
+            return
+        problem = subject.problems[point.p]
+        splitting = Splitting(
+            contender.build(problem), problem, point.p, self.seed, rare.population
+        )
+        for _ in estimating.refine(point.estimate, splitting, rare, threads, runner):
+            yield point
+
     def _count(self, work: _Work, budget: Budget, threads: int, runner: Runner) -> Iterator[Point]:
+        if self.rare is not None:
+            yield from self._estimate(work, self.rare, threads, runner)
+            return
         point, contender, subject = work
         if subject.recording is not None:  # Decoders are compared on all of it.
             budget = Budget(None, min(budget.shots, len(subject.recording)))

@@ -13,7 +13,7 @@ from rich.text import Text
 from nbp.decoders.outcomes import OUTCOMES
 from nbp.evaluation.facts import Facts
 from nbp.evaluation.results import VERSION, Point, Results
-from nbp.evaluation.statistics import describe, interval
+from nbp.evaluation.statistics import describe
 
 COLUMNS: tuple[str, ...] = (
     "code",
@@ -27,6 +27,7 @@ COLUMNS: tuple[str, ...] = (
     *OUTCOMES,
 )
 COLUMNS += ("mean_iterations", "seconds_per_shot", "options", "version", "rounds", "fer_per_round")
+COLUMNS += ("method", "note")
 SINTER_COLUMNS: tuple[str, ...] = ("shots", "errors", "discards", "seconds", "decoder", "strong_id")
 SINTER_COLUMNS += ("json_metadata", "custom_counts")
 
@@ -46,25 +47,35 @@ def _outcomes(point: Point) -> list[int]:
     return [getattr(point.counts, name) for name in OUTCOMES]
 
 
+def _digits(value: float | None, count: int) -> str:
+    return "" if value is None else f"{value:.{count}g}"
+
+
 def _row(point: Point, facts: Facts) -> list[object]:
+    """An estimate leaves the columns of counts empty."""
+    rate = point.rate()
+    cells: dict[str, object] = {
+        "code": _cell(point.code),
+        "decoder": _cell(point.label()),
+        "p": point.p,
+        "fer": _digits(rate.value, 6),
+        "fer_low": _digits(rate.low, 6),
+        "fer_high": _digits(rate.high, 6),
+        "options": json.dumps(point.changes),
+        "version": VERSION,
+        "rounds": facts.rounds,
+        "fer_per_round": _digits(facts.per_round(rate.value), 6),
+        "method": point.method,
+        "note": rate.doubt,
+    }
     counts = point.counts
-    rates = [counts.failures / counts.shots, *interval(counts.failures, counts.shots)]
-    means = [counts.iterations / counts.shots, counts.seconds / counts.shots]
-    each_round = facts.per_round(counts.failures / counts.shots)
-    return [
-        _cell(point.code),
-        _cell(point.label()),
-        point.p,
-        counts.shots,
-        counts.failures,
-        *(f"{rate:.6g}" for rate in rates),
-        *_outcomes(point),
-        *(f"{mean:.6g}" for mean in means),
-        json.dumps(point.changes),
-        VERSION,
-        facts.rounds,
-        None if each_round is None else f"{each_round:.6g}",
-    ]
+    if counts.shots:
+        cells |= dict(zip(OUTCOMES, _outcomes(point), strict=True))
+        cells["shots"] = counts.shots
+        cells["failures"] = counts.failures
+        cells["mean_iterations"] = _digits(counts.iterations / counts.shots, 6)
+        cells["seconds_per_shot"] = _digits(counts.seconds / counts.shots, 6)
+    return [cells.get(column) for column in COLUMNS]
 
 
 def results_csv(results: Results) -> str:
@@ -91,8 +102,29 @@ def _sinter_row(point: Point, results: Results) -> list[object]:
 
 def sinter_csv(results: Results) -> str:
     """The seed is left out of a task's id, so `sinter combine` adds runs with other seeds."""
-    rows = (_sinter_row(point, results) for point in results.measured)
+    rows = (_sinter_row(point, results) for point in results.counted)
     return _csv(SINTER_COLUMNS, rows)
+
+
+def described(point: Point) -> str:
+    """Its rate and interval, for people."""
+    if point.estimate is None:
+        return describe(point.counts.failures, point.counts.shots)
+    value, low, high, _ = point.rate()
+    return f"< {high:.2g}" if value is None else f"{value:.2g} [{low:.2g}, {high:.2g}]"
+
+
+def _counted_cells(point: Point, facts: Facts) -> list[str]:
+    counts = point.counts
+    details = [_digits(facts.per_round(point.rate().value), 3), f"{counts.failures:,}"]
+    if facts.has_errors:
+        details = [f"{count:,}" for count in _outcomes(point)]
+    costs = f"{counts.iterations / counts.shots:.1f}", f"{1e6 * counts.seconds / counts.shots:,.1f}"
+    return [f"{counts.shots:,}", described(point), *details, *costs]
+
+
+def _estimated_cells(point: Point, facts: Facts) -> list[str]:
+    return ["estimate", described(point), _digits(facts.per_round(point.rate().value), 2)]
 
 
 def terminal_table(results: Results, code: str) -> Table:
@@ -107,18 +139,16 @@ def terminal_table(results: Results, code: str) -> Table:
     details = OUTCOMES if facts.has_errors else ("per round", "failures")
     for name in ("p", "shots", "FER [95% interval]", *details, "iterations", "µs/shot"):
         table.add_column(Text(name), justify="right", no_wrap=True)
+    doubts = []
     for point in results.measured:
         if point.code != code:
             continue
-        counts = point.counts
-        cells = [point.label(), "" if point.p is None else f"{point.p:g}", f"{counts.shots:,}"]
-        cells.append(describe(counts.failures, counts.shots))
-        if not facts.has_errors:
-            each_round = facts.per_round(counts.failures / counts.shots)
-            cells += ["" if each_round is None else f"{each_round:.3g}", f"{counts.failures:,}"]
-        else:
-            cells += [f"{count:,}" for count in _outcomes(point)]
-        cells.append(f"{counts.iterations / counts.shots:.1f}")
-        cells.append(f"{1e6 * counts.seconds / counts.shots:,.1f}")
+        cells = [point.label(), "" if point.p is None else f"{point.p:g}"]
+        cells += (
+            _counted_cells(point, facts) if point.counts.shots else _estimated_cells(point, facts)
+        )
         table.add_row(*map(Text, cells))
+        if doubt := point.rate().doubt:
+            doubts.append(f"{' at p='.join(filter(None, cells[:2]))} has only a bound: {doubt}.")
+    table.caption = Text("\n".join(doubts)) if doubts else None
     return table

@@ -49,6 +49,17 @@ def packed_parities(start: Array, flipped: Array, rows: int, words: Array) -> Ar
 
 
 @kernel
+def listed_parities(start: Array, flipped: Array, rows: int, lists: Array) -> Array:
+    """As `parities`, for shots that list their sources."""
+    out = np.zeros((len(lists), rows), np.uint8)
+    for shot in range(len(lists)):
+        for source in lists[shot]:
+            for entry in range(start[source], start[source + 1]):
+                out[shot, flipped[entry]] ^= 1
+    return out
+
+
+@kernel
 def verdicts(
     start: Array, flipped: Array, checks: int, rows: int, errors: Array, corrections: Array
 ) -> Array:

@@ -177,7 +177,9 @@ def test_version_1_results_are_continued(cli, decoded):
 
 def test_version_2_results_open_whole(cli):
     saved = Path(__file__).parent / "version_2"
-    assert results.read(saved).dumps() == (saved / "results.json").read_text()
+    content = json.loads((saved / "results.json").read_text())
+    content["points"] = [point | {"estimate": None} for point in content["points"]]
+    assert json.loads(results.read(saved).dumps()) == content | {"version": 3}
     cli("plot", f"results={saved}", "plot.x=dropped", "out=a.png")
 
 
@@ -303,8 +305,8 @@ def test_plot_redraws_saved_results(cli):
     )
     cli("plot", "results=a", "out=again.svg", "plot.bdd=[1]")
     assert "bounded distance, t=1" in Path("again.svg").read_text()
-    Path("a/results.json").write_text('{"format": "nbp-results", "version": 3}')
-    cli("plot", "results=a", fails="version 3 is newer")
+    Path("a/results.json").write_text('{"format": "nbp-results", "version": 4}')
+    cli("plot", "results=a", fails="version 4 is newer")
 
 
 def test_zero_shots_give_an_empty_result(cli):

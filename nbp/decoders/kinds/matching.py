@@ -78,6 +78,7 @@ class CodeMatching(Matching):
     """For corrections, every bit of one is an observable. That is PyMatching's slow path."""
 
     _predicts_faster = True
+    _finds_errors = True
 
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
         if code.field_bits > 1:

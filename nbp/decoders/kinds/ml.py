@@ -26,6 +26,8 @@ class Options:
 class MaximumLikelihood(Decoder):
     """Returns some member of the likeliest class, not its lightest."""
 
+    _finds_errors = False
+
     def __init__(self, problem: Problem, probabilities: Array) -> None:
         too_large = InputError(
             f"it is exact, and takes independent checks and observables (n + k, for a code) "

@@ -1,0 +1,90 @@
+"""method=rare: adding runs of splitting to a point until its interval is narrow enough."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+from nbp.errors import InputError
+from nbp.evaluation.runners import Runner
+from nbp.evaluation.subjects import Subject
+from nbp.jit import in_threads
+from nbp.rare.estimate import FEWEST_RUNS, Estimate, Ladder, Run
+from nbp.rare.splitting import REVISION, Splitting
+from nbp.values import number, whole
+
+
+@dataclass
+class Rare:
+    """The `rare` section of conf/evaluate.yaml."""
+
+    span: float = 2.0
+    runs: int = 200
+    population: int = 256
+
+    def __post_init__(self) -> None:
+        number(self.span, "rare.span", 1)
+        self.runs = whole(self.runs, "rare.runs", FEWEST_RUNS)
+        self.population = whole(self.population, "rare.population", 16, 100_000)
+
+    def new_estimate(self) -> Estimate:
+        return Estimate({"revision": REVISION, "population": self.population})
+
+    def is_done(self, estimate: Estimate) -> bool:
+        runs = estimate.runs
+        is_hopeless = len(runs) >= FEWEST_RUNS and not any(run.rate for run in runs)
+        return is_hopeless or len(runs) >= self.runs or estimate.rate().span <= self.span
+
+
+def require_estimable(subject: Subject) -> None:
+    if subject.recording is not None:
+        raise InputError(
+            "method=rare chooses its own errors, so it cannot use recorded shots; "
+            "leave out data.detectors, or use method=sample"
+        )
+    problem = next(iter(subject.problems.values()))
+    if problem.channel.weight is not None:
+        raise InputError("method=rare needs an error rate, which noise=fixed_weight does not have")
+    try:
+        if problem.circuit is not None:
+            problem.circuit.detector_error_model(allow_gauge_detectors=True)
+    except ValueError:
+        warnings.warn(
+            f"{problem} has errors that exclude each other, such as heralded erasures; "
+            "the estimate is for its model, in which they are independent",
+            stacklevel=2,
+        )
+
+
+@dataclass
+class _Descents:
+    """A piece of work is a ladder with the numbers of some runs, or None to find the ladder."""
+
+    splitting: Splitting
+    threads: int
+
+    def count(self, piece: tuple[Ladder, range] | None) -> Ladder | list[Run]:
+        if piece is None:
+            return self.splitting.ladder(self.threads)
+        ladder, numbers = piece
+        return in_threads(partial(self.splitting.run, ladder), numbers, self.threads)
+
+
+def refine(
+    estimate: Estimate, splitting: Splitting, rare: Rare, threads: int, runner: Runner
+) -> Iterator[None]:
+    """Add runs in the order of their numbers, so that the threads do not decide where it ends."""
+    job = _Descents(splitting, threads)
+    if estimate.ladder is None:
+        (estimate.ladder,) = runner(job, iter([None]))
+        yield
+    numbers = range(len(estimate.runs), rare.runs)
+    work = ((estimate.ladder, numbers[i : i + threads]) for i in range(0, len(numbers), threads))
+    with closing(runner(job, work)) as results:
+        for runs in results:
+            for run in runs:
+                estimate.runs.append(run)
+                yield
+                if rare.is_done(estimate):
+                    return

@@ -1,0 +1,18 @@
+"""How a job's pieces of work get done: here, or on a cluster."""
+
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, Protocol
+
+
+class Job(Protocol):
+    """It pickles, and the result of a piece does not depend on where or when it is done."""
+
+    def count(self, piece: Any, /) -> Any: ...
+
+
+Runner = Callable[[Job, Iterator[Any]], Generator[Any, None, None]]  # Yields the results in order.
+
+
+def run_here(job: Job, work: Iterator[Any]) -> Generator[Any, None, None]:
+    for piece in work:
+        yield job.count(piece)

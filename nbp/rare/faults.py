@@ -1,0 +1,129 @@
+"""Sets of faults, and whether a decoder fails on them.
+
+A batch of sets is an int32 array with a row for each set. A row lists its faults, and is padded
+with `Faults.count`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.decoders.base import Decoder
+from nbp.errors import InputError
+from nbp.graph.merging import row_hashes
+from nbp.kernels.parity import flipped_by, listed_parities
+from nbp.problem import Problem
+from nbp.values import Array
+
+PIECE_BYTES = 1 << 24  # Of the syndromes that are decoded at a time.
+
+
+class Faults:
+    """Every way in which a shot can differ from the likeliest one.
+
+    A *site* is a qubit, or an error of a model. It has at most one fault at a time. Where an error
+    is likelier than not, the fault is that it does not happen. What cannot happen is no fault.
+
+    Attributes:
+        count: The number of faults, which are numbered by site.
+        site: Of each fault.
+        symbol: What its site then holds.
+        usual: What each site holds without a fault.
+        chance: Of each fault.
+        cost: −ln of its odds against no fault on its site.
+        symptoms: Sparse (count + 1, detectors + observables). The last row, the padding, is empty.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        if problem.channel.weight is not None:
+            raise InputError("it needs independent errors, which noise=fixed_weight does not have")
+        self.problem = problem
+        table = problem.channel.probabilities
+        self.symbols = table.shape[1]
+        self.usual = table.argmax(axis=1)
+        is_fault = (table > 0) & (np.arange(self.symbols) != self.usual[:, None])
+        self.site, self.symbol = np.nonzero(is_fault)
+        self.count = len(self.site)
+        self.chance = table[is_fault]
+        self.cost = np.log(table.max(axis=1)[self.site] / self.chance)
+        change = self.symbol ^ self.usual[self.site]
+        rows = problem.symptoms[self.site * (self.symbols - 1) + change - 1]
+        self.symptoms = sp.vstack([rows, sp.csr_matrix((1, rows.shape[1]))], "csr", np.uint8)
+        self._usual_flips = flipped_by(problem.symptoms, self.usual[None], self.symbols - 1)
+        self._padded_site = np.append(self.site, len(table))
+
+    @cached_property
+    def hashes(self) -> Array:
+        """A word for each fault and the padding. Their XOR tells what a set flips."""
+        return row_hashes(self.symptoms)
+
+    def empty(self, sets: int, width: int = 0) -> Array:
+        return np.full((sets, width), self.count, np.int32)
+
+    def sizes(self, sets: Array) -> Array:
+        return np.asarray((sets < self.count).sum(axis=1))
+
+    def costs(self, sets: Array) -> Array:
+        return np.asarray(np.append(self.cost, 0)[sets].sum(axis=1))
+
+    def tidied(self, sets: Array) -> Array:
+        """Each row in order, and with no more padding than the largest set needs."""
+        return np.ascontiguousarray(np.sort(sets, axis=1)[:, : self.sizes(sets).max(initial=0)])
+
+    def one_a_site(self, sets: Array) -> Array:
+        """The sets with only the first fault that each lists for a site."""
+        order = np.argsort(self._padded_site[sets], axis=1, kind="stable")
+        ordered = np.take_along_axis(sets, order, axis=1)
+        ordered[:, 1:][np.diff(self._padded_site[ordered], axis=1) == 0] = self.count
+        return self.tidied(ordered)
+
+    def stacked(self, *batches: Array) -> Array:
+        width = max(batch.shape[1] for batch in batches)
+        padded = [np.hstack([one, self.empty(len(one), width - one.shape[1])]) for one in batches]
+        return np.vstack(padded)
+
+    def as_symbols(self, sets: Array) -> Array:
+        """(sets, sites): what each site holds."""
+        symbols = np.tile(self.usual.astype(np.min_scalar_type(self.symbols - 1)), (len(sets), 1))
+        row, place = np.nonzero(sets < self.count)
+        symbols[row, self.site[sets[row, place]]] = self.symbol[sets[row, place]]
+        return symbols
+
+    def of_symbols(self, symbols: Array) -> Array | None:
+        """The faults of one shot whose sites hold `symbols`; None if it cannot happen."""
+        found = np.flatnonzero(symbols[self.site] == self.symbol).astype(np.int32)
+        return found if len(found) == np.count_nonzero(symbols != self.usual) else None
+
+    def flips(self, sets: Array) -> Array:
+        """(sets, detectors + observables) bits."""
+        rows = self.symptoms
+        flips = listed_parities(
+            rows.indptr, rows.indices, rows.shape[1], np.ascontiguousarray(sets)
+        )
+        return flips ^ self._usual_flips if self._usual_flips.any() else flips
+
+
+class Examiner:
+    """Tells which sets of faults a decoder fails on, and counts the shots that this takes."""
+
+    def __init__(self, faults: Faults, decoder: Decoder, threads: int | None) -> None:
+        self.faults = faults
+        self.decoder = decoder
+        self.threads = threads
+        self.shots = 0
+        self.piece = max(PIECE_BYTES // max(faults.symptoms.shape[1], 1), 1)
+
+    def fails(self, sets: Array) -> Array:
+        """Flags the sets that are failures, as `evaluate` would count them."""
+        problem = self.faults.problem
+        failed = np.zeros(len(sets), bool)
+        for first in range(0, len(sets), self.piece):
+            part = slice(first, first + self.piece)
+            flips = self.faults.flips(sets[part])
+            found = self.decoder.predict(flips[:, : problem.detectors], self.threads)
+            failed[part] = (found.observables != flips[:, problem.detectors :]).any(axis=1)
+            if problem.needs_correction:
+                failed[part] |= ~found.converged
+        self.shots += len(sets)
+        return failed

@@ -1,0 +1,111 @@
+"""Random changes to sets of faults, each of which keeps or maps their distribution exactly."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.rare.faults import Faults
+from nbp.values import Array, Sparse
+
+MOST_PAIRED = 12  # Faults with more detectors than this are not grouped by their pairs.
+
+
+def raised(faults: Faults, boost: float) -> Array:
+    """The faults' chances at `boost` times the noise. No site gets beyond pure randomness."""
+    total = np.bincount(faults.site, faults.chance)[faults.site]
+    choices = np.bincount(faults.site)[faults.site]
+    room = np.maximum(choices / (choices + 1) / total, 1)
+    return np.asarray(faults.chance * np.minimum(boost, room))
+
+
+class Sampler:
+    """Draws sets in which each fault has its own chance, in a time that follows their size."""
+
+    def __init__(self, faults: Faults, chances: Array) -> None:
+        self._faults = faults
+        # A site is hit by a Poisson number of draws, and the first of them is its fault.
+        total = np.bincount(faults.site, chances)[faults.site]
+        share = np.divide(chances, total, out=np.zeros(len(chances)), where=total > 0)
+        self._running = np.cumsum(-np.log1p(-total) * share)
+        self._mean = float(self._running[-1]) if len(chances) else 0.0
+
+    def draws(self, rng: np.random.Generator, count: int) -> Array:
+        """Rows of faults, in which a site may still come up twice."""
+        sizes = rng.poisson(self._mean, count)
+        sets = self._faults.empty(count, int(sizes.max(initial=0)))
+        places = self._mean * rng.random(sizes.sum())
+        sets[np.arange(sets.shape[1]) < sizes[:, None]] = self._running.searchsorted(
+            places, "right"
+        )
+        return sets
+
+    def sets(self, rng: np.random.Generator, count: int) -> Array:
+        return self._faults.one_a_site(self.draws(rng, count))
+
+
+class Thinning:
+    """Couples the sets of two noise levels: those of the lower are subsets of the higher's."""
+
+    def __init__(self, faults: Faults, high: Array, low: Array) -> None:
+        self._faults = faults
+        self._kept = np.append(low / high, 0)
+        is_free = 1 - np.bincount(faults.site, low)[faults.site]
+        self._added = Sampler(faults, (high - low) / is_free)
+
+    def down(self, rng: np.random.Generator, sets: Array) -> Array:
+        """Drop faults at random, which turns sets of the higher level into sets of the lower."""
+        is_kept = rng.random(sets.shape) < self._kept[sets]
+        return self._faults.tidied(np.where(is_kept, sets, self._faults.count))
+
+    def up(self, rng: np.random.Generator, sets: Array) -> Array:
+        """Add the faults that `down` might have dropped."""
+        return self._faults.one_a_site(np.hstack([sets, self._added.draws(rng, len(sets))]))
+
+
+def neighbourhoods(faults: Faults) -> Sparse:
+    """(faults, groups). A group is the faults on one detector, or on one pair of detectors."""
+    checks = faults.symptoms[: faults.count, : faults.problem.detectors].sorted_indices()
+    owner = np.repeat(np.arange(faults.count), checks.getnnz(axis=1))
+    is_light = (checks.getnnz(axis=1) <= MOST_PAIRED)[owner]
+    detector = checks.indices.astype(np.int64)
+    rows = [owner]
+    keys = [detector * (checks.shape[1] + 1)]
+    for step in range(1, MOST_PAIRED):
+        is_pair = (owner[step:] == owner[:-step]) & is_light[step:]
+        rows.append(owner[step:][is_pair])
+        keys.append((detector[:-step] * checks.shape[1] + detector[step:])[is_pair])
+    groups, group = np.unique(np.concatenate(keys), return_inverse=True)
+    entries = np.ones(len(group), np.uint8), (np.concatenate(rows), group)
+    return sp.csr_matrix(entries, (faults.count, len(groups)))
+
+
+class Sliding:
+    """Replaces faults by neighbours, so that a failing set can move along a logical operator.
+
+    A fault picks one of its groups, and then a member in proportion to `odds`. Metropolis' rule
+    then needs only the ratio of their numbers of groups.
+    """
+
+    def __init__(self, faults: Faults, groups: Sparse, odds: Array) -> None:
+        self._faults = faults
+        self._groups = groups
+        self._members = groups.T.tocsr()
+        self._degree = np.append(groups.getnnz(axis=1), 0)
+        weights = odds[self._members.indices]
+        totals = np.repeat(self._members @ odds, self._members.getnnz(axis=1))
+        self._running = np.cumsum(weights / totals)  # Group g covers the range from g to g + 1.
+
+    def moved(self, rng: np.random.Generator, sets: Array, share: float | Array) -> Array:
+        """The sets after about `share` of their faults have tried to move."""
+        is_moving = (rng.random(sets.shape) < share) & (self._degree[sets] > 0)
+        old = sets[is_moving]
+        choice = rng.integers(self._degree[old])
+        group = self._groups.indices[self._groups.indptr[old] + choice]
+        place = self._running.searchsorted(group + rng.random(len(old)), "right")
+        starts = self._members.indptr
+        new = self._members.indices[np.clip(place, starts[group], starts[group + 1] - 1)]
+        is_accepted = rng.random(len(old)) * self._degree[new] < self._degree[old]
+        result = sets.copy()
+        result[is_moving] = np.where(is_accepted, new, old)
+        collided = self._faults.sizes(self._faults.one_a_site(result)) < self._faults.sizes(sets)
+        result[collided] = sets[collided]
+        return np.sort(result, axis=1)

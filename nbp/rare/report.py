@@ -1,0 +1,159 @@
+"""An audit's findings for people, and as files that Stim replays."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+import stim
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder
+from nbp.decoders.registry import make_decoder
+from nbp.kernels.parity import flipped_by
+from nbp.rare.audit import Findings
+from nbp.rare.faults import Faults
+from nbp.values import Array
+
+TIE = 1e-6  # Weights that differ by less are equal.
+SIZES = ("the shot without faults", "single faults", "pairs")
+
+
+class Blame(NamedTuple):
+    """Weights are in nats: the sum of ln((1 − p) / p) over the faults."""
+
+    truth: float
+    answer: float  # Infinite if it does not explain the shot, or cannot happen.
+    answer_size: int
+
+    @property
+    def is_decoders(self) -> bool:
+        return self.truth < self.answer - TIE
+
+    def __str__(self) -> str:
+        if np.isinf(self.answer):
+            return "the decoder's fault: its answer does not explain the shot"
+        whose = "the decoder's fault" if self.is_decoders else "the code's fault"
+        return (
+            f"{whose}: the error weighs {self.truth:.1f}, "
+            f"and the answer, of {self.answer_size} faults, {self.answer:.1f}"
+        )
+
+
+def _light_errors(faults: Faults, flips: Array, threads: int | None) -> Array:
+    """Symbols of a light error with each row's detectors and observables."""
+    problem = faults.problem
+    nothing = sp.csr_matrix((0, len(problem.fault_priors)))
+    model = ErrorModel.from_matrices(problem.symptoms.T, problem.fault_priors, nothing)
+    found = make_decoder("circuit_bp", model, preset="accurate").decode_batch(flips, threads)
+    return problem.to_symbols(flipped_by(problem.fault_bits, found.corrections))
+
+
+def _weighed(faults: Faults, symbols: Array, events: Array) -> tuple[float, int]:
+    found = faults.of_symbols(symbols)
+    if found is None or (faults.flips(found[None])[0, : len(events)] != events).any():
+        return np.inf, 0
+    return float(faults.cost[found].sum()), len(found)
+
+
+def blames(faults: Faults, decoder: Decoder, sets: Array, threads: int | None) -> list[Blame]:
+    """For each failing set: whether the decoder chose a heavier error than the true one."""
+    problem = faults.problem
+    events = faults.flips(sets)[:, : problem.detectors]
+    answers = [problem.to_symbols(decoder.decode_batch(events, threads).corrections)]
+    if (
+        len(sets) and not decoder._finds_errors
+    ):  # Its answer is a class, so a light error stands in.
+        flips = np.hstack([events, decoder.predict(events, threads).observables])
+        answers.append(_light_errors(faults, flips, threads))
+    return [
+        Blame(truth, *min(_weighed(faults, symbols[row], events[row]) for symbols in answers))
+        for row, truth in enumerate(faults.costs(sets).tolist())
+    ]
+
+
+def _places(circuit: stim.Circuit, symptoms: list[str]) -> dict[str, str]:
+    """Stim's account of where in the circuit each symptom comes from."""
+    wanted = stim.DetectorErrorModel("\n".join(f"error(0.1) {one}" for one in symptoms if one))
+    places = {}
+    with suppress(ValueError):  # It refuses a circuit with random detectors.
+        for error in circuit.explain_detector_error_model_errors(
+            dem_filter=wanted, reduce_to_one_representative_error=True
+        ):
+            symptom = " ".join(str(term.dem_target) for term in error.dem_error_terms)
+            places[symptom] = "\n".join(map(str, error.circuit_error_locations))
+    return places
+
+
+def _fault_lines(faults: Faults, sets: Array) -> dict[int, str]:
+    problem = faults.problem
+    used = np.unique(sets[sets < faults.count]).tolist()
+    count = problem.detectors
+    symptoms = [
+        " ".join(f"D{row}" if row < count else f"L{row - count}" for row in np.sort(rows.indices))
+        for rows in (faults.symptoms[fault] for fault in used)
+    ]
+    places = {} if problem.circuit is None else _places(problem.circuit, symptoms)
+    lines = {}
+    for fault, symptom in zip(used, symptoms, strict=True):
+        name = problem.fault_name(int(faults.site[fault]), int(faults.symbol[fault]))
+        where = "".join(f"\n      {line}" for line in places.get(symptom, "").splitlines())
+        lines[fault] = f"  {name}, p = {faults.chance[fault]:.3g}, flips {symptom}{where}"
+    return lines
+
+
+def described(faults: Faults, sets: Array, verdicts: list[Blame]) -> Iterator[str]:
+    """A paragraph for each set."""
+    lines = _fault_lines(faults, sets)
+    for number, (row, blame) in enumerate(zip(sets.tolist(), verdicts, strict=True), 1):
+        own = [lines[fault] for fault in row if fault < faults.count]
+        yield "\n".join([f"Set {number}, {_faults(len(own))}, is {blame}.", *own])
+
+
+def _faults(count: int) -> str:
+    return f"{count} fault{'' if count == 1 else 's'}"
+
+
+def summary(faults: Faults, findings: Findings, verdicts: list[Blame]) -> list[str]:
+    """What was proved, and what is only a bound."""
+    lines = []
+    for name, tried, failed in zip(
+        SIZES[1:], findings.tried[1:], findings.failed[1:], strict=False
+    ):
+        lines.append(f"Tried all {tried:,} distinct {name}: {failed or 'none'} fail.")
+    if findings.safe >= 1:
+        lines.append(f"Proved safe: every set of up to {_faults(findings.safe)}.")
+    if len(findings.tried) == 2 and findings.safe == 1:
+        lines.append("There are too many pairs for this budget; pairs=true tries them all.")
+    if not len(findings.sets):
+        return [
+            *lines,
+            f"The search found no failure in {findings.shots:,} shots. That is no proof.",
+        ]
+    sizes = faults.sizes(findings.sets)
+    if sizes[0] == findings.safe + 1:
+        lines.append(f"The fewest faults that fail: exactly {sizes[0]}.")
+    else:
+        lines.append(
+            f"The fewest faults that fail: at most {sizes[0]}. That is only an upper bound, "
+            f"from a search of {findings.shots:,} shots."
+        )
+    for size in np.unique(sizes):
+        own = [blame.is_decoders for blame, one in zip(verdicts, sizes, strict=True) if one == size]
+        lines.append(
+            f"Failing sets of {_faults(size)} that were kept: {len(own):,}; "
+            f"{sum(own):,} are the decoder's fault, and {len(own) - sum(own):,} the code's."
+        )
+    return lines
+
+
+def hits(faults: Faults, sets: Array) -> str:
+    """Stim's hits format: a line for each set, with the errors of `problem.dem` that happen."""
+    lines = []
+    for row in sets:
+        symbols = faults.as_symbols(row[None])[0].astype(np.int64)
+        sites = np.flatnonzero(symbols)
+        errors = sites * (faults.symbols - 1) + symbols[sites] - 1
+        lines.append(",".join(map(str, errors.tolist())) + "\n")
+    return "".join(lines)

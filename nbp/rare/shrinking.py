@@ -1,0 +1,121 @@
+"""A search for small failing sets: sample failures at raised noise, and shrink them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nbp.rare.faults import Examiner
+from nbp.rare.moves import Sampler, Sliding, neighbourhoods, raised
+from nbp.values import Array
+
+POPULATION = 256
+ENOUGH_FAILURES = 0.05  # The noise is raised until this share of shots fails.
+PATIENCE = 40  # Steps without a smaller set, after which the largest sets give way to others.
+HALVED = 16  # Sets whose logical operators are cut in half at such a time.
+FLATTENING = 0.3  # Rare faults count as much as common ones, so moves go by this power of the odds.
+
+
+class Shrinking:
+    """A population of failing sets, each of which takes any change that it still fails with."""
+
+    def __init__(self, examiner: Examiner, rng: np.random.Generator) -> None:
+        self._examiner = examiner
+        self._faults = faults = examiner.faults
+        self._rng = rng
+        self._sliding = Sliding(faults, neighbourhoods(faults), np.exp(-FLATTENING * faults.cost))
+        self._by_hash = np.lexsort((np.append(faults.cost, 0), faults.hashes))
+        self._hashes = faults.hashes[self._by_hash]
+        self._boost = max(1 / max(faults.chance.sum(), 1e-300), 1)  # At least a fault a shot.
+
+    def _fresh(self) -> Array:
+        """Failures among new shots. The noise rises while they are too few."""
+        sets = Sampler(self._faults, raised(self._faults, self._boost)).sets(self._rng, POPULATION)
+        failed = self._examiner.fails(sets)
+        if failed.mean() < ENOUGH_FAILURES:
+            self._boost = min(self._boost * (1.1 if failed.any() else 1.25), 1e300)
+        return np.asarray(sets[failed])
+
+    def _merged(self, sets: Array) -> Array:
+        """The sets with two faults replaced by one that flips the same, where they have such."""
+        faults = self._faults
+        first, second = np.triu_indices(sets.shape[1], 1)
+        if not len(first) or len(first) > 2000:
+            return sets
+        wanted = faults.hashes[sets[:, first]] ^ faults.hashes[sets[:, second]]
+        place = np.minimum(self._hashes.searchsorted(wanted), faults.count)
+        is_found = (self._hashes[place] == wanted) & (sets[:, second] < faults.count)
+        rows = np.flatnonzero(is_found.any(axis=1))
+        pair = (is_found * (1 + self._rng.random(is_found.shape))).argmax(axis=1)[rows]
+        merged = sets.copy()
+        merged[rows, first[pair]] = self._by_hash[place[rows, pair]]
+        merged[rows, second[pair]] = faults.count
+        return merged
+
+    def _changed(self, sets: Array) -> Array:
+        """Some faults are moved, merged or dropped. No set grows."""
+        faults = self._faults
+        rng = self._rng
+        sizes = np.maximum(faults.sizes(sets), 1)[:, None]
+        kind = rng.integers(8, size=(len(sets), 1))
+        changed = np.where(kind == 0, self._merged(sets), sets)
+        changed = self._sliding.moved(rng, changed, np.where(kind >= 3, 1.5 / sizes, 0))
+        is_dropping = (kind > 0) & (kind < 5)
+        drops = is_dropping * np.maximum(rng.random(sizes.shape) * sizes // 5, 1)
+        rank = np.argsort(np.argsort(rng.random(sets.shape) + (changed == faults.count)))
+        return faults.one_a_site(np.where(rank < drops, faults.count, changed))
+
+    def _halves(self, sets: Array, size: int) -> Array:
+        """Sets of up to `size` faults, from the logical operators that failures leave behind.
+
+        The decoder's answer to such a half completes it to another operator, often a lighter one.
+        """
+        faults = self._faults
+        problem = faults.problem
+        events = faults.flips(sets)[:, : problem.detectors]
+        corrections = self._examiner.decoder.decode_batch(
+            events, self._examiner.threads
+        ).corrections
+        self._examiner.shots += len(sets)
+        residuals = problem.to_symbols(corrections) ^ faults.as_symbols(sets) ^ faults.usual
+        halves = [faults.empty(0)]
+        for residual in residuals:
+            logical = faults.of_symbols(residual)
+            if logical is not None and len(logical):
+                shuffled = self._rng.permuted(np.tile(logical, (POPULATION // 4, 1)), axis=1)
+                count = min(size, len(logical) // 2 + 1)
+                shuffled[::2, max(count - 1, 1) :] = faults.count
+                halves.append(shuffled[:, :count])
+        return faults.tidied(faults.stacked(*halves))
+
+    def _renewed(self, sets: Array) -> Array:
+        """The smaller half of the population, failing halves of its logicals, and fresh sets."""
+        faults = self._faults
+        sets = self._smallest(sets, POPULATION // 2)
+        parents = self._rng.permutation(sets)[:HALVED]
+        halves = self._halves(parents, int(faults.sizes(parents).max()))
+        halves = self._smallest(halves[self._examiner.fails(halves)], POPULATION // 4)
+        return faults.stacked(sets, halves, self._fresh()[: POPULATION // 4])
+
+    def _smallest(self, sets: Array, count: int) -> Array:
+        order = np.argsort(self._faults.sizes(sets) + self._rng.random(len(sets)))
+        return self._faults.tidied(sets[order[:count]])
+
+    def failing_sets(self, shots: int) -> Iterator[Array]:
+        """The population after each step, until the examiner has decoded `shots` shots."""
+        faults = self._faults
+        sets = faults.empty(0)
+        while faults.count and self._examiner.shots < shots and len(sets) < POPULATION // 4:
+            sets = faults.stacked(sets, self._fresh())
+            yield sets
+        step = 0
+        while len(sets) and self._examiner.shots < shots:
+            copies = np.resize(np.arange(len(sets)), max(POPULATION, len(sets)))
+            sets = sets[copies]
+            changed = self._changed(sets)
+            failed = self._examiner.fails(changed)
+            sets = faults.tidied(faults.stacked(changed[failed], sets[~failed]))
+            step += 1
+            if step % PATIENCE == 0:
+                yield sets
+                sets = self._renewed(sets)
+        yield sets

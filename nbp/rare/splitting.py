@@ -1,0 +1,220 @@
+"""The failure rate by splitting: failing sets are carried from raised noise down to the real one.
+
+A *run* samples failures directly where they are common, and then descends a ladder of noise levels.
+On each step it drops faults at random, and keeps the sets that still fail. Between steps the sets
+wander among other failing ones, as in Bravyi and Vargo (2013).
+
+A decoder may also fail on a set and succeed on a larger one, which dropping faults would miss. So a
+survivor counts once for each try that it takes to add faults and fail again. That makes each run's
+rate unbiased for any decoder, however badly the sets mix; bad mixing shows as runs that disagree.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nbp.decoders.base import Decoder
+from nbp.problem import Problem
+from nbp.rare.estimate import LIGHT, Ladder, Run
+from nbp.rare.faults import Examiner, Faults
+from nbp.rare.moves import Sampler, Sliding, Thinning, neighbourhoods, raised
+from nbp.seeds import Purpose, generator
+from nbp.values import Array, Sparse
+
+REVISION = 1  # Raise it if the runs of a seed ever change, so that old ones are not continued.
+COMMON = 0.01  # The ladder starts where about this share of shots fails.
+SURVIVAL = 0.4  # Each step should leave about this share of the rate.
+TRIES = 3  # Thinned copies of each set, on each step.
+SWEEPS = 6  # Moves of each set after a step.
+MOST_TRIES_UP = 512
+MOST_SEED_SHOTS = 1000  # For each set of the population.
+MOST_STEPS = 400
+CHECK_DROP = 8.0  # The self-check samples directly where the rate has fallen this far.
+CHECK_FAILURES = 8  # That each run expects there.
+
+
+@dataclass
+class Splitting:
+    """A decoder on a problem. Each run depends on the seed and its own number alone."""
+
+    decoder: Decoder
+    problem: Problem
+    p: float | None
+    seed: int
+    population: int
+
+    @cached_property
+    def _faults(self) -> Faults:
+        return Faults(self.problem)
+
+    @cached_property
+    def _groups(self) -> Sparse:
+        return neighbourhoods(self._faults)
+
+    def _generator(self, place: int) -> np.random.Generator:
+        rate = int(np.float64(self.p or 0).view(np.uint64))
+        return generator(self.seed, Purpose.SPLITTING, rate, place)
+
+    def _failing(
+        self, rng: np.random.Generator, examiner: Examiner, boost: float, shots: int
+    ) -> Array:
+        """The failures among fresh shots."""
+        sampler = Sampler(self._faults, raised(self._faults, boost))
+        found = [self._faults.empty(0)]
+        for first in range(0, shots, examiner.piece):
+            sets = sampler.sets(rng, min(examiner.piece, shots - first))
+            found.append(sets[examiner.fails(sets)])
+        return self._faults.tidied(self._faults.stacked(*found))
+
+    def _tries_up(
+        self, rng: np.random.Generator, examiner: Examiner, thinning: Thinning, sets: Array
+    ) -> Array:
+        """How often faults are added to each set until it fails: 1 / P(fails), on average."""
+        tries = np.zeros(len(sets))
+        left = np.arange(len(sets))
+        made = 0
+        while len(left) and made < MOST_TRIES_UP:
+            copies = max(made // 2, 1)
+            before = np.repeat(sets[left], copies, axis=0)
+            after = thinning.up(rng, before)
+            failed = self._still_fail(examiner, before, after).reshape(len(left), copies)
+            tries[left] += np.where(failed.any(axis=1), failed.argmax(axis=1) + 1, copies)
+            left = left[~failed.any(axis=1)]
+            made += copies
+        return tries
+
+    def _still_fail(self, examiner: Examiner, before: Array, after: Array) -> Array:
+        """Which of some failing sets fail after a change. An unchanged one needs no decoding."""
+        both = self._faults.stacked(before, after)
+        is_changed = (both[: len(before)] != both[len(before) :]).any(axis=1)
+        failed = np.ones(len(before), bool)
+        failed[is_changed] = examiner.fails(after[is_changed])
+        return failed
+
+    def _wander(
+        self, rng: np.random.Generator, examiner: Examiner, sets: Array, boost: float, share: float
+    ) -> Array:
+        """Metropolis moves among the failing sets, each of which changes `share` of the faults."""
+        faults = self._faults
+        chances = raised(faults, boost)
+        odds = chances / (1 - np.bincount(faults.site, chances)[faults.site])
+        sliding = Sliding(faults, self._groups, odds)
+        renewal = Thinning(faults, chances, (1 - share) * chances)
+        for sweep in range(SWEEPS):
+            if sweep % 3 == 2:
+                proposed = renewal.up(rng, renewal.down(rng, sets))
+            else:
+                proposed = sliding.moved(rng, sets, min(2 * share, 1))
+            failed = self._still_fail(examiner, sets, proposed)
+            sets = faults.tidied(faults.stacked(proposed[failed], sets[~failed]))
+        return sets
+
+    def _step(
+        self, rng: np.random.Generator, examiner: Examiner, sets: Array, high: float, low: float
+    ) -> tuple[Array, float]:
+        """The population at the lower boost, and the ratio of the two failure rates."""
+        faults = self._faults
+        if not len(sets):
+            return sets, 0.0
+        thinning = Thinning(faults, raised(faults, high), raised(faults, low))
+        parents = np.repeat(sets, -(-TRIES * self.population // len(sets)), axis=0)
+        thinned = thinning.down(rng, parents)
+        survivors = thinned[self._still_fail(examiner, parents, thinned)]
+        if not len(survivors):
+            return survivors, 0.0
+        weights = self._tries_up(rng, examiner, thinning, survivors)
+        evenly = (rng.random() + np.arange(self.population)) * weights.sum() / self.population
+        chosen = survivors[np.cumsum(weights).searchsorted(evenly)]
+        ratio = float(weights.sum() / len(parents))
+        return self._wander(rng, examiner, chosen, low, 1 - low / high), ratio
+
+    def _top(self, rng: np.random.Generator, examiner: Examiner) -> tuple[float, Array, float]:
+        """The least boost at which failures are common, some of them, and their rate."""
+        shots = round(10 / COMMON)
+        most = 1 / self._faults.chance.min(initial=1)  # Beyond it, nothing changes.
+        boost = 1.0
+        lower = 1.0
+        while len(self._failing(rng, examiner, boost, shots // 10)) < 3 and boost < most:
+            lower = max(boost / 1.5, 1)
+            boost *= 1.5
+        boost = lower
+        while len(sets := self._failing(rng, examiner, boost, shots)) < 7 and boost < most:
+            boost *= 1.08
+        shots = min(self.population * shots // max(len(sets), 1), MOST_SEED_SHOTS * self.population)
+        sets = self._failing(rng, examiner, boost, shots)
+        return boost, sets, max(len(sets), 1) / shots
+
+    def ladder(self, threads: int) -> Ladder:
+        """A trial descent, whose only purpose is to space the levels."""
+        rng = self._generator(0)
+        examiner = Examiner(self._faults, self.decoder, threads)
+        boost, sets, rate = self._top(rng, examiner)
+        boosts = [boost]
+        rates = [rate]
+        slope = 4.0  # Of ln(rate) against ln(noise): about the faults that a failure needs.
+        while boosts[-1] > 1:
+            high = boosts[-1]
+            low = max(high * SURVIVAL ** (1 / slope), 1) if len(boosts) < MOST_STEPS else 1.0
+            sets, ratio = self._step(rng, examiner, sets, high, low)
+            if ratio:
+                slope = max((slope + math.log(ratio) / math.log(low / high)) / 2, 1)
+            boosts.append(low)
+            rates.append(rates[-1] * (ratio or SURVIVAL))
+        check = min(int(np.sum(np.array(rates) > rate / CHECK_DROP)), len(rates) - 1)
+        most = MOST_SEED_SHOTS * self.population
+        return Ladder(
+            boosts=boosts,
+            seed_shots=min(math.ceil(self.population / 2 / rate), most),
+            check=check,
+            check_shots=min(math.ceil(CHECK_FAILURES / rates[check]), most),
+            light_masses=self._light_masses(rates[-1]),
+        )
+
+    def _odds(self) -> Array:
+        return np.asarray(np.exp(-self._faults.cost))
+
+    def _light_masses(self, rate: float) -> list[float]:
+        """For 1 to LIGHT faults: what turns a share of `_light_failures` into a rate.
+
+        It is 0 where such sets are too unlikely to make a floor that the descents could miss.
+        """
+        faults = self._faults
+        none = math.exp(np.log1p(-np.bincount(faults.site, faults.chance)).sum())
+        total = float(self._odds().sum())
+        masses = [none * total**size / math.factorial(size) for size in range(1, LIGHT + 1)]
+        return [mass if mass > 10 * rate else 0.0 for mass in masses]
+
+    def _light_failures(
+        self, rng: np.random.Generator, examiner: Examiner, size: int, shots: int
+    ) -> int:
+        """Among sets of `size` faults. A draw that hits one site twice is no such set."""
+        odds = self._odds()
+        sets = rng.choice(len(odds), (shots, size), p=odds / odds.sum()).astype(np.int32)
+        sets = self._faults.one_a_site(sets)
+        return int(examiner.fails(sets[self._faults.sizes(sets) == size]).sum())
+
+    def run(self, ladder: Ladder, number: int) -> Run:
+        rng = self._generator(1 + number)
+        examiner = Examiner(self._faults, self.decoder, 1)
+        boosts = ladder.boosts
+        sets = self._failing(rng, examiner, boosts[0], ladder.seed_shots)
+        rates = [len(sets) / ladder.seed_shots]
+        for high, low in zip(boosts, boosts[1:], strict=False):
+            sets, ratio = self._step(rng, examiner, sets, high, low)
+            rates.append(rates[-1] * ratio)
+        checked = self._failing(rng, examiner, boosts[ladder.check], ladder.check_shots)
+        sizes = np.bincount(self._faults.sizes(sets), minlength=LIGHT + 1) / max(len(sets), 1)
+        light = [
+            self._light_failures(rng, examiner, size, ladder.seed_shots) if mass else 0
+            for size, mass in enumerate(ladder.light_masses, 1)
+        ]
+        return Run(
+            rate=rates[-1],
+            rate_at_check=rates[ladder.check],
+            check_failures=len(checked),
+            light_shares=sizes[1 : LIGHT + 1].tolist(),
+            light_failures=light,
+            shots=examiner.shots,
+        )
