@@ -16,6 +16,7 @@ from nbp.decoders import kinds
 from nbp.decoders.base import Decoder
 from nbp.decoders.bp.effort import EFFORT_KEYS
 from nbp.decoders.bp.plain import BPOptions
+from nbp.decoders.min_sum.options import Options as MinSumOptions
 from nbp.errors import InputError
 from nbp.noise import Noise
 from nbp.problem import Problem, as_model, problem_of
@@ -56,6 +57,8 @@ def recorded_settings(config: Settings) -> Settings:
         options = _options(config)
         if isinstance(options, BPOptions) and not options.binary:
             return {**config, **options.effort().revision()}
+        if isinstance(options, MinSumOptions):
+            return {**config, **options.revision()}
     except InputError as error:
         raise InputError(f"{config['name']}: {error}") from None
     return config

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.special import expit
 
 from nbp.algebra import gf2
 from nbp.graph import sides
-from nbp.graph.merging import Merged, distinct_rows, odd_chances
+from nbp.graph.merging import Merged, costs_of, distinct_rows, odd_chances
 from nbp.graph.tanner import TannerGraph
 from nbp.values import Array, Sparse
 
@@ -99,17 +100,20 @@ class Factored:
         checks = self.components[self.bearing_components][:, : self.detectors]
         return bool(checks.getnnz(axis=1).max(initial=0) <= 2)
 
-    @cached_property
-    def length(self) -> float:
-        """About the number of rounds: the detectors, over the most that one component spans."""
-        checks = self.components[:, : self.detectors]
-        checks = checks[checks.getnnz(axis=1) > 0]
-        spans = checks.indices[checks.indptr[1:] - 1] - checks.indices[checks.indptr[:-1]]
-        return self.detectors / (1 + int(spans.max(initial=0)))
-
     def marginals(self, chances: Array) -> Array:
         """The chance of each component, from those of the errors."""
         return odd_chances(self.parts.T, chances)
+
+    def lone_share(self, chances: Array) -> float:
+        """How often a tied component comes without a partner: 1/2 for X beside an equal Y."""
+        is_lone = self.parts.getnnz(axis=1) == 1
+        tied = self.parts.T.tocsr()[self.tied]
+        total = float((tied @ chances).sum())
+        return float((tied @ (chances * is_lone)).sum()) / total if total else 1.0
+
+    def component_costs(self, costs: Array) -> Array:
+        """The Λ of each component, whatever the others are, from (rows, errors) costs."""
+        return costs_of(self.marginals(expit(-costs.astype(np.float64))))
 
 
 def _recipes(parts: Sparse, chances: Array) -> Sparse | None:

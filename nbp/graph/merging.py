@@ -37,6 +37,11 @@ def odd_chances(groups: Sparse, chances: Array) -> Array:
     return np.asarray(-np.expm1(groups @ logs.T).T / 2)
 
 
+def costs_of(chances: Array) -> Array:
+    chances = np.maximum(chances, np.exp(-MAX_COST))
+    return np.ascontiguousarray(np.log1p(-chances) - np.log(chances), np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Merged:
     """Errors with one symptom count as one, and those that no detector sees are left out.
@@ -81,5 +86,4 @@ class Merged:
 
     def costs(self, priors: Array) -> Array:
         """Λ = ln((1 − p) / p) of each distinct error, as float32."""
-        chances = np.maximum(self.chances(priors), np.exp(-MAX_COST))
-        return np.ascontiguousarray(np.log1p(-chances) - np.log(chances), np.float32)
+        return costs_of(self.chances(priors))

@@ -83,3 +83,16 @@ def verdicts(
                 out[shot] = FLAGGED if row < checks else UNFLAGGED
                 break
     return out
+
+
+@kernel
+def weights(rows: Array) -> Array:
+    """The number of ones in each row of bits, as int32."""
+    counts = np.zeros(len(rows), np.int32)
+    for row in range(len(rows)):
+        bits = rows[row]
+        total = np.int32(0)
+        for column in range(len(bits)):
+            total += bits[np.uint64(column)]
+        counts[row] = total
+    return counts

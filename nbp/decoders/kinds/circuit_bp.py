@@ -3,29 +3,21 @@
 from functools import partial
 
 from nbp.decoders.base import Decoder
+from nbp.decoders.min_sum.cascade import Cascade
 from nbp.decoders.min_sum.engine import MinSum
-from nbp.decoders.min_sum.options import Options, or_default, plain_scale
+from nbp.decoders.min_sum.options import Options
 from nbp.decoders.min_sum.windowed import layered_decoder
-from nbp.graph.classes import LayerWeights, one_class
 from nbp.problem import Problem
-from nbp.values import Array, number
+from nbp.values import Array
 
 __all__ = ["Options", "build"]
 
 
-def _engine(options: Options, problem: Problem, priors: Array) -> MinSum:
+def _engine(options: Options, problem: Problem, priors: Array) -> MinSum | Cascade:
     factored = options.factoring(problem, priors)
-    classes = one_class(factored)
-    scale = number(or_default(options.scale, plain_scale(factored)), "scale", 0, 2, strict=True)
-    weights = LayerWeights.plain(classes, 2, scale, number(options.offset, "offset", 0, 8))
-    return MinSum(
-        factored,
-        factored.merged.costs(problem.fault_priors),
-        classes,
-        weights,
-        options.schedule(factored),
-    )
+    return options.engine(options.untrained(factored, factored.merged.costs(problem.fault_priors)))
 
 
 def build(problem: Problem, options: Options) -> Decoder:
-    return layered_decoder(problem, partial(_engine, options), options.voting())
+    options.check()
+    return layered_decoder(problem, partial(_engine, options), options)

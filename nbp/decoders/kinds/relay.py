@@ -6,7 +6,6 @@ from functools import partial
 from nbp.decoders.base import Decoder
 from nbp.decoders.by_side import BySide
 from nbp.decoders.min_sum.engine import MinSum, Schedule
-from nbp.decoders.min_sum.ensemble import Voting
 from nbp.decoders.min_sum.layered import LayeredDecoder
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
@@ -48,5 +47,4 @@ def build(problem: Problem, options: Options) -> Decoder:
         seed=whole(options.seed, "seed"),
     )
     engine_for = partial(_engine, schedule, number(options.gamma0, "gamma0", -0.99, 0.99))
-    alone = Voting(members=1, quick=0, agree=1)
-    return BySide(problem, partial(LayeredDecoder, engine_for=engine_for, voting=alone))
+    return BySide(problem, partial(LayeredDecoder, engine_for=engine_for))

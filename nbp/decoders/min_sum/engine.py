@@ -1,8 +1,7 @@
 """The engine of fixed-point min-sum: a factored graph, weights by class, and legs."""
 
-import threading
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,23 @@ import scipy.sparse as sp
 from nbp.algebra import gf2
 from nbp.decoders.base import Prediction
 from nbp.decoders.engine import Engine, Estimate
+from nbp.decoders.min_sum.matching import Edges, new_matcher, weights_of
+from nbp.decoders.workspace import PerThread
 from nbp.graph.classes import ON_EDGES, ON_VARIABLES, Classes, LayerWeights
 from nbp.graph.factoring import Factored
 from nbp.graph.merging import mixed
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels import parity
-from nbp.kernels.min_sum import iteration, recombine, relay
-from nbp.kernels.min_sum.recombine import Rows, rows_of
+from nbp.kernels.matching.shots import PRIOR_SHARE, STEPS
+from nbp.kernels.min_sum import finishing, iteration, recombine, relay
 from nbp.kernels.osd import local_osd
+from nbp.kernels.rows import as_matrix, rows_of
 from nbp.kernels.simd.vectors import SHORT_LANES, aligned
 from nbp.values import Array, Sparse
 
 MAX_BITS = 12
+NEVER = 1 << 30  # As a number of iterations.
+SOFT_RANGE = 6  # Beyond so many nats, ln(1 + e^b) is a straight line.
 SMALLEST_RANGE = 16  # Nats that a message can reach, however few its bits.
 
 
@@ -77,7 +81,10 @@ def message_limit(graph: TannerGraph, bits: int = MAX_BITS) -> int:
 
 
 class MinSum(Engine):
-    """An engine on the distinct errors of a problem. Inside, BP solves for their components."""
+    """An engine on the distinct errors of a problem. Inside, BP solves for their components.
+
+    `costs` are the errors' Λ. Its methods take other costs as (shots, errors), or None for those.
+    """
 
     def __init__(
         self,
@@ -92,18 +99,7 @@ class MinSum(Engine):
         self.factored = factored
         self.schedule = schedule
         self._table = weight_table(weights, schedule.unit)
-        graph = factored.graph
-        first_of_check = classes.edges[graph.check_start[graph.edge_check]]
-        by_edge = bool((classes.edges != first_of_check).any() or (weights.variable != 1).any())
-        self._graph = iteration.Graph(
-            graph.check_start.astype(np.uint32),
-            graph.edge_variable.astype(np.uint32),
-            np.append(3 * classes.edges, 0).astype(np.uint32),  # An empty check reads one more.
-            (3 * (len(classes.edge_keys) + classes.variables)).astype(np.uint32),
-            mixed(np.arange(graph.variables)).astype(np.int16),
-            message_limit(graph, schedule.bits),
-            by_edge,
-        )
+        self._graph = _kernel_graph(factored.graph, classes, weights, schedule.bits)
         # Memory on the components is all that legs need, and errors with a fixed bias cost less.
         of_errors = weights.of_classes(
             classes.edges[:0], np.unique(classes.variables[factored.count :])
@@ -113,31 +109,43 @@ class MinSum(Engine):
             np.diff(of_errors.channel, axis=0),
             np.diff(of_errors.shift, axis=0),
         )
-        self._weighted = graph.variables if any(map(np.any, varying)) else factored.count
-        self._matrix = local_osd.matrix_of(graph.matrix[len(factored.tied) :, : factored.count])
-        self._observed = np.flatnonzero(factored.components[:, factored.detectors :].getnnz(axis=1))
+        self._weighted = factored.graph.variables if any(map(np.any, varying)) else factored.count
+        self._matrix = local_osd.matrix_of(
+            factored.graph.matrix[len(factored.tied) :, : factored.count]
+        )
+        self._observables = factored.components[:, factored.detectors :]
         self._recombination = _recombination(factored)
-        self._memory = threading.local()
         self._relations = gf2.relations(factored.components[:, : factored.detectors].T).T.tocsr()
+        self._edges = Edges(factored)
+        self._usual = self._kernel_priors(costs[None])
+        self._memory = PerThread[tuple[finishing.Detectors, finishing.Edges, iteration.State]]()
 
     def reweighted(self, weights: LayerWeights) -> "MinSum":
         """With other weights of the same classes, which vary where the present ones do."""
         other = copy(self)
         other._table = weight_table(weights, self.schedule.unit)
-        other._memory = self._memory
         return other
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_memory"}
+    def rescheduled(self, iterations: int, legs: int) -> "MinSum":
+        """The same engine with a shorter or longer schedule."""
+        other = copy(self)
+        other.schedule = replace(self.schedule, iterations=iterations, legs=legs)
+        return other
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _memory=threading.local())
+    def _kernel_priors(self, costs: Array) -> tuple[Array, Array]:
+        """BP's priors, and the part of each edge's weight that matching takes from the prior."""
+        priors = self.factored.on_variables(np.rint(costs * self.schedule.unit).astype(np.int16))
+        if not self._is_matching:
+            return priors, np.zeros((1, 0), np.int32)
+        return priors, weights_of(PRIOR_SHARE * self.factored.component_costs(costs))
 
-    def _plan(self, complete: bool) -> relay.Plan:
+    @property
+    def _is_matching(self) -> bool:
+        return self.schedule.osd and self.factored.graphlike
+
+    def _plan(self, complete_after: int) -> relay.Plan:
         schedule = self.schedule
-        detectors = self.factored.detectors
         low, high = schedule.gamma
-        first_required = int((~self.factored.bearing[:detectors]).sum())
         return relay.Plan(
             first=schedule.iterations,
             later=schedule.leg_iterations,
@@ -148,36 +156,45 @@ class MinSum(Engine):
             clear=schedule.parallel,
             jitter=round(schedule.jitter * schedule.unit),
             seed=schedule.seed % (1 << 63),
-            first_required=first_required,
-            osd=schedule.osd,
-            complete=complete,
-            grow=not self.factored.graphlike,
+            finish=schedule.osd,
+            complete_after=complete_after,
         )
 
-    def _scratch(self, by_shot: bool) -> tuple[relay.Detectors, iteration.State]:
-        """This thread's working memory, kept between calls."""
-        name = "by_shot" if by_shot else "shared"
-        if not hasattr(self._memory, name):
-            setattr(self._memory, name, self._new_scratch(by_shot))
-        scratch: tuple[relay.Detectors, iteration.State] = getattr(self._memory, name)
-        return scratch
-
-    def _new_scratch(self, by_shot: bool) -> tuple[relay.Detectors, iteration.State]:
+    def _new_finishing(self, is_usual: bool) -> tuple[finishing.Detectors, finishing.Edges]:
         factored = self.factored
-        graph = factored.graph
-        detectors = relay.Detectors(
+        detectors = finishing.Detectors(
             order=factored.detector_order,
+            first_required=int((~factored.bearing[: factored.detectors]).sum()),
             matrix=self._matrix,
             work=local_osd.workspace(factored.detectors, factored.count),
-            observed=self._observed,
+            grow=not factored.graphlike,
+            observed=np.flatnonzero(self._observables.getnnz(axis=1)),
             syndrome=np.empty(factored.detectors, np.uint8),
             key=np.empty(factored.count, np.int32),
         )
-        state = iteration.State(
+        is_whole = self._is_matching and self._edges.is_whole
+        floor = np.zeros(factored.count, np.int32)
+        if is_usual and self._is_matching:
+            floor = self._usual[1][0]
+        beliefs = np.arange(0, SOFT_RANGE, 1 / self.schedule.unit)
+        edges = finishing.Edges(
+            detectors=self._edges.detectors,
+            masks=self._edges.masks,
+            is_enough=np.array([self._is_matching, is_whole, is_whole]),
+            matcher=new_matcher(self._edges.graph(floor)),
+            softplus=weights_of(np.log1p(np.exp(-beliefs))),
+            scale=round(STEPS / self.schedule.unit),
+        )
+        return detectors, edges
+
+    def _new_state(self, by_shot: bool) -> iteration.State:
+        graph = self.factored.graph
+        return iteration.State(
             belief=_vectors(graph.variables),
             bias=_vectors(self._weighted),
             earlier=_vectors(graph.variables if self.schedule.parallel else 0),
-            mean=_vectors(factored.count),
+            mean=_vectors(self.factored.count),
+            is_set=np.zeros(self.factored.count, np.uint32),
             prior=_vectors(graph.variables if by_shot else 0),
             message=_vectors(graph.edges),
             syndrome=_vectors(graph.checks),
@@ -185,68 +202,108 @@ class MinSum(Engine):
             lane=_vectors(iteration.LANE_ROWS),
             node=_vectors(2 * graph.check_weights.max(initial=0)),
         )
-        return detectors, state
 
-    def quantised(self, costs: Array) -> Array:
-        """(rows, errors) costs as the kernel's priors."""
-        return self.factored.on_variables(np.rint(costs * self.schedule.unit).astype(np.int16))
+    def attempts(
+        self,
+        syndromes: Array,
+        costs: Array | None,
+        shot: Array,
+        member: Array,
+        complete_after: int,
+    ) -> relay.Output:
+        """Decode shot[i] as member[i].
 
-    def attempt(self, attempts: relay.Attempts, complete: bool) -> relay.Output:
-        """With `complete`, a solved attempt explains every side, and not just the observables'."""
-        count = len(attempts.shot)
+        A solved attempt explains the observables' side. It explains every side if it has taken more
+        iterations than `complete_after`.
+        """
+        count = len(shot)
         out = relay.Output(
-            np.zeros((count, (self.factored.count + 63) // 64), np.uint64),
-            np.ones(count, bool),
-            np.zeros(count, np.int32),
-            np.full(count, iteration.BELIEF_LIMIT, np.int32),
+            solutions=np.zeros((count, (self.factored.count + 63) // 64), np.uint64),
+            solved=np.ones(count, bool),
+            iterations=np.zeros(count, np.int32),
+            margin=np.full(count, iteration.BELIEF_LIMIT, np.int32),
         )
-        detectors, state = self._scratch(len(attempts.priors) > 1)
-        relay.run(self._graph, self._table, self._plan(complete), detectors, state, attempts, out)
+        is_usual = costs is None
+        priors, floors = self._usual if costs is None else self._kernel_priors(costs)
+        by_shot = len(priors) > 1
+        detectors, edges, state = self._memory.get(
+            (is_usual, by_shot), lambda: (*self._new_finishing(is_usual), self._new_state(by_shot))
+        )
+        plan = self._plan(complete_after)
+        attempts = relay.Attempts(syndromes, priors, floors, shot, member)
+        relay.run(self._graph, self._table, plan, detectors, edges, state, attempts, out)
         return out
 
-    def errors(self, attempts: relay.Attempts, solutions: Array, costs: Array) -> Rows:
-        """The errors of each attempt's solution."""
+    def errors(self, solutions: Array, costs: Array | None, shot: Array, member: Array) -> Sparse:
+        """(attempts, errors): light errors that have the components of each solution."""
         longest = int(np.diff(self._recombination.recipes.start).max(initial=1))
         room = longest * int(np.bitwise_count(solutions).sum())
-        return recombine.errors_of(
-            self._recombination, costs, solutions, attempts.shot, attempts.member, room
+        rows = recombine.errors_of(
+            self._recombination, self.given(costs), solutions, shot, member, room
+        )
+        return as_matrix(rows, len(self.prior))
+
+    def given(self, costs: Array | None) -> Array:
+        return self.prior.reshape(1, -1) if costs is None else costs
+
+    def flips(self, solutions: Array) -> Array:
+        """The observables of bit-packed components."""
+        rows = self._observables
+        return parity.packed_parities(rows.indptr, rows.indices, rows.shape[1], solutions)
+
+    def is_possible(self, syndromes: Array) -> Array:
+        """Whether any error gives each syndrome, which is a matter of parities."""
+        if not self._relations.shape[1]:
+            return np.ones(len(syndromes), bool)
+        return np.asarray(~parity.flipped_by(self._relations, syndromes).any(axis=1))
+
+    def _first(self, syndromes: Array, costs: Array | None, complete: bool) -> relay.Output:
+        shots = np.arange(len(syndromes))
+        return self.attempts(
+            syndromes, costs, shots, np.zeros_like(shots), 0 if complete else NEVER
         )
 
-    def costs(self, prior: Array | None) -> Array:
-        """A `prior` argument as (1 or shots, errors)."""
-        ratios = self.prior if prior is None else prior
-        return ratios[..., 0].reshape(len(ratios) if ratios.ndim == 3 else 1, len(self.prior))
-
-    def _first_attempts(self, syndromes: Array, costs: Array) -> relay.Attempts:
-        shots = np.arange(len(syndromes))
-        return relay.Attempts(syndromes, self.quantised(costs), shots, np.zeros_like(shots))
-
-    def _gap(self, out: relay.Output) -> Array:
+    def gap(self, out: relay.Output) -> Array:
+        """A rough ranking: beliefs that were sure, and soon, come first."""
         margin = np.maximum(out.margin, 0) / self.schedule.unit
         return np.asarray(out.solved * (1 + margin) / (1 + out.iterations), np.float32)
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        costs = self.costs(prior)
-        attempts = self._first_attempts(syndromes, costs)
-        out = self.attempt(attempts, complete=True)
-        errors = as_matrix(self.errors(attempts, out.solutions, costs), costs.shape[1])
-        return Estimate(errors.toarray(), out.solved, out.iterations, np.zeros(0), self._gap(out))
+        costs = as_costs(prior)
+        out = self._first(syndromes, costs, complete=True)
+        shots = np.arange(len(syndromes))
+        errors = self.errors(out.solutions, costs, shots, np.zeros_like(shots))
+        return Estimate(errors.toarray(), out.solved, out.iterations, np.zeros(0), self.gap(out))
 
     def predict(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
     ) -> Prediction:
         """It decodes only the observables' side, and reads them off its components."""
-        out = self.attempt(self._first_attempts(syndromes, self.costs(prior)), complete=False)
-        flips = self.factored.components[:, self.factored.detectors :]
-        found = parity.packed_parities(flips.indptr, flips.indices, flips.shape[1], out.solutions)
-        # Whether the other sides could be decoded is a matter of parities.
-        out.solved[parity.flipped_by(self._relations, syndromes).any(axis=1)] = False
-        return Prediction(found, out.solved, out.iterations, self._gap(out))
+        out = self._first(syndromes, as_costs(prior), complete=False)
+        out.solved[:] &= self.is_possible(syndromes)
+        return Prediction(self.flips(out.solutions), out.solved, out.iterations, self.gap(out))
 
 
-def as_matrix(rows: Rows, width: int) -> Sparse:
-    ones = np.ones(len(rows.entry), np.uint8)
-    return sp.csr_matrix((ones, rows.entry, rows.start), (len(rows.start) - 1, width))
+def as_costs(prior: Array | None) -> Array | None:
+    """An engine's `prior` argument as (1 or shots, errors)."""
+    return None if prior is None else np.atleast_2d(prior[..., 0])
+
+
+def _kernel_graph(
+    graph: TannerGraph, classes: Classes, weights: LayerWeights, bits: int
+) -> iteration.Graph:
+    first_of_check = classes.edges[graph.check_start[graph.edge_check]]
+    return iteration.Graph(
+        check_start=graph.check_start.astype(np.uint32),
+        edge_variable=graph.edge_variable.astype(np.uint32),
+        edge_row=np.append(3 * classes.edges, 0).astype(
+            np.uint32
+        ),  # An empty check reads one more.
+        variable_row=(3 * (len(classes.edge_keys) + classes.variables)).astype(np.uint32),
+        variable_key=mixed(np.arange(graph.variables)).astype(np.int16),
+        limit=message_limit(graph, bits),
+        by_edge=bool((classes.edges != first_of_check).any() or (weights.variable != 1).any()),
+    )
 
 
 def _recombination(factored: Factored) -> recombine.Recombination:

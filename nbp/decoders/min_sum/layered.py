@@ -1,4 +1,4 @@
-"""A decoder from the relay engine, for any problem: each of its faults is a binary error."""
+"""A decoder from the min-sum engine, for any problem: each of its faults is a binary error."""
 
 from collections.abc import Callable
 from copy import copy
@@ -9,15 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
-from nbp.decoders.engine import Engine
+from nbp.decoders.min_sum.cascade import Cascade
 from nbp.decoders.min_sum.engine import MinSum
-from nbp.decoders.min_sum.ensemble import Ensemble, Voting
 from nbp.graph.classes import LayerWeights
 from nbp.kernels import parity
 from nbp.problem import Problem, fault_priors
 from nbp.values import Array, Sparse
 
-EngineFor = Callable[[Problem, Array], MinSum]  # Given the priors that say which errors can occur.
+# It is given the priors that say which errors can occur.
+EngineFor = Callable[[Problem, Array], MinSum | Cascade]
 OPEN = 1e-9  # The prior that keeps an impossible error in the graph, for a shot's own priors.
 
 
@@ -34,10 +34,9 @@ class _Shots(NamedTuple):
 class _Solver:
     """An engine on one factoring, with the faults that its errors stand for."""
 
-    def __init__(self, min_sum: MinSum, voting: Voting) -> None:
-        self.min_sum = min_sum
-        self.engine: Engine = Ensemble(min_sum, voting) if voting.members > 1 else min_sum
-        self.merged = min_sum.factored.merged
+    def __init__(self, engine: MinSum | Cascade) -> None:
+        self.engine = engine
+        self.merged = engine.factored.merged
         self.observables = self.merged.symptoms[:, self.merged.detectors :]
 
     def faults(self, errors: Array, doubts: Array) -> Sparse:
@@ -59,18 +58,18 @@ class LayeredDecoder(Decoder):
     _takes_priors = True
     _min_chunk = 256
 
-    def __init__(self, problem: Problem, engine_for: EngineFor, voting: Voting) -> None:
+    def __init__(self, problem: Problem, engine_for: EngineFor) -> None:
         self.problem = problem
         self._engine_for = engine_for
-        self._voting = voting
-        self._solver = _Solver(engine_for(problem, problem.fault_priors), voting)
+        self._solver = _Solver(engine_for(problem, problem.fault_priors))
         self._usual = self._without_likely(self._solver, problem.fault_priors[None])
 
     def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
         """A cheap copy, for a decoder with no ensemble; see `MinSum.reweighted`."""
         other = copy(self)
         other._solver = copy(self._solver)
-        other._solver.engine = self._solver.min_sum.reweighted(weights)
+        assert isinstance(self._solver.engine, MinSum)
+        other._solver.engine = self._solver.engine.reweighted(weights)
         return other
 
     @cached_property
@@ -80,7 +79,7 @@ class LayeredDecoder(Decoder):
         if ((priors > 0) & (priors < 1)).all():
             return self._solver
         engine = self._engine_for(self.problem, np.clip(priors, OPEN, 1 - OPEN))
-        return _Solver(engine, self._voting)
+        return _Solver(engine)
 
     def _without_likely(self, solver: _Solver, priors: Array) -> _Shots:
         """Takes the errors that are likelier than not as having happened, and gives their flips."""
@@ -107,7 +106,10 @@ class LayeredDecoder(Decoder):
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         solver, shots = self._prepare(syndromes, priors)
         found = solver.engine.predict(
-            shots.syndromes, shots.costs[..., None], None, solver.observables
+            shots.syndromes,
+            None if priors is None else shots.costs[..., None],
+            None,
+            solver.observables,
         )
         found.observables[:] ^= shots.likely_observables
         return found
@@ -118,7 +120,9 @@ class LayeredDecoder(Decoder):
     def solve(self, syndromes: Array, priors: Array | None) -> tuple[DecodeResult, Array]:
         """The corrections, and their gaps."""
         solver, shots = self._prepare(syndromes, priors)
-        found = solver.engine.run(shots.syndromes, shots.costs[..., None])
+        found = solver.engine.run(
+            shots.syndromes, None if priors is None else shots.costs[..., None]
+        )
         assert found.gap is not None
         fault_bits = self.problem.fault_bits
         corrections = (solver.faults(found.symbols, shots.doubts) @ fault_bits).toarray() & 1

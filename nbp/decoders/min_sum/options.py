@@ -1,20 +1,26 @@
 """The options of circuit_bp, and what they come to on a given graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from nbp.decoders.min_sum.engine import MAX_BITS, Schedule
-from nbp.decoders.min_sum.ensemble import Voting
+import numpy as np
+
+from nbp.decoders.min_sum.cascade import Cascade
+from nbp.decoders.min_sum.effort import effort_on
+from nbp.decoders.min_sum.engine import MAX_BITS, MinSum, Schedule
+from nbp.decoders.min_sum.ensemble import Ensemble
 from nbp.graph import factoring
+from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored
+from nbp.graph.heralds import Heralds
 from nbp.graph.merging import Merged
 from nbp.problem import Problem
-from nbp.values import Array, flag, no_effect, number, one_of, whole
+from nbp.values import Array, Settings, flag, no_effect, number, one_of, whole
 
 PRESETS = ("one_pass", "fast", "accurate")
 PASS_ITERATIONS = 8
-ACCURATE_MEMBERS = 64
+SMALL = 200  # With so few detectors, the vote frees a stuck shot sooner than legs do.
+REVISION = 2
 USUAL_AGREE = 16
-LONG = 20  # Rounds, about.
 
 
 @dataclass(frozen=True)
@@ -37,28 +43,77 @@ class Options:
     agree: int | None = None
     seed: int = 0
 
-    def voting(self) -> Voting:
-        usual = ACCURATE_MEMBERS if one_of(self.preset, "preset", PRESETS) == "accurate" else 1
-        members = whole(or_default(self.members, usual), "members", 1, 4096)
-        agree = whole(or_default(self.agree, USUAL_AGREE), "agree", 1)
-        if members == 1 and (self.agree is not None or self.quick):
+    def check(self) -> None:
+        """Refuse a bad option of the vote, and warn of one that has no effect."""
+        one_of(self.preset, "preset", PRESETS)
+        whole(or_default(self.members, 1), "members", 1, 4096)
+        whole(or_default(self.agree, 1), "agree", 1)
+        whole(self.quick, "quick")
+        if not self.votes and (self.agree is not None or self.quick):
             no_effect("quick" if self.quick else "agree", "with one member there is no vote")
-        is_default = self.members is None and self.agree is None
-        return Voting(members, whole(self.quick, "quick"), agree, is_default)
+
+    @property
+    def finishes(self) -> bool:
+        """Whether OSD or matching finishes the shots that BP leaves stuck."""
+        return self.preset != "one_pass" if self.osd is None else flag(self.osd, "osd")
+
+    @property
+    def votes(self) -> bool:
+        if self.members is not None:
+            return self.members > 1
+        return self.preset == "accurate" or (self.preset == "fast" and self.finishes)
+
+    def revision(self) -> Settings:
+        """For a result file, to keep apart the counts of a decoder that answered otherwise."""
+        return {"revision": REVISION} if self.votes or self.finishes else {}
+
+    def heralds(self, problem: Problem) -> Heralds | None:
+        """Those that become each shot's priors. BP alone takes the problem as it is."""
+        if not (self.votes and self.finishes):
+            return None
+        return Heralds.of(problem.symptoms, problem.detectors, problem.fault_priors)
+
+    def engine(self, first: MinSum) -> MinSum | Cascade:
+        """The engine of the preset, around that of its first attempt."""
+        if not self.votes:
+            return first
+        factored = first.factored
+        is_thorough = self.preset == "accurate" or self.members is not None
+        effort = effort_on(factored, first.prior[:, 0], is_thorough)
+        voting = effort.voting
+        doubt = replace(effort.doubt, quick=self.quick, exact=self.finishes)
+        if self.members is not None:  # Whoever asks for members wants them on every shot.
+            voting = replace(voting, members=self.members, agree=USUAL_AGREE, brief=None)
+            doubt = replace(doubt, margin=np.inf, slow=self.quick)
+        if not self.finishes:
+            voting = replace(voting, agree=USUAL_AGREE, brief=None)
+            doubt = replace(doubt, slow=self.quick)
+        if self.agree is not None:
+            voting = replace(voting, agree=self.agree)
+        engines = [first]
+        if effort.unfactored:
+            engines.append(self.untrained(factoring.whole(factored.merged), first.prior[:, 0]))
+        return Cascade(first, Ensemble(engines, voting), doubt)
+
+    def untrained(self, factored: Factored, costs: Array) -> MinSum:
+        classes = one_class(factored)
+        scale = number(or_default(self.scale, plain_scale(factored)), "scale", 0, 2, strict=True)
+        weights = LayerWeights.plain(classes, 2, scale, number(self.offset, "offset", 0, 8))
+        return MinSum(factored, costs, classes, weights, self.schedule(factored))
 
     def schedule(self, factored: Factored, trained_for: int | None = None) -> Schedule:
-        """Where every part is an edge, OSD finishes a stuck shot better than more legs do."""
+        """Where every part is an edge, matching finishes a stuck shot better than more legs do."""
         iterations = trained_for or plain_iterations(factored)
         legs = 1 if factored.graphlike else 3
-        osd = self.preset != "one_pass" if self.osd is None else flag(self.osd, "osd")
+        osd = self.finishes
         if self.preset == "one_pass":
             iterations = trained_for or PASS_ITERATIONS
             legs = 1
         elif not osd:
             legs = 12
-        elif factored.graphlike and factored.length > LONG and self.voting().members == 1:
-            # Some place in a long record is always stuck, and would use up every iteration.
-            iterations = min(iterations, 4)
+        elif self.preset == "fast" and self.members is None and factored.detectors <= SMALL:
+            iterations = min(iterations, PASS_ITERATIONS)
+            legs = 1
         gamma = number(self.gamma, "gamma", 0, 0.4)
         return Schedule(
             iterations=whole(or_default(self.iterations, iterations), "iterations", 1, 10**6),

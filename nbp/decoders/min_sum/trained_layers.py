@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import needs_windows, typical_part
 from nbp.decoders.base import Decoder
+from nbp.decoders.min_sum.cascade import Cascade
 from nbp.decoders.min_sum.engine import MinSum
 from nbp.decoders.min_sum.options import PASS_ITERATIONS, Options, plain_iterations, plain_scale
 from nbp.decoders.min_sum.windowed import layered_decoder
@@ -151,24 +152,21 @@ def _options(trained: TrainedLayers, preset: str, changes: Settings) -> Options:
 def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings:
     """All beside the weights that decides the decoder's answers."""
     options = _options(trained, preset, changes)
-    options.voting()
-    return asdict(options)
+    options.check()
+    return {**asdict(options), **options.revision()}
 
 
-def _engine(trained: TrainedLayers, options: Options, problem: Problem, priors: Array) -> MinSum:
+def _engine(
+    trained: TrainedLayers, options: Options, problem: Problem, priors: Array
+) -> MinSum | Cascade:
     factored = options.factoring(problem, priors)
     is_alone = options.schedule(factored).is_one_pass
     chosen = trained.weights if is_alone or trained.tuned is None else trained.tuned
     classes, weights = weights_on(trained, chosen, factored)
     classes, kept = compacted(classes, weights)
     schedule = options.schedule(factored, chosen.stages - 1)
-    return MinSum(
-        factored,
-        factored.merged.costs(problem.fault_priors),
-        classes,
-        weights.of_classes(*kept),
-        schedule,
-    )
+    costs = factored.merged.costs(problem.fault_priors)
+    return options.engine(MinSum(factored, costs, classes, weights.of_classes(*kept), schedule))
 
 
 def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> Decoder:
@@ -176,5 +174,6 @@ def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) ->
         raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
     trained = members[0]
     options = _options(trained, preset, changes)
+    options.check()
     engine_for = partial(_engine, trained, options)
-    return layered_decoder(trained.learned_problem, engine_for, options.voting())
+    return layered_decoder(trained.learned_problem, engine_for, options)

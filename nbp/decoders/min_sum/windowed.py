@@ -5,6 +5,7 @@ of the detectors that the next window sees.
 """
 
 import threading
+import warnings
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -14,19 +15,22 @@ import numpy as np
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import Contents, Shape, Timeline, timeline_of
 from nbp.decoders.base import Decoder, DecodeResult, Prediction, Stream
-from nbp.decoders.min_sum.ensemble import Voting
+from nbp.decoders.min_sum.heralded import HeraldedDecoder
 from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
+from nbp.decoders.min_sum.options import Options
 from nbp.errors import InputError
+from nbp.graph.lookahead import needed_rounds
 from nbp.kernels.parity import flipped_by
 from nbp.problem import ModelProblem, Problem
 from nbp.values import Array, Sparse, as_bits, whole
 
 T = TypeVar("T")
+SHORT_BUFFER = 0.75  # Of the rounds that are needed.
 MOST_SHAPES = 256  # Whose decoders are kept.
 
 
 class _Prepared(NamedTuple):
-    decoder: LayeredDecoder
+    decoder: LayeredDecoder | HeraldedDecoder
     is_final: Array
     final_flips: Sparse  # (errors, detectors + observables); the other errors flip nothing.
 
@@ -42,11 +46,12 @@ def _remembered(known: dict[Any, T], key: Hashable, make: Callable[[], T]) -> T:
 class _Decoders:
     """A decoder for each distinct window of a model, made when it is first needed."""
 
-    def __init__(self, model: ErrorModel, engine_for: EngineFor, voting: Voting) -> None:
+    def __init__(self, model: ErrorModel, engine_for: EngineFor, options: Options) -> None:
         self.timeline: Timeline = timeline_of(model)
         self._name = model.name
+        self._dem = model.dem
         self._engine_for = engine_for
-        self._voting = voting
+        self._options = options
         self._by_shape: dict[Shape, _Prepared] = {}
         self._by_contents: dict[bytes, _Prepared] = {}
         self._lock = threading.Lock()
@@ -55,8 +60,39 @@ class _Decoders:
         problem = ModelProblem(contents.model(self._name))
         flips = problem.symptoms.multiply(contents.is_final[:, None]).tocsr()
         flips.eliminate_zeros()
-        decoder = LayeredDecoder(problem, self._engine_for, self._voting)
+        heralds = self._options.heralds(problem)
+        if heralds is None:
+            return _Prepared(LayeredDecoder(problem, self._engine_for), contents.is_final, flips)
+        decoder = HeraldedDecoder(problem, heralds, self._engine_for)
         return _Prepared(decoder, contents.is_final, flips)
+
+    @cached_property
+    def _needed_buffer(self) -> int:
+        """The rounds to look ahead that keep the distance, or all that there are."""
+        timeline = self.timeline
+        needed = needed_rounds(self._dem, timeline.round)
+        return int(np.ceil(min(needed, timeline.detectors / timeline.round)))
+
+    def sizes(self, buffer: int | None = None, commit: int | None = None) -> tuple[int, int]:
+        """A window's size and step in detectors. It warns if distance or bounded memory is lost."""
+        timeline = self.timeline
+        needed = self._needed_buffer
+        is_widened = buffer is None and self._options.preset != "one_pass"
+        buffer = buffer or max(timeline.usual_buffer, needed if is_widened else 0)
+        size, step = timeline.sizes(buffer, commit)
+        if size < timeline.detectors and buffer < SHORT_BUFFER * needed:
+            warnings.warn(
+                f"windows with buffer={buffer} lose distance on {self._name}: its logical errors "
+                f"weigh as much as {needed} rounds of misread checks, so it needs buffer={needed}",
+                stacklevel=4,
+            )
+        if is_widened and size >= timeline.detectors > 2 * timeline.sizes(None, commit)[0]:
+            warnings.warn(
+                f"a logical error of {self._name} runs through time, so the whole record is held "
+                "and decoded at once; a stream's buffer= bounds the memory, and loses distance",
+                stacklevel=4,
+            )
+        return min(size, timeline.detectors), step
 
     def for_shape(self, shape: Shape) -> _Prepared:
         def by_contents() -> _Prepared:
@@ -154,11 +190,11 @@ class _WindowStream(Stream):
 
 class _Streaming(Decoder):
     _engine_for: EngineFor
-    _voting: Voting
+    _options: Options
 
     @cached_property
     def _windows(self) -> _Decoders:
-        return _Decoders(self.problem.model, self._engine_for, self._voting)
+        return _Decoders(self.problem.model, self._engine_for, self._options)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_windows"}
@@ -166,32 +202,34 @@ class _Streaming(Decoder):
     def _stream(self, buffer: int | None, commit: int | None) -> Stream:
         buffer = None if buffer is None else whole(buffer, "buffer", 1)
         commit = None if commit is None else whole(commit, "commit", 1)
-        size, step = self._windows.timeline.sizes(buffer, commit)
-        return _WindowStream(self._windows, (min(size, self.problem.detectors), step))
+        return _WindowStream(self._windows, self._windows.sizes(buffer, commit))
 
 
 class _Whole(_Streaming, LayeredDecoder):
     """It takes a batch in one piece, and uses windows only for a stream."""
 
 
+class _WholeHeralded(_Streaming, HeraldedDecoder):
+    """Likewise."""
+
+
 class _Windowed(_Streaming):
     _takes_priors = True
     _min_chunk = 16
 
-    def __init__(self, problem: Problem, engine_for: EngineFor, voting: Voting) -> None:
+    def __init__(self, problem: Problem, engine_for: EngineFor, options: Options) -> None:
         self.problem = problem
         self._engine_for = engine_for
-        self._voting = voting
-        timeline = self._windows.timeline
-        first = self._windows.for_shape(next(timeline.windows(*timeline.sizes())).shape)
+        self._options = options
+        self._sizes = self._windows.sizes()
+        first = self._windows.for_shape(next(self._windows.timeline.windows(*self._sizes)).shape)
         self._window_errors = len(first.is_final)
 
     def _prediction_bytes(self) -> int:
         return (self.problem.detectors + self._window_errors) // 16  # Each call has a fixed cost.
 
     def _run(self, events: Array, priors: Array | None, corrections: Array | None) -> Prediction:
-        sizes = self._windows.timeline.sizes()
-        progress = _Progress(self._windows, sizes, len(events), priors, corrections)
+        progress = _Progress(self._windows, self._sizes, len(events), priors, corrections)
         progress.feed(events)
         return progress.found
 
@@ -204,7 +242,16 @@ class _Windowed(_Streaming):
         return DecodeResult(corrections, found.converged, found.iterations)
 
 
-def layered_decoder(problem: Problem, engine_for: EngineFor, voting: Voting) -> Decoder:
-    """The decoder of the relay engine, in windows if the problem is long."""
-    kind = _Windowed if problem.is_long else _Whole
-    return kind(problem, engine_for, voting)
+def layered_decoder(problem: Problem, engine_for: EngineFor, options: Options) -> Decoder:
+    """The decoder of the min-sum engine, in windows if the problem is long."""
+    if problem.is_long:
+        return _Windowed(problem, engine_for, options)
+    heralds = options.heralds(problem)
+    decoder: _Streaming
+    if heralds is None:
+        decoder = _Whole(problem, engine_for)
+    else:
+        decoder = _WholeHeralded(problem, heralds, engine_for)
+    decoder._engine_for = engine_for
+    decoder._options = options
+    return decoder

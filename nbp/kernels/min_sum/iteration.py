@@ -45,6 +45,7 @@ class State(NamedTuple):
     bias: Array  # The variables past its end keep their first bias.
     earlier: Array  # For a parallel schedule, the last iteration's beliefs; else no rows.
     mean: Array  # Of the components' recent beliefs, which is steadier than the last ones.
+    is_set: Array  # uint32, not vectors. Bit i is set if lane i believes in the component.
     prior: Array  # No rows if all shots share it.
     message: Array
     syndrome: Array  # A mask for each check.
@@ -162,6 +163,7 @@ def update_checks(graph: Graph, state: State) -> None:
     fresh = load(state.lane, FRESH)
     for component in range(len(state.mean)):
         belief = load(state.belief, component)
+        state.is_set[component] = negative_bits(belief)
         mean = choose(fresh, belief, load(state.mean, component))
         store(state.mean, component, mean + ((belief - mean) >> 2))
 
@@ -169,10 +171,10 @@ def update_checks(graph: Graph, state: State) -> None:
 @routine
 def unsatisfied_lanes(graph: Graph, state: State, first_check: int) -> int:
     """Bit i is set if lane i's hard decision violates a check from `first_check` on."""
-    violated = fill(0)
+    violated = 0
     for check in range(first_check, len(state.syndrome)):
-        parity = load(state.syndrome, check)
+        parity = negative_bits(load(state.syndrome, check))
         for edge in range(item(graph.check_start, check), item(graph.check_start, check + 1)):
-            parity ^= load(state.belief, item(graph.edge_variable, edge))
+            parity ^= item(state.is_set, item(graph.edge_variable, edge))
         violated |= parity
-    return int(negative_bits(violated))
+    return int(violated)

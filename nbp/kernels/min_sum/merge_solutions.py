@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nbp.jit import inline, kernel, routine
-from nbp.kernels.min_sum.recombine import Rows
+from nbp.kernels.rows import Rows
 from nbp.values import Array
 
 RIVALS = 4  # Other classes that are scored in full.

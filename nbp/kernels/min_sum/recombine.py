@@ -4,24 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbp.algebra.gf2 import popcount
 from nbp.jit import inline, kernel, routine
-from nbp.values import Array, Sparse
+from nbp.kernels.rows import Rows, list_bits
+from nbp.values import Array
 
 ONE = np.uint64(1)
 SCATTER = 1.5  # Nats by which a member may misjudge what a shared error saves.
-
-
-class Rows(NamedTuple):
-    """Lists: list i is entry[start[i]:start[i + 1]]."""
-
-    start: Array
-    entry: Array
-
-
-def rows_of(matrix: Sparse) -> Rows:
-    matrix = matrix.tocsr().sorted_indices()
-    return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32))
 
 
 class Recombination(NamedTuple):
@@ -77,18 +65,6 @@ def _all_set(bits: Array, rows: Rows, row: int) -> bool:
     return bool(found)
 
 
-@routine
-def _list_bits(bits: Array, out: Array, count: int) -> int:
-    """Append the places of the set bits to out[:count], and return the new count."""
-    for word in range(len(bits)):
-        left = bits[word]
-        while left:
-            out[count] = 64 * word + popcount(~left & (left - ONE))
-            left &= left - ONE
-            count += 1
-    return count
-
-
 @kernel
 def errors_of(
     recombination: Recombination,
@@ -115,7 +91,7 @@ def errors_of(
         cost = costs[shot[attempt] if len(costs) > 1 else 0]
         left = solutions[attempt].copy()
         count = 0
-        for component in listed[: _list_bits(left, listed, 0)]:
+        for component in listed[: list_bits(left, listed, 0)]:
             for error in sharing.entry[sharing.start[component] : sharing.start[component + 1]]:
                 if not _all_set(left, recombination.parts, error):
                     continue
@@ -130,9 +106,9 @@ def errors_of(
             if _all_set(left, recombination.parts, error):
                 chosen[error >> 6] ^= ONE << np.uint64(error & 63)
                 _toggle(left, recombination.parts, error)
-        for component in listed[: _list_bits(left, listed, 0)]:
+        for component in listed[: list_bits(left, listed, 0)]:
             _toggle(chosen, recombination.recipes, component)
-        start[attempt + 1] = _list_bits(chosen, entry, start[attempt])
+        start[attempt + 1] = list_bits(chosen, entry, start[attempt])
         for place in range(start[attempt], start[attempt + 1]):
             chosen[entry[place] >> 6] = 0
     return Rows(start, entry[: start[-1]])

@@ -11,9 +11,9 @@ import numpy as np
 
 from nbp.jit import inline, kernel, routine
 from nbp.kernels.min_sum import iteration
+from nbp.kernels.min_sum.finishing import BOTH, OWN, REST, Detectors, Edges, finish
 from nbp.kernels.min_sum.iteration import Graph, State
-from nbp.kernels.osd import local_osd
-from nbp.kernels.osd.local_osd import ONE, Matrix, Workspace
+from nbp.kernels.osd.local_osd import ONE
 from nbp.kernels.simd.shorts import choose, equal, fill, negative_bits
 from nbp.kernels.simd.vectors import SHORT_LANES, item, load, store
 from nbp.values import Array
@@ -35,15 +35,14 @@ class Plan(NamedTuple):
     clear: bool  # Whether a leg starts without the messages of the one before.
     jitter: int  # The most that a member other than 0 adds to or takes from a prior.
     seed: int
-    first_required: int  # A leg has converged once the detectors from this one on hold.
-    osd: bool  # Whether OSD mends those, if no leg converges.
-    complete: bool  # Whether OSD also mends the detectors that are not required.
-    grow: bool
+    finish: bool  # Whether an attempt is finished if no leg explains the observables' side.
+    complete_after: int  # After more iterations than this, it must explain the other sides too.
 
 
 class Attempts(NamedTuple):
     syndromes: Array  # uint8 (shots, detectors)
     priors: Array  # int16 (shots, variables), or one row for all.
+    floors: Array  # int32 (shots, components), or one row: what matching adds to the beliefs.
     shot: Array
     member: Array
 
@@ -55,17 +54,6 @@ class Output(NamedTuple):
     solved: Array
     iterations: Array
     margin: Array  # The least support that a component on an observable has for its value.
-
-
-class Detectors(NamedTuple):
-    """The graph's last checks, for OSD."""
-
-    order: Array  # Their columns in the syndromes.
-    matrix: Matrix
-    work: Workspace
-    observed: Array  # The components that flip an observable.
-    syndrome: Array  # Room for one shot's, in this order.
-    key: Array  # Room for an int32 for each component.
 
 
 @inline
@@ -136,8 +124,8 @@ def _decide(state: State, lane: int, solution: Array) -> None:
     for word in range(len(solution)):
         bits = np.uint64(0)
         for bit in range(min(64, components - 64 * word)):
-            belief = item(state.belief, (64 * word + bit) * SHORT_LANES + lane)
-            bits |= np.uint64(belief < 0) << np.uint64(bit)
+            is_set = np.uint64(item(state.is_set, 64 * word + bit) >> np.uint32(lane)) & ONE
+            bits |= is_set << np.uint64(bit)
         solution[word] = bits
 
 
@@ -155,36 +143,28 @@ def _keep_if_lighter(state: State, lane: int, prior: Array, solution: Array, low
 
 
 @routine
-def _mend(
-    plan: Plan, state: State, detectors: Detectors, lane: int, first: int, solution: Array
-) -> bool:
-    ties = len(state.syndrome) - len(detectors.order)
-    for place in range(len(detectors.order)):
-        detectors.syndrome[place] = item(state.syndrome, (ties + place) * SHORT_LANES + lane) & 1
-    for component in range(len(detectors.key)):
-        detectors.key[component] = item(state.mean, component * SHORT_LANES + lane)
-    return local_osd.mend(
-        detectors.matrix,
-        detectors.work,
-        detectors.syndrome,
-        first,
-        detectors.key,
-        solution,
-        plan.grow,
-    )
-
-
-@routine
 def _retire(
-    plan: Plan, state: State, detectors: Detectors, lane: int, found: int, out: Output, attempt: int
+    plan: Plan,
+    state: State,
+    detectors: Detectors,
+    edges: Edges,
+    lane: int,
+    found: int,
+    attempts: Attempts,
+    out: Output,
+    attempt: int,
 ) -> None:
     solution = out.solutions[attempt]
     if plan.solutions == 1 or not found:
         _decide(state, lane, solution)
     solved = found > 0
-    first = 0 if plan.complete else plan.first_required
-    if (solved and first < plan.first_required) or (not solved and plan.osd):
-        solved = _mend(plan, state, detectors, lane, first, solution)
+    shot = attempts.shot[attempt]
+    complete = out.iterations[attempt] > plan.complete_after
+    if (solved and complete and detectors.first_required) or (not solved and plan.finish):
+        sides = REST if solved else BOTH if complete else OWN
+        floor = attempts.floors[shot if len(attempts.floors) > 1 else 0]
+        syndrome = attempts.syndromes[shot]
+        solved = finish(state, detectors, edges, floor, lane, sides, syndrome, solution)
     out.solved[attempt] = solved
     margin = iteration.BELIEF_LIMIT
     for component in detectors.observed:
@@ -200,6 +180,7 @@ def run(
     weights: Array,
     plan: Plan,
     detectors: Detectors,
+    edges: Edges,
     state: State,
     attempts: Attempts,
     out: Output,
@@ -211,7 +192,7 @@ def run(
     found = np.zeros(SHORT_LANES, np.int64)
     lowest = np.zeros(SHORT_LANES, np.int64)
     last_stage = len(weights) - 1
-    first_check = len(state.syndrome) - len(detectors.order) + plan.first_required
+    first_check = len(state.syndrome) - len(detectors.order) + detectors.first_required
     waiting = 0
     while True:
         live = 0
@@ -253,5 +234,5 @@ def run(
                 key = _key(plan.seed, attempts.member[attempt], leg[lane])
                 _begin_leg(plan, state, last_stage, key, lane)
             else:
-                _retire(plan, state, detectors, lane, found[lane], out, attempt)
+                _retire(plan, state, detectors, edges, lane, found[lane], attempts, out, attempt)
                 holds[lane] = FREE

@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from nbp.kernels.simd.vectors import SHORT_LANES, SHORTS, call_llvm, primitive, shuffle, widen
+from nbp.kernels.simd.vectors import SHORT_LANES, SHORTS, call_llvm, primitive, widen
 
 _WIDE = ir.VectorType(ir.IntType(32), SHORT_LANES)
 
@@ -82,13 +82,10 @@ def fraction_of(_: Any, shorts: Any, fraction: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = _widened(context, builder, signature, args)
+        if SHORT_LANES == 32:
+            return call_llvm(builder, "llvm.x86.avx512.pmul.hr.sw.512", SHORTS.ir, [left, right])
         if "+avx2" in context.codegen().magic_tuple()[2].split(","):
-            parts = []
-            for first in range(0, SHORT_LANES, 16):
-                lanes = list(range(first, first + 16))
-                sides = [shuffle(builder, side, side, lanes) for side in (left, right)]
-                parts.append(call_llvm(builder, "llvm.x86.avx2.pmul.hr.sw", sides[0].type, sides))
-            return shuffle(builder, parts[0], parts[-1], list(range(SHORT_LANES)))
+            return call_llvm(builder, "llvm.x86.avx2.pmul.hr.sw", SHORTS.ir, [left, right])
         product = builder.mul(builder.sext(left, _WIDE), builder.sext(right, _WIDE))
         rounded = builder.ashr(builder.add(product, _all(_WIDE, 1 << 14)), _all(_WIDE, 15))
         return builder.trunc(rounded, SHORTS.ir)

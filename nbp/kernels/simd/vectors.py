@@ -1,4 +1,4 @@
-"""Explicit SIMD values for Numba: 16 floats, ints, shorts or flags, or 8 words of 64 bits.
+"""Explicit SIMD values for Numba: 16 floats, ints or flags, 16 or 32 shorts, or 8 words.
 
 Auto-vectorisation gives up on loops that gather through an edge list. These types map straight
 to LLVM vectors, which LLVM splits to fit any CPU, so a kernel reads like scalar code and works on
@@ -12,13 +12,21 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from nbp.values import Array
 
+
+def _has_wide_shorts() -> bool:
+    """Whether Numba compiles for registers of 32 shorts."""
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return "+avx512bw" in features.split(",")
+
+
 LANES = 16
-SHORT_LANES = 16
+SHORT_LANES = 32 if _has_wide_shorts() else 16
 WORDS = 8
 Lanes: TypeAlias = Any
 

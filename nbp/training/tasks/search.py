@@ -76,7 +76,7 @@ class Search(nn.Module):
         varied = _changed(self._start, self._roles, anything)
         _, self._kept = compacted(classes, varied)
         start = replace(start, edge_keys=classes.edge_keys, variable_keys=classes.variable_keys)
-        decoder = trained_layers.decoder([replace(start, tuned=varied)], "fast", {})
+        decoder = trained_layers.decoder([replace(start, tuned=varied)], "fast", {"members": 1})
         self._decoder = cast(LayeredDecoder, decoder)
 
     def _values(self) -> Array:

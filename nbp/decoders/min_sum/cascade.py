@@ -1,0 +1,229 @@
+"""Three steps of rising cost. A shot stops at the first one that leaves no doubt.
+
+1. Where components are edges, matching on the priors, which stands if its gap is wide.
+2. Min-sum, finished by matching on its beliefs or by OSD.
+3. A vote, if BP was slow to converge, or if an exact method has found another class.
+
+Last, `HalfDistance` may overrule the answer to a shot with few faults.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.decoders.base import Prediction
+from nbp.decoders.engine import Engine, Estimate
+from nbp.decoders.min_sum.distance import HalfDistance
+from nbp.decoders.min_sum.engine import MinSum, as_costs
+from nbp.decoders.min_sum.ensemble import Ballots, Ensemble
+from nbp.decoders.min_sum.matching import Matching
+from nbp.decoders.min_sum.searches import Pairs, Sweep
+from nbp.kernels import parity
+from nbp.kernels.min_sum import relay
+from nbp.values import Array, Sparse
+
+SURE = 12.0  # Added to the gap of a matching that stands, which then ranks above the other shots.
+SHORTEST_DISTANCE = 3
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """When a shot goes on to the next step.
+
+    Attributes:
+        margin: Nats of gap that a matching needs, beyond those of `Matching.safe_gap`.
+        close: With a matching's gap below this, there is a vote even if BP agrees.
+        slow: After more iterations than this, there is a vote.
+        quick: An answer within so many iterations has no vote, whatever speaks for one.
+        exact: Whether matching and the search for pairs are used at all.
+        half_distance: Whether `HalfDistance` is asked.
+        sweep: Whether OSD on the priors alone has a ballot in the vote.
+    """
+
+    slow: int
+    margin: float = 0.0
+    close: float = 0.0
+    quick: int = 0
+    exact: bool = True
+    half_distance: bool = False
+    sweep: bool = False
+
+
+class _Answers(NamedTuple):
+    solutions: Array  # Bit-packed components. A winner takes the place of its shot's.
+    solved: Array
+    iterations: Array
+    gap: Array
+    winners: Ballots | None = None
+
+
+def _rows(costs: Array | None, shots: Array) -> Array | None:
+    return costs if costs is None or len(costs) == 1 else costs[shots]
+
+
+class Cascade(Engine):
+    """An engine on the distinct errors of a problem, like the `first` that it improves on."""
+
+    def __init__(self, first: MinSum, ensemble: Ensemble, doubt: Doubt) -> None:
+        self.graph = first.graph
+        self.prior = first.prior
+        self.factored = factored = first.factored
+        self._first = first
+        self._ensemble = ensemble
+        self._doubt = doubt
+        self._observables = factored.merged.symptoms[:, factored.detectors :]
+        self._pairs = Pairs(factored.merged) if doubt.exact else None
+        self._sweep = Sweep(factored.merged) if doubt.exact and doubt.sweep else None
+        self._matching = None
+        self._half_distance = None
+        if doubt.exact and factored.graphlike:
+            self._matching = Matching(factored, first.prior[:, 0], doubt.margin)
+            if doubt.half_distance and self._matching.fewest_edges >= SHORTEST_DISTANCE:
+                self._half_distance = HalfDistance(factored, self._matching, first.prior[:, 0])
+
+    def _decide(self, syndromes: Array, costs: Array | None, complete: bool) -> _Answers:
+        """With `complete`, the answers explain every side."""
+        matching = self._matching
+        if matching is None:
+            return self._from_bp(syndromes, costs, complete, None)
+        solutions, gaps = matching.plain(syndromes, costs, complete)
+        events = parity.weights(syndromes)
+        few = None
+        if costs is None and self._half_distance is not None:
+            few = self._half_distance.few_edges(syndromes, events, solutions)
+        found = _Answers(solutions, gaps >= 0, np.minimum(events, 1), gaps + np.float32(SURE))
+        is_safe = gaps >= matching.safe_gap
+        if complete and not matching.edges.is_whole:
+            self._explain_other_sides(syndromes, costs, found, np.flatnonzero(is_safe))
+        left = np.flatnonzero(~is_safe)
+        if len(left):
+            matched = self._first.flips(solutions[left]), gaps[left]
+            later = self._from_bp(syndromes[left], _rows(costs, left), complete, matched)
+            for whole, part in zip(found[:4], later[:4], strict=True):
+                whole[left] = part
+            if later.winners is not None:
+                winners = Ballots(later.winners.errors, left[later.winners.shot])
+                found = found._replace(winners=winners)
+        return found if few is None else self._overruled(syndromes, found, *few)
+
+    def _overruled(self, syndromes: Array, found: _Answers, shots: Array, edges: Array) -> _Answers:
+        """The answers after `HalfDistance`, which has found that few `edges` explain some shots."""
+        rule = self._half_distance
+        assert rule is not None
+        shots = shots[(self._first.flips(edges) != self._predicted(found)[shots]).any(axis=1)]
+        if not len(shots):
+            return found
+        fewest = self._solved(syndromes[shots], rule.flat_costs)
+        likeliest = self._solved(syndromes[shots], self._first.given(None))
+        is_taken = rule.prefers(fewest.symbols, likeliest.symbols) & fewest.converged
+        found.iterations[shots] += fewest.iterations + likeliest.iterations
+        taken = Ballots(sp.csr_matrix(fewest.symbols[is_taken]), shots[is_taken])
+        found.gap[taken.shot] = 0
+        if found.winners is not None:
+            kept = found.winners.only(~np.isin(found.winners.shot, taken.shot))
+            taken = Ballots.joined(kept, taken)
+        return found._replace(winners=taken)
+
+    def _explain_other_sides(
+        self, syndromes: Array, costs: Array | None, matched: _Answers, shots: Array
+    ) -> None:
+        """BP solves the sides whose components are no edges."""
+        assert self._matching is not None
+        out = self._first.attempts(syndromes, costs, shots, np.zeros_like(shots), 0)
+        matched.solutions[shots] |= out.solutions & ~self._matching.edges.masks[0]
+        matched.solved[shots] = out.solved
+
+    def _from_bp(
+        self,
+        syndromes: Array,
+        costs: Array | None,
+        complete: bool,
+        matched: tuple[Array, Array] | None,
+    ) -> _Answers:
+        """Steps 2 and 3. `matched` has the observables and the gaps of step 1."""
+        first = self._first
+        doubt = self._doubt
+        shots = np.arange(len(syndromes))
+        out = first.attempts(
+            syndromes, costs, shots, np.zeros_like(shots), 0 if complete else doubt.slow
+        )
+        flips = first.flips(out.solutions)
+        is_doubtful = (out.iterations > doubt.slow) | ~out.solved
+        gap = self._ensemble.voting.lead + first.gap(out)
+        if matched is not None:
+            is_doubtful |= (matched[0] != flips).any(axis=1) | (matched[1] < doubt.close)
+            gap += np.minimum(matched[1], SURE)
+        cast = []
+        if self._pairs is not None:
+            light = self._pairs.lightest(syndromes, first.given(costs))
+            is_doubtful[light.shot] |= (self._flips(light) != flips[light.shot]).any(axis=1)
+            cast.append(light)
+        is_doubtful &= (out.iterations > doubt.quick) | ~out.solved
+        if is_doubtful.any():  # Whether a shot is voted on must not depend on `complete`.
+            is_doubtful[is_doubtful] = first.is_possible(syndromes[is_doubtful])
+        answers = _Answers(out.solutions, out.solved, out.iterations, gap * out.solved)
+        asked = np.flatnonzero(is_doubtful)
+        if not len(asked):
+            return answers
+        cast = [ballots.only(is_doubtful[ballots.shot]) for ballots in cast]
+        cast = [*self._first_ballots(syndromes, costs, asked, out, complete), *cast]
+        if self._sweep is not None:
+            cast.append(self._sweep.lightest(syndromes, first.given(costs), asked))
+        verdict = self._ensemble.vote(syndromes, costs, asked, Ballots.joined(*cast))
+        decided = verdict.winners.shot
+        answers.gap[decided] = np.minimum(verdict.gap, gap[decided])
+        answers.solved[decided] = True
+        answers.iterations[:] += verdict.iterations
+        return answers._replace(winners=verdict.winners)
+
+    def _first_ballots(
+        self, syndromes: Array, costs: Array | None, asked: Array, out: relay.Output, complete: bool
+    ) -> list[Ballots]:
+        """BP's answers to the `asked` shots, with every side explained, and those of matching."""
+        first = self._first
+        solutions = out.solutions[asked]
+        is_solved = out.solved[asked]
+        is_partial = (out.iterations[asked] <= self._doubt.slow) & (not complete)
+        if is_partial.any():
+            partial = asked[is_partial]
+            again = first.attempts(syndromes, costs, partial, np.zeros_like(partial), 0)
+            solutions[is_partial] = again.solutions
+            is_solved[is_partial] = again.solved
+        found = [solutions]
+        if self._matching is not None:
+            matchings = self._matching.solutions(syndromes[asked], _rows(costs, asked))
+            others = solutions & ~self._matching.edges.masks[2]
+            found += [matching | others for matching in matchings]
+        shot = asked[is_solved]
+        member = np.zeros_like(shot)
+        return [Ballots(first.errors(one[is_solved], costs, shot, member), shot) for one in found]
+
+    def _flips(self, ballots: Ballots) -> Array:
+        return np.asarray((ballots.errors @ self._observables).toarray() & 1)
+
+    def _predicted(self, found: _Answers) -> Array:
+        flips = self._first.flips(found.solutions)
+        if found.winners is not None:
+            flips[found.winners.shot] = self._flips(found.winners)
+        return flips
+
+    def _solved(self, syndromes: Array, costs: Array | None) -> Estimate:
+        found = self._decide(syndromes, costs, complete=True)
+        shots = np.arange(len(syndromes))
+        errors = self._first.errors(found.solutions, costs, shots, np.zeros_like(shots)).toarray()
+        if found.winners is not None:
+            errors[found.winners.shot] = found.winners.errors.toarray()
+        return Estimate(errors, found.solved, found.iterations, np.zeros(0), found.gap)
+
+    def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
+        return self._solved(syndromes, as_costs(prior))
+
+    def predict(
+        self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
+    ) -> Prediction:
+        """It explains only the observables' side, unless there is a vote."""
+        found = self._decide(syndromes, as_costs(prior), complete=False)
+        solved = found.solved & self._first.is_possible(syndromes)
+        return Prediction(self._predicted(found), solved, found.iterations, found.gap * solved)

@@ -1,0 +1,55 @@
+"""Correcting every error of fewer than half the distance in faults, where components are edges.
+
+The likeliest class does not promise that: d/2 rare faults can be less likely than one more of the
+common ones. So a shot that few enough faults explain gets their class, where this costs next to no
+failures. That is where the likelier rival is not far ahead, and is itself much rarer than the
+commonest failures.
+"""
+
+import numpy as np
+
+from nbp.decoders.min_sum.matching import Matching
+from nbp.graph.factoring import Factored
+from nbp.values import Array
+
+LEAD = 2.0  # Nats for each fault, by which the rival may be likelier.
+RARITY = 2.0  # Nats by which the rival must outweigh half of the lightest logical error.
+FLAT_COST = 12.0  # With this for every error, the likeliest answer has the fewest.
+
+
+class HalfDistance:
+    """Finds the shots whose class is at odds with so few faults, and says which answer wins.
+
+    Attributes:
+        faults: The most that are corrected in this way; 0 if the distance is not known.
+        flat_costs: (1, errors), for a search for the fewest faults.
+    """
+
+    def __init__(self, factored: Factored, matching: Matching, costs: Array) -> None:
+        self._matching = matching
+        self._costs = costs
+        self.flat_costs = np.full((1, len(costs)), FLAT_COST, np.float32)
+        self.faults = max(matching.fewest_edges - 1, 0) // 2
+        self._most_events = self.faults * int(factored.merged.checks.getnnz(axis=1).max(initial=0))
+        self._most_edges = self.faults * len(set(factored.side[factored.detectors :]))
+
+    def few_edges(self, syndromes: Array, events: Array, matched: Array) -> tuple[Array, Array]:
+        """The shots that so few edges explain, and those edges.
+
+        `events` counts each shot's, and `matched` has its bit-packed matching on the priors.
+        """
+        shots = np.flatnonzero(events <= self._most_events)
+        edges = matched[shots] & self._matching.edges.masks[0]
+        is_long = np.bitwise_count(edges).sum(axis=1) > self.faults
+        if is_long.any():
+            edges[is_long] = self._matching.fewest(syndromes[shots[is_long]])
+        is_few = np.bitwise_count(edges).sum(axis=1) <= self._most_edges
+        return shots[is_few], edges[is_few]
+
+    def prefers(self, fewest: Array, likeliest: Array) -> Array:
+        """Whether each shot gets the first of two (shots, errors) answers."""
+        rival = likeliest @ self._costs
+        lead = fewest @ self._costs - rival
+        is_rare = rival >= self._matching.lightest_logical / 2 + RARITY
+        is_cheap = lead <= LEAD * self.faults * is_rare
+        return np.asarray(is_cheap & (fewest.sum(axis=1) <= self.faults))

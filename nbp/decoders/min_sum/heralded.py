@@ -1,0 +1,59 @@
+"""Decoding a problem with heralded erasures: the heralds become each shot's own priors."""
+
+import numpy as np
+
+from nbp.algebra import gf2
+from nbp.circuits import stim_models
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder, DecodeResult, Prediction
+from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
+from nbp.graph.heralds import Heralds
+from nbp.kernels.parity import flipped_by
+from nbp.problem import ModelProblem, Problem, fault_priors
+from nbp.values import Array
+
+
+class HeraldedDecoder(Decoder):
+    _takes_priors = True
+
+    def __init__(self, problem: Problem, heralds: Heralds, engine_for: EngineFor) -> None:
+        self.problem = problem
+        self._heralds = heralds
+        faults = heralds.faults()
+        symptoms = gf2.multiply(faults, problem.symptoms)
+        detectors = problem.detectors
+        dem = stim_models.assemble(
+            symptoms[:, :detectors].T,
+            symptoms[:, detectors:].T,
+            problem.fault_priors[heralds.fault],
+        )
+        self._rest = LayeredDecoder(ModelProblem(ErrorModel(dem, name=problem.name)), engine_for)
+        self._base_symptoms = problem.symptoms[heralds.base]
+        self._base_bits = problem.fault_bits[heralds.base]
+        self._rest_bits = gf2.multiply(faults, problem.fault_bits)
+
+    def _split(self, syndromes: Array, priors: Array | None) -> tuple[Array, Array, Array, Array]:
+        """The heralds, and then for the rest: syndromes, priors and the observables so far."""
+        fired = np.ascontiguousarray(syndromes[:, self._heralds.detectors])
+        flips = flipped_by(self._base_symptoms, fired)
+        given = self.problem.fault_priors[None] if priors is None else fault_priors(priors)
+        chances = self._heralds.priors(given, fired)
+        detectors = self.problem.detectors
+        own = np.stack([1 - chances, chances], axis=2)
+        return fired, syndromes ^ flips[:, :detectors], own, flips[:, detectors:]
+
+    def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        _, left, own, flips = self._split(syndromes, priors)
+        found = self._rest._predict(left, own)
+        found.observables[:] ^= flips
+        return found
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        return self.solve(syndromes, priors)[0]
+
+    def solve(self, syndromes: Array, priors: Array | None) -> tuple[DecodeResult, Array]:
+        """The corrections, and their gaps."""
+        fired, left, own, _ = self._split(syndromes, priors)
+        found, gap = self._rest.solve(left, own)
+        bits = flipped_by(self._rest_bits, found.corrections) ^ flipped_by(self._base_bits, fired)
+        return DecodeResult(bits, found.converged, found.iterations), gap

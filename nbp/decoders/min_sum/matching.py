@@ -1,0 +1,205 @@
+"""Matching on the sides of a factored graph whose components are all edges."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from nbp.decoders.workspace import PerThread
+from nbp.graph.factoring import Factored
+from nbp.kernels.matching import blossom, paths, shots
+from nbp.kernels.matching.shots import LEAST_WEIGHT, STEPS, Logicals, Matcher
+from nbp.kernels.rows import Rows, packed
+from nbp.values import Array
+
+MOST_OBSERVABLES = 32  # With more, no gap is computed.
+NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
+
+
+def weights_of(costs: Array) -> Array:
+    """Nats as the kernels' even integers."""
+    weights = np.maximum(2 * np.rint(costs * (STEPS / 2)), LEAST_WEIGHT)
+    return np.ascontiguousarray(weights, np.int32)
+
+
+class Edges:
+    """The graph that matching runs on. A side is left out if a component of it is no edge.
+
+    Attributes:
+        components: Those that are its edges.
+        ends: (edges, 2) detectors. The boundary is one more, after the last.
+        detectors: uint8 flags, in three rows: of the observables' side, of the rest, and of both.
+        masks: The components of those three, bit-packed.
+    """
+
+    def __init__(self, factored: Factored) -> None:
+        checks = factored.components[:, : factored.detectors]
+        sizes = checks.getnnz(axis=1)
+        bearing = factored.bearing_components
+        is_edge = (sizes > 0) & factored.graphlike
+        if sizes.max(initial=0) > 2:
+            is_edge &= bearing
+        self.is_whole = bool(sizes.max(initial=0) <= 2)
+        self.boundary = factored.detectors
+        self.components = np.flatnonzero(is_edge)
+        first = checks.indices[checks.indptr[self.components]]
+        last = checks.indices[checks.indptr[self.components + 1] - 1]
+        self.ends = np.stack([first, np.where(first == last, self.boundary, last)], axis=1)
+        own = factored.bearing[: factored.detectors]
+        rest = ~own & self.is_whole
+        self.detectors = np.array([own, rest, own | rest], np.uint8)
+        self.masks = packed(np.array([is_edge & bearing, is_edge & ~bearing, is_edge]))
+
+    def graph(self, floor: Array) -> paths.Graph:
+        """For weights that are never below `floor`, which has one for each component."""
+        tail, head = np.vstack([self.ends, self.ends[:, ::-1]]).T
+        edge = np.tile(self.components, 2)
+        order = np.lexsort((floor[edge], tail))[: np.count_nonzero(tail != self.boundary)]
+        start = tail[order].searchsorted(np.arange(self.boundary + 2))
+        arcs = np.stack([head[order], edge[order], floor[edge[order]]], axis=1)
+        return paths.Graph(start.astype(np.int64), np.ascontiguousarray(arcs, np.int32))
+
+    def sides(self, weight: Array, flips: Array) -> Array | None:
+        """(2, nodes) distances to two parts of the boundary, between which an observable flips.
+
+        `flips` flags the components that flip it. None if a closed loop does, as on a torus.
+        """
+        count = self.boundary
+        flip = flips[self.components].astype(np.int64)
+        weight = weight[self.components]
+        one, other = self.ends.T
+        is_inner = other < count
+        # Two copies of the graph, which an edge that flips the observable crosses between.
+        tails = np.concatenate([one[is_inner], one[is_inner] + count])
+        crossing = count * flip[is_inner]
+        heads = np.concatenate([other[is_inner] + crossing, other[is_inner] + count - crossing])
+        cover = sp.coo_matrix((np.ones(len(tails), bool), (tails, heads)), (2 * count, 2 * count))
+        sheet = connected_components(cover, directed=False)[1]
+        if (sheet[:count] == sheet[count:]).any():
+            return None
+        part = count + (flip ^ (sheet[:count] < sheet[count:])[one])
+        tails = np.concatenate([np.where(is_inner, other, part), one[is_inner]])
+        heads = np.concatenate([one, other[is_inner]])
+        weights = np.concatenate([weight, weight[is_inner]])
+        order = np.argsort(weights, kind="stable")  # Of parallel edges, only the lightest is kept.
+        kept = order[np.unique((tails * np.int64(count) + heads)[order], return_index=True)[1]]
+        graph = sp.csr_matrix((weights[kept], (tails[kept], heads[kept])), (count + 2, count + 2))
+        distances = np.minimum(dijkstra(graph, indices=[count, count + 1]), paths.FAR)
+        distances[:, count] = -paths.FAR  # No search goes on through the boundary.
+        return np.ascontiguousarray(distances[:, : count + 1], np.int32)
+
+
+def _between(sides: Array) -> Array:
+    """For each observable, the distance between its two parts of the boundary."""
+    return np.asarray(sides[:, :, :-1].sum(axis=1, dtype=np.int64).min(axis=1, initial=paths.FAR))
+
+
+def new_matcher(graph: paths.Graph) -> Matcher:
+    return Matcher(graph, paths.new_search(graph), blossom.new_forest(graph))
+
+
+class Matching:
+    """Plain and correlated matching on the priors, and how far the plain answer can be trusted.
+
+    Attributes:
+        safe_gap: From this gap on, a plain matching stands. It is `margin` nats, plus the most
+            that knowing the other side could add to the distance.
+        fewest_edges: Of any logical error; 0 if the gaps cannot be computed.
+        lightest_logical: In nats, with no help from the other side.
+    """
+
+    def __init__(self, factored: Factored, costs: Array, margin: float) -> None:
+        self._factored = factored
+        self.edges = Edges(factored)
+        self._costs = costs
+        self._weights = weights_of(factored.component_costs(costs[None]))
+        self._graph = self.edges.graph(self._weights[0])
+        self._memory = PerThread[Matcher]()
+        self._ones = np.full_like(self._weights, LEAST_WEIGHT)
+        self._logicals = NO_LOGICALS
+        self.safe_gap = float(np.inf)
+        self.fewest_edges = 0
+        self.lightest_logical = 0.0
+        self._measure(weights_of(factored.recipes @ costs), margin)
+
+    def _sides(self, weight: Array) -> Array | None:
+        """`Edges.sides` for each observable, if all have them."""
+        factored = self._factored
+        observed = factored.components[:, factored.detectors :].tocsc()
+        is_edge = np.isin(observed.indices, self.edges.components)
+        if not 0 < observed.shape[1] <= MOST_OBSERVABLES or not is_edge.all():
+            return None
+        rows = [self.edges.sides(weight, flips) for flips in observed.T.toarray()]
+        return None if any(sides is None for sides in rows) else np.array(rows)
+
+    def _measure(self, alone: Array, margin: float) -> None:
+        """`alone` is the weight of each component when it comes without a partner."""
+        sides, informed, counted = map(self._sides, (self._weights[0], alone, self._ones[0]))
+        if sides is None or informed is None or counted is None:
+            return
+        distances = _between(sides)
+        if np.isfinite(margin):
+            enough = max(int((_between(informed) - distances).max()), 0) + round(margin * STEPS)
+            self._logicals = Logicals(sides, distances, enough)
+            self.safe_gap = float(np.float32(enough / STEPS))
+        if distances.min() < paths.FAR:
+            self.fewest_edges = int(_between(counted).min()) // LEAST_WEIGHT
+            self.lightest_logical = float(_between(informed).min()) / STEPS
+
+    def _matcher(self, is_usual: bool) -> Matcher:
+        """The usual weights are their own floor, which spares most of the search."""
+        if is_usual:
+            return self._memory.get("usual", lambda: new_matcher(self._graph))
+        floor = np.zeros(self._factored.count, np.int32)
+        return self._memory.get("any", lambda: new_matcher(self.edges.graph(floor)))
+
+    def _weights_for(self, costs: Array | None) -> Array:
+        return self._weights if costs is None else weights_of(self._factored.component_costs(costs))
+
+    def plain(self, syndromes: Array, costs: Array | None, complete: bool) -> tuple[Array, Array]:
+        """Bit-packed components and gaps; see `shots.on_priors`. `costs` replace the usual ones."""
+        matcher = self._matcher(costs is None)
+        logicals = self._logicals if costs is None else NO_LOGICALS
+        used = self.edges.detectors[2 if complete else 0]
+        return shots.on_priors(matcher, logicals, self._weights_for(costs), used, syndromes)
+
+    def fewest(self, syndromes: Array) -> Array:
+        """Matchings of the observables' side with the fewest edges."""
+        used = self.edges.detectors[0]
+        return shots.on_priors(self._matcher(False), NO_LOGICALS, self._ones, used, syndromes)[0]
+
+    @cached_property
+    def _pairs(self) -> tuple[Rows, Array, Array]:
+        """For each component: its partners, with the component and the error of each entry."""
+        parts = self._factored.parts
+        errors = np.flatnonzero(parts.getnnz(axis=1) == 2)
+        pairs = parts[errors].indices.reshape(-1, 2)
+        own, partner = np.vstack([pairs, pairs[:, ::-1]]).T
+        order = np.argsort(own, kind="stable")
+        start = own[order].searchsorted(np.arange(self._factored.count + 1))
+        return Rows(start, partner[order].astype(np.int32)), own[order], np.tile(errors, 2)[order]
+
+    def _given(self, costs: Array) -> Array:
+        """What a partner adds to the cost of a component that would else have come alone."""
+        _, own, errors = self._pairs
+        return weights_of(costs[:, errors] - (self._factored.recipes @ costs.T).T[:, own])
+
+    @cached_property
+    def _usual_given(self) -> Array:
+        return self._given(self._costs[None])
+
+    def solutions(self, syndromes: Array, costs: Array | None) -> list[Array]:
+        """Each side matched by itself, and then the other side matched to suit it."""
+        first, _ = self.plain(syndromes, costs, complete=True)
+        if not len(self._factored.tied):
+            return [first]
+        given = self._usual_given if costs is None else self._given(costs)
+        weights = self._weights_for(costs)
+        used = self.edges.detectors[2]
+        matcher = self._matcher(False)
+        second = shots.on_partners(matcher, self._pairs[0], given, weights, used, syndromes, first)
+        own, rest, _ = self.edges.masks
+        if not self.edges.detectors[1].any():  # Every side bears on an observable.
+            return [first, second]
+        return [first & own | second & rest, second & own | first & rest]

@@ -1,0 +1,1 @@
+"""Exact minimum-weight matching, with weights that may change from shot to shot."""

@@ -1,0 +1,138 @@
+"""How much heavier the lightest matching is that gives an observable the other value.
+
+The boundary falls into a left and a right part, such that a chain between the two flips the
+observable. The other matching differs by one such chain, on which new paths alternate with matched
+pairs. A path adds its length and a pair takes its own away. So this is a shortest-path search in
+which reaching an event leads on from its mate.
+"""
+
+import numpy as np
+
+from nbp.jit import inline, routine
+from nbp.kernels.matching import blossom
+from nbp.kernels.matching.blossom import BOUNDARY, EVENTS, NODE, RADIUS, Forest
+from nbp.kernels.matching.paths import (
+    DISTANCE,
+    EDGE,
+    EVENT,
+    FAR,
+    HEAD,
+    NO_EVENT,
+    NODE_BITS,
+    NODE_MASK,
+    VISIT,
+    Graph,
+    Search,
+    new_visit,
+    pop,
+    push,
+)
+from nbp.kernels.matching.paths import PARENT as SOURCE
+from nbp.kernels.simd.vectors import item
+from nbp.values import Array
+
+# Once the matching is done, two columns of `Forest.event` are free: for the shortest way to each
+# event, and for what the chain has cost when it leaves from there.
+ARRIVAL = blossom.MET
+SPENT = blossom.KNOWN
+
+
+@inline
+def _saving(forest: Forest, left: Array, right: Array) -> tuple[int, int]:
+    """The most that the matched pairs can take off a chain, and the largest radius."""
+    saving = widest = 0
+    for one in range(forest.tally[EVENTS]):
+        node = forest.event[one, NODE]
+        other, length = blossom.mate(forest, one)
+        if left[node] < FAR and right[node] < FAR:
+            widest = max(widest, forest.event[one, RADIUS])
+            if other == BOUNDARY:
+                saving += 2 * length
+            elif other < one:
+                saving += length + abs(left[node] - left[forest.event[other, NODE]])
+    return saving, widest
+
+
+@inline
+def _leave(search: Search, forest: Forest, left: Array, size: int, one: int, spent: int) -> int:
+    """Go on from an event, unless a shorter way to it is known. Returns the heap's size."""
+    node = forest.event[one, NODE]
+    distance = spent - forest.event[one, RADIUS]
+    visit = search.node[len(search.node) - 1, VISIT]
+    known = search.node[node, DISTANCE] if search.node[node, VISIT] == visit else left[node]
+    if distance >= known:
+        return size
+    forest.event[one, SPENT] = spent
+    search.node[node, DISTANCE] = distance
+    search.node[node, VISIT] = visit
+    search.node[node, SOURCE] = one
+    return push(search.heap, size, distance + FAR, node)
+
+
+@routine
+def gap(
+    graph: Graph,
+    weight: Array,
+    search: Search,
+    forest: Forest,
+    sides: Array,
+    distance: int,
+    enough: int,
+) -> int:
+    """The gap of a matching, if it is below `enough`; else a lower bound of at least `enough`.
+
+    sides[0] and sides[1] are each node's distances to the two parts of the boundary, and
+    `distance` is that between them. Blossoms can make the result too small.
+    """
+    left = sides[0]
+    right = sides[1]
+    saving, widest = _saving(forest, left, right)
+    if distance - saving >= enough:
+        return distance - saving
+    event = forest.event
+    node = search.node
+    best = min(distance, enough)
+    visit = new_visit(search)
+    size = 0
+    for one in range(forest.tally[EVENTS]):
+        here = event[one, NODE]
+        event[one, ARRIVAL] = left[here]
+        other = forest.cell[one, blossom.MATE + 1]
+        if left[here] == FAR or right[here] == FAR:
+            continue
+        if other == BOUNDARY:
+            best = min(best, abs(left[here] - right[here]))
+            if left[here] <= right[here]:
+                size = _leave(search, forest, left, size, one, 0)
+        elif left[here] - event[one, RADIUS] < best:
+            size = _leave(search, forest, left, size, other, left[here] - event[one, RADIUS])
+    while size:
+        spent = (item(search.heap, 0) >> NODE_BITS) - FAR
+        here = item(search.heap, 0) & NODE_MASK
+        size = pop(search.heap, size)
+        if spent > node[here, DISTANCE]:
+            continue
+        source = node[here, SOURCE]
+        best = min(best, max(spent + right[here], event[source, SPENT]))
+        if size + 2 * (graph.start[here + 1] - graph.start[here]) > len(search.heap):
+            return 0
+        for arc in range(item(graph.start, here), item(graph.start, here + 1)):
+            there = np.uint32(item(graph.arc, 3 * arc + HEAD))
+            total = spent + item(weight, item(graph.arc, 3 * arc + EDGE))
+            if total >= min(left[there], best + widest) or total + right[there] - saving >= best:
+                continue
+            one = node[there, EVENT]
+            if one != NO_EVENT and one != source and total < event[one, ARRIVAL]:
+                event[one, ARRIVAL] = total
+                cost = max(total - event[one, RADIUS], event[source, SPENT])
+                other = forest.cell[one, blossom.MATE + 1]
+                if other != BOUNDARY and cost < best:
+                    size = _leave(search, forest, left, size, other, cost)
+                elif other == BOUNDARY and right[there] < left[there]:
+                    best = min(best, cost)
+            if node[there, VISIT] != visit or total < node[there, DISTANCE]:
+                node[there, DISTANCE] = total
+                node[there, VISIT] = visit
+                node[there, SOURCE] = source
+                size = push(search.heap, size, total + FAR, int(there))
+    return best

@@ -1,0 +1,154 @@
+"""Shortest paths between detectors, by Dijkstra's algorithm.
+
+The boundary is one more node, the last, and no path goes on from it. Weights are even integers, so
+that two regions which grow towards each other meet at a whole number.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nbp.jit import inline, routine
+from nbp.kernels.simd.vectors import item
+from nbp.values import Array
+
+FAR = 1 << 29
+NODE_BITS = 28  # A heap entry is a distance, with a node in its low bits.
+NODE_MASK = (1 << NODE_BITS) - 1
+# The columns of `Graph.arc`. No weight of the arc's edge is below its FLOOR.
+HEAD, EDGE, FLOOR = range(3)
+# The columns of `Search.node`. A DISTANCE counts only if its VISIT is the present one.
+DISTANCE, VISIT, PARENT, VIA, EVENT = range(5)
+NO_EVENT = -1
+
+
+class Graph(NamedTuple):
+    start: Array  # Node v has the arcs start[v] to start[v + 1] - 1, by rising floor.
+    arc: Array  # int32 (arcs, 3)
+
+
+class Search(NamedTuple):
+    node: Array  # int32 (nodes + 1, 5). The last row's VISIT counts the searches.
+    heap: Array  # int64 (arcs + nodes,)
+    found: Array  # int32 (nodes, 2): the nodes with events that a search reached, and how far.
+
+
+def new_search(graph: Graph) -> Search:
+    nodes = len(graph.start) - 1
+    node = np.zeros((nodes + 1, 5), np.int32)
+    node[:, EVENT] = NO_EVENT
+    return Search(node, np.empty(len(graph.arc) + nodes, np.int64), np.empty((nodes, 2), np.int32))
+
+
+@inline
+def push(heap: Array, size: int, distance: int, node: int) -> int:
+    """Returns the new size."""
+    entry = (np.int64(distance) << NODE_BITS) + node
+    place = np.uint64(size)
+    while place:
+        parent = (place - np.uint64(1)) >> np.uint64(1)
+        if heap[parent] <= entry:
+            break
+        heap[place] = heap[parent]
+        place = parent
+    heap[place] = entry
+    return size + 1
+
+
+@inline
+def pop(heap: Array, size: int) -> int:
+    """Remove heap[0], and return the new size."""
+    size -= 1
+    entry = item(heap, size)
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += item(heap, child + 1) < item(heap, child)
+        if entry <= item(heap, child):
+            break
+        heap[np.uint64(place)] = item(heap, child)
+        place = child
+    heap[np.uint64(place)] = entry
+    return size
+
+
+@inline
+def new_visit(search: Search) -> int:
+    """Forget all distances."""
+    node = search.node
+    last = len(node) - 1
+    if node[last, VISIT] == FAR:
+        for row in range(len(node)):
+            node[row, VISIT] = 0
+    node[last, VISIT] += 1
+    return int(node[last, VISIT])
+
+
+@routine
+def explore(
+    graph: Graph, weight: Array, search: Search, source: int, reach: int, wanted: int
+) -> tuple[int, int]:
+    """List the events and the boundary around a node, nearest first, in `search.found`.
+
+    It stops at the distance `reach`, or at that of the `wanted`-th find. Returns the number found,
+    and the distance up to which none is missing; that is FAR if nothing at all is left.
+    """
+    node = search.node
+    heap = search.heap
+    boundary = len(graph.start) - 2
+    visit = new_visit(search)
+    node[source, DISTANCE] = 0
+    node[source, VISIT] = visit
+    size = push(heap, 0, 0, source)
+    count = 0
+    is_cut = False
+    while size:
+        distance = item(heap, 0) >> NODE_BITS
+        here = item(heap, 0) & NODE_MASK
+        if distance > reach:
+            return count, reach
+        size = pop(heap, size)
+        if distance > item(node, 5 * here + DISTANCE):
+            continue
+        if here != source and (here == boundary or item(node, 5 * here + EVENT) != NO_EVENT):
+            search.found[count, 0] = here
+            search.found[count, 1] = distance
+            count += 1
+            if count == wanted:
+                reach = distance
+        for arc in range(item(graph.start, here), item(graph.start, here + 1)):
+            if distance + item(graph.arc, 3 * arc + FLOOR) > reach:
+                is_cut = True
+                break
+            edge = item(graph.arc, 3 * arc + EDGE)
+            there = np.uint32(item(graph.arc, 3 * arc + HEAD))
+            total = distance + item(weight, edge)
+            if total > reach:
+                is_cut = True
+            elif node[there, VISIT] != visit or total < node[there, DISTANCE]:
+                node[there, DISTANCE] = total
+                node[there, VISIT] = visit
+                node[there, PARENT] = here
+                node[there, VIA] = edge
+                size = push(heap, size, total, int(there))
+                if wanted == 1 and (there == boundary or node[there, EVENT] != NO_EVENT):
+                    reach = total
+    return count, reach if is_cut else FAR
+
+
+@routine
+def toggle_path(
+    graph: Graph, weight: Array, search: Search, ends: tuple[int, int], length: int, bits: Array
+) -> None:
+    """Flip the bit of each edge on a shortest path, whose `length` is known."""
+    source, here = ends
+    for arc in range(item(graph.start, source), item(graph.start, source + 1)):
+        edge = item(graph.arc, 3 * arc + EDGE)
+        if item(graph.arc, 3 * arc + HEAD) == here and item(weight, edge) == length:
+            bits[edge >> 6] ^= np.uint64(1) << np.uint64(edge & 63)
+            return
+    explore(graph, weight, search, source, length, FAR)
+    while here != source:
+        edge = search.node[here, VIA]
+        bits[edge >> 6] ^= np.uint64(1) << np.uint64(edge & 63)
+        here = search.node[here, PARENT]
