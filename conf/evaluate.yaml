@@ -20,9 +20,9 @@ threads: null  # null is all usable cores.
 out: null  # A folder, whose earlier results are continued; null is a new one under runs/.
 overwrite: false  # Discard the earlier results instead.
 rare:
-  span: 2.0  # Stop a point once the ends of its interval are within this factor.
+  span: null  # Stop once the interval's ends are within this factor; null is 2, or 4 if large.
   runs: 200  # Or after this many runs, of which it takes at least 12.
-  population: 256  # Failing sets that each run carries.
+  population: null  # Failing sets that each run carries; null is 256, or 64 if large.
 data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors: null
   observables: null

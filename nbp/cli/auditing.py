@@ -8,7 +8,7 @@ from nbp.cli.sources import chosen_decoder
 from nbp.formats import atomic
 from nbp.jit import thread_count
 from nbp.rare import report
-from nbp.rare.audit import Budget, audit, usual_shots
+from nbp.rare.audit import SLOW_ITERATIONS, Budget, audit, usual_shots
 from nbp.rare.faults import Faults
 from nbp.values import Settings, flag, whole
 
@@ -27,6 +27,7 @@ def run_audit(config: Settings) -> None:
     budget = Budget(
         shots=usual_shots(faults) if config["shots"] is None else whole(config["shots"], "shots"),
         pairs=None if config["pairs"] is None else flag(config["pairs"], "pairs"),
+        slow=SLOW_ITERATIONS if config["shots"] is None else None,
     )
     console = Console(stderr=True)
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")

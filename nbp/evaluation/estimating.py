@@ -5,28 +5,46 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from nbp.errors import InputError
 from nbp.evaluation.runners import Runner
 from nbp.evaluation.subjects import Subject
 from nbp.jit import in_threads
+from nbp.problem import Problem
 from nbp.rare.estimate import FEWEST_RUNS, Estimate, Ladder, Run
 from nbp.rare.splitting import REVISION, Splitting
 from nbp.values import number, whole
+
+LARGE = 200_000  # Entries of the symptoms. From here on, hard shots take milliseconds each.
 
 
 @dataclass
 class Rare:
     """The `rare` section of conf/evaluate.yaml."""
 
-    span: float = 2.0
+    span: float | None = None
     runs: int = 200
-    population: int = 256
+    population: int | None = None
 
     def __post_init__(self) -> None:
-        number(self.span, "rare.span", 1)
+        if self.span is not None:
+            number(self.span, "rare.span", 1)
         self.runs = whole(self.runs, "rare.runs", FEWEST_RUNS)
-        self.population = whole(self.population, "rare.population", 16, 100_000)
+        if self.population is not None:
+            self.population = whole(self.population, "rare.population", 16, 100_000)
+
+    def goal(self, problem: Problem) -> "Goal":
+        """With the usual values for a problem of this size."""
+        is_large = problem.symptoms.nnz > LARGE
+        span = self.span or (4.0 if is_large else 2.0)
+        return Goal(span, self.runs, self.population or (64 if is_large else 256))
+
+
+class Goal(NamedTuple):
+    span: float
+    runs: int
+    population: int
 
     def new_estimate(self) -> Estimate:
         return Estimate({"revision": REVISION, "population": self.population})
@@ -72,19 +90,19 @@ class _Descents:
 
 
 def refine(
-    estimate: Estimate, splitting: Splitting, rare: Rare, threads: int, runner: Runner
+    estimate: Estimate, splitting: Splitting, goal: Goal, threads: int, runner: Runner
 ) -> Iterator[None]:
     """Add runs in the order of their numbers, so that the threads do not decide where it ends."""
     job = _Descents(splitting, threads)
     if estimate.ladder is None:
         (estimate.ladder,) = runner(job, iter([None]))
         yield
-    numbers = range(len(estimate.runs), rare.runs)
+    numbers = range(len(estimate.runs), goal.runs)
     work = ((estimate.ladder, numbers[i : i + threads]) for i in range(0, len(numbers), threads))
     with closing(runner(job, work)) as results:
         for runs in results:
             for run in runs:
                 estimate.runs.append(run)
                 yield
-                if rare.is_done(estimate):
+                if goal.is_done(estimate):
                     return

@@ -71,7 +71,7 @@ class Study:
                 for p in subject.problems:
                     settings = _plain(contender.settings)
                     point = Point(subject.name, contender.name, contender.changes, p, settings)
-                    point.estimate = None if rare is None else rare.new_estimate()
+                    point.estimate = None if rare is None else rare.goal(first).new_estimate()
                     style.place(point)
                     self._work[point.key] = _Work(point, contender, subject)
         self.results.points = [work.point for work in self._work.values()]
@@ -95,13 +95,14 @@ class Study:
     def _estimate(self, work: _Work, rare: Rare, threads: int, runner: Runner) -> Iterator[Point]:
         point, contender, subject = work
         assert point.estimate is not None
-        if rare.is_done(point.estimate):
-            return
         problem = subject.problems[point.p]
+        goal = rare.goal(next(iter(subject.problems.values())))
+        if goal.is_done(point.estimate):
+            return
         splitting = Splitting(
-            contender.build(problem), problem, point.p, self.seed, rare.population
+            contender.build(problem), problem, point.p, self.seed, goal.population
         )
-        for _ in estimating.refine(point.estimate, splitting, rare, threads, runner):
+        for _ in estimating.refine(point.estimate, splitting, goal, threads, runner):
             yield point
 
     def _count(self, work: _Work, budget: Budget, threads: int, runner: Runner) -> Iterator[Point]:

@@ -15,6 +15,7 @@ MOST_KEPT = 1000  # Failing sets.
 # The usual budget is this over the entries of the symptoms, which makes it a minute or two.
 USUAL_WORK = 3e10
 USUAL_SHOTS = (100_000, 4_000_000)  # At least, and at most.
+SLOW_ITERATIONS = 20  # Within the usual budget, a shot counts once more for every so many.
 PAIRS_SHARE = 0.75  # All pairs are tried if they take at most this share of the budget.
 
 Progress = Callable[[str, int, int], None]  # What is being done; the shots so far, and in all.
@@ -22,10 +23,17 @@ Progress = Callable[[str, int, int], None]  # What is being done; the shots so f
 
 @dataclass(frozen=True)
 class Budget:
-    """The search ends once `shots` have been decoded. With `pairs` None, those must fit into it."""
+    """When the search ends.
+
+    Attributes:
+        shots: To decode in all.
+        pairs: Whether to try them all; None does if they fit.
+        slow: A shot counts once more for every so many iterations.
+    """
 
     shots: int
     pairs: bool | None = None
+    slow: int | None = None
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,7 @@ def audit(
 
     It stops early where a size that was tried in full has a failure, since none can be smaller.
     """
-    examiner = Examiner(faults, decoder, threads)
+    examiner = Examiner(faults, decoder, threads, budget.slow)
     singles = _distinct(faults)
     pair_count = len(singles) * (len(singles) - 1) // 2
     pairs = pair_count <= PAIRS_SHARE * budget.shots if budget.pairs is None else budget.pairs
@@ -110,14 +118,15 @@ def audit(
             tried[-1] += len(sets)
             failed[-1] += len(failing)
             found = lightest(faults, faults.stacked(found, failing))
-            progress(stage, examiner.shots, shots)
+            progress(stage, examiner.spent, shots)
         if failed[-1]:
             return Findings(found, tried, failed, examiner.shots)
+    shots += examiner.spent - examiner.shots  # Slow pairs leave the search its share.
     search = Shrinking(examiner, generator(seed, Purpose.AUDIT))
     for failing in search.failing_sets(shots):
         found = lightest(faults, faults.stacked(found, failing))
         best = f"{faults.sizes(found[:1])[0]} faults fail" if len(found) else "none fails yet"
-        progress(f"searching: {best}", examiner.shots, shots)
+        progress(f"searching: {best}", examiner.spent, shots)
     sizes = faults.sizes(found)
     found = faults.tidied(found[sizes <= sizes.min(initial=faults.count) + 1])
     return Findings(found, tried, failed, examiner.shots)

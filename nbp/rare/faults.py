@@ -105,13 +105,22 @@ class Faults:
 
 
 class Examiner:
-    """Tells which sets of faults a decoder fails on, and counts the shots that this takes."""
+    """Tells which sets of faults a decoder fails on, and counts the shots that this takes.
 
-    def __init__(self, faults: Faults, decoder: Decoder, threads: int | None) -> None:
+    Attributes:
+        shots: Decoded so far.
+        spent: The same, but with each shot counted once more for every `slow` iterations.
+    """
+
+    def __init__(
+        self, faults: Faults, decoder: Decoder, threads: int | None, slow: int | None = None
+    ) -> None:
         self.faults = faults
         self.decoder = decoder
         self.threads = threads
         self.shots = 0
+        self.spent = 0
+        self._slow = slow
         self.piece = max(PIECE_BYTES // max(faults.symptoms.shape[1], 1), 1)
 
     def fails(self, sets: Array) -> Array:
@@ -125,5 +134,8 @@ class Examiner:
             failed[part] = (found.observables != flips[:, problem.detectors :]).any(axis=1)
             if problem.needs_correction:
                 failed[part] |= ~found.converged
+            if self._slow is not None:
+                self.spent += int((found.iterations // self._slow).sum())
         self.shots += len(sets)
+        self.spent += len(sets)
         return failed

@@ -37,7 +37,7 @@ class Blame(NamedTuple):
         whose = "the decoder's fault" if self.is_decoders else "the code's fault"
         return (
             f"{whose}: the error weighs {self.truth:.1f}, "
-            f"and the answer, of {self.answer_size} faults, {self.answer:.1f}"
+            f"and the answer, of {_faults(self.answer_size)}, {self.answer:.1f}"
         )
 
 
@@ -121,7 +121,7 @@ def summary(faults: Faults, findings: Findings, verdicts: list[Blame]) -> list[s
     for name, tried, failed in zip(
         SIZES[1:], findings.tried[1:], findings.failed[1:], strict=False
     ):
-        lines.append(f"Tried all {tried:,} distinct {name}: {failed or 'none'} fail.")
+        lines.append(f"Tried all {tried:,} distinct {name}; failures: {failed or 'none'}.")
     if findings.safe >= 1:
         lines.append(f"Proved safe: every set of up to {_faults(findings.safe)}.")
     if len(findings.tried) == 2 and findings.safe == 1:
@@ -142,8 +142,8 @@ def summary(faults: Faults, findings: Findings, verdicts: list[Blame]) -> list[s
     for size in np.unique(sizes):
         own = [blame.is_decoders for blame, one in zip(verdicts, sizes, strict=True) if one == size]
         lines.append(
-            f"Failing sets of {_faults(size)} that were kept: {len(own):,}; "
-            f"{sum(own):,} are the decoder's fault, and {len(own) - sum(own):,} the code's."
+            f"Failing sets of {_faults(size)} that were kept: {len(own):,}. "
+            f"The decoder's fault: {sum(own):,}. The code's: {len(own) - sum(own):,}."
         )
     return lines
 

@@ -72,10 +72,8 @@ class Shrinking:
         faults = self._faults
         problem = faults.problem
         events = faults.flips(sets)[:, : problem.detectors]
-        corrections = self._examiner.decoder.decode_batch(
-            events, self._examiner.threads
-        ).corrections
-        self._examiner.shots += len(sets)
+        examiner = self._examiner
+        corrections = examiner.decoder.decode_batch(events, examiner.threads).corrections
         residuals = problem.to_symbols(corrections) ^ faults.as_symbols(sets) ^ faults.usual
         halves = [faults.empty(0)]
         for residual in residuals:
@@ -101,14 +99,14 @@ class Shrinking:
         return self._faults.tidied(sets[order[:count]])
 
     def failing_sets(self, shots: int) -> Iterator[Array]:
-        """The population after each step, until the examiner has decoded `shots` shots."""
+        """The population after each step, until the examiner has spent `shots` shots."""
         faults = self._faults
         sets = faults.empty(0)
-        while faults.count and self._examiner.shots < shots and len(sets) < POPULATION // 4:
+        while faults.count and self._examiner.spent < shots and len(sets) < POPULATION // 4:
             sets = faults.stacked(sets, self._fresh())
             yield sets
         step = 0
-        while len(sets) and self._examiner.shots < shots:
+        while len(sets) and self._examiner.spent < shots:
             copies = np.resize(np.arange(len(sets)), max(POPULATION, len(sets)))
             sets = sets[copies]
             changed = self._changed(sets)

@@ -196,7 +196,9 @@ def test_narrow_messages_cost_failures_and_eight_bits_hardly_any():
     model = circuit_named("surface_d5", p=0.007)
     events, flips = shots_of(model, 12_000)
     counts = [
-        mistakes(nbp.make_decoder("circuit_bp", model, bits=b, members=1), events, flips).sum()
+        mistakes(
+            nbp.make_decoder("circuit_bp", model, bits=b, preset="one_pass"), events, flips
+        ).sum()
         for b in (12, 8, 4)
     ]
     assert counts[1] < 1.15 * counts[0] < counts[2]

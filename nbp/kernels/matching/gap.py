@@ -82,7 +82,8 @@ def gap(
     """The gap of a matching, if it is below `enough`; else a lower bound of at least `enough`.
 
     sides[0] and sides[1] are each node's distances to the two parts of the boundary, and
-    `distance` is that between them. Blossoms can make the result too small.
+    `distance` is that between them. Odd cycles of events can put the result off either way,
+    so it only decides which shots get more work.
     """
     left = sides[0]
     right = sides[1]
