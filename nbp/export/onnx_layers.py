@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.decoders.min_sum import trained_layers
-from nbp.decoders.min_sum.engine import message_limit, weight_table
+from nbp.decoders.min_sum.layout import message_limit, weight_table
 from nbp.export.onnx_graph import Graph
 from nbp.graph.levels import levels, padded_edges
 from nbp.kernels.min_sum import iteration

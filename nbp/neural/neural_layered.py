@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder
 from nbp.decoders.min_sum import trained_layers
-from nbp.decoders.min_sum.engine import message_limit
 from nbp.decoders.min_sum.layered import LayeredDecoder
+from nbp.decoders.min_sum.layout import message_limit
 from nbp.decoders.trained import read_members
 from nbp.errors import InputError
 from nbp.graph.classes import ON_EDGES, RANGES, LayerWeights, by_structure

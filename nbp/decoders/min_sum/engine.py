@@ -2,7 +2,6 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,11 +9,11 @@ import scipy.sparse as sp
 from nbp.algebra import gf2
 from nbp.decoders.base import Prediction
 from nbp.decoders.engine import Engine, Estimate
+from nbp.decoders.min_sum import layout
 from nbp.decoders.min_sum.matching import Edges, new_matcher, weights_of
 from nbp.decoders.workspace import PerThread
-from nbp.graph.classes import ON_EDGES, ON_VARIABLES, Classes, LayerWeights
+from nbp.graph.classes import Classes, LayerWeights
 from nbp.graph.factoring import Factored
-from nbp.graph.merging import mixed
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels import parity
 from nbp.kernels.matching.shots import PRIOR_SHARE, STEPS
@@ -24,7 +23,6 @@ from nbp.kernels.rows import as_matrix, rows_of
 from nbp.kernels.simd.vectors import SHORT_LANES, aligned
 from nbp.values import Array, Sparse
 
-MAX_BITS = 12
 NEVER = 1 << 30  # As a number of iterations.
 SOFT_RANGE = 6  # Beyond so many nats, ln(1 + e^b) is a straight line.
 SMALLEST_RANGE = 16  # Nats that a message can reach, however few its bits.
@@ -40,7 +38,7 @@ class Schedule:
     parallel: bool = False  # As Relay-BP is published: flooding, and legs that start afresh.
     osd: bool = True
     jitter: float = 0.0
-    bits: int = MAX_BITS
+    bits: int = layout.MAX_BITS
     seed: int = 0
 
     @property
@@ -53,31 +51,8 @@ class Schedule:
         return min(iteration.UNIT, 2 ** (self.bits - 1) / SMALLEST_RANGE)
 
 
-def _fraction(value: Any) -> Any:
-    return np.clip(np.rint(value * 2.0**15), 1 - 2**15, 2**15 - 1).astype(np.int16)
-
-
 def _vectors(count: int) -> Array:
     return aligned((count, SHORT_LANES), np.int16)
-
-
-def weight_table(weights: LayerWeights, unit: float) -> Array:
-    """(stages, rows) shorts: three rows for each class of edges, then of variables."""
-    rows = {}
-    for kind, values in weights.arrays().items():
-        if kind in ("offset", "shift"):
-            rows[kind] = np.rint(np.clip(values, -16, 16) * unit).astype(np.int16)
-        else:
-            rows[kind] = _fraction(values if kind == "memory" else values - 1)
-    blocks = [np.stack([rows[kind] for kind in kinds], -1) for kinds in (ON_EDGES, ON_VARIABLES)]
-    return np.hstack([block.reshape(weights.stages, -1) for block in blocks])
-
-
-def message_limit(graph: TannerGraph, bits: int = MAX_BITS) -> int:
-    """The largest size of a message, in steps, with which no belief overflows."""
-    degree = int(np.bincount(graph.edge_variable).max(initial=1))
-    room = (iteration.BELIEF_LIMIT - iteration.BIAS_LIMIT) // degree
-    return int(min(room, 2 ** (bits - 1) - 1))
 
 
 class MinSum(Engine):
@@ -98,18 +73,10 @@ class MinSum(Engine):
         self.prior = costs[:, None]
         self.factored = factored
         self.schedule = schedule
-        self._table = weight_table(weights, schedule.unit)
-        self._graph = _kernel_graph(factored.graph, classes, weights, schedule.bits)
-        # Memory on the components is all that legs need, and errors with a fixed bias cost less.
-        of_errors = weights.of_classes(
-            classes.edges[:0], np.unique(classes.variables[factored.count :])
-        )
-        varying = (
-            of_errors.memory,
-            np.diff(of_errors.channel, axis=0),
-            np.diff(of_errors.shift, axis=0),
-        )
-        self._weighted = factored.graph.variables if any(map(np.any, varying)) else factored.count
+        self._table = layout.weight_table(weights, schedule.unit)
+        self._graph = layout.kernel_graph(factored, classes, weights, schedule.bits)
+        is_varying = layout.errors_vary(factored, classes, weights)
+        self._weighted = factored.graph.variables if is_varying else factored.count
         self._matrix = local_osd.matrix_of(
             factored.graph.matrix[len(factored.tied) :, : factored.count]
         )
@@ -123,7 +90,7 @@ class MinSum(Engine):
     def reweighted(self, weights: LayerWeights) -> "MinSum":
         """With other weights of the same classes, which vary where the present ones do."""
         other = copy(self)
-        other._table = weight_table(weights, self.schedule.unit)
+        other._table = layout.weight_table(weights, self.schedule.unit)
         return other
 
     def rescheduled(self, iterations: int, legs: int) -> "MinSum":
@@ -151,8 +118,8 @@ class MinSum(Engine):
             later=schedule.leg_iterations,
             legs=schedule.legs,
             solutions=schedule.solutions,
-            centre=int(_fraction((low + high) / 2)),
-            spread=int(_fraction((high - low) / 2)),
+            centre=int(layout.fraction((low + high) / 2)),
+            spread=int(layout.fraction((high - low) / 2)),
             clear=schedule.parallel,
             jitter=round(schedule.jitter * schedule.unit),
             seed=schedule.seed % (1 << 63),
@@ -195,12 +162,13 @@ class MinSum(Engine):
             earlier=_vectors(graph.variables if self.schedule.parallel else 0),
             mean=_vectors(self.factored.count),
             is_set=np.zeros(self.factored.count, np.uint32),
+            believed=np.zeros(self.factored.count + 2, np.uint32),
             prior=_vectors(graph.variables if by_shot else 0),
             message=_vectors(graph.edges),
             syndrome=_vectors(graph.checks),
             weight=_vectors(self._table.shape[1]),
             lane=_vectors(iteration.LANE_ROWS),
-            node=_vectors(2 * graph.check_weights.max(initial=0)),
+            node=_vectors(graph.check_weights.max(initial=0)),
         )
 
     def attempts(
@@ -287,23 +255,6 @@ class MinSum(Engine):
 def as_costs(prior: Array | None) -> Array | None:
     """An engine's `prior` argument as (1 or shots, errors)."""
     return None if prior is None else np.atleast_2d(prior[..., 0])
-
-
-def _kernel_graph(
-    graph: TannerGraph, classes: Classes, weights: LayerWeights, bits: int
-) -> iteration.Graph:
-    first_of_check = classes.edges[graph.check_start[graph.edge_check]]
-    return iteration.Graph(
-        check_start=graph.check_start.astype(np.uint32),
-        edge_variable=graph.edge_variable.astype(np.uint32),
-        edge_row=np.append(3 * classes.edges, 0).astype(
-            np.uint32
-        ),  # An empty check reads one more.
-        variable_row=(3 * (len(classes.edge_keys) + classes.variables)).astype(np.uint32),
-        variable_key=mixed(np.arange(graph.variables)).astype(np.int16),
-        limit=message_limit(graph, bits),
-        by_edge=bool((classes.edges != first_of_check).any() or (weights.variable != 1).any()),
-    )
 
 
 def _recombination(factored: Factored) -> recombine.Recombination:

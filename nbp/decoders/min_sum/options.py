@@ -6,8 +6,9 @@ import numpy as np
 
 from nbp.decoders.min_sum.cascade import Cascade
 from nbp.decoders.min_sum.effort import effort_on
-from nbp.decoders.min_sum.engine import MAX_BITS, MinSum, Schedule
+from nbp.decoders.min_sum.engine import MinSum, Schedule
 from nbp.decoders.min_sum.ensemble import Ensemble
+from nbp.decoders.min_sum.layout import MAX_BITS
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored

@@ -120,13 +120,12 @@ def _gather_weights(weights: Array, state: State) -> None:
 @routine
 def _decide(state: State, lane: int, solution: Array) -> None:
     """Pack a lane's hard decision on the components."""
-    components = len(state.mean)
     for word in range(len(solution)):
-        bits = np.uint64(0)
-        for bit in range(min(64, components - 64 * word)):
-            is_set = np.uint64(item(state.is_set, 64 * word + bit) >> np.uint32(lane)) & ONE
-            bits |= is_set << np.uint64(bit)
-        solution[word] = bits
+        solution[word] = 0
+    for place in range(state.believed[0]):
+        component = item(state.believed, place + 1)
+        is_set = np.uint64(item(state.is_set, component) >> np.uint32(lane)) & ONE
+        solution[component >> 6] |= is_set << np.uint64(component & 63)
 
 
 @routine
@@ -208,7 +207,7 @@ def run(
             return
         _gather_weights(weights, state)
         iteration.update_variables(graph, state, attempts.priors)
-        iteration.update_checks(graph, state)
+        iteration.update_checks(graph, state, attempts.priors)
         unsatisfied = iteration.unsatisfied_lanes(graph, state, first_check)
         store(state.lane, iteration.FRESH, 0)
         store(state.lane, iteration.CLEARED, 0)

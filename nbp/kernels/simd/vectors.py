@@ -185,6 +185,19 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @primitive
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Ask the cache for vector number `row`, which will be read and written soon."""
+    vector = _OF_ARRAY[array.dtype]
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args, vector.ir)
+        byte = builder.bitcast(address, cgutils.voidptr_t)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, _I32(0), _I32(3), _I32(1)])
+
+    return types.none(array, row), lower
+
+
+@primitive
 def item(_: Any, array: Any, index: Any) -> Any:
     """A contiguous array's element by its flat index, without the test for a negative one."""
 
