@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra.gf2 import popcount
-from nbp.jit import routine
+from nbp.jit import kernel, routine
 from nbp.values import Array, Sparse
 
 ONE = np.uint64(1)
@@ -35,6 +35,11 @@ def packed(flags: Array) -> Array:
     return np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view(np.uint64)
 
 
+def unpacked(words: Array, columns: int) -> Array:
+    """The inverse of `packed`."""
+    return np.unpackbits(words.view(np.uint8), axis=1, count=columns, bitorder="little")
+
+
 @routine
 def list_bits(bits: Array, out: Array, count: int) -> int:
     """Append the places of the set bits to out[:count], and return the new count."""
@@ -45,3 +50,12 @@ def list_bits(bits: Array, out: Array, count: int) -> int:
             left &= left - ONE
             count += 1
     return count
+
+
+@kernel
+def scatter_bits(bits: Array, places: Array, out: Array) -> None:
+    """Set bit places[i] in each row of `out` whose row of `bits` has bit i."""
+    listed = np.empty(64 * bits.shape[1], np.int32)
+    for row in range(len(bits)):
+        for bit in listed[: list_bits(bits[row], listed, 0)]:
+            out[row, places[bit] >> 6] |= ONE << np.uint64(places[bit] & 63)

@@ -1,6 +1,7 @@
 """Three steps of rising cost. A shot stops at the first one that leaves no doubt.
 
-1. Where components are edges, matching on the priors, which stands if its gap is wide.
+1. Where components are edges, matching on the priors, which stands if its gap is wide. On other
+   codes of large distance, BP on the observables' side, which stands if it converges at once.
 2. Min-sum, finished by matching on its beliefs or by OSD.
 3. A vote, if BP was slow to converge, or if an exact method has found another class.
 
@@ -58,6 +59,14 @@ class _Answers(NamedTuple):
     gap: Array
     winners: Ballots | None = None
 
+    def updated(self, shots: Array, later: "_Answers") -> "_Answers":
+        """With a later step's answers to some of the shots."""
+        for whole, part in zip(self[:4], later[:4], strict=True):
+            whole[shots] = part
+        if later.winners is None:
+            return self
+        return self._replace(winners=Ballots(later.winners.errors, shots[later.winners.shot]))
+
 
 def _rows(costs: Array | None, shots: Array) -> Array | None:
     return costs if costs is None or len(costs) == 1 else costs[shots]
@@ -86,6 +95,8 @@ class Cascade(Engine):
     def _decide(self, syndromes: Array, costs: Array | None, complete: bool) -> _Answers:
         """With `complete`, the answers explain every side."""
         matching = self._matching
+        if costs is None and self._ensemble.own_side is not None:
+            return self._from_own_side(syndromes, complete)
         if matching is None:
             return self._from_bp(syndromes, costs, complete, None)
         solutions, gaps = matching.plain(syndromes, costs, complete)
@@ -96,17 +107,29 @@ class Cascade(Engine):
         found = _Answers(solutions, gaps >= 0, np.minimum(events, 1), gaps + np.float32(SURE))
         is_safe = gaps >= matching.safe_gap
         if complete and not matching.edges.is_whole:
-            self._explain_other_sides(syndromes, costs, found, np.flatnonzero(is_safe))
+            rest = ~matching.edges.masks[0]
+            self._explain_other_sides(syndromes, costs, found, np.flatnonzero(is_safe), rest)
         left = np.flatnonzero(~is_safe)
         if len(left):
             matched = self._first.flips(solutions[left]), gaps[left]
             later = self._from_bp(syndromes[left], _rows(costs, left), complete, matched)
-            for whole, part in zip(found[:4], later[:4], strict=True):
-                whole[left] = part
-            if later.winners is not None:
-                winners = Ballots(later.winners.errors, left[later.winners.shot])
-                found = found._replace(winners=winners)
+            found = found.updated(left, later)
         return found if few is None else self._overruled(syndromes, found, *few)
+
+    def _from_own_side(self, syndromes: Array, complete: bool) -> _Answers:
+        own_side = self._ensemble.own_side
+        assert own_side is not None
+        solutions, gaps, iterations = own_side.quick(syndromes)
+        is_safe = gaps > 0
+        found = _Answers(solutions, is_safe.copy(), iterations, gaps + np.float32(SURE))
+        if complete:
+            self._explain_other_sides(
+                syndromes, None, found, np.flatnonzero(is_safe), own_side.rest
+            )
+        left = np.flatnonzero(~is_safe)
+        if not len(left):
+            return found
+        return found.updated(left, self._from_bp(syndromes[left], None, complete, None))
 
     def _overruled(self, syndromes: Array, found: _Answers, shots: Array, edges: Array) -> _Answers:
         """The answers after `HalfDistance`, which has found that few `edges` explain some shots."""
@@ -127,13 +150,12 @@ class Cascade(Engine):
         return found._replace(winners=taken)
 
     def _explain_other_sides(
-        self, syndromes: Array, costs: Array | None, matched: _Answers, shots: Array
+        self, syndromes: Array, costs: Array | None, found: _Answers, shots: Array, rest: Array
     ) -> None:
-        """BP solves the sides whose components are no edges."""
-        assert self._matching is not None
+        """BP solves the sides that step 1 has left. `rest` has their components, bit-packed."""
         out = self._first.attempts(syndromes, costs, shots, np.zeros_like(shots), 0)
-        matched.solutions[shots] |= out.solutions & ~self._matching.edges.masks[0]
-        matched.solved[shots] = out.solved
+        found.solutions[shots] |= out.solutions & rest
+        found.solved[shots] = out.solved
 
     def _from_bp(
         self,
@@ -171,7 +193,7 @@ class Cascade(Engine):
         cast = [*self._first_ballots(syndromes, costs, asked, out, complete), *cast]
         if self._sweep is not None:
             cast.append(self._sweep.lightest(syndromes, first.given(costs), asked))
-        verdict = self._ensemble.vote(syndromes, costs, asked, Ballots.joined(*cast))
+        verdict = self._ensemble.vote(syndromes, costs, asked, Ballots.joined(*cast), out.solutions)
         decided = verdict.winners.shot
         answers.gap[decided] = np.minimum(verdict.gap, gap[decided])
         answers.solved[decided] = True
@@ -191,6 +213,7 @@ class Cascade(Engine):
             again = first.attempts(syndromes, costs, partial, np.zeros_like(partial), 0)
             solutions[is_partial] = again.solutions
             is_solved[is_partial] = again.solved
+            out.solutions[partial] = again.solutions
         found = [solutions]
         if self._matching is not None:
             matchings = self._matching.solutions(syndromes[asked], _rows(costs, asked))

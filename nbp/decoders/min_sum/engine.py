@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -93,10 +94,10 @@ class MinSum(Engine):
         other._table = layout.weight_table(weights, self.schedule.unit)
         return other
 
-    def rescheduled(self, iterations: int, legs: int) -> "MinSum":
+    def rescheduled(self, **changes: Any) -> "MinSum":
         """The same engine with a shorter or longer schedule."""
         other = copy(self)
-        other.schedule = replace(self.schedule, iterations=iterations, legs=legs)
+        other.schedule = replace(self.schedule, **changes)
         return other
 
     def _kernel_priors(self, costs: Array) -> tuple[Array, Array]:

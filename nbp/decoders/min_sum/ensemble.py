@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from nbp.algebra import gf2
 from nbp.decoders.min_sum.engine import MinSum
+from nbp.decoders.min_sum.own_side import OwnSide
 from nbp.graph.merging import mixed, row_hashes
 from nbp.kernels.min_sum import merge_solutions
 from nbp.kernels.rows import as_matrix, rows_of
@@ -58,9 +59,13 @@ class Ensemble:
     """Shots go on to more members for as long as they are disputed.
 
     Members take the `engines` in turn. They must have the same errors, but may be factored apart.
+    With `own_side`, they use that instead, unless the shots have priors of their own.
     """
 
-    def __init__(self, engines: list[MinSum], voting: Voting) -> None:
+    def __init__(
+        self, engines: list[MinSum], voting: Voting, own_side: OwnSide | None = None
+    ) -> None:
+        self.own_side = own_side
         self.engines = engines
         self.voting = voting
         self._merged = merged = engines[0].factored.merged
@@ -93,7 +98,7 @@ class Ensemble:
         ballots = []
         for index, engine in enumerate(self.engines):
             if members[0] == 1 and self.voting.brief:
-                engine = engine.rescheduled(self.voting.brief, legs=1)
+                engine = engine.rescheduled(iterations=self.voting.brief, legs=1)
             own = members[members % len(self.engines) == index] // len(self.engines)
             shot = np.repeat(asked, len(own))
             member = np.tile(own, len(asked))
@@ -104,8 +109,25 @@ class Ensemble:
             ballots.append(Ballots(errors, shot[solved]))
         return ballots
 
-    def vote(self, syndromes: Array, costs: Array | None, asked: Array, cast: Ballots) -> Verdict:
-        """Decide the `asked` shots. `cast` has the first attempt's answers, and any others."""
+    def _ask_own_side(
+        self, syndromes: Array, first: Array, asked: Array, members: Array, iterations: Array
+    ) -> list[Ballots]:
+        assert self.own_side is not None
+        out = self.own_side.members(syndromes[asked], first[asked], members)
+        iterations[asked] += out.iterations.reshape(len(asked), -1).sum(axis=1)
+        shot = np.repeat(asked, len(members))[out.solved]
+        member = np.tile(members, len(asked))[out.solved]
+        return [
+            Ballots(self.engines[0].errors(out.solutions[out.solved], None, shot, member), shot)
+        ]
+
+    def vote(
+        self, syndromes: Array, costs: Array | None, asked: Array, cast: Ballots, first: Array
+    ) -> Verdict:
+        """Decide the `asked` shots.
+
+        `cast` has the first attempt's answers, and any others. `first` has its solutions, by shot.
+        """
         iterations = np.zeros(len(syndromes), np.int32)
         winners = [cast.only(np.arange(0))]
         gaps = [np.zeros(0, np.float32)]
@@ -114,7 +136,11 @@ class Ensemble:
             wanted = max(self.voting.agree, 2) if size == 1 else GROWTH * size
             members = np.arange(size, min(wanted, self.voting.members))
             size += len(members)
-            cast = Ballots.joined(cast, *self._ask(syndromes, costs, asked, members, iterations))
+            if self.own_side is None or costs is not None:
+                ballots = self._ask(syndromes, costs, asked, members, iterations)
+            else:
+                ballots = self._ask_own_side(syndromes, first, asked, members, iterations)
+            cast = Ballots.joined(cast, *ballots)
             if not len(cast.shot):
                 continue
             leaders, leads, is_disputed = self._elect(cast, self.engines[0].given(costs))

@@ -9,6 +9,7 @@ from nbp.decoders.min_sum.effort import effort_on
 from nbp.decoders.min_sum.engine import MinSum, Schedule
 from nbp.decoders.min_sum.ensemble import Ensemble
 from nbp.decoders.min_sum.layout import MAX_BITS
+from nbp.decoders.min_sum.own_side import OwnSide
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored
@@ -94,7 +95,10 @@ class Options:
         engines = [first]
         if effort.unfactored:
             engines.append(self.untrained(factoring.whole(factored.merged), first.prior[:, 0]))
-        return Cascade(first, Ensemble(engines, voting), doubt)
+        own_side = None
+        if self.finishes and not is_thorough and not effort.unfactored:
+            own_side = OwnSide.of(factored, first.prior[:, 0], self.untrained)
+        return Cascade(first, Ensemble(engines, voting, own_side), doubt)
 
     def untrained(self, factored: Factored, costs: Array) -> MinSum:
         classes = one_class(factored)
