@@ -3,6 +3,8 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +19,7 @@ from nbp.codes.hints import Hints
 from nbp.codes.stabilizer import Entry, StabilizerCode
 from nbp.errors import InputError
 from nbp.formats.codes.code_files import read_code
-from nbp.values import one_of, whole
+from nbp.values import Settings, one_of, whole
 
 T = TypeVar("T")
 
@@ -164,3 +166,35 @@ def load_circuit(name: str, **parameters: Any) -> ErrorModel:
     if set(parameters) - {"p", "rounds", "basis"}:
         config["name"] = None
     return build_circuit(config | parameters)
+
+
+def _first_probability(circuit: stim.Circuit) -> float | None:
+    for step in circuit:
+        if isinstance(step, stim.CircuitRepeatBlock):
+            if (p := _first_probability(step.body_copy())) is not None:
+                return p
+        elif stim.gate_data(step.name).is_noisy_gate and step.gate_args_copy():
+            return float(step.gate_args_copy()[0])
+    return None
+
+
+def circuit_config_of(model: ErrorModel) -> Settings | None:
+    """The config of the named circuit that a model came from, if it came from one."""
+    if model.circuit is None or (p := _first_probability(model.circuit)) is None:
+        return None
+    first, _, last = model.name.rpartition("_")
+    names = resources.names("circuit")
+    guesses: list[tuple[str, Settings]] = [(model.name, {})]
+    if last[:1] == "d" and last[1:].isdecimal():
+        guesses.append((first, {"d": int(last[1:])}))
+    if first in resources.names("code"):
+        guesses.append((last, {"code": first}))
+    for (name, parameters), basis in product(guesses, "ZX"):
+        if name in names:
+            changes = {**parameters, "p": p, "rounds": model.rounds, "basis": basis}
+            config = resources.config("circuit", name) | changes | {"name": model.name}
+            with suppress(InputError):
+                circuit = build_circuit(config).circuit
+                if model.circuit.approx_equals(circuit, atol=1e-5 * p):
+                    return config
+    return None

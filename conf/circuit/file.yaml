@@ -2,4 +2,4 @@
 name: null
 family: file
 path: null
-rounds: null  # For rates per round; null counts them.
+rounds: null  # For rates per round; null counts them where that is safe.

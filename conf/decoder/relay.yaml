@@ -1,6 +1,7 @@
-# Relay-BP-5 (Müller et al., 2025), with their settings for the gross code, on each side alone.
+# Relay-BP-5 (Müller et al., 2025), with their settings for the gross code. The code is nbp's.
 name: relay
 kind: relay
+sides: null  # apart, which null means too, decodes X and Z detectors each alone; both, jointly.
 solutions: 5
 iterations: 80  # Of the first leg.
 gamma0: 0.125  # Its memory strength.

@@ -32,6 +32,20 @@ def binary_matrix(matrix: Any, what: str) -> Sparse:
     return sp.csr_matrix((as_bits(result.data, what), result.indices, result.indptr), result.shape)
 
 
+def require_compressed(start: Array, index: Array, lists: int, size: int) -> None:
+    """Refuse a sparse matrix from a file unless it has `lists` lists of indices below `size`.
+
+    SciPy's own check lets bad starts through when the last one is 0, and then crashes on them.
+    """
+    if any(part.ndim != 1 or part.dtype.kind not in "iu" for part in (start, index)):
+        raise InputError("the indices of a sparse matrix are not lists of whole numbers")
+    is_whole = len(start) == lists + 1 > 0 and start[0] == 0 and start[-1] <= len(index)
+    if not is_whole or (start[1:] < start[:-1]).any():
+        raise InputError("the starts of a sparse matrix's lists are out of order")
+    if not 0 <= index.min(initial=0) <= index.max(initial=0) < max(size, 1):
+        raise InputError(f"a sparse matrix has an index outside 0 to {size - 1}")
+
+
 def mod2(matrix: Sparse) -> Sparse:
     """An integer matrix reduced mod 2, as canonical uint8 CSR."""
     result = sp.csr_matrix(matrix, dtype=np.int64, copy=True)

@@ -9,8 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 import stim
 
+from nbp import compression
 from nbp.algebra import gf2
-from nbp.circuits import stim_models
+from nbp.circuits import stim_models, stim_text
+from nbp.circuits.rounds import of_circuit, of_model
 from nbp.circuits.stim_models import Errors
 from nbp.errors import InputError
 from nbp.values import Array, Sparse, as_probabilities
@@ -32,7 +34,7 @@ class ErrorModel:
         checks: Sparse uint8 (detectors, errors).
         observables: Sparse uint8 (observables, errors).
         priors: The probability of each error.
-        rounds: As given, or else counted from the measurements or the coordinates, or None.
+        rounds: As given, or else counted; None where they cannot be told for certain.
 
     Examples:
         >>> import stim
@@ -68,7 +70,8 @@ class ErrorModel:
         """The model of a Stim circuit or detector error model.
 
         Args:
-            source: A `stim.Circuit`, a `stim.DetectorErrorModel`, or the path of either.
+            source: A `stim.Circuit`, a `stim.DetectorErrorModel`, or the path of either, which
+                may be compressed.
             name: What tables and plots call it; by default the file's name.
             rounds: The number of rounds, for rates per round; by default they are counted.
 
@@ -84,11 +87,13 @@ class ErrorModel:
         if isinstance(source, str | os.PathLike):
             path = Path(source).expanduser()
             try:
-                return cls.from_stim(stim_models.read(path), name=name or path.stem, rounds=rounds)
+                name = name or compression.plain_name(path).stem
+                return cls.from_stim(stim_text.read(path), name=name, rounds=rounds)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
         if isinstance(source, stim.Circuit):
             dem = stim_models.analyse(source)
+            stim_models.warn_of_random_detectors(source)
             return cls(dem, name=name or "circuit", circuit=source.copy(), rounds=rounds)
         if isinstance(source, stim.DetectorErrorModel):
             return cls(source.copy(), name=name or "model", rounds=rounds)
@@ -154,15 +159,10 @@ class ErrorModel:
 
     @cached_property
     def rounds(self) -> int | None:
-        """As given, or else counted from the measurements or the detectors' times, or None."""
+        """As given, or else counted; None where they cannot be told for certain."""
         if self._rounds is not None:
             return self._rounds
-        if self.circuit is not None:
-            return max(stim_models.measurement_counts(self.circuit).values(), default=1)
-        times = stim_models.detector_times(self.dem)
-        if times is None:
-            return None
-        return max(len(np.unique(times)) - 1, 1)
+        return of_model(self.dem) if self.circuit is None else of_circuit(self.circuit)
 
     def with_priors(self, priors: Any) -> "ErrorModel":
         """The same errors with other probabilities.
@@ -182,6 +182,15 @@ class ErrorModel:
             raise InputError(f"priors: expected {self.num_errors}, got shape {priors.shape}")
         dem = stim_models.reweighted(self.dem, priors)
         return ErrorModel(dem, name=self.name, rounds=self._rounds)
+
+    def __getstate__(self) -> dict[str, Any]:
+        text = None if self.circuit is None else stim_text.exact_text(self.circuit)
+        return vars(self) | {"circuit": text}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self.circuit, str):
+            self.circuit = stim.Circuit(self.circuit)
 
     def __repr__(self) -> str:
         sizes = {

@@ -1,25 +1,24 @@
 """Between Stim's objects and sparse matrices."""
 
-import codecs
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Generator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 import stim
 
 from nbp.algebra import gf2
+from nbp.circuits.stim_text import first_line
 from nbp.errors import InputError
 from nbp.values import Array, Sparse
 
 MAX_DETECTORS = 100_000_000
 MAX_ERRORS = 900_000_000
 MAX_OBSERVABLES = 1_000_000
+NAMED_DETECTORS = 5
 MAX_UNROLLED = 5_000_000  # Errors, or detectors, of a model that is held in memory whole.
-MAX_BYTES = 1 << 30
-MODEL_WORDS = ("error", "shift_detectors", "logical_observable")
 
 
 class Errors(NamedTuple):
@@ -40,38 +39,6 @@ def require_size(detectors: int, errors: int, observables: int) -> None:
         )
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
-
-
-def read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
-    """The circuit or model in a file, whichever its text is."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"the file is over the limit of {MAX_BYTES >> 30} GiB")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
-    if "\0" in text:  # Stim would stop reading there.
-        raise InputError("expected the text of a Stim circuit or model, got binary data")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    is_model = path.suffix.lower() == ".dem" or any(
-        line.lstrip().lower().startswith(MODEL_WORDS) for line in text.splitlines()
-    )
-    first = stim.Circuit
-    second = stim.DetectorErrorModel
-    complaints = []
-    for kind in (second, first) if is_model else (first, second):
-        try:
-            return kind(text)
-        except (ValueError, IndexError) as error:
-            complaints.append(_first_line(error))
-    raise InputError(f"not a Stim circuit or detector error model: {complaints[0]}")
-
-
 def analyse(circuit: stim.Circuit, *, decompose: bool = False) -> stim.DetectorErrorModel:
     """The detector error model of a circuit that has detectors and noise."""
     if not circuit.num_detectors:
@@ -86,10 +53,47 @@ def analyse(circuit: stim.Circuit, *, decompose: bool = False) -> stim.DetectorE
             decompose_errors=decompose, approximate_disjoint_errors=True, allow_gauge_detectors=True
         )
     except (ValueError, IndexError) as error:
-        raise InputError(f"Stim cannot analyse the circuit: {_first_line(error)}") from None
+        raise InputError(f"Stim cannot analyse the circuit: {first_line(error)}") from None
     if not dem.num_errors:
-        raise InputError("the circuit has no noise that flips a detector or an observable")
+        raise InputError(
+            "the circuit has no noise that flips a detector or an observable; add instructions "
+            "like DEPOLARIZE2(0.001) after its gates and X_ERROR(0.001) before its measurements, "
+            "or give Stim's generator an argument like after_clifford_depolarization=0.001"
+        )
     return dem
+
+
+def warn_of_random_detectors(circuit: stim.Circuit) -> None:
+    """Stim models a detector that is random without any noise as an error of probability 1/2."""
+    gauges = circuit.without_noise().detector_error_model(allow_gauge_detectors=True)
+    if not gauges.num_errors:
+        return
+    names = list(dict.fromkeys(islice(_flipped(gauges, 0), 1000)))
+    listed = ", ".join(names[:NAMED_DETECTORS])
+    subject = f"detector {listed} is" if len(names) == 1 else f"detectors {listed} are"
+    more = ", nor are others" * (len(names) > NAMED_DETECTORS)
+    warnings.warn(
+        f"{subject} not deterministic, even without noise{more}; that is usually a bug in the "
+        "circuit, and it is decoded as an error of probability 1/2",
+        stacklevel=3,
+    )
+
+
+def _flipped(dem: stim.DetectorErrorModel, first: int) -> Generator[str, None, int]:
+    """The detectors of each error in turn, without unrolling. Returns the shift at the end."""
+    for step in dem:
+        if step.type == "shift_detectors":
+            first += step.targets_copy()[0]
+        elif step.type == "error":
+            targets = step.targets_copy()
+            yield from (f"D{first + one.val}" for one in targets if one.is_relative_detector_id())
+        elif step.type == "repeat":
+            body = step.body_copy()
+            shift = (yield from _flipped(body, first)) - first
+            for turn in range(1, step.repeat_count if body.num_errors else 0):
+                yield from _flipped(body, first + turn * shift)
+            first += step.repeat_count * shift
+    return first
 
 
 def _unrolled(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
@@ -165,40 +169,3 @@ def reweighted(dem: stim.DetectorErrorModel, priors: Array) -> stim.DetectorErro
         else:
             result.append(instruction)
     return result
-
-
-def measurement_counts(circuit: stim.Circuit) -> Counter[tuple[Any, ...]]:
-    """How often each qubit, or product of Paulis, is measured."""
-    counts: Counter[tuple[Any, ...]] = Counter()
-    for step in circuit:
-        if isinstance(step, stim.CircuitRepeatBlock):
-            for group, count in measurement_counts(step.body_copy()).items():
-                counts[group] += count * step.repeat_count
-        elif step.name.startswith("M") and step.name != "MPAD":
-            for targets in step.target_groups():
-                counts[tuple((target.value, target.pauli_type) for target in targets)] += 1
-    return counts
-
-
-def detector_times(dem: stim.DetectorErrorModel) -> Array | None:
-    """Each detector's time, or None where the coordinates do not tell.
-
-    Conventions differ on which coordinate is the time. It is the one that never falls from a
-    detector to the next, and the last if several do not.
-    """
-    if not 0 < dem.num_detectors <= MAX_UNROLLED:
-        return None
-    coordinates = list(dem.get_detector_coordinates().values())
-    for axis in reversed(range(min(map(len, coordinates)))):
-        times = np.array([point[axis] for point in coordinates])
-        if (np.diff(times) >= 0).all() and times[-1] > times[0]:
-            return times
-    return None
-
-
-def timeless(points: Iterable[Sequence[float]], times: Array) -> list[Sequence[float]]:
-    """The detectors' coordinates without the one that is their time."""
-    rows = list(points)
-    axes = range(min(map(len, rows)))
-    axis = max(axis for axis in axes if np.array_equal([row[axis] for row in rows], times))
-    return [[*row[:axis], *row[axis + 1 :]] for row in rows]

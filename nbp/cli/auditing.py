@@ -22,7 +22,7 @@ def run_audit(config: Settings) -> None:
     shown = whole(config["show"], "show")
     seed = whole(config["seed"], "seed")
     threads = thread_count(config["threads"])
-    decoder = chosen_decoder(config)
+    decoder = chosen_decoder(config, moves_weights=True)
     faults = Faults(decoder.problem)
     budget = Budget(
         shots=usual_shots(faults) if config["shots"] is None else whole(config["shots"], "shots"),

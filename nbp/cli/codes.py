@@ -47,7 +47,7 @@ def _code_lines(code: StabilizerCode) -> dict[str, str]:
 def _model_lines(model: ErrorModel) -> dict[str, str]:
     lines = {
         "read as": "a detector error model" if model.circuit is None else "a circuit",
-        "rounds": str(model.rounds or "unknown"),
+        "rounds": str(model.rounds or "unknown; give circuit.rounds=N for rates per round"),
     }
     part = typical_part(model)
     if part is not model:

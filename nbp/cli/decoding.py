@@ -13,6 +13,8 @@ from nbp.cli.sources import chosen_decoder
 from nbp.errors import InputError
 from nbp.formats import atomic
 from nbp.formats.shots import shot_files
+from nbp.formats.shots.plausibility import warn_if_foreign
+from nbp.formats.shots.width import WrongWidthError
 from nbp.jit import thread_count
 from nbp.values import Array, Settings, flag, one_of
 
@@ -65,12 +67,16 @@ def decode(config: Settings) -> None:
             yield from shot_files.read(file, in_format, problem.detectors, extra)
         except InputError as error:
             hint = "; if each shot ends with its observables, add appended=true"
-            advice = hint if is_model and not extra else ""
+            widths = (None, problem.detectors + problem.num_observables)
+            is_apt = isinstance(error, WrongWidthError) and error.found in widths
+            advice = hint if is_model and is_apt and not extra else ""
             raise InputError(f"{source or 'standard input'}: {error}{advice}") from None
 
     def answers(file: io.BufferedReader) -> Iterator[Array]:
         for piece in pieces(file):
             events = piece[:, : problem.detectors]
+            if is_model and not tally.shots:
+                warn_if_foreign(problem, events, str(source or "standard input"))
             tally.shots += len(piece)
             if predicting:
                 found = decoder.predict(events, threads)

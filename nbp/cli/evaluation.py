@@ -1,11 +1,12 @@
 """nbp evaluate and nbp plot."""
 
+import sys
 from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
-from nbp.catalog import load_code
+from nbp.catalog import circuit_config_of, load_code
 from nbp.circuits.error_model import ErrorModel
 from nbp.cli import sources
 from nbp.cli.settings import (
@@ -69,7 +70,10 @@ def _subjects(config: Settings, entries: list[Any], noise: Noise) -> list[Subjec
             raise InputError(f"{sources.REQUIRED} when there is no checkpoint")
         source = read_trained(str(as_list(trained[0]["checkpoint"])[0])).problem.source
         if isinstance(source, ErrorModel):
-            return [subjects.of_model(source, rates)]
+            named = circuit_config_of(source) if rates else None
+            return [
+                subjects.of_circuit(named, rates) if named else subjects.of_model(source, rates)
+            ]
         codes = [source]
     rates = rates or list(codes[0].hints.rates or subjects.DEFAULT_RATES)
     return [subjects.of_code(code, noise, rates) for code in codes]
@@ -99,6 +103,11 @@ def evaluate(config: Settings) -> None:
     chosen = [_with_recording(subject, data) for subject in _subjects(config, entries, noise)]
     if noise != Noise() and "detectors" in chosen[0].facts:
         no_effect("noise", "a circuit has its own")
+    if "detectors" in chosen[0].facts and chosen[0].facts["rounds"] is None:
+        advice = f"the rounds of {chosen[0].name} cannot be told; give circuit.rounds=N"
+        if config["plot"]["y"] == "per_round":
+            raise InputError(advice)
+        print(f"There are no rates per round, because {advice}.", file=sys.stderr)
     style = group(config, "plot", plots.Style)
     workers = group(config, "cluster", Cluster)
     overwrite = flag(config["overwrite"], "overwrite")

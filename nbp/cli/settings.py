@@ -1,6 +1,7 @@
 """Settings that several commands read in the same way."""
 
 import re
+import uuid
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -47,13 +48,8 @@ def run_folder(out: Any, name: str) -> Path:
     if out is not None:
         return path_of(out)
     name = re.sub(r"[^A-Za-z0-9]+", "_", name)  # So that the folder needs no quoting.
-    stem = f"runs/{name}_{datetime.now():%Y-%m-%d_%H-%M-%S}"
-    folder = Path(stem)
-    copies = 0
-    while folder.exists():
-        copies += 1
-        folder = Path(f"{stem}_{copies}")
-    return folder
+    # Tasks that start in the same second, perhaps on different nodes, must not meet.
+    return Path(f"runs/{name}_{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:6]}")
 
 
 def decoder_config(name: str) -> Settings:

@@ -2,7 +2,7 @@
 
 import sys
 
-from nbp.catalog import build_circuit, build_code, code_for_circuit
+from nbp.catalog import build_circuit, build_code, circuit_config_of, code_for_circuit
 from nbp.circuits.error_model import ErrorModel
 from nbp.cli.settings import decoder_config, decoder_entry
 from nbp.codes.stabilizer import StabilizerCode
@@ -10,6 +10,7 @@ from nbp.decoders.base import Decoder
 from nbp.decoders.registry import build_decoder, changed, with_rate
 from nbp.decoders.trained import decoder_of, read_members
 from nbp.errors import InputError
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.noise import Noise
 from nbp.problem import problem_of
 from nbp.values import Settings, flag, no_effect
@@ -53,15 +54,30 @@ def source_of(config: Settings) -> StabilizerCode | ErrorModel | None:
     return code_of(config) if config.get("code") else None
 
 
-def chosen_decoder(config: Settings) -> Decoder:
-    """The one decoder of a command: a checkpoint, or a named one on a code or a circuit."""
+def _trained_circuit(checkpoint: str, p: float) -> ErrorModel | None:
+    """The named circuit that a checkpoint was trained on, at another p."""
+    source = read_trained(checkpoint).problem.source
+    named = circuit_config_of(source) if isinstance(source, ErrorModel) else None
+    if named is None:
+        no_effect("p", "a checkpoint has its own prior")
+        return None
+    return build_circuit({**named, "p": p})
+
+
+def chosen_decoder(config: Settings, moves_weights: bool = False) -> Decoder:
+    """The one decoder of a command: a checkpoint, or a named one on a code or a circuit.
+
+    With `moves_weights`, p also applies to the named circuit that a checkpoint was trained on.
+    """
     p = config["p"]
     if config.get("circuit") and "p" in config["circuit"] and p is not None:
         config = {**config, "circuit": {**config["circuit"], "p": p}}
         p = None
     source = source_of(config)
     if config["checkpoint"] is not None and not config.get("decoder"):
-        if p is not None:
+        if p is not None and source is None and moves_weights:
+            source = _trained_circuit(str(config["checkpoint"]), p)
+        elif p is not None:
             no_effect("p", "a checkpoint has its own prior")
         transfer = flag(config["transfer"], "transfer")
         members = read_members(str(config["checkpoint"]), source, transfer)

@@ -49,7 +49,7 @@ def _preparation(
     noise = Noise.of(config["noise"])
     data = group(config, "data", recordings.Data)
     if isinstance(source, ErrorModel):
-        recording = recordings.read(data, problem_of(source, noise))
+        recording = recordings.read(data, problem_of(source, noise), is_guess=True)
         _warn_of_recipe_keys(CODE_KEYS, "it is for codes")
         return partial(circuit_task.prepare, source, recording)
     if data != recordings.Data():

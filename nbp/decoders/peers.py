@@ -2,6 +2,7 @@
 
 import threading
 from abc import abstractmethod
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -49,8 +50,8 @@ class Predictor(Peer):
     _finds_errors = False
 
     @abstractmethod
-    def _observables(self, syndromes: Array) -> Array:
-        """The peer's answer to possible syndromes."""
+    def _observables(self, syndromes: Array, converged: Array) -> Array:
+        """The peer's answer to possible syndromes. It clears `converged` where it gives up."""
 
     def _prediction_bytes(self) -> int:
         return self.problem.detectors
@@ -60,7 +61,7 @@ class Predictor(Peer):
         observables = np.zeros((len(syndromes), self.problem.num_observables), np.uint8)
         with LOCK:
             try:
-                found = self._observables(syndromes)
+                found = self._observables(syndromes, possible)
             except (ValueError, RuntimeError) as error:
                 raise InputError(f"the peer failed: {error}") from None
         observables[:, : found.shape[1]] = found
@@ -85,10 +86,7 @@ class Predictor(Peer):
         return DecodeResult(corrections, solved & found.converged, found.iterations)
 
 
-def decomposed_model(problem: Problem) -> stim.DetectorErrorModel:
-    """The problem with each error in parts of at most two detectors, by Stim where it can."""
-    if (dem := problem.decomposed_dem()) is not None:
-        return dem
+def _by_sides(problem: Problem) -> stim.DetectorErrorModel:
     factored = problem.factored
     heaviest = factored.components[:, : problem.detectors].getnnz(axis=1).max(initial=0)
     if heaviest > 2:
@@ -102,3 +100,17 @@ def decomposed_model(problem: Problem) -> stim.DetectorErrorModel:
     return stim_models.assemble_parts(
         factored.components, problem.detectors, factored.parts, chances
     )
+
+
+def decomposed_model(problem: Problem, prefer_sides: bool = False) -> stim.DetectorErrorModel:
+    """The problem with each error in parts of at most two detectors.
+
+    The parts are Stim's or nbp's sides, whichever there are. Stim leaves a Y error whole if it has
+    one detector on each side. That hides it from correlated matching, which should `prefer_sides`.
+    """
+    if prefer_sides:
+        with suppress(InputError):
+            if len(problem.factored.tied):
+                return _by_sides(problem)
+    dem = problem.decomposed_dem()
+    return _by_sides(problem) if dem is None else dem

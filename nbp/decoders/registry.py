@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import stim
 
@@ -51,7 +51,13 @@ def _options(config: Settings) -> Any:
     return record(_kind(config).Options, given, "decoder")
 
 
-def recorded_settings(config: Settings) -> Settings:
+@runtime_checkable
+class _Settling(Protocol):
+    def settled(self, problem: Problem) -> Settings:
+        """What decides the answers on this problem, and is not in the config."""
+
+
+def recorded_settings(config: Settings, problem: Problem) -> Settings:
     """All that decides the answers, for a result file."""
     try:
         options = _options(config)
@@ -59,6 +65,8 @@ def recorded_settings(config: Settings) -> Settings:
             return {**config, **options.effort().revision()}
         if isinstance(options, MinSumOptions):
             return {**config, **options.revision()}
+        if isinstance(options, _Settling):
+            return {**config, **options.settled(problem)}
     except InputError as error:
         raise InputError(f"{config['name']}: {error}") from None
     return config

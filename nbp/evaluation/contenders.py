@@ -45,10 +45,11 @@ def _without(entry: Settings, *keys: str) -> Settings:
     return {key: value for key, value in entry.items() if key not in keys}
 
 
-def _named(entry: Settings, configs: Configs) -> Contender:
+def _named(entry: Settings, first: Problem, configs: Configs) -> Contender:
     config = changed(configs(entry["name"]), _without(entry, "name", "label"))
     build = partial(build_decoder, config=config)
-    return Contender(entry["name"], _without(entry, "name"), recorded_settings(config), build)
+    settings = recorded_settings(config, first)
+    return Contender(entry["name"], _without(entry, "name"), settings, build)
 
 
 def _trained(entry: Settings, first: Problem) -> Contender:
@@ -72,7 +73,7 @@ def _trained(entry: Settings, first: Problem) -> Contender:
 
 def contenders(entries: Sequence[Any], first: Problem, configs: Configs) -> list[Contender]:
     return [
-        _named(entry, configs) if "name" in entry else _trained(entry, first)
+        _named(entry, first, configs) if "name" in entry else _trained(entry, first)
         for given in entries
         for entry in sweep(given)
     ]

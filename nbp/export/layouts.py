@@ -4,9 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import stim
+
+from nbp.circuits.error_model import ErrorModel
 from nbp.errors import InputError
 from nbp.export import onnx_bp4, onnx_layers, paper
 from nbp.formats.weights import decoder_file
+from nbp.graph.merging import Merged
 from nbp.trained import Trained, TrainedBP4, TrainedLayers
 
 FORMATS = ("safetensors", "npz", "onnx", "paper", "dem")
@@ -31,9 +35,21 @@ def _paper(trained: TrainedBP4, out: Path) -> Exported:
     )
 
 
+def _with_separators(trained: TrainedLayers) -> stim.DetectorErrorModel:
+    """The model with its learned priors. A circuit's gets the ^ signs that matching needs."""
+    problem = trained.problem
+    dem = None if problem.circuit is None else problem.decomposed_dem()
+    if dem is None or trained.priors is None:
+        return trained.learned_problem.dem if dem is None else dem
+    split = ErrorModel(dem)  # It may list one symptom several times, with different parts.
+    merged = Merged.of(split.errors.symptoms, split.num_detectors, split.priors)
+    chances = problem.factored.merged.chances(trained.priors)
+    return split.with_priors(merged.shared_out(chances, split.priors)).dem
+
+
 def _dem(trained: TrainedLayers, out: Path) -> Exported:
     notes = ["No priors were learned, so these are the model's own."] * (trained.priors is None)
-    return Exported({out: f"{trained.learned_problem.dem}\n"}, notes)
+    return Exported({out: f"{_with_separators(trained)}\n"}, notes)
 
 
 _FOR_ALL = {"safetensors": _one_file(decoder_file.dumps), "npz": _one_file(decoder_file.dumps_npz)}

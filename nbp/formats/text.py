@@ -23,7 +23,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT = re.compile(r"#|%|//")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")  # Not a comment.
+# No comments: #N/A, errors like #REF! in any language, and cells that were too narrow to show.
+SPREADSHEET_ERROR = re.compile(
+    r"#(N/[ADB]|NV\b|NAME\?|[¡¿]?[A-Z][A-Z/0]+[!?](?=\"?\s*([,;\t]|$))|#{2,}(?=[,;\t]\s*[#\d]))"
+)
 _PUNCTUATION = str.maketrans(dict.fromkeys(",;|\t\"'`[](){}\xa0\ufeff\u200b\x1a", " "))
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
 _EMPTY_CELL = re.compile(r"[^\s,;\]]\s*([,;])\s*\1[\s,;]*[^\s,;]")
@@ -110,7 +113,7 @@ def _has_decimal_commas(text: str) -> bool:
 def lines(path: Path) -> Iterator[Line]:
     """The lines that hold something, in any encoding, line ending and separator."""
     for number, raw in enumerate(raw_lines(path), 1):
-        if broken := _SPREADSHEET_ERROR.search(raw):
+        if broken := SPREADSHEET_ERROR.search(raw):
             raise InputError(f"line {number}: expected a number, got the error {broken[0]}")
         text = _COMMENT.split(raw, 1)[0].rstrip("\n")
         if _has_decimal_commas(text):

@@ -31,7 +31,8 @@ SWEEPS = 6  # Moves of each set after a step.
 MOST_TRIES_UP = 512
 MOST_SEED_SHOTS = 1000  # For each set of the population.
 MOST_STEPS = 400
-CHECK_DROP = 8.0  # The self-check samples directly where the rate has fallen this far.
+LEAST_FALL = 0.3  # Of ln(rate) in a trial step, however noisy its own ratio is.
+CHECK_DROP = 5.0  # The self-check samples directly where the rate has fallen this far.
 CHECK_FAILURES = 8  # That each run expects there.
 
 
@@ -146,29 +147,40 @@ class Splitting:
         sets = self._failing(rng, examiner, boost, shots)
         return boost, sets, max(len(sets), 1) / shots
 
-    def ladder(self, threads: int) -> Ladder:
-        """A trial descent, whose only purpose is to space the levels."""
+    def _trial(self, threads: int, lowest: float) -> tuple[list[float], list[float]]:
+        """A descent that guesses each next step. Returns its boosts and its rough rates."""
         rng = self._generator(0)
         examiner = Examiner(self._faults, self.decoder, threads)
         boost, sets, rate = self._top(rng, examiner)
         boosts = [boost]
         rates = [rate]
         slope = 4.0  # Of ln(rate) against ln(noise): about the faults that a failure needs.
-        while boosts[-1] > 1:
+        while boosts[-1] > lowest:
             high = boosts[-1]
-            low = max(high * SURVIVAL ** (1 / slope), 1) if len(boosts) < MOST_STEPS else 1.0
+            low = high * SURVIVAL ** (1 / slope) if len(boosts) < MOST_STEPS else lowest
+            low = max(low, lowest)
             sets, ratio = self._step(rng, examiner, sets, high, low)
             if ratio:
                 slope = max((slope + math.log(ratio) / math.log(low / high)) / 2, 1)
             boosts.append(low)
             rates.append(rates[-1] * (ratio or SURVIVAL))
-        check = min(int(np.sum(np.array(rates) > rate / CHECK_DROP)), len(rates) - 1)
+        return boosts, rates
+
+    def ladder(self, threads: int, lowest: float = 1.0) -> Ladder:
+        """Levels down to `lowest` times the noise, between which the rate falls in equal steps."""
+        tried, rates = self._trial(threads, lowest)
+        falls = np.cumsum([0, *np.maximum(-np.diff(np.log(rates)), LEAST_FALL)])
+        steps = min(math.ceil(falls[-1] / -math.log(SURVIVAL)), MOST_STEPS)
+        levels = np.linspace(0, falls[-1], steps + 1)
+        boosts = np.exp(np.interp(levels, falls, np.log(tried)))
+        boosts[-1] = lowest
+        check = min(int(np.sum(levels < math.log(CHECK_DROP))), steps)
         most = MOST_SEED_SHOTS * self.population
         return Ladder(
-            boosts=boosts,
-            seed_shots=min(math.ceil(self.population / 2 / rate), most),
+            boosts=boosts.tolist(),
+            seed_shots=min(math.ceil(self.population / 2 / rates[0]), most),
             check=check,
-            check_shots=min(math.ceil(CHECK_FAILURES / rates[check]), most),
+            check_shots=min(math.ceil(CHECK_FAILURES / rates[0] * np.exp(levels[check])), most),
             light_masses=self._light_masses(rates[-1]),
         )
 
@@ -196,6 +208,10 @@ class Splitting:
         return int(examiner.fails(sets[self._faults.sizes(sets) == size]).sum())
 
     def run(self, ladder: Ladder, number: int) -> Run:
+        return self.descent(ladder, number)[0]
+
+    def descent(self, ladder: Ladder, number: int) -> tuple[Run, list[float]]:
+        """A run, and its rate at every level."""
         rng = self._generator(1 + number)
         examiner = Examiner(self._faults, self.decoder, 1)
         boosts = ladder.boosts
@@ -210,7 +226,7 @@ class Splitting:
             self._light_failures(rng, examiner, size, ladder.seed_shots) if mass else 0
             for size, mass in enumerate(ladder.light_masses, 1)
         ]
-        return Run(
+        run = Run(
             rate=rates[-1],
             rate_at_check=rates[ladder.check],
             check_failures=len(checked),
@@ -218,3 +234,4 @@ class Splitting:
             light_failures=light,
             shots=examiner.shots,
         )
+        return run, rates

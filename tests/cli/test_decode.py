@@ -7,7 +7,7 @@ import pytest
 import stim
 
 import nbp
-from nbp.formats.shots import bit_rows as streams
+from nbp.formats.shots import shot_files as streams
 from tests.processes import NBP
 from tests.shots import code_named, sample
 
@@ -60,7 +60,7 @@ def test_an_endless_stream_is_read_in_pieces(layout):
             return True
 
         def readinto(self, buffer):
-            lines = b"0000000\n" * (len(buffer) // 8)
+            lines = (b"0000000\n" if layout == "01" else bytes(8)) * (len(buffer) // 8)
             buffer[: len(lines)] = lines
             return len(lines)
 

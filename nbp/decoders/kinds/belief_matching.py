@@ -31,7 +31,7 @@ class BeliefMatching(Predictor):
         with warnings.catch_warnings(action="ignore"):  # It uses an old name in ldpc.
             return package.BeliefMatching(decomposed_model(self.problem), self._iterations)
 
-    def _observables(self, syndromes: Array) -> Array:
+    def _observables(self, syndromes: Array, converged: Array) -> Array:
         return np.asarray(self._native.decode_batch(syndromes))
 
 

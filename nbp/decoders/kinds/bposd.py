@@ -1,6 +1,6 @@
 """The ldpc package's BP+OSD with the combination sweep, on each side alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,17 +17,26 @@ from nbp.errors import InputError
 from nbp.noise import FLOOR
 from nbp.problem import Problem
 from nbp.resources import optional
-from nbp.values import Array, Sparse, flag, number, one_of, whole
+from nbp.values import Array, Settings, Sparse, flag, number, one_of, whole
+
+ON_CODES = {"iterations": 32, "scale": 0.625, "osd_order": 10}
+# Those of Bravyi et al. (2024). To ldpc, a scale of 0 means 1 − 2^−t in iteration t.
+ON_MODELS = {"iterations": 10_000, "scale": 0.0, "osd_order": 7}
 
 
 @dataclass(frozen=True)
 class Options:
-    iterations: int
+    iterations: int | None
     method: str
-    scale: float
-    osd_order: int
+    scale: float | None
+    osd_order: int | None
     epsilon0: float | str | None = None
     correlated: bool = False
+
+    def settled(self, problem: Problem) -> Settings:
+        """The values that null stands for."""
+        usual = ON_MODELS if problem.is_binary else ON_CODES
+        return {key: value for key, value in usual.items() if getattr(self, key) is None}
 
 
 def _native(checks: Sparse, priors: Array, options: Options) -> Any:
@@ -110,6 +119,7 @@ class _CSS(Peer):
 
 def build(problem: Problem, options: Options) -> Decoder:
     flag(options.correlated, "correlated")
+    options = replace(options, **options.settled(problem))
     if not problem.is_binary:
         return _CSS(problem, problem.code, options)
     if options.correlated:

@@ -17,13 +17,16 @@ from nbp.errors import InputError
 from nbp.noise import FLOOR
 from nbp.problem import Problem
 from nbp.resources import optional
-from nbp.values import Array, Sparse, flag
+from nbp.values import Array, Settings, Sparse, flag
 
 
 @dataclass(frozen=True)
 class Options:
     correlated: bool
     epsilon0: float | str | None = None
+
+    def settled(self, problem: Problem) -> Settings:
+        return {"split": "sides"} if problem.is_binary and self.correlated else {}
 
 
 def error_model(
@@ -68,7 +71,7 @@ class Matching(Predictor):
     def _native(self) -> Any:
         return self._matching(self._dem)
 
-    def _observables(self, syndromes: Array) -> Array:
+    def _observables(self, syndromes: Array, converged: Array) -> Array:
         return np.asarray(
             self._native.decode_batch(syndromes, enable_correlations=self._correlated)
         )
@@ -109,4 +112,4 @@ def build(problem: Problem, options: Options) -> Decoder:
         return CodeMatching(problem, problem.code, options)
     if options.epsilon0 is not None:
         raise InputError("epsilon0: on a model it takes the model's own probabilities")
-    return Matching(problem, decomposed_model(problem), options.correlated)
+    return Matching(problem, decomposed_model(problem, options.correlated), options.correlated)

@@ -1,4 +1,4 @@
-"""Relay-BP as Müller et al. (2025) publish it: flooding min-sum with memory, on each side alone."""
+"""Relay-BP as Müller et al. (2025) publish it: flooding min-sum with memory."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +11,7 @@ from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.merging import Merged
 from nbp.problem import Problem
-from nbp.values import Array, number, whole
+from nbp.values import Array, number, one_of, whole
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Options:
     gamma_low: float
     gamma_high: float
     seed: int = 0
+    sides: str | None = None
 
 
 def _engine(schedule: Schedule, gamma0: float, problem: Problem, priors: Array) -> MinSum:
@@ -47,4 +48,6 @@ def build(problem: Problem, options: Options) -> Decoder:
         seed=whole(options.seed, "seed"),
     )
     engine_for = partial(_engine, schedule, number(options.gamma0, "gamma0", -0.99, 0.99))
+    if one_of(options.sides or "apart", "sides", ("apart", "both")) == "both":
+        return LayeredDecoder(problem, engine_for)
     return BySide(problem, partial(LayeredDecoder, engine_for=engine_for))

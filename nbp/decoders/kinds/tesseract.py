@@ -11,7 +11,7 @@ from nbp.decoders.peers import Predictor
 from nbp.errors import InputError
 from nbp.problem import Problem
 from nbp.resources import optional
-from nbp.values import Array, whole
+from nbp.values import Array, Settings, whole
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,9 @@ class Options:
     queue: int
     orders: int
     seed: int
+
+    def settled(self, problem: Problem) -> Settings:
+        return {"low_confidence": "flagged"}
 
 
 class Tesseract(Predictor):
@@ -48,8 +51,12 @@ class Tesseract(Predictor):
         except ValueError as error:
             raise InputError(f"Tesseract refuses the model: {error}") from None
 
-    def _observables(self, syndromes: Array) -> Array:
-        return np.asarray(self._native.decode_batch(syndromes.astype(bool)))
+    def _observables(self, syndromes: Array, converged: Array) -> Array:
+        flips = np.zeros((len(syndromes), self.problem.num_observables), np.uint8)
+        for shot, syndrome in enumerate(syndromes.astype(bool)):
+            flips[shot] = self._native.decode(syndrome)
+            converged[shot] &= not self._native.low_confidence_flag  # Only of the last shot.
+        return flips
 
 
 def build(problem: Problem, options: Options) -> Decoder:

@@ -17,7 +17,7 @@ from nbp.algebra import gf2, pauli
 from nbp.codes.stabilizer import StabilizerCode, Structure
 from nbp.codes.symmetry import find_shifts
 from nbp.errors import InputError
-from nbp.formats import text
+from nbp.formats import npy, text
 from nbp.formats.codes import code_text, matlab, numpy_files
 from nbp.formats.codes.matrix import Contents, Matrix
 from nbp.formats.codes.named import SUBSYSTEM
@@ -51,7 +51,7 @@ def _read_file(path: Path, name: str) -> Contents:
     with path.open("rb") as file:
         start = file.read(128)
     ending = Path(name).suffix.lower()
-    if start.startswith(numpy_files.MAGIC):
+    if start.startswith(npy.MAGIC):
         return numpy_files.read_npy(path)
     if start[:2] == b"PK":
         return numpy_files.read_npz(path)

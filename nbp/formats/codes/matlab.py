@@ -10,6 +10,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
+from nbp.algebra import gf2
 from nbp.errors import InputError
 from nbp.formats.codes import named
 from nbp.formats.codes.matrix import Contents, Matrix
@@ -23,7 +24,7 @@ def _matrix(value: Any, n: int | None) -> Matrix:
     if sp.issparse(value):
         require_size(value.shape[0], value.shape[1], value.nnz)
         if value.format == "csc":
-            value.check_format(full_check=True)
+            gf2.require_compressed(value.indptr, value.indices, *value.shape[::-1])
     elif value.dtype == object and all(np.size(cell) == 1 for cell in value.flat):
         value = np.array([np.ravel(cell)[0] for cell in value.flat])  # A cell array of strings.
     return matrix_of(value, n)

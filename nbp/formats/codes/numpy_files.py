@@ -1,56 +1,28 @@
-"""NumPy's .npy and .npz files, read without pickle and sized before they are loaded."""
+"""Check matrices in NumPy's .npy and .npz files."""
 
-import math
-import tokenize
 import zipfile
-import zlib
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.lib import format as npy
 
 from nbp.algebra import gf2
 from nbp.errors import InputError
+from nbp.formats import npy
 from nbp.formats.codes import named, rows
 from nbp.formats.codes.matrix import Contents, Matrix
-from nbp.formats.text import MAX_BYTES, require_size
+from nbp.formats.text import require_size
 from nbp.values import Array
-
-MAGIC = npy.MAGIC_PREFIX
-
-
-def _any_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    try:
-        old = npy.read_magic(file) == (1, 0)
-        return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    except (ValueError, SyntaxError, tokenize.TokenError):
-        raise InputError("expected a .npy header, got a damaged or missing one") from None
-
-
-def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, Fortran order and type of the array that follows."""
-    header = _any_header(file)
-    if header[2].hasobject:
-        raise InputError(
-            "the file holds pickled objects, which are never loaded; save a plain array"
-        )
-    return header
 
 
 def _array(file: IO[bytes], size: int) -> Array:
-    shape, _, dtype = read_header(file)
+    shape, _, _ = npy.read_header(file)
     if len(shape) == 2 and min(shape):
         require_size(shape[0], shape[1])
-    claimed = math.prod(shape) * dtype.itemsize
-    if claimed > MAX_BYTES:
-        raise InputError(f"an array of shape {shape} is over the limit of {MAX_BYTES >> 30} GiB")
-    if claimed > size - file.tell():
-        raise InputError(f"the file is cut off: an array of shape {shape} needs {claimed} bytes")
     file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    return npy.read_array(file, size)
 
 
 def matrix_of(array: Any, n: int | None) -> Matrix:
@@ -76,6 +48,8 @@ def _sparse(arrays: dict[str, Array]) -> Matrix:
     require_size(shape[0], shape[1], arrays["data"].size)
     if layout in ("csr", "csc", "bsr"):
         parts = arrays["data"], arrays["indices"], arrays["indptr"]
+        sizes = np.array(shape) // (parts[0].shape[1:] if layout == "bsr" else 1)
+        gf2.require_compressed(parts[2], parts[1], *sizes[:: -1 if layout == "csc" else 1])
         matrix = getattr(sp, f"{layout}_matrix")(parts, shape=shape)
         matrix.check_format(full_check=True)
     elif layout == "coo":
@@ -87,9 +61,7 @@ def _sparse(arrays: dict[str, Array]) -> Matrix:
 
 
 def _contents(archive: zipfile.ZipFile) -> Contents:
-    members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
-    if len(members) < len(archive.infolist()):
-        raise InputError("two arrays have the same name")
+    members = npy.members_of(archive)
 
     def load(name: str) -> Array:
         with archive.open(members[name]) as file:
@@ -104,7 +76,7 @@ def _contents(archive: zipfile.ZipFile) -> Contents:
     sizes = {}
     for name, member in members.items():
         with archive.open(member) as file:
-            shape, _, dtype = _any_header(file)
+            shape, _, dtype = npy.any_header(file)
         if shape or dtype.hasobject:
             entries.append(named.Entry(name, partial(matrix, name), 0 in shape))
         elif dtype.kind in "uif":
@@ -117,13 +89,5 @@ def read_npz(path: Path) -> Contents:
     try:
         with zipfile.ZipFile(path) as archive:
             return _contents(archive)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        IndexError,
-        TypeError,
-        RuntimeError,
-    ) as error:
+    except (*npy.ZIP_FAULTS, KeyError, IndexError, TypeError) as error:
         raise InputError(f"the .npz file is damaged or cut off ({error})") from None

@@ -8,6 +8,7 @@ import numpy as np
 
 from nbp.errors import InputError
 from nbp.formats.shots import shot_files
+from nbp.formats.shots.plausibility import MOST_BITS, warn_if_foreign
 from nbp.problem import Problem, Shots
 from nbp.values import Array, flag, one_of
 
@@ -66,8 +67,8 @@ def _packed(name: str, layout: str, detectors: int, observables: int) -> tuple[A
     return np.vstack(events), np.vstack(flips)
 
 
-def read(data: Data, problem: Problem) -> Recording | None:
-    """The shots that `data` names, if it names any."""
+def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | None:
+    """The shots that `data` names, if any. With `is_guess`, the model's rates may be far off."""
     rows = SELECTIONS[one_of(data.take, "data.take", SELECTIONS)]
     appended = flag(data.appended, "data.appended")
     if data.detectors is None:
@@ -95,4 +96,9 @@ def read(data: Data, problem: Problem) -> Recording | None:
                 f"{name} has {len(events):,} shots of {detectors} detectors, "
                 f"but {other} has {len(flips):,} shots of {observables} observables"
             )
-    return Recording(events, flips, detectors, observables).part(rows)
+    recording = Recording(events, flips, detectors, observables)
+    if problem.is_binary:
+        first = recording.shots(slice(1 + MOST_BITS // max(detectors, 1))).syndromes
+        assert first is not None
+        warn_if_foreign(problem, first, name, is_guess)
+    return recording.part(rows)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from nbp.algebra import gf2
 from nbp.codes.hints import Hints
 from nbp.codes.stabilizer import Entry, StabilizerCode, Structure
 from nbp.codes.symmetry import row_images
@@ -16,6 +17,12 @@ from nbp.trained import TrainedBP4
 from nbp.values import Array, Settings, Sparse
 
 KEY = "code"
+MATRICES = ("code.checks", "code.logicals", "graph.redundant")
+NAMES = {
+    *("graph.start", "graph.qubit", "graph.pauli", "code.shifts", "code.mirrors"),
+    *(f"{matrix}.{part}" for matrix in MATRICES for part in ("start", "column")),
+    *("prior", "likelihood"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,12 +49,9 @@ def arrays(trained: TrainedBP4) -> dict[str, Array]:
         "code.shifts": np.reshape(code.shifts, (-1, 2 * code.n)),
         "code.mirrors": np.reshape(code.mirrors, (-1, 2 * code.n)),
     }
-    matrices = {
-        "code.checks": code.symplectic,
-        "code.logicals": code.logicals,
-        "graph.redundant": graph.redundant,
-    }
-    for name, matrix in matrices.items():
+    for name, matrix in zip(
+        MATRICES, (code.symplectic, code.logicals, graph.redundant), strict=True
+    ):
         integers[f"{name}.start"] = matrix.indptr
         integers[f"{name}.column"] = matrix.indices
     result = {name: np.ascontiguousarray(array, np.int32) for name, array in integers.items()}
@@ -58,8 +62,10 @@ def arrays(trained: TrainedBP4) -> dict[str, Array]:
 def _matrix(arrays: dict[str, Array], name: str, width: int) -> Sparse:
     start = arrays[f"{name}.start"]
     column = arrays[f"{name}.column"]
+    gf2.require_compressed(start, column, start.size - 1, width)
     matrix = sp.csr_matrix((np.ones(len(column), np.uint8), column, start), (len(start) - 1, width))
-    matrix.check_format(full_check=True)
+    if start[-1] != len(column) or gf2.mod2(matrix).nnz != len(column):
+        raise InputError(f"{name} has entries twice, or in no row")
     return matrix
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from nbp import resources
 from nbp.errors import InputError
+from nbp.formats.npy import ZIP_FAULTS
 from nbp.formats.versions import require_version
 from nbp.formats.weights import decoder_file
 from nbp.trained import Trained
@@ -37,7 +38,7 @@ def load_lightning(content: bytes) -> dict[str, Any]:
         raise InputError(
             "it holds pickled objects that could run code, so it was not loaded"
         ) from None
-    except (zipfile.BadZipFile, RuntimeError, EOFError, KeyError, OSError, ValueError):
+    except (*ZIP_FAULTS, KeyError, ValueError):
         raise InputError("the checkpoint is damaged or cut off") from None
     if not isinstance(state, dict) or not isinstance(own := state.get("nbp"), dict):
         raise InputError("a PyTorch file, but not a checkpoint of nbp")

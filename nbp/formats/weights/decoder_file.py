@@ -13,6 +13,7 @@ import safetensors
 import safetensors.numpy
 
 from nbp.errors import InputError
+from nbp.formats import npy
 from nbp.formats.endings import output_format
 from nbp.formats.versions import require_version
 from nbp.formats.weights import bp4_layout, layered_layout
@@ -99,7 +100,7 @@ def dumps_npz(trained: Trained) -> bytes:
     arrays = _arrays(trained)
     buffer = io.BytesIO()
     header = np.array(Header.of(trained, arrays).dumps())
-    np.savez_compressed(buffer, nbp=header, allow_pickle=False, **arrays)
+    np.savez_compressed(buffer, **{"nbp": header, **arrays})  # type: ignore[arg-type]
     return buffer.getvalue()
 
 
@@ -114,30 +115,39 @@ def _build(header: Header, arrays: dict[str, Array]) -> Trained:
     layout = LAYOUTS[header.kind]
     about = layout.About(**{field.name: header.about[field.name] for field in fields(layout.About)})
     trained: Trained = layout.build(about, arrays)
+    # The checksum does not cover the names, and an array under a damaged one would go unread.
+    weights = {
+        f"{part}.{kind}" for part in ("weights", "fixed") for kind in trained.weight_arrays()
+    }
+    if unknown := arrays.keys() - weights - layout.NAMES:
+        raise InputError(f"it has an unknown array, {min(unknown)!r}")
     kinds = [kind for kind in trained.weight_arrays() if f"fixed.{kind}" in arrays]
     integers = {kind: arrays[f"fixed.{kind}"] for kind in kinds}
     return replace(trained, history=header.training, accurate=header.accurate, integers=integers)
 
 
+def _archived(content: bytes) -> dict[str, Array]:
+    arrays = {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for name, member in npy.members_of(archive).items():
+            with archive.open(member) as file:
+                arrays[name] = npy.read_array(file, member.file_size)
+    arrays.pop("allow_pickle", None)  # Before 2.2, NumPy stored that argument as an array.
+    return arrays
+
+
 def loads(content: bytes) -> Trained:
     """Read either container."""
     try:
-        if content[:4] == b"PK\3\4":
-            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-                arrays = dict(archive)
+        if content.startswith(npy.ZIP_MAGIC):
+            arrays = _archived(content)
             text = str(arrays.pop("nbp", "{}"))
         else:
             arrays = safetensors.numpy.load(content)
             size = int.from_bytes(content[:8], "little")
             text = (json.loads(content[8 : 8 + size]).get("__metadata__") or {}).get("nbp", "{}")
         header = json.loads(text)
-    except (
-        safetensors.SafetensorError,
-        zipfile.BadZipFile,
-        zlib.error,
-        ValueError,
-        KeyError,
-    ) as error:
+    except (safetensors.SafetensorError, *npy.ZIP_FAULTS, ValueError, KeyError) as error:
         raise InputError(f"damaged, cut off, or not a decoder file ({error})") from None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError("it holds arrays, but was not written by nbp")

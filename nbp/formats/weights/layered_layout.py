@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 from nbp.circuits.error_model import ErrorModel
-from nbp.circuits.stim_models import MAX_BYTES
+from nbp.circuits.stim_text import MAX_BYTES, exact_text, parse
 from nbp.errors import InputError
 from nbp.graph.classes import PLAIN, LayerWeights
 from nbp.problem import ModelProblem
@@ -16,6 +16,7 @@ from nbp.trained import TUNED, TrainedLayers
 from nbp.values import Array, as_probabilities, whole
 
 KEY = "model"
+NAMES = {"model.dem", "model.circuit", "classes.edges", "classes.variables", "priors"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def about(trained: TrainedLayers) -> About:
 def _texts(model: ErrorModel) -> dict[str, Array]:
     texts = {"model.dem": str(model.dem)}
     if model.circuit is not None:
-        texts["model.circuit"] = str(model.circuit)
+        texts["model.circuit"] = exact_text(model.circuit)
     return {key: np.frombuffer(zlib.compress(x.encode()), np.uint8) for key, x in texts.items()}
 
 
@@ -60,13 +61,20 @@ def arrays(trained: TrainedLayers) -> dict[str, Array]:
 
 
 def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
-    circuit = stim.Circuit(_text(arrays["model.circuit"])) if "model.circuit" in arrays else None
+    circuit = None
+    if "model.circuit" in arrays:
+        circuit = parse(stim.Circuit, _text(arrays["model.circuit"]))
     model = ErrorModel(
-        stim.DetectorErrorModel(_text(arrays["model.dem"])),
+        parse(stim.DetectorErrorModel, _text(arrays["model.dem"])),
         name=str(known.name),
         circuit=circuit,
         rounds=None if known.rounds is None else whole(known.rounds, "rounds", 1),
     )
+    if circuit is not None and (circuit.num_detectors, circuit.num_observables) != (
+        model.num_detectors,
+        model.num_observables,
+    ):
+        raise InputError("its circuit does not match its model")
     edge_keys = arrays["classes.edges"].astype(np.int64).ravel()
     variable_keys = arrays["classes.variables"].astype(np.int64).ravel()
     weights = LayerWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in PLAIN})

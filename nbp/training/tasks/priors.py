@@ -15,7 +15,7 @@ from scipy.linalg import hadamard
 from scipy.special import expit, logit
 from torch import Tensor
 
-from nbp.circuits import stim_models
+from nbp.circuits import rounds
 from nbp.formats.shots.recordings import Recording
 from nbp.graph.merging import mixed
 from nbp.kernels.parity import flipped_by
@@ -68,10 +68,10 @@ def _families(problem: ModelProblem) -> list[Array]:
     merged = problem.factored.merged
     checks = merged.checks
     groups = [checks.getnnz(axis=1)]
-    times = stim_models.detector_times(problem.source.dem)
+    times = rounds.detector_times(problem.source.dem)
     if times is not None:
         points = problem.source.dem.get_detector_coordinates().values()
-        places = np.array([hash(tuple(point)) for point in stim_models.timeless(points, times)])
+        places = np.array([hash(tuple(point)) for point in rounds.timeless(points, times)])
         first = np.repeat(times[checks.indices[checks.indptr[:-1]]], checks.getnnz(axis=1))
         delays = np.rint(times[checks.indices] - first).astype(np.int64)
         words = mixed(mixed(places[checks.indices]) + delays.astype(np.uint64))

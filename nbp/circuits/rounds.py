@@ -1,0 +1,105 @@
+"""The time of each detector, and the number of rounds where it can be told for certain."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import stim
+
+from nbp.circuits.stim_models import MAX_UNROLLED
+from nbp.values import Array
+
+TURNS = 3  # Of each `repeat` block, which show how its detectors compare measurements.
+
+
+def _steps(circuit: stim.Circuit, weight: int = 1) -> Iterator[tuple[Any, int]]:
+    """Instructions, each with the number of times that it stands for."""
+    for step in circuit:
+        if not isinstance(step, stim.CircuitRepeatBlock):
+            yield step, weight
+            continue
+        body = step.body_copy()
+        turns = min(step.repeat_count, TURNS)
+        for turn in range(turns):
+            yield from _steps(body, weight * (1 if turn else 1 + step.repeat_count - turns))
+
+
+def of_circuit(circuit: stim.Circuit) -> int | None:
+    """How often a check is measured.
+
+    A qubit, or a product of Paulis, stands for one check if detectors compare its measurements with
+    the ones just before. One that serves several checks in turn does not.
+    """
+    total: Counter[Hashable] = Counter()
+    seen: Counter[Hashable] = Counter()
+    lags: defaultdict[Hashable, set[int]] = defaultdict(set)
+    reset = set()
+    record: list[tuple[Hashable, int]] = []
+    for step, weight in _steps(circuit):
+        if step.name == "DETECTOR":
+            compared = defaultdict(list)
+            for target in step.targets_copy():
+                if -target.value <= len(record):
+                    measured, number = record[target.value]
+                    compared[measured].append(number)
+            for measured, numbers in compared.items():
+                lags[measured] |= {later - one for one, later in pairwise(sorted(numbers))}
+        elif step.name.startswith("M") and step.name != "MPAD":
+            for targets in step.target_groups():
+                measured = tuple((target.value, target.pauli_type) for target in targets)
+                record.append((measured, seen[measured]))
+                seen[measured] += 1
+                total[measured] += weight
+        else:
+            record += [(None, 0)] * step.num_measurements
+        if stim.gate_data(step.name).is_reset:
+            reset |= {((target.value, "I"),) for target in step.targets_copy() if record}
+    # A qubit that is never reset adds up its check's values, so its detectors look back by two.
+    counts = [
+        count
+        for measured, count in total.items()
+        if lags[measured] and lags[measured] <= ({1} if measured in reset else {1, 2})
+    ]
+    return max(counts) if counts else 1 if max(total.values(), default=1) == 1 else None
+
+
+def of_model(dem: stim.DetectorErrorModel) -> int | None:
+    """From the number of detectors at each time, if that is as in a memory experiment."""
+    times = detector_times(dem)
+    if times is None:
+        return None
+    first, *middle, last = np.unique(times, return_counts=True)[1].tolist()
+    if not middle:
+        return 1 if first == last > 1 else None
+    full = middle[0]
+    if set(middle) != {full} or full == 1:
+        return None
+    if first == last == full or max(first, last) < full:  # The readout has a time of its own.
+        return len(middle) + 1
+    return len(middle) + 2 if first < full < last else None
+
+
+def detector_times(dem: stim.DetectorErrorModel) -> Array | None:
+    """Each detector's time, or None where the coordinates do not tell.
+
+    Conventions differ on which coordinate is the time. It is the one that never falls from a
+    detector to the next, and the last if several do not.
+    """
+    if not 0 < dem.num_detectors <= MAX_UNROLLED:
+        return None
+    coordinates = list(dem.get_detector_coordinates().values())
+    for axis in reversed(range(min(map(len, coordinates)))):
+        times = np.array([point[axis] for point in coordinates])
+        if (np.diff(times) >= 0).all() and times[-1] > times[0]:
+            return times
+    return None
+
+
+def timeless(points: Iterable[Sequence[float]], times: Array) -> list[Sequence[float]]:
+    """The detectors' coordinates without the one that is their time."""
+    rows = list(points)
+    axes = range(min(map(len, rows)))
+    axis = max(axis for axis in axes if np.array_equal([row[axis] for row in rows], times))
+    return [[*row[:axis], *row[axis + 1 :]] for row in rows]

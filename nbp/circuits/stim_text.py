@@ -1,0 +1,79 @@
+"""Stim's circuits and models as text, in files and out of them."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import stim
+
+from nbp import compression
+from nbp.errors import InputError
+
+MAX_BYTES = 1 << 30
+PIECE_BYTES = 1 << 20
+MODEL_WORDS = ("error", "shift_detectors", "logical_observable")
+_ARGUMENTS = re.compile(r"(\w+(?:\[[^\]]*\])?)\([^)]*\)")
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def parse(kind: Any, text: str) -> Any:
+    """A `stim.Circuit` or a `stim.DetectorErrorModel`."""
+    return kind(text + "\n")  # If the text ends inside a [tag, Stim reads on for ever.
+
+
+def exact_text(circuit: stim.Circuit) -> str:
+    """Text that gives the circuit back. Stim's own keeps only six digits of a probability."""
+    text = str(circuit)
+    return text if stim.Circuit(text) == circuit else "\n".join(map(_exact_step, circuit))
+
+
+def _exact_step(step: Any) -> str:
+    if isinstance(step, stim.CircuitRepeatBlock):
+        empty = stim.Circuit()
+        empty.append(stim.CircuitRepeatBlock(step.repeat_count, stim.Circuit(), tag=step.tag))
+        opening = str(empty).partition("\n")[0]
+        return f"{opening}\n{exact_text(step.body_copy())}\n}}"
+    text = str(step)
+    if not (written := _ARGUMENTS.match(text)):
+        return text
+    arguments = ", ".join(map(repr, step.gate_args_copy()))
+    return f"{written[1]}({arguments}){text[written.end() :]}"
+
+
+def _content(path: Path) -> bytearray:
+    content = bytearray()
+    try:
+        with path.open("rb") as stored, compression.decompressed(stored) as file:
+            while piece := file.read(PIECE_BYTES):
+                content += piece
+                if len(content) > MAX_BYTES:
+                    raise InputError(f"the file is over the limit of {MAX_BYTES >> 30} GiB")
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    return content
+
+
+def read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
+    """The circuit or model in a file, whichever its text is."""
+    content = _content(path)
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
+    if "\0" in text:  # Stim would stop reading there.
+        raise InputError("expected the text of a Stim circuit or model, got binary data")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    is_model = compression.plain_name(path).suffix.lower() == ".dem" or any(
+        line.lstrip().lower().startswith(MODEL_WORDS) for line in text.splitlines()
+    )
+    first = stim.Circuit
+    second = stim.DetectorErrorModel
+    complaints = []
+    for kind in (second, first) if is_model else (first, second):
+        try:
+            return parse(kind, text)
+        except (ValueError, IndexError) as error:
+            complaints.append(first_line(error))
+    raise InputError(f"not a Stim circuit or detector error model: {complaints[0]}")

@@ -1,0 +1,120 @@
+"""Shots in NumPy's .npy and .npz files, packed or not, a bounded piece at a time."""
+
+import io
+import math
+import re
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import IO
+
+import numpy as np
+
+from nbp.errors import InputError
+from nbp.formats import npy
+from nbp.formats.shots.width import WrongWidthError
+from nbp.values import Array, as_bits
+
+DETECTORS = re.compile(r"det|event|syn", re.IGNORECASE)
+OBSERVABLES = re.compile(r"obs|flip|logical", re.IGNORECASE)
+
+
+def unpacked(packed: Array, width: int) -> Array:
+    """Stim's packed bytes, lowest bit first."""
+    bits = np.unpackbits(packed, axis=1, bitorder="little")
+    if bits[:, width:].any():
+        raise WrongWidthError(
+            f"expected {width} bits a shot, lowest first, got bits set in the padding after them"
+        )
+    return bits[:, :width]
+
+
+def _columns(shape: tuple[int, ...], dtype: np.dtype[np.generic], width: int) -> int | None:
+    """The entries of each shot, if the array can hold such shots."""
+    columns = math.prod(shape[1:])
+    is_packed = dtype == np.uint8 and len(shape) == 2 and columns == (width + 7) // 8
+    return columns if shape and (columns == width or is_packed) else None
+
+
+def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
+    shape, by_column, dtype = npy.read_header(file)
+    columns = _columns(shape, dtype, width)
+    if columns is None or min(shape) < 0 or (by_column and len(shape) > 2):
+        raise WrongWidthError(
+            f"expected an array of shape (shots, {width}), or of {(width + 7) // 8} packed bytes "
+            f"a shot as uint8, got {shape} of {dtype}",
+            math.prod(shape[1:]),
+        )
+    if by_column and not file.seekable():
+        raise InputError("an array in Fortran order cannot be piped; give it as a file")
+    origin = file.tell() if by_column else 0
+    for first in range(0, shape[0], piece):
+        shots = min(piece, shape[0] - first)
+        parts = []
+        for column in range(columns if by_column else 1):
+            if by_column:
+                file.seek(origin + (column * shape[0] + first) * dtype.itemsize)
+            parts.append(file.read(shots * dtype.itemsize * (1 if by_column else columns)))
+        if len(content := b"".join(parts)) < max(shots * columns * dtype.itemsize, 1):
+            raise InputError(f"cut off: the header promises {shape[0]} shots")
+        order = "F" if by_column else "C"
+        values = np.frombuffer(content, dtype).reshape((shots, columns), order=order)  # type: ignore[call-overload]
+        yield as_bits(values, "shots") if columns == width else unpacked(values, width)
+    if not by_column and file.read(1):  # As when numpy.save is called again on an open file.
+        raise InputError("more data follows the array; save all shots as one array")
+
+
+def _chosen(archive: zipfile.ZipFile, width: int, role: re.Pattern[str]) -> zipfile.ZipInfo | None:
+    """The one array that has a fitting name, or else a fitting shape."""
+    other = OBSERVABLES if role is DETECTORS else DETECTORS
+    fitting = {}
+    for name, member in npy.members_of(archive).items():
+        with archive.open(member) as file:
+            shape, _, dtype = npy.any_header(file)
+        if _columns(shape, dtype, width) and (role.search(name) or not other.search(name)):
+            fitting[name] = member
+    names = [name for name in fitting if role.search(name)] or list(fitting)
+    if len(names) > 1:
+        raise InputError(f"the arrays {', '.join(names)} could all be the shots; save one alone")
+    return fitting[names[0]] if names else None
+
+
+def _from_archive(
+    archive: zipfile.ZipFile, detectors: int, observables: int, piece: int
+) -> Iterator[Array]:
+    width = detectors + observables
+    parts = [(_chosen(archive, width, DETECTORS if detectors else OBSERVABLES), width)]
+    if detectors and observables:
+        apart = [(detectors, DETECTORS), (observables, OBSERVABLES)]
+        found = [(_chosen(archive, size, role), size) for size, role in apart]
+        if all(member for member, _ in found) and found[0][0] is not found[1][0]:
+            parts = found
+    with ExitStack() as stack:
+        readers = []
+        for member, size in parts:
+            if member is None:
+                names = ", ".join(npy.members_of(archive)) or "none"
+                raise InputError(f"no array holds shots of {width} bits; its arrays are {names}")
+            readers.append(read_npy(stack.enter_context(archive.open(member)), size, piece))
+        try:
+            yield from map(np.hstack, zip(*readers, strict=True))
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError("its detectors and observables differ in their shots") from None
+
+
+def read_npz(
+    file: io.BufferedReader, detectors: int, observables: int, piece: int
+) -> Iterator[Array]:
+    """Detectors and observables may be one array, or one each."""
+    with tempfile.TemporaryFile() as copy:
+        if not file.seekable():
+            shutil.copyfileobj(file, copy)
+        try:
+            with zipfile.ZipFile(file if file.seekable() else copy) as archive:
+                yield from _from_archive(archive, detectors, observables, piece)
+        except npy.ZIP_FAULTS as error:
+            raise InputError(f"the .npz file is damaged or cut off ({error})") from None

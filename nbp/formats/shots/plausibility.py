@@ -1,0 +1,97 @@
+"""Noticing shots that do not belong to their model."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from nbp.problem import Problem
+from nbp.values import Array
+
+MOST_BITS = 1 << 21  # That are looked at.
+SIGMAS = 5.0
+FAR = 3.0  # A factor between the measured and the expected rate.
+RANDOM = 0.4  # A detector that fires so often, and should not, looks like a raw measurement.
+RANDOM_SHARE = 0.1
+PAIRS = 3  # For each detector: the likeliest pairs to fire together.
+CAUSES = (
+    "they may be raw measurements (stim m2d converts them), have another bit order, "
+    "end with their observables, or come from another circuit or noise"
+)
+
+
+def _expected(problem: Problem) -> Array:
+    """Each detector's rate. A model that is too long to unroll gets their mean, from samples."""
+    if problem.is_long:
+        events = problem.sample(np.random.default_rng(0), 8).syndromes
+        assert events is not None
+        return np.full(problem.detectors, max(events.mean(), 1 / events.size))
+    checks = problem.symptoms[:, : problem.detectors].T
+    signs = 1 - 2 * problem.fault_priors
+    sizes = np.exp(checks @ np.log(np.maximum(abs(signs), 1e-300)))
+    return np.asarray((1 - sizes * (-1.0) ** (checks @ (signs < 0).astype(np.int64))) / 2)
+
+
+def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]:
+    """What may have happened to the shots, and what they would then really be."""
+    width = events.shape[1]
+    packed = np.packbits(events, axis=1, bitorder="little")
+    yield (
+        "each byte has its highest bit first; pack them with bitorder='little'",
+        np.unpackbits(packed, axis=1, count=width, bitorder="big"),
+    )
+    yield "each shot is written backwards", events[:, ::-1]
+    size = (width + observables + 7) // 8
+    if size > packed.shape[1]:
+        longer = packed.ravel()[: packed.size // size * size].reshape(-1, size)
+        shots = np.unpackbits(longer, axis=1, count=width, bitorder="little")
+        yield "each shot ends with its observables; say appended=true", shots
+
+
+def _better_reading(problem: Problem, events: Array) -> str | None:
+    """A reading in which detectors that share errors are clearly more correlated."""
+    checks = problem.symptoms[:, : problem.detectors].astype(np.float64)
+    doubts = np.minimum(problem.fault_priors, 1 - problem.fault_priors)
+    shared = sp.triu(checks.T @ sp.diags(doubts) @ checks, 1).tocoo()
+    likeliest = np.argsort(-shared.data, kind="stable")[: PAIRS * problem.detectors]
+    weights = shared.data[likeliest] / shared.data.max(initial=1e-300)
+
+    def together(shots: Array) -> tuple[float, float]:
+        centred = shots - shots.mean(axis=0, dtype=np.float32)
+        sums = (centred[:, shared.row[likeliest]] * centred[:, shared.col[likeliest]]) @ weights
+        return sums.mean(), (sums.var() + 1 / len(shots)) / len(shots)
+
+    usual, variance = together(events)
+    leads = {}
+    for cause, shots in _misreadings(events, problem.num_observables):
+        if len(shots) > 1:
+            mean, other_variance = together(shots)
+            leads[cause] = (mean - usual) / np.sqrt(variance + other_variance)
+    clear = [cause for cause, lead in leads.items() if lead > SIGMAS]
+    return max(clear, key=leads.__getitem__, default=None)
+
+
+def _complaint(problem: Problem, events: Array, is_guess: bool) -> str | None:
+    shots = len(events)
+    rates = events.mean(axis=0)
+    expected = _expected(problem)
+    summary = f"{rates.mean():.2%} of the detectors fire, where {problem.name} expects "
+    summary += f"{expected.mean():.2%}"
+    noise = SIGMAS * np.sqrt((expected * (1 - expected) + 1 / shots) / shots)
+    is_random = (rates > np.maximum(RANDOM, expected + noise)) & (expected < RANDOM / 2)
+    seen, due = shots * rates.sum(), shots * expected.sum()
+    # An error fires several detectors at once, which makes their count about 4 times as variable.
+    is_far = max(seen, due) > FAR * min(seen, due) and abs(seen - due) > 2 * SIGMAS * (1 + due**0.5)
+    if is_random.mean() >= RANDOM_SHARE or (is_far and not is_guess):
+        return f"{summary}; {CAUSES}"
+    if not problem.is_long and (cause := _better_reading(problem, events)):
+        return f"{summary}, but not in its patterns; it seems that {cause}"
+    return None
+
+
+def warn_if_foreign(problem: Problem, events: Array, name: str, is_guess: bool = False) -> None:
+    """Look at the first shots of a file. With `is_guess`, the model's rates may be far off."""
+    events = events[: max(MOST_BITS // max(problem.detectors, 1), 1)]
+    if events.size and (complaint := _complaint(problem, events, is_guess)):
+        warnings.warn(f"the shots of {name} may not be this model's: {complaint}", stacklevel=2)
