@@ -9,7 +9,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.errors import InputError
 from nbp.graph.classes import RANGES, LayerWeights
+from nbp.graph.fixed_weights import FixedPoint
 from nbp.graph.sharing import group_means
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import EXTRAS, BPWeights
@@ -68,6 +70,10 @@ class Trained(ABC):
         """The weights, without the kinds that training has left alone."""
         return self.weight_arrays()
 
+    def in_integers(self, bits: int) -> Self:
+        """The same weights, to be run with integer messages of so many bits."""
+        raise InputError("message_bits is for codes; a circuit's decoder has the option bits")
+
     def without_priors(self) -> Self:
         """Without the priors that were learned, whose last bits differ between machines."""
         return self
@@ -92,6 +98,7 @@ class TrainedBP4(Trained):
     graph: TannerGraph
     prior: Array  # The Λ that BP starts from, which is tuned and not the true one.
     likelihood: Array  # The Λ of the expected noise, by which corrections are compared.
+    arithmetic: FixedPoint | None = None  # None runs in float32.
 
     @property
     def code(self) -> StabilizerCode:
@@ -99,7 +106,14 @@ class TrainedBP4(Trained):
 
     @property
     def oldest_format(self) -> int:
+        if self.arithmetic is not None:
+            return 3
         return 1 if self.weights.offset is None else 2
+
+    def in_integers(self, bits: int) -> Self:
+        arithmetic = FixedPoint(bits)
+        arithmetic.weights(self.weights)
+        return replace(self, arithmetic=arithmetic)
 
     def arrays_in_use(self) -> dict[str, Array]:
         unused = set(EXTRAS) - set(self.weights.extras())

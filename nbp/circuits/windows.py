@@ -156,6 +156,14 @@ class Contents(NamedTuple):
         return ErrorModel(dem, name=name)
 
 
+def round_size(spans: Array) -> int:
+    """The detectors of a round, from each error's distance between its first and last one.
+
+    A misread check flips the same detector in two rounds, so it is the commonest long span.
+    """
+    return max(int(np.bincount(spans[2 * spans >= spans.max()]).argmax()), 1)
+
+
 class Timeline:
     def __init__(self, model: ErrorModel) -> None:
         self.detectors = model.num_detectors
@@ -164,8 +172,7 @@ class Timeline:
         runs = [part for part in _all(self._parts) if isinstance(part, _Run)]
         spans = np.concatenate([[0], *(run.spans for run in runs)])
         self.reach = int(spans.max()) + 1
-        # A misread check flips the same detector in two rounds: the commonest of the long spans.
-        self.round = max(int(np.bincount(spans[2 * spans >= spans.max()]).argmax()), 1)
+        self.round = round_size(spans)
         # The rounds to look ahead are about the code's distance, which the round's size tells.
         self.usual_buffer = int(np.ceil(np.sqrt(self.round))) + 3
         if all(run.weights.max(initial=0) <= 2 for run in runs):  # It may be a repetition code.

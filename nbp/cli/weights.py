@@ -21,7 +21,8 @@ def _rounding_note(exact: Trained, rounded: Trained, config: Settings) -> str:
     cost = rounding_cost(exact, rounded, config["p"], shots)
     rate = "" if cost.p is None else f" at p = {cost.p:g}"
     lines = [f"FER{rate} on the same {shots:,} shots:"]
-    for name, counts in (("float32", cost.exact), (f"{config['bits']} bits", cost.rounded)):
+    bits = config["bits"] or config["message_bits"]
+    for name, counts in (("float32", cost.exact), (f"{bits} bits", cost.rounded)):
         lines.append(f"  {name:8s} {describe(counts.failures, shots)}")
     return "\n".join(lines)
 
@@ -32,8 +33,12 @@ def export(config: Settings) -> None:
     chosen = None if config["format"] is None else one_of(config["format"], "format", FORMATS)
     layout = output_format(out, FORMATS, chosen)
     notes = []
+    rounded = trained
     if config["bits"] is not None:
-        rounded = fixed_point.quantise(trained, config["bits"])
+        rounded = fixed_point.quantise(rounded, config["bits"])
+    if config["message_bits"] is not None:
+        rounded = rounded.in_integers(config["message_bits"])
+    if rounded is not trained:
         notes.append(_rounding_note(trained, rounded, config))
         trained = rounded
     files, remarks = exported(trained, layout, out)

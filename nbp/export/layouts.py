@@ -28,6 +28,11 @@ def _one_file(dumps: Callable[[Any], bytes]) -> Exporter:
     return lambda trained, out: Exported({out: dumps(trained)}, [])
 
 
+def _onnx_bp4(trained: TrainedBP4, out: Path) -> Exported:
+    note = "The ONNX graph computes in float32, so a few answers differ from those in integers."
+    return Exported({out: onnx_bp4.dumps(trained)}, [note] * (trained.arithmetic is not None))
+
+
 def _paper(trained: TrainedBP4, out: Path) -> Exported:
     note = f"The files do not record the prior, ε0 = {paper.epsilon0_of(trained):.6g}."
     return Exported(
@@ -54,7 +59,7 @@ def _dem(trained: TrainedLayers, out: Path) -> Exported:
 
 _FOR_ALL = {"safetensors": _one_file(decoder_file.dumps), "npz": _one_file(decoder_file.dumps_npz)}
 _EXPORTERS: dict[str, dict[str, Exporter]] = {
-    "bp4": {**_FOR_ALL, "onnx": _one_file(onnx_bp4.dumps), "paper": _paper},
+    "bp4": {**_FOR_ALL, "onnx": _onnx_bp4, "paper": _paper},
     "layered": {**_FOR_ALL, "onnx": _one_file(onnx_layers.dumps), "dem": _dem},
 }
 

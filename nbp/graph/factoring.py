@@ -136,7 +136,8 @@ def _recipes(parts: Sparse, chances: Array) -> Sparse | None:
     return recipes
 
 
-def _split(merged: Merged, side: Array, chances: Array) -> Factored | None:
+def split(merged: Merged, side: Array, chances: Array) -> Factored | None:
+    """Along known sides; None if some component never comes alone."""
     entries = merged.symptoms.tocoo()
     places = entries.row.astype(np.int64) * len(side) + side[entries.col]
     pieces, piece = np.unique(places, return_inverse=True)
@@ -168,7 +169,7 @@ def factor(merged: Merged, chances: Array, suggested: Sparse | None = None) -> F
     found = []
     for pieces in (sides.indivisible(merged), suggested):
         if pieces is not None:
-            found.append(_split(merged, sides.find_sides(merged, pieces, chances), chances))
+            found.append(split(merged, sides.find_sides(merged, pieces, chances), chances))
 
     def heaviest(factored: Factored) -> int:
         return int(factored.components[:, : merged.detectors].getnnz(axis=1).max())

@@ -9,10 +9,12 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.bp.effort import effort_for
 from nbp.decoders.bp.ensemble import reinforce
+from nbp.decoders.bp.fixed import FixedBP4
 from nbp.decoders.bp.scalar import BP
-from nbp.decoders.engine import JointDecoder
+from nbp.decoders.engine import Engine, JointDecoder
 from nbp.errors import InputError
 from nbp.graph import sharing
+from nbp.graph.fixed_weights import FixedPoint
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.noise import Noise
@@ -71,12 +73,18 @@ def moved(trained: TrainedBP4, code: StabilizerCode, transfer: bool) -> TrainedB
     )
 
 
+def _arithmetic(trained: TrainedBP4, bits: int | None) -> FixedPoint | None:
+    return trained.arithmetic if bits is None else FixedPoint(bits)
+
+
 def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
     """All beside the weights that decides the decoder's answers."""
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
+    arithmetic = _arithmetic(first, changes.pop("bits", None))
     effort = effort_for(preset, first.accurate, changes)
-    return {"iterations": iterations, **effort.recorded()}
+    bits = {} if arithmetic is None else {"bits": arithmetic.bits}
+    return {"iterations": iterations, **bits, **effort.recorded()}
 
 
 def decoder(members: Sequence[TrainedBP4], preset: str, changes: Settings) -> Decoder:
@@ -84,14 +92,18 @@ def decoder(members: Sequence[TrainedBP4], preset: str, changes: Settings) -> De
     first = members[0]
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
+    bits = changes.pop("bits", None)
     effort = effort_for(preset, first.accurate, changes)
     if effort.members is not None and effort.members < len(members):
         raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
-    engines = []
+    engines: list[Engine] = []
     for member in members:
         weights = member.weights
         steps = weights.stages if iterations is None else iterations
-        engines.append(BP(member.graph, member.prior, weights, steps, rule=weights.rule))
+        if (arithmetic := _arithmetic(member, bits)) is None:
+            engines.append(BP(member.graph, member.prior, weights, steps, rule=weights.rule))
+        else:
+            engines.append(FixedBP4(member.graph, member.prior, weights, steps, arithmetic))
     engine = reinforce(first.problem, engines, first.likelihood, effort)
     tuning = np.abs(first.prior).sum() / max(np.abs(first.likelihood).sum(), 1e-9)
     return JointDecoder(first.problem, engine, float(tuning))

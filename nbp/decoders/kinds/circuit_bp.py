@@ -3,9 +3,7 @@
 from functools import partial
 
 from nbp.decoders.base import Decoder
-from nbp.decoders.min_sum.cascade import Cascade
-from nbp.decoders.min_sum.engine import MinSum
-from nbp.decoders.min_sum.options import Options
+from nbp.decoders.min_sum.options import Options, Solver
 from nbp.decoders.min_sum.windowed import layered_decoder
 from nbp.problem import Problem
 from nbp.values import Array
@@ -13,9 +11,9 @@ from nbp.values import Array
 __all__ = ["Options", "build"]
 
 
-def _engine(options: Options, problem: Problem, priors: Array) -> MinSum | Cascade:
+def _engine(options: Options, problem: Problem, priors: Array) -> Solver:
     factored = options.factoring(problem, priors)
-    return options.engine(options.untrained(factored, factored.merged.costs(problem.fault_priors)))
+    return options.engine(factored, factored.merged.costs(problem.fault_priors), options.untrained)
 
 
 def build(problem: Problem, options: Options) -> Decoder:

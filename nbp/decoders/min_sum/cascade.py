@@ -79,23 +79,23 @@ class Cascade(Engine):
         self.graph = first.graph
         self.prior = first.prior
         self.factored = factored = first.factored
-        self._first = first
+        self.first = first
         self._ensemble = ensemble
-        self._doubt = doubt
+        self.doubt = doubt
         self._observables = factored.merged.symptoms[:, factored.detectors :]
         self._pairs = Pairs(factored.merged) if doubt.exact else None
         self._sweep = Sweep(factored.merged) if doubt.exact and doubt.sweep else None
-        self._matching = None
+        self.matching = None
         self._half_distance = None
         if doubt.exact and factored.graphlike:
-            self._matching = Matching(factored, first.prior[:, 0], doubt.margin)
-            if doubt.half_distance and self._matching.fewest_edges >= SHORTEST_DISTANCE:
-                self._half_distance = HalfDistance(factored, self._matching, first.prior[:, 0])
+            self.matching = Matching(factored, first.prior[:, 0], doubt.margin)
+            if doubt.half_distance and self.matching.fewest_edges >= SHORTEST_DISTANCE:
+                self._half_distance = HalfDistance(factored, self.matching, first.prior[:, 0])
 
     def _decide(self, syndromes: Array, costs: Array | None, complete: bool) -> _Answers:
         """With `complete`, the answers explain every side."""
-        matching = self._matching
-        if costs is None and self._ensemble.own_side is not None:
+        matching = self.matching
+        if costs is None and self._ensemble.own_side and self._ensemble.voting.one_sided:
             return self._from_own_side(syndromes, complete)
         if matching is None:
             return self._from_bp(syndromes, costs, complete, None)
@@ -111,7 +111,7 @@ class Cascade(Engine):
             self._explain_other_sides(syndromes, costs, found, np.flatnonzero(is_safe), rest)
         left = np.flatnonzero(~is_safe)
         if len(left):
-            matched = self._first.flips(solutions[left]), gaps[left]
+            matched = self.first.flips(solutions[left]), gaps[left]
             later = self._from_bp(syndromes[left], _rows(costs, left), complete, matched)
             found = found.updated(left, later)
         return found if few is None else self._overruled(syndromes, found, *few)
@@ -135,11 +135,11 @@ class Cascade(Engine):
         """The answers after `HalfDistance`, which has found that few `edges` explain some shots."""
         rule = self._half_distance
         assert rule is not None
-        shots = shots[(self._first.flips(edges) != self._predicted(found)[shots]).any(axis=1)]
+        shots = shots[(self.first.flips(edges) != self._predicted(found)[shots]).any(axis=1)]
         if not len(shots):
             return found
         fewest = self._solved(syndromes[shots], rule.flat_costs)
-        likeliest = self._solved(syndromes[shots], self._first.given(None))
+        likeliest = self._solved(syndromes[shots], self.first.given(None))
         is_taken = rule.prefers(fewest.symbols, likeliest.symbols) & fewest.converged
         found.iterations[shots] += fewest.iterations + likeliest.iterations
         taken = Ballots(sp.csr_matrix(fewest.symbols[is_taken]), shots[is_taken])
@@ -153,7 +153,7 @@ class Cascade(Engine):
         self, syndromes: Array, costs: Array | None, found: _Answers, shots: Array, rest: Array
     ) -> None:
         """BP solves the sides that step 1 has left. `rest` has their components, bit-packed."""
-        out = self._first.attempts(syndromes, costs, shots, np.zeros_like(shots), 0)
+        out = self.first.attempts(syndromes, costs, shots, np.zeros_like(shots), 0)
         found.solutions[shots] |= out.solutions & rest
         found.solved[shots] = out.solved
 
@@ -165,8 +165,8 @@ class Cascade(Engine):
         matched: tuple[Array, Array] | None,
     ) -> _Answers:
         """Steps 2 and 3. `matched` has the observables and the gaps of step 1."""
-        first = self._first
-        doubt = self._doubt
+        first = self.first
+        doubt = self.doubt
         shots = np.arange(len(syndromes))
         out = first.attempts(
             syndromes, costs, shots, np.zeros_like(shots), 0 if complete else doubt.slow
@@ -204,10 +204,10 @@ class Cascade(Engine):
         self, syndromes: Array, costs: Array | None, asked: Array, out: relay.Output, complete: bool
     ) -> list[Ballots]:
         """BP's answers to the `asked` shots, with every side explained, and those of matching."""
-        first = self._first
+        first = self.first
         solutions = out.solutions[asked]
         is_solved = out.solved[asked]
-        is_partial = (out.iterations[asked] <= self._doubt.slow) & (not complete)
+        is_partial = (out.iterations[asked] <= self.doubt.slow) & (not complete)
         if is_partial.any():
             partial = asked[is_partial]
             again = first.attempts(syndromes, costs, partial, np.zeros_like(partial), 0)
@@ -215,9 +215,9 @@ class Cascade(Engine):
             is_solved[is_partial] = again.solved
             out.solutions[partial] = again.solutions
         found = [solutions]
-        if self._matching is not None:
-            matchings = self._matching.solutions(syndromes[asked], _rows(costs, asked))
-            others = solutions & ~self._matching.edges.masks[2]
+        if self.matching is not None:
+            matchings = self.matching.solutions(syndromes[asked], _rows(costs, asked))
+            others = solutions & ~self.matching.edges.masks[2]
             found += [matching | others for matching in matchings]
         shot = asked[is_solved]
         member = np.zeros_like(shot)
@@ -227,7 +227,7 @@ class Cascade(Engine):
         return np.asarray((ballots.errors @ self._observables).toarray() & 1)
 
     def _predicted(self, found: _Answers) -> Array:
-        flips = self._first.flips(found.solutions)
+        flips = self.first.flips(found.solutions)
         if found.winners is not None:
             flips[found.winners.shot] = self._flips(found.winners)
         return flips
@@ -235,7 +235,7 @@ class Cascade(Engine):
     def _solved(self, syndromes: Array, costs: Array | None) -> Estimate:
         found = self._decide(syndromes, costs, complete=True)
         shots = np.arange(len(syndromes))
-        errors = self._first.errors(found.solutions, costs, shots, np.zeros_like(shots)).toarray()
+        errors = self.first.errors(found.solutions, costs, shots, np.zeros_like(shots)).toarray()
         if found.winners is not None:
             errors[found.winners.shot] = found.winners.errors.toarray()
         return Estimate(errors, found.solved, found.iterations, np.zeros(0), found.gap)
@@ -243,10 +243,40 @@ class Cascade(Engine):
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
         return self._solved(syndromes, as_costs(prior))
 
+    def _lone(self, syndromes: Array) -> Prediction | None:
+        """The same answer for a single shot without the work on arrays, if it ends at step 1."""
+        if self.matching is None:
+            return None
+        flips = np.zeros((1, self._observables.shape[1]), np.uint8)
+        gap, events, edges = self.matching.one(syndromes[0], flips[0])
+        rule = self._half_distance
+        if gap < self.matching.safe_gap or not (rule is None or rule.agrees(events, edges)):
+            return None
+        solved = self.first.is_possible(syndromes)
+        iterations = np.array([events > 0 or syndromes.any()], np.int32)
+        gaps = np.array([gap + SURE if solved[0] else 0], np.float32)
+        return Prediction(flips, solved, iterations, gaps)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether its doubt can be pinned to places, and costs enough to be worth that."""
+        if self.matching is not None:
+            return self.matching.can_mark
+        return self.doubt.exact and self.doubt.slow > 0
+
+    @property
+    def most_events(self) -> int:
+        """Of a shot that the exact rules for few faults may apply to."""
+        return max(
+            0 if rule is None else rule.most_events for rule in (self._pairs, self._half_distance)
+        )
+
     def predict(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
     ) -> Prediction:
         """It explains only the observables' side, unless there is a vote."""
+        if len(syndromes) == 1 and prior is None and (lone := self._lone(syndromes)):
+            return lone
         found = self._decide(syndromes, as_costs(prior), complete=False)
-        solved = found.solved & self._first.is_possible(syndromes)
+        solved = found.solved & self.first.is_possible(syndromes)
         return Prediction(self._predicted(found), solved, found.iterations, found.gap * solved)

@@ -23,6 +23,7 @@ class HalfDistance:
     Attributes:
         faults: The most that are corrected in this way; 0 if the distance is not known.
         flat_costs: (1, errors), for a search for the fewest faults.
+        most_events: That so many faults can cause.
     """
 
     def __init__(self, factored: Factored, matching: Matching, costs: Array) -> None:
@@ -30,15 +31,19 @@ class HalfDistance:
         self._costs = costs
         self.flat_costs = np.full((1, len(costs)), FLAT_COST, np.float32)
         self.faults = max(matching.fewest_edges - 1, 0) // 2
-        self._most_events = self.faults * int(factored.merged.checks.getnnz(axis=1).max(initial=0))
+        self.most_events = self.faults * int(factored.merged.checks.getnnz(axis=1).max(initial=0))
         self._most_edges = self.faults * len(set(factored.side[factored.detectors :]))
+
+    def agrees(self, events: int, edges: int) -> bool:
+        """Whether a matching surely stands, from the events on its side and its edges."""
+        return edges <= self.faults or events > 2 * self._most_edges
 
     def few_edges(self, syndromes: Array, events: Array, matched: Array) -> tuple[Array, Array]:
         """The shots that so few edges explain, and those edges.
 
         `events` counts each shot's, and `matched` has its bit-packed matching on the priors.
         """
-        shots = np.flatnonzero(events <= self._most_events)
+        shots = np.flatnonzero(events <= self.most_events)
         edges = matched[shots] & self._matching.edges.masks[0]
         is_long = np.bitwise_count(edges).sum(axis=1) > self.faults
         if is_long.any():

@@ -25,7 +25,7 @@ class Effort(NamedTuple):
 FAST_ON_EDGES = Effort(
     Doubt(margin=3, close=1, slow=NEVER, half_distance=True), Voting(16, agree=4, lead=3)
 )
-FAST = Effort(Doubt(slow=6), Voting(16, agree=4, lead=3, brief=6))
+FAST = Effort(Doubt(slow=6), Voting(16, agree=4, lead=3, brief=6, one_sided=True))
 FAST_WHEN_TIED = Effort(Doubt(margin=3, slow=0), Voting(32, agree=8, lead=3), unfactored=True)
 ACCURATE_ON_EDGES = Effort(Doubt(margin=6, slow=0, half_distance=True), Voting(64, agree=8, lead=6))
 ACCURATE = Effort(Doubt(slow=2), Voting(64, agree=8, lead=6))

@@ -179,6 +179,7 @@ class MinSum(Engine):
         shot: Array,
         member: Array,
         complete_after: int,
+        with_unfinished: bool = False,
     ) -> relay.Output:
         """Decode shot[i] as member[i].
 
@@ -186,11 +187,13 @@ class MinSum(Engine):
         iterations than `complete_after`.
         """
         count = len(shot)
+        words = (self.factored.count + 63) // 64
         out = relay.Output(
-            solutions=np.zeros((count, (self.factored.count + 63) // 64), np.uint64),
+            solutions=np.zeros((count, words), np.uint64),
             solved=np.ones(count, bool),
             iterations=np.zeros(count, np.int32),
             margin=np.full(count, iteration.BELIEF_LIMIT, np.int32),
+            unfinished=np.zeros((count * with_unfinished, words), np.uint64),
         )
         is_usual = costs is None
         priors, floors = self._usual if costs is None else self._kernel_priors(costs)

@@ -26,12 +26,14 @@ class Voting:
         agree: Those of the first round.
         lead: In nats. It ends the vote, if most members are in the leading class.
         brief: The iterations of the first round's members, which then have no legs.
+        one_sided: Whether members keep to the observables' side, where that is safe.
     """
 
     members: int
     agree: int
     lead: float
     brief: int | None = None
+    one_sided: bool = False
 
 
 class Ballots(NamedTuple):
@@ -59,7 +61,7 @@ class Ensemble:
     """Shots go on to more members for as long as they are disputed.
 
     Members take the `engines` in turn. They must have the same errors, but may be factored apart.
-    With `own_side`, they use that instead, unless the shots have priors of their own.
+    With `own_side` they also search there, unless the shots have priors of their own.
     """
 
     def __init__(
@@ -136,10 +138,11 @@ class Ensemble:
             wanted = max(self.voting.agree, 2) if size == 1 else GROWTH * size
             members = np.arange(size, min(wanted, self.voting.members))
             size += len(members)
-            if self.own_side is None or costs is not None:
-                ballots = self._ask(syndromes, costs, asked, members, iterations)
-            else:
-                ballots = self._ask_own_side(syndromes, first, asked, members, iterations)
+            ballots = []
+            if self.own_side is not None and costs is None:
+                ballots += self._ask_own_side(syndromes, first, asked, members, iterations)
+            if not (ballots and self.voting.one_sided):
+                ballots += self._ask(syndromes, costs, asked, members, iterations)
             cast = Ballots.joined(cast, *ballots)
             if not len(cast.shot):
                 continue

@@ -9,15 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
-from nbp.decoders.min_sum.cascade import Cascade
 from nbp.decoders.min_sum.engine import MinSum
+from nbp.decoders.min_sum.options import Solver
 from nbp.graph.classes import LayerWeights
 from nbp.kernels import parity
 from nbp.problem import Problem, fault_priors
 from nbp.values import Array, Sparse
 
 # It is given the priors that say which errors can occur.
-EngineFor = Callable[[Problem, Array], MinSum | Cascade]
+EngineFor = Callable[[Problem, Array], Solver]
 OPEN = 1e-9  # The prior that keeps an impossible error in the graph, for a shot's own priors.
 
 
@@ -31,10 +31,10 @@ class _Shots(NamedTuple):
     likely_observables: Array
 
 
-class _Solver:
+class _OnFaults:
     """An engine on one factoring, with the faults that its errors stand for."""
 
-    def __init__(self, engine: MinSum | Cascade) -> None:
+    def __init__(self, engine: Solver) -> None:
         self.engine = engine
         self.merged = engine.factored.merged
         self.observables = self.merged.symptoms[:, self.merged.detectors :]
@@ -61,7 +61,7 @@ class LayeredDecoder(Decoder):
     def __init__(self, problem: Problem, engine_for: EngineFor) -> None:
         self.problem = problem
         self._engine_for = engine_for
-        self._solver = _Solver(engine_for(problem, problem.fault_priors))
+        self._solver = _OnFaults(engine_for(problem, problem.fault_priors))
         self._usual = self._without_likely(self._solver, problem.fault_priors[None])
 
     def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
@@ -73,15 +73,15 @@ class LayeredDecoder(Decoder):
         return other
 
     @cached_property
-    def _open_solver(self) -> _Solver:
+    def _open_solver(self) -> _OnFaults:
         """A shot's own priors may allow what the problem rules out."""
         priors = self.problem.fault_priors
         if ((priors > 0) & (priors < 1)).all():
             return self._solver
         engine = self._engine_for(self.problem, np.clip(priors, OPEN, 1 - OPEN))
-        return _Solver(engine)
+        return _OnFaults(engine)
 
-    def _without_likely(self, solver: _Solver, priors: Array) -> _Shots:
+    def _without_likely(self, solver: _OnFaults, priors: Array) -> _Shots:
         """Takes the errors that are likelier than not as having happened, and gives their flips."""
         likely = (priors > 0.5).astype(np.uint8)
         flips = parity.flipped_by(self.problem.symptoms, likely)
@@ -90,7 +90,7 @@ class LayeredDecoder(Decoder):
         costs = solver.merged.costs(priors)
         return _Shots(flips[:, :detectors], costs, doubts, likely, flips[:, detectors:])
 
-    def _prepare(self, syndromes: Array, priors: Array | None) -> tuple[_Solver, _Shots]:
+    def _prepare(self, syndromes: Array, priors: Array | None) -> tuple[_OnFaults, _Shots]:
         solver = self._solver
         base = self._usual
         if priors is not None:

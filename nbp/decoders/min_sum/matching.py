@@ -10,10 +10,11 @@ from nbp.decoders.workspace import PerThread
 from nbp.graph.factoring import Factored
 from nbp.kernels.matching import blossom, paths, shots
 from nbp.kernels.matching.shots import LEAST_WEIGHT, STEPS, Logicals, Matcher
-from nbp.kernels.rows import Rows, packed
+from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 MOST_OBSERVABLES = 32  # With more, no gap is computed.
+UNMARKED = np.zeros((1, 0), np.uint8)
 NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
 
 
@@ -162,12 +163,45 @@ class Matching:
         matcher = self._matcher(costs is None)
         logicals = self._logicals if costs is None else NO_LOGICALS
         used = self.edges.detectors[2 if complete else 0]
-        return shots.on_priors(matcher, logicals, self._weights_for(costs), used, syndromes)
+        return shots.on_priors(
+            matcher, logicals, self._weights_for(costs), used, syndromes, UNMARKED
+        )
+
+    def one(self, syndrome: Array, flips: Array) -> tuple[float, int, int]:
+        """See `shots.on_one`."""
+        return shots.on_one(self._matcher(True), *self._for_one, syndrome, flips)
+
+    @cached_property
+    def _for_one(self) -> tuple[Logicals, Array, Array, Rows]:
+        observables = rows_of(self._factored.components[:, self._factored.detectors :])
+        return self._logicals, self._weights[0], self.edges.detectors[0], observables
+
+    @property
+    def can_mark(self) -> bool:
+        """Whether every side is matched, and a stretch without events leaves no doubt."""
+        distances = self._logicals.distance
+        return (
+            self.edges.is_whole
+            and bool(len(distances))
+            and distances.min() >= self._logicals.enough
+        )
+
+    def marked(self, syndromes: Array) -> tuple[Array, Array, Array]:
+        """Matchings of every side; whether each is sound; and flags on the events in doubt."""
+        marks = np.zeros_like(syndromes)
+        used = self.edges.detectors[2]
+        matcher = self._matcher(True)
+        solutions, gaps = shots.on_priors(
+            matcher, self._logicals, self._weights, used, syndromes, marks
+        )
+        return solutions, gaps >= self.safe_gap, marks
 
     def fewest(self, syndromes: Array) -> Array:
         """Matchings of the observables' side with the fewest edges."""
         used = self.edges.detectors[0]
-        return shots.on_priors(self._matcher(False), NO_LOGICALS, self._ones, used, syndromes)[0]
+        return shots.on_priors(
+            self._matcher(False), NO_LOGICALS, self._ones, used, syndromes, UNMARKED
+        )[0]
 
     @cached_property
     def _pairs(self) -> tuple[Rows, Array, Array]:

@@ -1,6 +1,8 @@
 """The options of circuit_bp, and what they come to on a given graph."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from nbp.decoders.min_sum.engine import MinSum, Schedule
 from nbp.decoders.min_sum.ensemble import Ensemble
 from nbp.decoders.min_sum.layout import MAX_BITS
 from nbp.decoders.min_sum.own_side import OwnSide
+from nbp.decoders.min_sum.places import ByPlace, by_place
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored
@@ -23,6 +26,9 @@ PASS_ITERATIONS = 8
 SMALL = 200  # With so few detectors, the vote frees a stuck shot sooner than legs do.
 REVISION = 2
 USUAL_AGREE = 16
+
+FirstFor = Callable[[Factored, Array], MinSum]
+Solver = MinSum | Cascade | ByPlace
 
 
 @dataclass(frozen=True)
@@ -75,15 +81,24 @@ class Options:
             return None
         return Heralds.of(problem.symptoms, problem.detectors, problem.fault_priors)
 
-    def engine(self, first: MinSum) -> MinSum | Cascade:
-        """The engine of the preset, around that of its first attempt."""
+    def engine(self, factored: Factored, costs: Array, first_for: FirstFor) -> Solver:
+        """The engine of the preset. `first_for` makes that of a first attempt, on any graph."""
         if not self.votes:
-            return first
-        factored = first.factored
+            return first_for(factored, costs)
+        whole = self._cascade(first_for, factored, costs)
+        if self.preset == "accurate" or self.members is not None or not whole.is_local:
+            return whole
+        return by_place(whole, partial(self._cascade, first_for, is_part=True))
+
+    def _cascade(
+        self, first_for: FirstFor, factored: Factored, costs: Array, is_part: bool = False
+    ) -> Cascade:
         is_thorough = self.preset == "accurate" or self.members is not None
-        effort = effort_on(factored, first.prior[:, 0], is_thorough)
+        effort = effort_on(factored, costs, is_thorough)
         voting = effort.voting
         doubt = replace(effort.doubt, quick=self.quick, exact=self.finishes)
+        if is_part:  # Few faults in a part are not few in the shot.
+            doubt = replace(doubt, half_distance=False)
         if self.members is not None:  # Whoever asks for members wants them on every shot.
             voting = replace(voting, members=self.members, agree=USUAL_AGREE, brief=None)
             doubt = replace(doubt, margin=np.inf, slow=self.quick)
@@ -92,13 +107,13 @@ class Options:
             doubt = replace(doubt, slow=self.quick)
         if self.agree is not None:
             voting = replace(voting, agree=self.agree)
-        engines = [first]
+        engines = [first_for(factored, costs)]
         if effort.unfactored:
-            engines.append(self.untrained(factoring.whole(factored.merged), first.prior[:, 0]))
+            engines.append(self.untrained(factoring.whole(factored.merged), costs))
         own_side = None
-        if self.finishes and not is_thorough and not effort.unfactored:
-            own_side = OwnSide.of(factored, first.prior[:, 0], self.untrained)
-        return Cascade(first, Ensemble(engines, voting, own_side), doubt)
+        if self.finishes and self.members is None and not (is_part or effort.unfactored):
+            own_side = OwnSide.of(factored, costs, self.untrained)
+        return Cascade(engines[0], Ensemble(engines, voting, own_side), doubt)
 
     def untrained(self, factored: Factored, costs: Array) -> MinSum:
         classes = one_class(factored)

@@ -29,6 +29,9 @@ HALVINGS = 8
 FLAT_COST = 6.0
 MISTRUST = 0.2  # The share of a member's prior that ignores the other side's solution.
 LEAST_COST = 0.3
+# At low noise the hard shots are trapping sets. Many short legs with strong memories get out of
+# those, and on one side they are cheap.
+SEARCH = {"iterations": 6, "legs": 16, "leg_iterations": 6, "gamma": (-0.45, 0.45)}
 
 Untrained = Callable[[Factored, Array], MinSum]  # An engine from a graph and its errors' costs.
 
@@ -94,6 +97,8 @@ class OwnSide:
         symptoms = factored.components[is_own][:, factored.bearing]
         own_costs = factored.component_costs(costs[None])[0, is_own]
         self._engine = untrained(_whole(symptoms, len(self._detectors)), own_costs)
+        jitter = self._engine.schedule.jitter / 2
+        self._searcher = self._engine.rescheduled(**SEARCH, jitter=jitter)
         chances = expit(-costs.astype(np.float64))
         parts = factored.parts.astype(np.float64)
         alone = factored.recipes @ costs
@@ -130,7 +135,7 @@ class OwnSide:
         costs = np.maximum(-np.log(odds.astype(np.float32)), LEAST_COST)
         shot = np.repeat(np.arange(len(syndromes)), len(members))
         events = syndromes.take(self._detectors, axis=1)
-        out = self._engine.attempts(events, costs, shot, np.tile(members - 1, len(syndromes)), 0)
+        out = self._searcher.attempts(events, costs, shot, np.tile(members - 1, len(syndromes)), 0)
         solutions = rest[shot]
         scatter_bits(out.solutions, self._components, solutions)
         return out._replace(solutions=solutions)

@@ -34,6 +34,10 @@ class Pairs:
             most_events=2 * int(checks.getnnz(axis=1).max(initial=0)),
         )
 
+    @property
+    def most_events(self) -> int:
+        return self._symptoms.most_events
+
     def lightest(self, syndromes: Array, costs: Array) -> Ballots:
         """A ballot for each shot that so few errors explain."""
         found = pairs.lightest(self._symptoms, costs, syndromes)

@@ -11,9 +11,14 @@ from scipy.special import expit, logit
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import needs_windows, typical_part
 from nbp.decoders.base import Decoder
-from nbp.decoders.min_sum.cascade import Cascade
 from nbp.decoders.min_sum.engine import MinSum
-from nbp.decoders.min_sum.options import PASS_ITERATIONS, Options, plain_iterations, plain_scale
+from nbp.decoders.min_sum.options import (
+    PASS_ITERATIONS,
+    Options,
+    Solver,
+    plain_iterations,
+    plain_scale,
+)
 from nbp.decoders.min_sum.windowed import layered_decoder
 from nbp.errors import InputError
 from nbp.graph.classes import Classes, LayerWeights, by_structure, compacted
@@ -156,17 +161,19 @@ def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings
     return {**asdict(options), **options.revision()}
 
 
-def _engine(
-    trained: TrainedLayers, options: Options, problem: Problem, priors: Array
-) -> MinSum | Cascade:
-    factored = options.factoring(problem, priors)
+def _first(trained: TrainedLayers, options: Options, factored: Factored, costs: Array) -> MinSum:
     is_alone = options.schedule(factored).is_one_pass
     chosen = trained.weights if is_alone or trained.tuned is None else trained.tuned
     classes, weights = weights_on(trained, chosen, factored)
     classes, kept = compacted(classes, weights)
     schedule = options.schedule(factored, chosen.stages - 1)
+    return MinSum(factored, costs, classes, weights.of_classes(*kept), schedule)
+
+
+def _engine(trained: TrainedLayers, options: Options, problem: Problem, priors: Array) -> Solver:
+    factored = options.factoring(problem, priors)
     costs = factored.merged.costs(problem.fault_priors)
-    return options.engine(MinSum(factored, costs, classes, weights.of_classes(*kept), schedule))
+    return options.engine(factored, costs, partial(_first, trained, options))
 
 
 def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> Decoder:

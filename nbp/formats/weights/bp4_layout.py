@@ -10,6 +10,7 @@ from nbp.codes.hints import Hints
 from nbp.codes.stabilizer import Entry, StabilizerCode, Structure
 from nbp.codes.symmetry import row_images
 from nbp.errors import InputError
+from nbp.graph.fixed_weights import EDGE_KINDS, QUBIT_KINDS, FixedPoint
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import PLAIN, BPWeights
 from nbp.problem import CodeProblem
@@ -22,6 +23,7 @@ NAMES = {
     *("graph.start", "graph.qubit", "graph.pauli", "code.shifts", "code.mirrors"),
     *(f"{matrix}.{part}" for matrix in MATRICES for part in ("start", "column")),
     *("prior", "likelihood"),
+    *(f"kernel.{kind}" for kind in ("prior", *EDGE_KINDS, *QUBIT_KINDS)),
 }
 
 
@@ -32,11 +34,22 @@ class About:
     n: int
     k: int
     bp: Settings
+    kernel: Settings | None = None  # From version 3, for integer arithmetic.
 
 
 def about(trained: TrainedBP4) -> About:
     code = trained.code
-    return About(code.name, code.family, code.n, code.k, asdict(code.hints))
+    kernel = None if trained.arithmetic is None else trained.arithmetic.constants()
+    return About(code.name, code.family, code.n, code.k, asdict(code.hints), kernel)
+
+
+def _kernel_arrays(trained: TrainedBP4) -> dict[str, Array]:
+    """The very integers that the kernel reads, for whoever builds it again."""
+    if trained.arithmetic is None:
+        return {}
+    integers = trained.arithmetic.weights(trained.weights)
+    integers["prior"] = trained.arithmetic.ratios(trained.prior)
+    return {f"kernel.{kind}": np.ascontiguousarray(values) for kind, values in integers.items()}
 
 
 def arrays(trained: TrainedBP4) -> dict[str, Array]:
@@ -55,6 +68,7 @@ def arrays(trained: TrainedBP4) -> dict[str, Array]:
         integers[f"{name}.start"] = matrix.indptr
         integers[f"{name}.column"] = matrix.indices
     result = {name: np.ascontiguousarray(array, np.int32) for name, array in integers.items()}
+    result |= _kernel_arrays(trained)
     floats = {"prior": trained.prior, "likelihood": trained.likelihood}
     return result | {name: np.ascontiguousarray(x, np.float32) for name, x in floats.items()}
 
@@ -104,10 +118,19 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
     kinds = [*PLAIN, "offset"] if "weights.offset" in arrays else PLAIN
     weights = BPWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in kinds})
     weights.require_fit(graph)
-    return TrainedBP4(
+    trained = TrainedBP4(
         problem=CodeProblem(code),
         graph=graph,
         prior=prior.copy(),
         likelihood=likelihood.copy(),
         weights=weights,
+        arithmetic=None if known.kernel is None else FixedPoint(known.kernel["bits"]),
     )
+    stored_kernel = {name: array for name, array in arrays.items() if name.startswith("kernel.")}
+    kernel = _kernel_arrays(trained)
+    is_same = all(
+        np.array_equal(array, stored_kernel.get(name, [])) for name, array in kernel.items()
+    )
+    if not is_same or len(kernel) != len(stored_kernel) or about(trained).kernel != known.kernel:
+        raise InputError("its integers do not match its weights")
+    return trained

@@ -5,8 +5,9 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors
@@ -21,7 +22,7 @@ from nbp.trained import History, Trained
 from nbp.values import Array, Settings, one_of
 
 FORMAT = "nbp-decoder"
-VERSION = 2
+VERSION = 3
 CONTAINERS = ("safetensors", "npz")
 LAYOUTS = {"bp4": bp4_layout, "layered": layered_layout}
 
@@ -44,6 +45,15 @@ def fingerprint(trained: Trained) -> str:
     return _checksum(_arrays(trained))
 
 
+def _entries(about: Any) -> Settings:
+    """A field that a later version has added is left out while it has its default."""
+    return {
+        field.name: getattr(about, field.name)
+        for field in fields(about)
+        if getattr(about, field.name) != field.default
+    }
+
+
 @dataclass(frozen=True)
 class Header:
     """The JSON beside the arrays. `about` is stored under the layout's own key."""
@@ -62,7 +72,7 @@ class Header:
         return cls(
             version=trained.oldest_format,
             kind=kind,
-            about=asdict(LAYOUTS[kind].about(trained)),
+            about=_entries(LAYOUTS[kind].about(trained)),
             sha256=_checksum(arrays),
             accurate=dict(trained.accurate),
             training=trained.history,
@@ -113,7 +123,8 @@ def _build(header: Header, arrays: dict[str, Array]) -> Trained:
     if _checksum(arrays) != header.sha256:
         raise InputError("its checksum does not match")
     layout = LAYOUTS[header.kind]
-    about = layout.About(**{field.name: header.about[field.name] for field in fields(layout.About)})
+    names = {field.name for field in fields(layout.About)}
+    about = layout.About(**{name: x for name, x in header.about.items() if name in names})
     trained: Trained = layout.build(about, arrays)
     # The checksum does not cover the names, and an array under a damaged one would go unread.
     weights = {

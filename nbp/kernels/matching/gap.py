@@ -69,6 +69,15 @@ def _leave(search: Search, forest: Forest, left: Array, size: int, one: int, spe
     return push(search.heap, size, distance + FAR, node)
 
 
+@inline
+def _chain_found(marks: Array, best: int, cost: int, node: int) -> int:
+    """The bound for the rest of the search. With `marks`, it goes on to find all light chains."""
+    if len(marks) and cost < best:
+        marks[node] = 1
+        return best
+    return min(best, cost)
+
+
 @routine
 def gap(
     graph: Graph,
@@ -78,12 +87,14 @@ def gap(
     sides: Array,
     distance: int,
     enough: int,
+    marks: Array,
 ) -> int:
     """The gap of a matching, if it is below `enough`; else a lower bound of at least `enough`.
 
     sides[0] and sides[1] are each node's distances to the two parts of the boundary, and
     `distance` is that between them. Odd cycles of events can put the result off either way,
-    so it only decides which shots get more work.
+    so it only decides which shots get more work. If `marks` has a flag for each node, an event of
+    every chain below `enough` is flagged instead.
     """
     left = sides[0]
     right = sides[1]
@@ -102,7 +113,7 @@ def gap(
         if left[here] == FAR or right[here] == FAR:
             continue
         if other == BOUNDARY:
-            best = min(best, abs(left[here] - right[here]))
+            best = _chain_found(marks, best, abs(left[here] - right[here]), here)
             if left[here] <= right[here]:
                 size = _leave(search, forest, left, size, one, 0)
         elif left[here] - event[one, RADIUS] < best:
@@ -114,7 +125,8 @@ def gap(
         if spent > node[here, DISTANCE]:
             continue
         source = node[here, SOURCE]
-        best = min(best, max(spent + right[here], event[source, SPENT]))
+        cost = max(spent + right[here], event[source, SPENT])
+        best = _chain_found(marks, best, cost, event[source, NODE])
         if size + 2 * (graph.start[here + 1] - graph.start[here]) > len(search.heap):
             return 0
         for arc in range(item(graph.start, here), item(graph.start, here + 1)):
@@ -130,7 +142,7 @@ def gap(
                 if other != BOUNDARY and cost < best:
                     size = _leave(search, forest, left, size, other, cost)
                 elif other == BOUNDARY and right[there] < left[there]:
-                    best = min(best, cost)
+                    best = _chain_found(marks, best, cost, there)
             if node[there, VISIT] != visit or total < node[there, DISTANCE]:
                 node[there, DISTANCE] = total
                 node[there, VISIT] = visit

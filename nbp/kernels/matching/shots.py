@@ -60,30 +60,67 @@ def rematch(
     return is_matched
 
 
+@inline
+def _least_gap(matcher: Matcher, logicals: Logicals, weight: Array, marks: Array) -> float:
+    graph, search, forest = matcher
+    least = 0
+    for row in range(len(logicals.distance)):
+        sides = logicals.sides[row]
+        own = gap(
+            graph, weight, search, forest, sides, logicals.distance[row], logicals.enough, marks
+        )
+        least = min(least, own) if row else own
+    return least / STEPS
+
+
 @kernel
 def on_priors(
-    matcher: Matcher, logicals: Logicals, weights: Array, used: Array, syndromes: Array
+    matcher: Matcher,
+    logicals: Logicals,
+    weights: Array,
+    used: Array,
+    syndromes: Array,
+    marks: Array,
 ) -> tuple[Array, Array]:
     """Each shot's bit-packed edges, and its gap in nats, which is -1 if it has no matching.
 
-    `weights` has a row for each shot, or one for all.
+    `weights` has a row for each shot, or one for all. So has `marks`; see `gap`.
     """
-    graph, search, forest = matcher
     solutions = np.zeros((len(syndromes), (weights.shape[1] + 63) // 64), np.uint64)
     gaps = np.full(len(syndromes), -1, np.float32)
     for shot in range(len(syndromes)):
         weight = weights[shot if len(weights) > 1 else 0]
         if _match(matcher, weight, syndromes[shot], used, solutions[shot]):
-            least = 0
-            for row in range(len(logicals.distance)):
-                distance = logicals.distance[row]
-                own = gap(
-                    graph, weight, search, forest, logicals.sides[row], distance, logicals.enough
-                )
-                least = min(least, own) if row else own
-            gaps[shot] = least / STEPS
-        blossom.clear(search, forest)
+            gaps[shot] = _least_gap(matcher, logicals, weight, marks[shot if len(marks) > 1 else 0])
+        blossom.clear(matcher.search, matcher.forest)
     return solutions, gaps
+
+
+@kernel
+def on_one(
+    matcher: Matcher,
+    logicals: Logicals,
+    weight: Array,
+    used: Array,
+    observables: Rows,
+    syndrome: Array,
+    flips: Array,
+) -> tuple[float, int, int]:
+    """All that a lone shot needs, in one call: its gap, and the numbers of its events and edges.
+
+    It sets the `flips` of the matching, from the `observables` of each edge.
+    """
+    solution = np.zeros((len(weight) + 63) // 64, np.uint64)
+    least = -1.0
+    if _match(matcher, weight, syndrome, used, solution):
+        least = _least_gap(matcher, logicals, weight, flips[:0])
+    blossom.clear(matcher.search, matcher.forest)
+    listed = np.empty(len(weight), np.int32)
+    edges = list_bits(solution, listed, 0)
+    for edge in listed[:edges]:
+        for place in range(observables.start[edge], observables.start[edge + 1]):
+            flips[observables.entry[place]] ^= 1
+    return least, matcher.forest.tally[blossom.EVENTS], edges
 
 
 @kernel

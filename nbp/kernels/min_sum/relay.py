@@ -14,7 +14,7 @@ from nbp.kernels.min_sum import iteration
 from nbp.kernels.min_sum.finishing import BOTH, OWN, REST, Detectors, Edges, finish
 from nbp.kernels.min_sum.iteration import Graph, State
 from nbp.kernels.osd.local_osd import ONE
-from nbp.kernels.simd.shorts import choose, equal, fill, negative_bits
+from nbp.kernels.simd.shorts import gather_stages
 from nbp.kernels.simd.vectors import SHORT_LANES, item, load, store
 from nbp.values import Array
 
@@ -54,6 +54,7 @@ class Output(NamedTuple):
     solved: Array
     iterations: Array
     margin: Array  # The least support that a component on an observable has for its value.
+    unfinished: Array  # The solutions before OSD or matching, or no rows if they are not wanted.
 
 
 @inline
@@ -106,18 +107,6 @@ def _begin_leg(plan: Plan, state: State, stage: int, key: int, lane: int) -> Non
 
 
 @routine
-def _gather_weights(weights: Array, state: State) -> None:
-    """Give each lane the (stages, rows) weights of its own stage."""
-    rows = weights.shape[1]
-    for stage in range(len(weights)):
-        here = equal(load(state.lane, iteration.STAGE), stage)
-        if negative_bits(here):
-            for row in range(rows):
-                own = fill(item(weights, stage * rows + row))
-                store(state.weight, row, choose(here, own, load(state.weight, row)))
-
-
-@routine
 def _decide(state: State, lane: int, solution: Array) -> None:
     """Pack a lane's hard decision on the components."""
     for word in range(len(solution)):
@@ -156,6 +145,8 @@ def _retire(
     solution = out.solutions[attempt]
     if plan.solutions == 1 or not found:
         _decide(state, lane, solution)
+    for word in range(len(solution) if len(out.unfinished) else 0):
+        out.unfinished[attempt, word] = solution[word]
     solved = found > 0
     shot = attempts.shot[attempt]
     complete = out.iterations[attempt] > plan.complete_after
@@ -205,7 +196,7 @@ def run(
             live += holds[lane] != FREE
         if not live:
             return
-        _gather_weights(weights, state)
+        gather_stages(weights, load(state.lane, iteration.STAGE), state.weight)
         iteration.update_variables(graph, state, attempts.priors)
         iteration.update_checks(graph, state, attempts.priors)
         unsatisfied = iteration.unsatisfied_lanes(graph, state, first_check)

@@ -8,7 +8,19 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from nbp.kernels.simd.vectors import SHORT_LANES, SHORTS, call_llvm, primitive, widen
+from nbp.jit import routine
+from nbp.kernels.simd.vectors import (
+    SHORT_LANES,
+    SHORTS,
+    Lanes,
+    call_llvm,
+    item,
+    load,
+    primitive,
+    store,
+    widen,
+)
+from nbp.values import Array
 
 _WIDE = ir.VectorType(ir.IntType(32), SHORT_LANES)
 
@@ -91,3 +103,25 @@ def fraction_of(_: Any, shorts: Any, fraction: Any) -> Any:
         return builder.trunc(rounded, SHORTS.ir)
 
     return SHORTS(shorts, fraction), lower
+
+
+@primitive
+def saturating_add(_: Any, left: Any, right: Any) -> Any:
+    """The sums, held at the ends of the range of a short."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sides = _widened(context, builder, signature, args)
+        return call_llvm(builder, f"llvm.sadd.sat.v{SHORT_LANES}i16", SHORTS.ir, sides)
+
+    return SHORTS(left, right), lower
+
+
+@routine
+def gather_stages(table: Array, stages: Lanes, out: Array) -> None:
+    """Fill the vectors of `out` from a (stages, rows) table, in each lane from its own stage."""
+    rows = table.shape[1]
+    for stage in range(len(table)):
+        here = equal(stages, stage)
+        if negative_bits(here):
+            for row in range(rows):
+                store(out, row, choose(here, item(table, stage * rows + row), load(out, row)))

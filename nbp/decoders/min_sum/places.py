@@ -1,0 +1,218 @@
+"""Giving effort by place. In a long shot some place is always in doubt, and most are not.
+
+A cheap pass solves the whole shot, and marks where it is unsure. Around the marks, slabs of a few
+rounds are decoded again as small problems of their own. What the cheap pass found outside a slab
+stays, so a slab has no open end, and its cuts lie where there was no doubt.
+"""
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from nbp.circuits.windows import round_size
+from nbp.decoders.base import Prediction
+from nbp.decoders.engine import Engine, Estimate
+from nbp.decoders.min_sum.cascade import SURE, Cascade
+from nbp.graph import factoring
+from nbp.graph.factoring import Factored
+from nbp.graph.merging import Merged, mixed
+from nbp.kernels import parity
+from nbp.kernels.min_sum import slabs
+from nbp.kernels.rows import packed, rows_of
+from nbp.values import Array, Sparse
+
+GROWTH = 1.4  # From one length of slab to the next. Each length needs a decoder.
+LONGEST_SHARE = 0.6  # Of the shot. Where a slab would be longer, the shot is decoded whole.
+LEAST_MARGIN = 2  # Rounds.
+
+CascadeFor = Callable[[Factored, Array], Cascade]
+
+
+class _Slab(NamedTuple):
+    cascade: Cascade
+    order: Array  # For each of its errors, the place among the slab's errors in `_inside`'s order.
+
+
+class _Cut(NamedTuple):
+    """Slabs of one kind."""
+
+    slab: _Slab
+    shots: Array
+    starts: Array
+    events: Array
+
+
+class _Survey(NamedTuple):
+    outside: Array  # Bit-packed components that lie in no slab.
+    iterations: Array
+    gap: Array
+    whole: Array  # The shots that are not cut up.
+    cuts: list[_Cut]
+
+
+def _ends(rows: Sparse) -> tuple[Array, Array]:
+    return rows.indices[rows.indptr[:-1]], rows.indices[rows.indptr[1:] - 1]
+
+
+def by_place(whole: Cascade, cascade_for: CascadeFor) -> "Cascade | ByPlace":
+    """`whole`, or a quicker engine around it if the graph has enough rounds."""
+    factored = whole.factored
+    matching = whole.matching
+    if not factored.count:
+        return whole
+    first, last = _ends(factored.components[:, : factored.detectors])
+    size = round_size(last - first)
+    # A slab must hold all faults of a failure. Without matching, a round's size suggests how many.
+    margin = round(np.sqrt(size) / 3) if matching is None else matching.fewest_edges - 1
+    margin = max(margin, LEAST_MARGIN)
+    lengths = [2 * margin + 1]
+    while lengths[-1] * size <= LONGEST_SHARE * factored.detectors:
+        lengths.append(round(GROWTH * lengths[-1]))
+    if len(lengths) < 3:
+        return whole
+    return ByPlace(whole, cascade_for, size, margin, np.array(lengths[:-1]))
+
+
+class ByPlace(Engine):
+    """A round has `size` detectors. Slabs have one of the `lengths`, and `margin` in rounds."""
+
+    def __init__(
+        self, whole: Cascade, cascade_for: CascadeFor, size: int, margin: int, lengths: Array
+    ) -> None:
+        self.graph = whole.graph
+        self.prior = whole.prior
+        self.factored = factored = whole.factored
+        self._whole = whole
+        self._cascade_for = cascade_for
+        self._layout = size, margin, lengths
+        checks = factored.components[:, : factored.detectors]
+        first_from = _ends(checks)[0].searchsorted(np.arange(factored.detectors + 1))
+        self._components = slabs.Components(rows_of(checks), first_from)
+        self._own = packed(factored.bearing_components[None])[0]
+        self._first, self._last = _ends(factored.merged.checks)
+        symptoms = factored.merged.symptoms
+        columns = symptoms.indices
+        origin = np.repeat(self._first, symptoms.getnnz(axis=1))
+        relative = np.where(columns < factored.detectors, columns - origin, columns)
+        # A word for each error, which is the same for its like in another round.
+        self._shapes = np.add.reduceat(mixed(relative), symptoms.indptr[:-1])
+        self._known: dict[bytes, _Slab] = {}
+        self._at: dict[tuple[int, int], _Slab] = {}
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_lock": None, "_known": {}, "_at": {}}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def _inside(self, start: int, size: int) -> Array:
+        """The errors within a range of detectors, in an order that a shift in time keeps."""
+        errors = np.arange(*self._first.searchsorted([start, start + size]))
+        errors = errors[self._last[errors] < start + size]
+        return np.asarray(errors[np.lexsort((self._shapes[errors], self._first[errors]))])
+
+    def _new_slab(self, start: int, size: int, errors: Array) -> _Slab:
+        factored = self.factored
+        detectors = np.arange(start, min(start + size, factored.detectors))
+        columns = np.append(detectors, np.arange(factored.detectors, len(factored.side)))
+        costs = self.prior[errors, 0]
+        chances = expit(-costs.astype(np.float64))
+        merged = Merged.of(factored.merged.symptoms[errors][:, columns], len(detectors), chances)
+        order = merged.members.indices
+        own = factoring.split(merged, factored.side[columns], chances[order])
+        return _Slab(self._cascade_for(own or factoring.whole(merged), costs[order]), order)
+
+    def _slab(self, start: int, size: int) -> _Slab:
+        """Slabs with equal errors share a decoder, which is made when it is first needed."""
+        with self._lock:
+            if (start, size) not in self._at:
+                errors = self._inside(start, size)
+                sides = self.factored.side[: self.factored.detectors][start : start + size]
+                parts = self._shapes[errors], self._first[errors] - start, self.prior[errors], sides
+                key = hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
+                if key not in self._known:
+                    self._known[key] = self._new_slab(start, size, errors)
+                self._at[start, size] = self._known[key]
+            return self._at[start, size]
+
+    def _cheap_pass(self, syndromes: Array) -> tuple[Array, Array, Array, Array]:
+        """Solutions of every side, whether each is sound, marks on detectors, and iterations."""
+        whole = self._whole
+        if whole.matching is not None:
+            return *whole.matching.marked(syndromes), np.ones(len(syndromes), np.int32)
+        engine = whole.first.rescheduled(iterations=whole.doubt.slow, legs=1)
+        shots = np.arange(len(syndromes))
+        out = engine.attempts(syndromes, None, shots, np.zeros_like(shots), 0, with_unfinished=True)
+        mended = (out.solutions ^ out.unfinished) & self._own
+        marks = parity.packed_parities(*self._components.detectors, syndromes.shape[1], mended)
+        return out.solutions, out.solved, marks, out.iterations
+
+    def _cuts(self, solutions: Array, found: Array) -> Iterator[_Cut]:
+        size = self._layout[0]
+        places, place = np.unique(found[:, 1] << 32 | found[:, 2], return_inverse=True)
+        kinds = [
+            self._slab(size * (one >> 32), size * (one & 0xFFFFFFFF)) for one in places.tolist()
+        ]
+        first_of: dict[int, int] = {}
+        kind = np.array([first_of.setdefault(id(slab), i) for i, slab in enumerate(kinds)], int)
+        for index in first_of.values():
+            shots, starts, _ = found[kind[place] == index].T.copy()
+            width = kinds[index].cascade.factored.detectors
+            events = slabs.take(self._components, solutions, shots, size * starts, width)
+            yield _Cut(kinds[index], shots, size * starts, events)
+
+    def _survey(self, syndromes: Array) -> _Survey:
+        solutions, is_sound, marks, iterations = self._cheap_pass(syndromes)
+        found = slabs.around(marks, *self._layout)
+        is_whole = ~is_sound | (parity.weights(syndromes) <= self._whole.most_events)
+        is_whole[found[found[:, 2] == slabs.WHOLE, 0]] = True
+        cuts = list(self._cuts(solutions, found[~is_whole[found[:, 0]]]))
+        gap = np.full(len(syndromes), SURE, np.float32)
+        return _Survey(solutions, iterations, gap, np.flatnonzero(is_whole), cuts)
+
+    def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
+        if prior is not None:
+            return self._whole.run(syndromes, prior)
+        outside, iterations, gap, whole, cuts = self._survey(syndromes)
+        shots = np.arange(len(syndromes))
+        errors = self._whole.first.errors(outside, None, shots, np.zeros_like(shots)).toarray()
+        for cut in cuts:
+            part = cut.slab.cascade.run(cut.events)
+            np.add.at(iterations, cut.shots, part.iterations)
+            np.minimum.at(gap, cut.shots, part.gap)  # type: ignore[arg-type]
+            for start in set(cut.starts.tolist()):
+                here = cut.starts == start
+                slab, error = part.symbols[here].nonzero()
+                inside = self._inside(start, cut.events.shape[1])
+                errors[cut.shots[here][slab], inside[cut.slab.order[error]]] ^= 1
+        found = Estimate(errors, np.ones(len(shots), bool), iterations, np.zeros(0), gap)
+        if len(whole):
+            part = self._whole.run(syndromes[whole])
+            for name in ("symbols", "converged", "iterations", "gap"):
+                getattr(found, name)[whole] = getattr(part, name)
+        return found
+
+    def predict(
+        self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
+    ) -> Prediction:
+        if prior is not None:
+            return self._whole.predict(syndromes, prior, likelihood, observables)
+        outside, iterations, gap, whole, cuts = self._survey(syndromes)
+        found = Prediction(
+            self._whole.first.flips(outside), np.ones(len(gap), bool), iterations, gap
+        )
+        for cut in cuts:
+            part = cut.slab.cascade.predict(cut.events, None, None, observables)
+            np.bitwise_xor.at(found.observables, cut.shots, part.observables)
+            np.add.at(iterations, cut.shots, part.iterations)
+            np.minimum.at(gap, cut.shots, part.gap)
+        if len(whole):
+            part = self._whole.predict(syndromes[whole], None, None, observables)
+            for name, values in vars(part).items():
+                getattr(found, name)[whole] = values
+        return found
