@@ -2,42 +2,104 @@
 
 import subprocess
 import sys
-import time
 import tracemalloc
 from functools import partial
 
 import numpy as np
 import pymatching
-from common import SAMPLES, circuit_shots, race, table
+from common import circuit_shots, failures, race, run_sections, sample_or, table
 
 import nbp
+from nbp.evaluation import latency
 from nbp.evaluation.statistics import describe
+
+MATCHING = "PyMatching, correlated"
+BPOSD = "ldpc BP+OSD-0"
+BUILD = """
+import nbp, time
+began = time.perf_counter()
+model = nbp.load_circuit({})
+decoder = nbp.make_decoder("circuit_bp", model, preset="{}")
+print(model.name, time.perf_counter() - began)
+decoder.predict(model.circuit.compile_detector_sampler(seed=0).sample(64))
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def surface(d, p, **options):
+    return nbp.load_circuit("surface", d=d, p=p, **options)
 
 
 def bb_72():
-    path = SAMPLES / "circuits/bb_72_uniform_0.003.stim"
-    return nbp.ErrorModel.from_stim(path) if path.exists() else nbp.load_circuit("bb_72")
+    return sample_or("bb_72_uniform_0.003", "bb_72")
 
 
-def against_peers():
-    surface = nbp.load_circuit("surface_d5")
-    dem = surface.circuit.detector_error_model(decompose_errors=True)
+def peer_for(model):
+    """Its name, and its calls for a batch and for one shot. PyMatching is called directly."""
+    if "bb_" in model.name:
+        bposd = nbp.make_decoder("bposd", model, iterations=30, scale=0.625, osd_order=0)
+        return BPOSD, bposd.predict, lambda shot: bposd.predict(shot[None])
+    dem = model.circuit.detector_error_model(decompose_errors=True)
     matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
-    bposd = nbp.make_decoder("bposd", bicycle := bb_72(), iterations=30, osd_order=0)
+    calls = matching.decode_batch, matching.decode
+    return MATCHING, *(partial(call, enable_correlations=True) for call in calls)
+
+
+def batches():
     contests = [
-        (surface, "surface_d5_circuit", 20_000, "PyMatching, correlated", 20_000),
-        (bicycle, "bb_72_circuit", 3000, "ldpc BP+OSD-0", 300),
+        ("fast", partial(surface, 5, 0.005), 0.005, 20_000, 20_000),
+        ("fast", partial(surface, 5, 0.001), 0.001, 100_000, 100_000),
+        ("fast", partial(surface, 11, 0.001), 0.001, 5000, 5000),
+        ("fast", partial(surface, 17, 0.001), 0.001, 1000, 1000),
+        ("fast", partial(surface, 25, 0.001), 0.001, 300, 300),
+        ("fast", bb_72, 0.003, 4000, 150),
+        ("fast", partial(nbp.load_circuit, "bb_144", p=0.001), 0.001, 5000, 100),
+        ("accurate", partial(surface, 5, 0.005), 0.005, 10_000, 10_000),
+        ("accurate", partial(surface, 11, 0.002), 0.002, 2000, 2000),
+        ("accurate", bb_72, 0.003, 1500, 150),
     ]
-    peers = partial(matching.decode_batch, enable_correlations=True), bposd.predict
     rows = []
-    for (model, weights, count, peer, few), theirs in zip(contests, peers, strict=True):
+    for preset, make, p, count, few in contests:
+        model = make()
         events, _ = circuit_shots(model, count)
-        ours = nbp.make_decoder("circuit_bp", model), nbp.load_decoder(weights, model=model)
-        jobs = [partial(decoder.predict, events, 1) for decoder in ours]
-        times = 1e6 * np.array(race(*jobs, partial(theirs, events[:few]), rounds=5))
-        untrained, trained, other = times / [count, count, few]
-        rows.append([model.name, f"{untrained:.1f}", f"{trained:.1f}", peer, f"{other:.1f}"])
-    table("µs a shot", ["Circuit", "`fast`", "`fast`, trained", "Peer", "Its time"], rows)
+        decoder = nbp.make_decoder("circuit_bp", model, preset=preset)
+        peer, theirs, _ = peer_for(model)
+        jobs = partial(decoder.predict, events, 1), partial(theirs, events[:few])
+        own, other = 1e6 * np.array(race(*jobs, rounds=3)) / [count, few]
+        times = f"{own:,.1f}", peer, f"{other:,.1f}", f"{own / other:.2g}"
+        rows.append([model.name, p, model.rounds, f"`{preset}`", *times])
+    header = ["Circuit", "p", "Rounds", "Preset", "µs a shot", "Peer", "Its µs", "Ratio"]
+    table("Batches", header, rows)
+
+
+def cells(times):
+    return [f"{value:,.0f}" for value in times]
+
+
+def single_shots():
+    rows = []
+    for model, count in (
+        (surface(5, 0.001), 10_000),
+        (surface(11, 0.001), 5000),
+        (nbp.load_circuit("bb_144", p=0.001), 400),
+    ):
+        events, _ = circuit_shots(model, count)
+        decoder = nbp.make_decoder("circuit_bp", model)
+        decoder.predict(events, 1)
+        peer, _, theirs = peer_for(model)
+        for name, call, shots in (
+            ("`fast`", decoder.predict, events[:, None]),
+            (peer, theirs, events),
+        ):
+            latency.call_times(call, shots[:100])
+            rows.append(
+                [model.name, name, *cells(latency.summary(latency.call_times(call, shots)))]
+            )
+    table(
+        "µs for one shot, p = 0.001",
+        ["Circuit", "Decoder", "Median", "99th percentile", "Worst"],
+        rows,
+    )
 
 
 def message_widths():
@@ -46,32 +108,28 @@ def message_widths():
         events, flips = circuit_shots(model, count)
         row = [model.name]
         for bits in (12, 8, 6, 5):
-            found = nbp.make_decoder("circuit_bp", model, bits=bits).predict(events)
-            row.append(describe(int((found.observables != flips).any(axis=1).sum()), count))
+            decoder = nbp.make_decoder("circuit_bp", model, bits=bits)
+            row.append(describe(failures(decoder, events, flips), count))
         rows.append(row)
     table("Untrained `fast`", ["Circuit", "12 bits", "8", "6", "5"], rows)
 
 
 def sizes():
     rows = []
-    for name, count in (("surface_d5", 4000), ("bb_72", 320)):
+    for name, count in (("surface_d5", 5000), ("bb_72", 1000)):
         models = [nbp.load_circuit(name, rounds=rounds) for rounds in (10, 100)]
         decoders = [nbp.make_decoder("circuit_bp", model) for model in models]
         jobs = [partial(d.predict, circuit_shots(d.model, count)[0], 1) for d in decoders]
         short, long = race(*jobs, rounds=3)
         rows.append([f"{name}: time a shot, 100 rounds against 10", f"{long / short:.1f} times"])
-    began = time.perf_counter()
-    nbp.make_decoder("circuit_bp", nbp.load_circuit("bb_144"))
-    rows.append(["bb_144: from the circuit to a decoder", f"{time.perf_counter() - began:.1f} s"])
-    program = """
-import nbp
-model = nbp.load_circuit("bb_288")
-events = model.circuit.compile_detector_sampler(seed=0).sample(64)
-nbp.make_decoder("circuit_bp", model, preset="accurate").predict(events)
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
-    peak = int(subprocess.check_output([sys.executable, "-c", program]))
-    rows.append(["bb_288: peak memory of `accurate`", f"{peak / 2**20:.2f} GB"])
+    for subject, preset in (("'surface', d=25, p=0.001", "fast"), ("'bb_288'", "accurate")):
+        name, seconds, peak = subprocess.check_output(
+            [sys.executable, "-c", BUILD.format(subject, preset)], text=True
+        ).split()
+        label = (
+            f"{name}, `{preset}`: from the circuit to a decoder, and the peak memory of decoding"
+        )
+        rows.append([label, f"{float(seconds):.0f} s, {int(peak) / 2**20:.2f} GB"])
     decoder = nbp.make_decoder("circuit_bp", nbp.load_circuit("surface_d5"))
     events, _ = circuit_shots(decoder.model, 1_000_000)
     tracemalloc.start()
@@ -83,33 +141,55 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 
 
 def streams():
-    rows = []
-    for rounds in (1000, 100_000):
-        model = nbp.load_circuit("surface_d5", rounds=rounds, p=0.003)
-        events = circuit_shots(model, 1)[0][0]
-        decoder = nbp.make_decoder("circuit_bp", model)
-        decoder.stream().push(events[:2400])
-        stream, times = decoder.stream(), []
-        for part in events.reshape(rounds, -1):
-            began = time.perf_counter()
-            stream.push(part)
-            times.append(1e6 * (time.perf_counter() - began))
-        figures = np.mean(times[:-1]), *np.percentile(times, [50, 99])
-        rows.append([f"{rounds:,}", *(f"{figure:.0f}" for figure in figures)])
-    table("µs to push a round", ["Rounds", "Mean", "Median", "99th percentile"], rows)
-    model = nbp.load_circuit("surface_d5", rounds=60)
+    rounds, count = 2000, 32
+    model = nbp.load_circuit("surface_d5", rounds=rounds, p=0.003)
+    events, _ = circuit_shots(model, count)
+    decoder = nbp.make_decoder("circuit_bp", model)
+    times = {}
+
+    def one_by_one(name, **options):
+        times[name] = []
+        for shot in events:
+            times[name] += latency.call_times(
+                decoder.stream(**options).push, shot.reshape(rounds, -1)
+            )
+
+    def together(name):
+        parts = events.reshape(count, rounds, -1).swapaxes(0, 1)
+        times[name] = latency.call_times(decoder.stream(shots=count).push, parts)
+
+    jobs = [
+        partial(one_by_one, "One shot"),
+        partial(one_by_one, "One shot, `commit=8`", commit=8),
+        partial(together, f"{count} shots"),
+        partial(peer_for(model)[1], events),
+    ]
+    *own, theirs = 1e6 * np.array(race(*jobs, rounds=2)) / (rounds * count)
+    rows = [
+        [name, f"{mean:.1f}", f"{mean / theirs:.2g}", *cells(latency.summary(pushes))]
+        for (name, pushes), mean in zip(times.items(), own, strict=True)
+    ]
+    header = [
+        "Stream",
+        "µs a round and shot",
+        "Ratio",
+        "Median push, µs",
+        "99th percentile",
+        "Worst",
+    ]
+    table(f"{MATCHING} takes {theirs:.1f} µs a round on the whole records", header, rows)
+    model = nbp.load_circuit("surface_d5", rounds=400, p=0.003)
     events, flips = circuit_shots(model, 4000)
     decoder = nbp.make_decoder("circuit_bp", model)
-    whole = (decoder.predict(events).observables != flips).sum()
-    windowed = 0
-    for shot, flip in zip(events, flips, strict=True):
-        stream = decoder.stream()
-        stream.push(shot)
-        windowed += int(stream.finish().observables[0] != flip[0])
-    print(f"\nOver 60 rounds, of 4,000 shots: {windowed} failures in a stream, and {whole} whole.")
+    counts = [failures(decoder, events, flips)]
+    for commit in (None, 8):
+        stream = decoder.stream(shots=len(events), commit=commit)
+        stream.push(events)
+        counts.append(int((stream.finish().observables != flips).sum()))
+    print(
+        "\nFailures in 4,000 shots of 400 rounds; whole, in a stream, and with commit=8:", *counts
+    )
 
 
 if __name__ == "__main__":
-    for section in (against_peers, message_widths, sizes, streams):
-        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            section()
+    run_sections(batches, single_shots, message_widths, sizes, streams)

@@ -15,14 +15,20 @@ from nbp.evaluation.statistics import describe
 
 # Shots for nbp, its weights, and the peers with their shots. A slow peer gets the first ones.
 MATCHING = {"mwpm": 10**9, "mwpm_correlated": 10**9}
+
+
+def relays(shots: int):
+    return {"relay": shots, "relay sides=both": shots}
+
+
 CIRCUITS = {
     "surface_d5": (200_000, "surface_d5_circuit", MATCHING | {"belief_matching": 10_000}),
     "surface_d7_si1000_0.002": (120_000, "surface_d5_circuit", MATCHING),
-    "colour_d5_si1000_0.002": (50_000, None, {"relay": 50_000}),
-    "bb_72": (30_000, "bb_72_circuit", {"relay": 30_000}),
-    "bb_72_uniform_0.003": (40_000, "bb_72_circuit", {"relay": 40_000}),
-    "bb_72_si1000_0.002": (30_000, "bb_72_circuit", {"relay": 30_000}),
-    "bb_144_uniform_0.005": (2500, "bb_144_circuit", {"relay": 2500}),
+    "colour_d5_si1000_0.002": (50_000, None, relays(20_000)),
+    "bb_72": (30_000, "bb_72_circuit", relays(5000)),
+    "bb_72_uniform_0.003": (40_000, "bb_72_circuit", relays(5000)),
+    "bb_72_si1000_0.002": (30_000, "bb_72_circuit", relays(5000)),
+    "bb_144_uniform_0.005": (2500, "bb_144_circuit", relays(500)),
 }
 NAMED = ("surface_d5", "bb_72")
 RECORDINGS = ("d3_r05", "d5_r05", "d5_r15")
@@ -67,7 +73,9 @@ def circuit_rows(name):
         before, after, work = both(model, weights, preset, events, flips)
         yield [name, f"`{preset}`", rate(before), rate(after), paired_ratio(after, before), work]
     for peer, shots in peers.items():
-        found = nbp.make_decoder(peer, model).predict(events[:shots])
+        kind, *changes = peer.split()
+        options = dict(change.split("=") for change in changes)
+        found = nbp.make_decoder(kind, model, **options).predict(events[:shots])
         yield [
             name,
             f"`{peer}`",

@@ -3,11 +3,13 @@
 import contextlib
 import io
 import statistics
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 
+import nbp
 from nbp.cli import main
 from nbp.decoders.outcomes import Referee
 from nbp.evaluation import results
@@ -80,3 +82,22 @@ def by_decoder(title: str, points, rates) -> None:
     labels = dict.fromkeys(label for label, _ in cells)
     rows = [[label, *(cells.get((label, p), "") for p in rates)] for label in labels]
     table(title, ["Decoder", *(f"p = {p:g}" for p in rates)], rows)
+
+
+def sample_or(name: str, fallback: str | None = None):
+    """Another project's circuit from the sample files, or else a named one like it."""
+    found = sorted(SAMPLES.glob(f"*/{name}.stim"))
+    if found:
+        return nbp.ErrorModel.from_stim(found[0])
+    return nbp.load_circuit(fallback) if fallback else None
+
+
+def failures(decoder, events, flips) -> int:
+    return int((decoder.predict(events).observables != flips).any(axis=1).sum())
+
+
+def run_sections(*sections) -> None:
+    """Those that the command line names, or else all."""
+    for section in sections:
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            section()

@@ -11,12 +11,14 @@ import ldpc
 import numpy as np
 import pymatching
 import torch
-from common import race, shots, table
+from common import race, run_sections, shots, table
 
 import nbp
 from nbp.algebra import pauli
 from nbp.decoders.kinds.matching import error_model
-from nbp.decoders.outcomes import Referee
+from nbp.decoders.outcomes import Referee, failed
+from nbp.evaluation.latency import call_times, summary
+from nbp.kernels.simd.vectors import SHORT_LANES
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
 
@@ -54,16 +56,6 @@ def correlated_matching(code):
 
 def against_peers():
     rows = []
-    for name in ("toric_L4", "toric_L6", "toric_L8", "toric_L10"):
-        decoder = nbp.load_decoder(name)
-        code = decoder.code
-        syndromes = shots(code, P, 30_000)[1]
-        matching = correlated_matching(code)
-        theirs = partial(matching.decode_batch, syndromes, enable_correlations=True)
-        ours = partial(decoder.decode_batch, syndromes, 1)
-        rows.append(
-            compare(f"{name}, fast", ours, 30_000, "PyMatching, correlated", theirs, 30_000, 7)
-        )
     for name in ("toric_L6", "toric_L8", "gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"):
         decoder = nbp.load_decoder(name, preset="accurate")
         syndromes = shots(decoder.code, P, 5000)[1]
@@ -78,6 +70,33 @@ def against_peers():
     theirs = partial(nbp.make_decoder("bposd", code, p=P, osd_order=0).decode_batch, syndromes)
     rows.append(compare("toric L = 100, `bp4` and OSD", ours, 16, "ldpc BP+OSD-0", theirs, 16, 3))
     table("Trained decoders", ["nbp", "µs a shot", "Peer", "µs a shot", "Speed-up"], rows)
+
+
+def in_integers():
+    rows = []
+    for name in ("toric_L4", "toric_L6", "toric_L8", "toric_L10"):
+        decoders = nbp.load_decoder(f"{name}_min_sum"), nbp.load_decoder(name)
+        code = decoders[0].code
+        errors, syndromes = shots(code, P, 1_000_000)
+        referee = Referee(CodeProblem(code))
+        found = (
+            referee.outcomes(errors, one.decode_batch(syndromes).corrections) for one in decoders
+        )
+        counts = [int(failed(outcomes).sum()) for outcomes in found]
+        few = syndromes[:30_000]
+        jobs = [partial(decoder.decode_batch, few, 1) for decoder in decoders]
+        theirs = partial(correlated_matching(code).decode_batch, few, enable_correlations=True)
+        times = 1e6 * np.array(race(*jobs, theirs, rounds=5)) / len(few)
+        cells = [f"{value:.1f}" for value in times]
+        rows.append([name, *cells, f"{times[0] / times[2]:.2f}", *(f"{one:,}" for one in counts)])
+    header = [
+        "Code",
+        "Integers, µs",
+        "Floats",
+        "PyMatching, correlated",
+        "Integers over PyMatching",
+    ]
+    table(f"{SHORT_LANES} lanes", [*header, "Failures in a million: integers", "Floats"], rows)
 
 
 def baselines():
@@ -136,13 +155,9 @@ def overheads():
     table("On toric_L6", ["", "Measured"], rows)
 
 
-def call_times(call, syndromes):
-    times = []
-    for syndrome in syndromes:
-        began = time.perf_counter()
-        call(syndrome)
-        times.append(time.perf_counter() - began)
-    return [f"{1e6 * seconds:.0f}" for seconds in np.percentile(times[1:], [50, 99])]
+def lone_times(call, syndromes):
+    call_times(call, syndromes[:300])
+    return [f"{value:,.0f}" for value in summary(call_times(call, syndromes))]
 
 
 def latency():
@@ -155,9 +170,9 @@ def latency():
             calls["PyMatching, correlated"] = partial(matching.decode, enable_correlations=True)
         syndromes = shots(code, P, 3000)[1]
         rows += [
-            [f"{name}, {label}", *call_times(call, syndromes)] for label, call in calls.items()
+            [f"{name}, {label}", *lone_times(call, syndromes)] for label, call in calls.items()
         ]
-    table("One `decode` call", ["Decoder", "Median, µs", "99th percentile, µs"], rows)
+    table("One `decode` call", ["Decoder", "Median, µs", "99th percentile", "Worst"], rows)
     program = "import nbp; nbp.load_decoder('toric_L6').decode([1, 1] + [0] * 70)"
     with tempfile.TemporaryDirectory() as cache:
         start = partial(
@@ -175,6 +190,4 @@ def latency():
 
 
 if __name__ == "__main__":
-    for section in (against_peers, baselines, overheads, latency):
-        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            section()
+    run_sections(in_integers, against_peers, baselines, overheads, latency)

@@ -1,76 +1,82 @@
-"""Failures against time on one core, for docs/results.md. It needs an idle machine."""
+"""Failures against time on one core, for the README. It needs an idle machine."""
 
-from common import IMAGES, evaluate
+import time
 
+import numpy as np
+from common import IMAGES, race
+
+import nbp
+from nbp.decoders.outcomes import Referee, answer, failed
 from nbp.evaluation import plots
-from nbp.evaluation.results import Results
+from nbp.evaluation.results import Counts, Point, Results
 from nbp.formats import atomic
+from nbp.problem import problem_of
+from nbp.seeds import Purpose, generator
 
+P = 0.06
+TIMED = 30_000  # Shots in a batch, as in the tables.
 PEERS = {
-    "mwpm": "PyMatching",
-    "mwpm_correlated": "PyMatching, correlated",
-    "bposd_correlated": "ldpc BP+OSD, correlated",
-    "bposd": "ldpc BP+OSD",
-    "relay": "Relay-BP-5",
-    "belief_matching": "belief matching",
-    "tesseract": "Tesseract",
+    "PyMatching": ("mwpm", {}),
+    "PyMatching, correlated": ("mwpm_correlated", {}),
+    "ldpc BP+OSD, correlated": ("bposd_correlated", {}),
+    "ldpc BP+OSD": ("bposd", {}),
+    "Relay-BP-5, sides apart": ("relay", {}),
+    "Relay-BP-5, both sides": ("relay", {"sides": "both"}),
+    "belief matching": ("belief_matching", {}),
+    "Tesseract": ("tesseract", {}),
 }
-# The subject, its weights, and the most shots for nbp and for each peer.
-PROBLEMS = [
-    (
-        "code=toric_L8",
-        "toric_L8",
-        80_000,
-        {"mwpm": 80_000, "mwpm_correlated": 80_000, "bposd_correlated": 15_000, "relay": 20_000},
-    ),
-    (
-        "code=bb_144",
-        "bb_144",
-        100_000,
-        {"bposd_correlated": 15_000, "bposd": 10_000, "relay": 20_000},
-    ),
-    (
-        "circuit=surface_d5",
-        "surface_d5_circuit",
-        50_000,
-        {
-            "mwpm": 50_000,
-            "mwpm_correlated": 50_000,
-            "bposd": 15_000,
-            "relay": 30_000,
-            "belief_matching": 5000,
-            "tesseract": 2000,
-        },
-    ),
-    ("circuit=bb_72", "bb_72_circuit", 16_000, {"bposd": 1000, "relay": 16_000}),
-]
+# The weights, the shots for nbp, and those for each of the PEERS.
+PROBLEMS = {
+    "toric_L8": (200_000, [200_000, 200_000, 15_000, 0, 10_000, 10_000, 0, 0]),
+    "bb_144": (100_000, [0, 0, 15_000, 10_000, 20_000, 20_000, 0, 0]),
+    "surface_d5_circuit": (100_000, [100_000, 100_000, 0, 1500, 20_000, 10_000, 5000, 2000]),
+    "bb_72_circuit": (20_000, [0, 0, 0, 1000, 8000, 4000, 0, 0]),
+}
 
 
-def measure(subject: str, weights: str, most: int, peers: dict[str, int]) -> Results:
-    is_code = subject.startswith("code")
-    presets = ["fast", "accurate"] if is_code else ["one_pass", "fast", "accurate"]
-    entries = {f"checkpoint:{weights},preset:{name},label:'nbp, {name}'": most for name in presets}
-    entries |= {f"name:{name},label:'{PEERS[name]}'": shots for name, shots in peers.items()}
-    common = [f"tradeoff/{weights}", subject, "threads=1", "failures=400"] + ["p=0.06"] * is_code
-    for entry, shots in entries.items():
-        found = evaluate(*common, f"decoders=[{{{entry}}}]", f"shots={shots}")
-    return found
+def measured(problem, decoder, shots) -> Counts:
+    """A decoder that takes seconds is timed once, and another as in the tables."""
+    referee = Referee(problem)
+    events = referee.events(shots)
+    decoder.predict(events[:64], 1)
+    began = time.perf_counter()
+    found = answer(decoder, shots, events, 1)
+    seconds = time.perf_counter() - began
+    if seconds < 4 or decoder._predicts_faster:
+        call = (
+            decoder.predict
+            if shots.errors is None or decoder._predicts_faster
+            else decoder.decode_batch
+        )
+        few = events[:TIMED]
+        seconds = race(lambda: call(few, 1), rounds=3)[0] * len(events) / len(few)
+    wrong = int(failed(referee.judge(shots, found)).sum())
+    return Counts(exact=len(events) - wrong, unflagged=wrong, seconds=seconds)
+
+
+def points_of(weights, problem):
+    count, few = PROBLEMS[weights]
+    presets = ["one_pass"] * problem.is_binary + ["fast", "accurate"]
+    decoders = {f"nbp, {name}": (nbp.load_decoder(weights, name), count) for name in presets}
+    if "toric" in weights:
+        decoders["nbp, min-sum"] = nbp.load_decoder(f"{weights}_min_sum"), count
+    for (label, (name, options)), shots in zip(PEERS.items(), few, strict=True):
+        if shots:
+            p = None if problem.is_binary else P
+            decoders[label] = nbp.make_decoder(name, problem.source, p, **options), shots
+    shots = problem.sample(generator(0, Purpose.EVALUATION), count)
+    for label, (decoder, taken) in decoders.items():
+        counts = measured(problem, decoder, shots.take(np.arange(taken)))
+        print(problem.name, label, counts.failures, taken, f"{1e6 * counts.seconds / taken:.1f} µs")
+        yield Point(problem.name, label, {}, None, {}, counts)
 
 
 if __name__ == "__main__":
-    parts = [measure(*problem) for problem in PROBLEMS]
-    subjects = {name: facts for part in parts for name, facts in part.codes.items()}
-    points = [point for part in parts for point in part.points]
-    for point in points:
-        counts = point.counts
-        print(
-            point.code,
-            point.label(),
-            counts.failures,
-            counts.shots,
-            f"{1e6 * counts.seconds / counts.shots:.1f}",
-        )
-    figure = plots.results_figure(
-        Results(parts[0].settings, subjects, {}, points), plots.Style("time")
-    )
+    results = Results({"noise": {"kind": "depolarizing"}})
+    for weights in PROBLEMS:
+        source = nbp.load_decoder(weights).problem.source
+        problem = problem_of(source, p=None if "circuit" in weights else P)
+        results.codes[problem.name] = problem.facts()
+        results.points += points_of(weights, problem)
+    figure = plots.results_figure(results, plots.Style("time"))
     atomic.write(IMAGES / "tradeoff.png", plots.render(figure))

@@ -15,6 +15,7 @@ p: null  # An error rate or a list; null is the code's or circuit's usual ones.
 method: sample  # rare estimates rates far below one in a million, by splitting.
 failures: 300  # Stop a point at this many failures; null never does.
 shots: 1000000  # Or at this many shots.
+latency: 0  # Also time so many shots one by one, and as many rounds of a stream.
 seed: 0
 threads: null  # null is all usable cores.
 out: null  # A folder, whose earlier results are continued; null is a new one under runs/.
@@ -22,7 +23,7 @@ overwrite: false  # Discard the earlier results instead.
 rare:
   span: null  # Stop once the interval's ends are within this factor; null is 2, or 4 if large.
   runs: 200  # Or after this many runs, of which it takes at least 12.
-  population: null  # Failing sets that each run carries; null is 256, or 64 if large.
+  population: null  # Failing sets that each run carries; null is 256, or 192 if large.
 data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors: null
   observables: null

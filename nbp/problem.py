@@ -4,7 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -58,6 +58,7 @@ class Problem(ABC):
     is_binary: bool  # Whether its variables are bits, and not qubits or qudits.
     needs_correction: bool  # Whether a shot that did not converge fails, whatever it predicts.
     hints = Hints()
+    open_from: int | None = None  # In a window: from this detector on, errors may be cut short.
     # Generators of symmetries, as permutations of a correction's bits.
     shifts: Sequence[Array] = ()
     mirrors: Sequence[Array] = ()
@@ -195,7 +196,8 @@ class Problem(ABC):
 
     def factor(self, priors: Array) -> Factored:
         merged = Merged.of(self.symptoms, self.detectors, priors)
-        return factor(merged, merged.chances(priors), self.suggested_parts)
+        factored = factor(merged, merged.chances(priors), self.suggested_parts)
+        return replace(factored, open_from=self.open_from)
 
     def __str__(self) -> str:
         return str(self.source)
@@ -324,7 +326,8 @@ class ModelProblem(Problem):
     is_binary = True
     needs_correction = False
 
-    def __init__(self, model: ErrorModel) -> None:
+    def __init__(self, model: ErrorModel, open_from: int | None = None) -> None:
+        self.open_from = open_from
         self.source = model
         self.detectors = model.num_detectors
         self.width = model.num_errors

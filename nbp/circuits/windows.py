@@ -8,7 +8,7 @@ import hashlib
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import count, groupby
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -40,7 +40,13 @@ class _Run:
         self.first = np.where(self.weights > 0, padded[checks.indptr[:-1]], 0)
         self.spans = np.where(self.weights > 0, padded[checks.indptr[1:] - 1], 0) - self.first
         self.order = np.argsort(self.first, kind="stable")
-        self.sorted_first = self.first[self.order]
+        self._sorted_first = self.first[self.order]
+        self.last_start = int(self.first.max(initial=0))
+
+    def starting(self, start: int, stop: int) -> tuple[int, int]:
+        """The places in `order` of the errors whose first detector lies in a range."""
+        low, high = self._sorted_first.searchsorted([start, stop]).tolist()
+        return low, high
 
 
 class _Loop(NamedTuple):
@@ -137,6 +143,40 @@ class Window:
         return np.concatenate([np.zeros(0, int), *(first + cut.rows for first, cut in pairs)])
 
 
+class Cursor:
+    """Goes through a model in time, and cuts out the errors that start in a range of detectors."""
+
+    def __init__(self, parts: Sequence[_Run | _Loop], detectors: int) -> None:
+        self._detectors = detectors
+        self._coming = _placed(parts, 0, 0)
+        self._ahead = next(self._coming, None)
+        self._active: deque[_Placed] = deque()
+
+    def window(self, start: int, size: int, step: int) -> Window:
+        """`start` must never fall from one call to the next. The last window has no open end."""
+        is_last = start + size >= self._detectors
+        stop = self._detectors if is_last else start + size
+        active = self._active
+        while self._ahead is not None and (self._ahead.detector < stop or is_last):
+            active.append(self._ahead)
+            self._ahead = next(self._coming, None)
+        while active and active[0].detector + active[0].run.last_start < start:
+            active.popleft()
+        cuts = []
+        firsts = []
+        for run, detector, error in active:
+            is_inside = start <= detector and detector + run.last_start < stop
+            low, high = (
+                (0, run.count) if is_inside else run.starting(start - detector, stop - detector)
+            )
+            high = run.count if is_last else high
+            if high > low:
+                cuts.append(_Cut(run, detector - start, low, high))
+                firsts.append(error)
+        shape = Shape(stop - start, stop - start if is_last else step, tuple(cuts))
+        return Window(start, shape, firsts)
+
+
 class Contents(NamedTuple):
     """A window's errors. Columns are its detectors, and then the observables."""
 
@@ -178,43 +218,29 @@ class Timeline:
         if all(run.weights.max(initial=0) <= 2 for run in runs):  # It may be a repetition code.
             self.usual_buffer = max(self.usual_buffer, min(self.round + 1, 25))
         loops = [part for part in _all(self._parts) if isinstance(part, _Loop)]
+        self.errors_a_round = max(model.num_errors * self.round // max(self.detectors, 1), 1)
         self._period = max(loops, key=lambda loop: loop.repeats).shift if loops else 1
 
-    def sizes(self, buffer: int | None = None, commit: int | None = None) -> tuple[int, int]:
+    def sizes(
+        self, buffer: int | None = None, commit: int | None = None, least_commit: int = 0
+    ) -> tuple[int, int]:
         """A window's size and step in detectors, from rounds."""
         buffer = buffer or self.usual_buffer
-        step = commit * self.round if commit else max(buffer * self.round, FEWEST_DETECTORS)
+        usual_step = max(buffer * self.round, least_commit * self.round, FEWEST_DETECTORS)
+        step = commit * self.round if commit else usual_step
         if not commit and self._period <= 2 * step:
             step = self._period * -(-step // self._period)
         return step + max(buffer * self.round, self.reach), step
 
+    def cursor(self) -> Cursor:
+        return Cursor(self._parts, self.detectors)
+
     def windows(self, size: int, step: int) -> Iterator[Window]:
-        coming = _placed(self._parts, 0, 0)
-        ahead = next(coming, None)
-        active: deque[_Placed] = deque()
-        start = 0
-        while True:
-            is_last = start + size >= self.detectors
-            stop = self.detectors if is_last else start + size
-            while ahead is not None and (ahead.detector < stop or is_last):
-                active.append(ahead)
-                ahead = next(coming, None)
-            while active and active[0].detector + active[0].run.sorted_first[-1] < start:
-                active.popleft()
-            cuts = []
-            firsts = []
-            for run, detector, error in active:
-                low, high = run.sorted_first.searchsorted([start - detector, stop - detector])
-                high = run.count if is_last else high
-                if high > low:
-                    cuts.append(_Cut(run, detector - start, int(low), int(high)))
-                    firsts.append(error)
-            yield Window(
-                start, Shape(stop - start, stop - start if is_last else step, tuple(cuts)), firsts
-            )
-            if is_last:
+        cursor = self.cursor()
+        for start in count(0, step):
+            yield cursor.window(start, size, step)
+            if start + size >= self.detectors:
                 return
-            start += step
 
     def _moved(self, cut: _Cut, parts: Sparse, size: int) -> Sparse:
         """A run's parts in a window's columns.

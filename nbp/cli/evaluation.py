@@ -29,7 +29,7 @@ from nbp.formats import atomic
 from nbp.formats.shots import recordings
 from nbp.formats.weights.checkpoint import read_trained
 from nbp.noise import Noise
-from nbp.values import Settings, flag, no_effect, one_of, record
+from nbp.values import Settings, flag, no_effect, one_of, record, whole
 
 TABLE_WIDTH = 150  # Narrower, and the numbers would be cut.
 
@@ -111,8 +111,11 @@ def evaluate(config: Settings) -> None:
     style = group(config, "plot", plots.Style)
     workers = group(config, "cluster", Cluster)
     overwrite = flag(config["overwrite"], "overwrite")
+    timed_shots = whole(config["latency"], "latency")
     work = study.Study(chosen, entries, noise, config["seed"], style, decoder_config, _rare(config))
     out = run_folder(config["out"], f"eval_{chosen[0].name}")
+    if timed_shots:
+        atomic.require_new([out / study.LATENCY], overwrite)
     with Console(stderr=True).status("starting") as status:
 
         def report(point: Point) -> None:
@@ -132,7 +135,13 @@ def evaluate(config: Settings) -> None:
     console = Console(width=max(Console().width, TABLE_WIDTH))
     for code in work.results.codes:
         console.print(tables.terminal_table(work.results, code))
-    print(f"In {out}: {study.PLOT}, {study.CSV}, {study.SINTER}, {results.FILE}")
+    files = [study.PLOT, study.CSV, study.SINTER, results.FILE]
+    if timed_shots:
+        rows = list(work.latencies(timed_shots))
+        console.print(tables.latency_table(rows))
+        atomic.write(out / study.LATENCY, tables.latency_csv(rows))
+        files.append(study.LATENCY)
+    print(f"In {out}: {', '.join(files)}")
 
 
 def plot(config: Settings) -> None:

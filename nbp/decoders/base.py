@@ -41,7 +41,7 @@ class DecodeResult:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The observables that a batch has flipped. From a stream the shot axis is absent.
+    """The observables that a batch has flipped. A stream of one has no shot axis.
 
     Attributes:
         observables: uint8 (shots, num_observables). On a code, bit j is 1 if the error
@@ -63,7 +63,9 @@ class Prediction:
 
 
 class Stream(ABC):
-    """One long experiment, decoded as it arrives, in bounded memory. `Decoder.stream` makes one.
+    """A long experiment, decoded as it arrives. `Decoder.stream` makes one.
+
+    Its memory is bounded, unless a logical error runs through time.
 
     Examples:
         >>> import nbp
@@ -76,11 +78,13 @@ class Stream(ABC):
     """
 
     @abstractmethod
-    def push(self, bits: Any) -> None:
+    def push(self, bits: Any, priors: Any = None) -> None:
         """Take the next detectors, and decode every window that they complete.
 
         Args:
-            bits: Any number of them, in the model's order.
+            bits: Any number of them, in the model's order; (shots, any) if the stream has `shots`.
+            priors: For soft readout or heralded loss: the probabilities that the errors of
+                `errors_ahead` have in this shot, or a row of them for each shot.
 
         Returns:
             Nothing.
@@ -91,11 +95,29 @@ class Stream(ABC):
         """
 
     @abstractmethod
+    def errors_ahead(self, detectors: int) -> Array:
+        """The errors whose first detector is among the next ones to be pushed.
+
+        Args:
+            detectors: How many of them.
+
+        Returns:
+            Their numbers in the model, rising.
+
+        Examples:
+            >>> import nbp
+            >>> model = nbp.load_circuit("repetition")
+            >>> stream = nbp.make_decoder("circuit_bp", model).stream()
+            >>> stream.push([0, 1, 0, 0], priors=2 * model.priors[stream.errors_ahead(4)])
+        """
+
+    @abstractmethod
     def finish(self) -> Prediction:
         """The result, once all of the model's detectors have been pushed.
 
         Returns:
-            The prediction, without the shot axis. Its gap is the least of any window.
+            The prediction, with a shot axis only if the stream has `shots`. Its gap is the least of
+            any window.
 
         Examples:
             >>> import nbp
@@ -241,6 +263,8 @@ class Decoder(ABC):
                    [0]], dtype=uint8)
         """
         rows = self._checked_shots(events, "events", bit_packed)
+        if len(rows) == 1 and priors is None and threads in (None, 1) and not bit_packed:
+            return self._predict(as_bits(rows, "syndromes").copy(), None)
 
         def blank(shots: int) -> Prediction:
             return Prediction(
@@ -277,13 +301,16 @@ class Decoder(ABC):
         result = self._decode(syndrome[None], None)
         return DecodeResult(result.corrections[0], result.converged[0], result.iterations[0])
 
-    def stream(self, *, buffer: int | None = None, commit: int | None = None) -> Stream:
-        """Begin one long experiment. It is for "circuit_bp", trained or not, on a model.
+    def stream(
+        self, *, buffer: int | None = None, commit: int | None = None, shots: int | None = None
+    ) -> Stream:
+        """Begin a long experiment. It is for "circuit_bp", trained or not, on a model.
 
         Args:
-            buffer: The rounds that a window looks ahead; by default a little over the distance
-                that a round's size suggests.
-            commit: The rounds by which it moves; by default as many. Fewer give shorter pauses.
+            buffer: The rounds that a window looks ahead; by default enough to keep the distance.
+            commit: The rounds by which it moves; by default as many, and up to 200 for "fast".
+                Fewer give shorter pauses, and more work in all.
+            shots: So many experiments side by side, which takes less time for each.
 
         Returns:
             The stream. A decoder may have several at once.
@@ -295,9 +322,9 @@ class Decoder(ABC):
             >>> bool(stream.finish().converged)
             True
         """
-        return self._stream(buffer, commit)
+        return self._stream(buffer, commit, shots)
 
-    def _stream(self, buffer: int | None, commit: int | None) -> Stream:
+    def _stream(self, buffer: int | None, commit: int | None, shots: int | None) -> Stream:
         raise InputError("a stream needs circuit_bp or its trained weights, on a circuit's model")
 
     def _prediction_bytes(self) -> int:

@@ -7,11 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nbp.decoders.outcomes import Referee
 from nbp.errors import InputError
-from nbp.evaluation import cluster, estimating, monte_carlo, plots, results, tables
+from nbp.evaluation import cluster, estimating, latency, monte_carlo, plots, results, tables
 from nbp.evaluation.cluster import Cluster
 from nbp.evaluation.contenders import Configs, Contender, contenders, stock_configs
 from nbp.evaluation.estimating import Rare
+from nbp.evaluation.latency import Latency
 from nbp.evaluation.monte_carlo import Budget, Trial
 from nbp.evaluation.results import Point, Results
 from nbp.evaluation.runners import Runner
@@ -25,6 +27,7 @@ from nbp.values import whole
 CSV = "results.csv"
 SINTER = "sinter.csv"
 PLOT = "fer.png"
+LATENCY = "latency.csv"
 SAVE_SECONDS = 1.0
 
 
@@ -128,6 +131,17 @@ class Study:
         for counts in monte_carlo.accumulate(trial, point.counts, budget, runner):
             point.counts = counts
             yield point
+
+    def latencies(self, shots: int) -> Iterator[tuple[Point, str, Latency]]:
+        """Of each point and kind of call, on one thread of this machine."""
+        for point, contender, subject in self._work.values():
+            problem = subject.problems[point.p]
+            if subject.recording is None:
+                events = latency.sampled_events(problem, shots, self.seed)
+            else:
+                events = Referee(problem).events(subject.recording.shots(slice(shots)))
+            for call, times in latency.measure(contender.build(problem), events).items():
+                yield point, call, times
 
     def run(
         self,

@@ -6,12 +6,14 @@ import io
 import json
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
 from nbp.decoders.outcomes import OUTCOMES
 from nbp.evaluation.facts import Facts
+from nbp.evaluation.latency import Latency
 from nbp.evaluation.results import VERSION, Point, Results
 from nbp.evaluation.statistics import describe
 
@@ -151,4 +153,32 @@ def terminal_table(results: Results, code: str) -> Table:
         if doubt := point.rate().doubt:
             doubts.append(f"{' at p='.join(filter(None, cells[:2]))} has only a bound: {doubt}.")
     table.caption = Text("\n".join(doubts)) if doubts else None
+    return table
+
+
+def latency_csv(rows: Iterable[tuple[Point, str, Latency]]) -> str:
+    header = (
+        "code",
+        "decoder",
+        "p",
+        "call",
+        "median_us",
+        "percentile_99_us",
+        "worst_us",
+        "version",
+    )
+    lines = (
+        [_cell(point.code), _cell(point.label()), point.p, call, *np.round(times, 1), VERSION]
+        for point, call, times in rows
+    )
+    return _csv(header, lines)
+
+
+def latency_table(rows: Iterable[tuple[Point, str, Latency]]) -> Table:
+    table = Table(title="latency in µs", box=box.SIMPLE_HEAD, pad_edge=False)
+    for name in ("decoder", "on", "call", "median", "99th percentile", "worst"):
+        table.add_column(name)
+    for point, call, times in rows:
+        subject = point.code if point.p is None else f"{point.code}, p={point.p:g}"
+        table.add_row(*map(Text, [point.label(), subject, call, *(f"{x:,.1f}" for x in times)]))
     return table

@@ -32,6 +32,7 @@ class Factored:
     components: Sparse  # (components, detectors + observables)
     parts: Sparse  # (errors, components)
     recipes: Sparse  # (components, errors): errors that add up to each component alone.
+    open_from: int | None = None  # In a window: from this detector on, errors may be cut short.
 
     @property
     def detectors(self) -> int:

@@ -1,6 +1,6 @@
 """The weights of unrolled BP."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ PLAIN = ON_EDGES | ON_VARIABLES
 EXTRAS = ("echo", "damping", "memory")
 RULES = ("sum_product", "min_sum")
 MIN_SUM_SCALE = 0.75  # The minimum overstates ⊞.
+MIN_SUM_OFFSET = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,12 @@ class BPWeights:
     @property
     def stages(self) -> int:
         return len(self.check)
+
+    def as_min_sum(self) -> "BPWeights":
+        """A start for training min-sum from the weights of sum-product."""
+        if self.offset is not None:
+            return self
+        return replace(self, offset=np.full_like(self.check, MIN_SUM_OFFSET))
 
     def arrays(self) -> dict[str, Array]:
         return {kind: values for kind, values in vars(self).items() if values is not None}

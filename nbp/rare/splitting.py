@@ -10,8 +10,10 @@ rate unbiased for any decoder, however badly the sets mix; bad mixing shows as r
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +29,20 @@ REVISION = 1  # Raise it if the runs of a seed ever change, so that old ones are
 COMMON = 0.01  # The ladder starts where about this share of shots fails.
 SURVIVAL = 0.4  # Each step should leave about this share of the rate.
 TRIES = 3  # Thinned copies of each set, on each step.
-SWEEPS = 6  # Moves of each set after a step.
+SWEEPS = 3  # Moves of each set after a step.
 MOST_TRIES_UP = 512
 MOST_SEED_SHOTS = 1000  # For each set of the population.
 MOST_STEPS = 400
+TRIAL_POPULATION = 64
 LEAST_FALL = 0.3  # Of ln(rate) in a trial step, however noisy its own ratio is.
 CHECK_DROP = 5.0  # The self-check samples directly where the rate has fallen this far.
 CHECK_FAILURES = 8  # That each run expects there.
+
+
+class Descent(NamedTuple):
+    run: Run
+    rates: list[float]  # At every level.
+    sets: Array  # That fail at the last.
 
 
 @dataclass
@@ -147,7 +156,7 @@ class Splitting:
         sets = self._failing(rng, examiner, boost, shots)
         return boost, sets, max(len(sets), 1) / shots
 
-    def _trial(self, threads: int, lowest: float) -> tuple[list[float], list[float]]:
+    def _trial(self, threads: int) -> tuple[list[float], list[float]]:
         """A descent that guesses each next step. Returns its boosts and its rough rates."""
         rng = self._generator(0)
         examiner = Examiner(self._faults, self.decoder, threads)
@@ -155,10 +164,9 @@ class Splitting:
         boosts = [boost]
         rates = [rate]
         slope = 4.0  # Of ln(rate) against ln(noise): about the faults that a failure needs.
-        while boosts[-1] > lowest:
+        while boosts[-1] > 1:
             high = boosts[-1]
-            low = high * SURVIVAL ** (1 / slope) if len(boosts) < MOST_STEPS else lowest
-            low = max(low, lowest)
+            low = max(high * SURVIVAL ** (1 / slope), 1) if len(boosts) < MOST_STEPS else 1.0
             sets, ratio = self._step(rng, examiner, sets, high, low)
             if ratio:
                 slope = max((slope + math.log(ratio) / math.log(low / high)) / 2, 1)
@@ -166,14 +174,16 @@ class Splitting:
             rates.append(rates[-1] * (ratio or SURVIVAL))
         return boosts, rates
 
-    def ladder(self, threads: int, lowest: float = 1.0) -> Ladder:
-        """Levels down to `lowest` times the noise, between which the rate falls in equal steps."""
-        tried, rates = self._trial(threads, lowest)
+    def ladder(self, threads: int) -> Ladder:
+        """Levels between which the rate falls in equal steps."""
+        tried, rates = replace(self, population=min(self.population, TRIAL_POPULATION))._trial(
+            threads
+        )
         falls = np.cumsum([0, *np.maximum(-np.diff(np.log(rates)), LEAST_FALL)])
         steps = min(math.ceil(falls[-1] / -math.log(SURVIVAL)), MOST_STEPS)
         levels = np.linspace(0, falls[-1], steps + 1)
         boosts = np.exp(np.interp(levels, falls, np.log(tried)))
-        boosts[-1] = lowest
+        boosts[-1] = 1
         check = min(int(np.sum(levels < math.log(CHECK_DROP))), steps)
         most = MOST_SEED_SHOTS * self.population
         return Ladder(
@@ -207,19 +217,30 @@ class Splitting:
         sets = self._faults.one_a_site(sets)
         return int(examiner.fails(sets[self._faults.sizes(sets) == size]).sum())
 
-    def run(self, ladder: Ladder, number: int) -> Run:
-        return self.descent(ladder, number)[0]
+    def carry(
+        self,
+        rng: np.random.Generator,
+        examiner: Examiner,
+        sets: Array,
+        rate: float,
+        boosts: list[float],
+    ) -> tuple[list[float], Array]:
+        """From failing sets and their rate at the first boost: every rate, and the last sets."""
+        rates = [rate]
+        for high, low in pairwise(boosts):
+            sets, ratio = self._step(rng, examiner, sets, high, low)
+            rates.append(rates[-1] * ratio)
+        return rates, sets
 
-    def descent(self, ladder: Ladder, number: int) -> tuple[Run, list[float]]:
-        """A run, and its rate at every level."""
+    def run(self, ladder: Ladder, number: int) -> Run:
+        return self.descent(ladder, number).run
+
+    def descent(self, ladder: Ladder, number: int) -> Descent:
         rng = self._generator(1 + number)
         examiner = Examiner(self._faults, self.decoder, 1)
         boosts = ladder.boosts
         sets = self._failing(rng, examiner, boosts[0], ladder.seed_shots)
-        rates = [len(sets) / ladder.seed_shots]
-        for high, low in zip(boosts, boosts[1:], strict=False):
-            sets, ratio = self._step(rng, examiner, sets, high, low)
-            rates.append(rates[-1] * ratio)
+        rates, sets = self.carry(rng, examiner, sets, len(sets) / ladder.seed_shots, boosts)
         checked = self._failing(rng, examiner, boosts[ladder.check], ladder.check_shots)
         sizes = np.bincount(self._faults.sizes(sets), minlength=LIGHT + 1) / max(len(sets), 1)
         light = [
@@ -234,4 +255,4 @@ class Splitting:
             light_failures=light,
             shots=examiner.shots,
         )
-        return run, rates
+        return Descent(run, rates, sets)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.min_sum.engine import MinSum
 from nbp.decoders.min_sum.options import Solver
+from nbp.decoders.min_sum.places import ByPlace
 from nbp.graph.classes import LayerWeights
 from nbp.kernels import parity
 from nbp.problem import Problem, fault_priors
@@ -42,7 +43,7 @@ class _OnFaults:
     def faults(self, errors: Array, doubts: Array) -> Sparse:
         """Each distinct error as its likeliest member."""
         members = self.merged.members
-        shot, error = errors.nonzero()
+        shot, error = np.divmod(np.flatnonzero(errors.view(bool)), max(errors.shape[1], 1))
         row = shot if len(doubts) > 1 else np.zeros_like(shot)
         first = members.indptr[error]
         last = members.indptr[error + 1] - 1
@@ -63,6 +64,7 @@ class LayeredDecoder(Decoder):
         self._engine_for = engine_for
         self._solver = _OnFaults(engine_for(problem, problem.fault_priors))
         self._usual = self._without_likely(self._solver, problem.fault_priors[None])
+        self._has_likely = bool(self._usual.likely.any())
 
     def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
         """A cheap copy, for a decoder with no ensemble; see `MinSum.reweighted`."""
@@ -101,9 +103,12 @@ class LayeredDecoder(Decoder):
         return solver, base._replace(syndromes=syndromes)
 
     def _prediction_bytes(self) -> int:
-        return self.problem.detectors
+        # Slabs are few in a shot, and must fill the lanes of several decoders.
+        return self.problem.detectors // (8 if isinstance(self._solver.engine, ByPlace) else 1)
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
+        if priors is None and not self._has_likely:
+            return self._solver.engine.predict(syndromes, None, None, self._solver.observables)
         solver, shots = self._prepare(syndromes, priors)
         found = solver.engine.predict(
             shots.syndromes,

@@ -47,6 +47,7 @@ class Edges:
         first = checks.indices[checks.indptr[self.components]]
         last = checks.indices[checks.indptr[self.components + 1] - 1]
         self.ends = np.stack([first, np.where(first == last, self.boundary, last)], axis=1)
+        self._open_from = self.boundary if factored.open_from is None else factored.open_from
         own = factored.bearing[: factored.detectors]
         rest = ~own & self.is_whole
         self.detectors = np.array([own, rest, own | rest], np.uint8)
@@ -67,9 +68,11 @@ class Edges:
         `flips` flags the components that flip it. None if a closed loop does, as on a torus.
         """
         count = self.boundary
-        flip = flips[self.components].astype(np.int64)
-        weight = weight[self.components]
-        one, other = self.ends.T
+        # A window's open end belongs to neither part.
+        is_real = (self.ends[:, 1] < count) | (self.ends[:, 0] < self._open_from)
+        flip = flips[self.components[is_real]].astype(np.int64)
+        weight = weight[self.components[is_real]]
+        one, other = self.ends[is_real].T
         is_inner = other < count
         # Two copies of the graph, which an edge that flips the observable crosses between.
         tails = np.concatenate([one[is_inner], one[is_inner] + count])

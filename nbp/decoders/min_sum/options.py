@@ -71,6 +71,11 @@ class Options:
             return self.members > 1
         return self.preset == "accurate" or (self.preset == "fast" and self.finishes)
 
+    @property
+    def goes_by_place(self) -> bool:
+        """Whether only the places in doubt of a long shot get more than a cheap pass."""
+        return self.preset == "fast" and self.members is None and self.finishes
+
     def revision(self) -> Settings:
         """For a result file, to keep apart the counts of a decoder that answered otherwise."""
         return {"revision": REVISION} if self.votes or self.finishes else {}
@@ -86,7 +91,7 @@ class Options:
         if not self.votes:
             return first_for(factored, costs)
         whole = self._cascade(first_for, factored, costs)
-        if self.preset == "accurate" or self.members is not None or not whole.is_local:
+        if not (self.goes_by_place and whole.is_local):
             return whole
         return by_place(whole, partial(self._cascade, first_for, is_part=True))
 

@@ -27,6 +27,7 @@ from nbp.values import Array, Sparse
 
 GROWTH = 1.4  # From one length of slab to the next. Each length needs a decoder.
 LONGEST_SHARE = 0.6  # Of the shot. Where a slab would be longer, the shot is decoded whole.
+MOST_MAPPED = 1024  # Slabs whose errors are remembered.
 LEAST_MARGIN = 2  # Rounds.
 
 CascadeFor = Callable[[Factored, Array], Cascade]
@@ -102,6 +103,7 @@ class ByPlace(Engine):
         self._shapes = np.add.reduceat(mixed(relative), symptoms.indptr[:-1])
         self._known: dict[bytes, _Slab] = {}
         self._at: dict[tuple[int, int], _Slab] = {}
+        self._mapped: dict[tuple[int, int], Array] = {}
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, object]:
@@ -140,6 +142,15 @@ class ByPlace(Engine):
                 self._at[start, size] = self._known[key]
             return self._at[start, size]
 
+    def _errors_of(self, cut: _Cut, start: int) -> Array:
+        """Each error of a slab, as one of the whole graph."""
+        key = start, cut.events.shape[1]
+        if (errors := self._mapped.get(key)) is None:
+            errors = self._inside(*key)[cut.slab.order].astype(np.int32)
+            if len(self._mapped) < MOST_MAPPED:
+                self._mapped[key] = errors
+        return errors
+
     def _cheap_pass(self, syndromes: Array) -> tuple[Array, Array, Array, Array]:
         """Solutions of every side, whether each is sound, marks on detectors, and iterations."""
         whole = self._whole
@@ -168,6 +179,9 @@ class ByPlace(Engine):
 
     def _survey(self, syndromes: Array) -> _Survey:
         solutions, is_sound, marks, iterations = self._cheap_pass(syndromes)
+        if (open_from := self.factored.open_from) is not None:  # The next window sees those again.
+            size, margin, _ = self._layout
+            marks[:, max(open_from - size * margin // 2, 0) :] = 0
         found = slabs.around(marks, *self._layout)
         is_whole = ~is_sound | (parity.weights(syndromes) <= self._whole.most_events)
         is_whole[found[found[:, 2] == slabs.WHOLE, 0]] = True
@@ -188,8 +202,7 @@ class ByPlace(Engine):
             for start in set(cut.starts.tolist()):
                 here = cut.starts == start
                 slab, error = part.symbols[here].nonzero()
-                inside = self._inside(start, cut.events.shape[1])
-                errors[cut.shots[here][slab], inside[cut.slab.order[error]]] ^= 1
+                errors[cut.shots[here][slab], self._errors_of(cut, start)[error]] ^= 1
         found = Estimate(errors, np.ones(len(shots), bool), iterations, np.zeros(0), gap)
         if len(whole):
             part = self._whole.run(syndromes[whole])

@@ -99,6 +99,9 @@ def prepare(
     if init is not None and init.history.trained_iterations:
         weights, legs = split(init.weights, init.history.trained_iterations)
         init = replace(init, weights=weights)
+    if init is not None and recipe.rule == "min_sum" and init.weights.offset is None:
+        init = replace(init, weights=init.weights.as_min_sum())
+        legs = None
     start, rates = tuning.prepare(code, noise, recipe, init, seed, threads)
     if legs is None and (init is None or recipe.legs):
         legs = _useful_legs(start, recipe, CodeProblem(code, noise, max(rates)), seed, threads)

@@ -1,0 +1,185 @@
+"""The tables and the plot of docs/rare-failures.md. Arguments name sections to run."""
+
+import contextlib
+import io
+import re
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.stats
+from common import IMAGES, RUNS, SAMPLES, evaluate, run_sections, table
+
+import nbp
+from nbp.cli import main
+from nbp.evaluation import plots
+from nbp.evaluation.results import Point, Results, read
+from nbp.evaluation.tables import described
+from nbp.formats import atomic
+from nbp.jit import in_threads, thread_count
+from nbp.problem import ModelProblem
+from nbp.rare.estimate import FEWEST_RUNS, Estimate
+from nbp.rare.faults import Examiner, Faults
+from nbp.rare.splitting import Splitting
+
+SAMPLED = [
+    ("surface_d5", ["circuit=surface_d5", "p=0.0003"], "mwpm"),
+    ("surface_d9", ["circuit=surface", "circuit.d=9", "p=0.0015"], "mwpm"),
+    ("bb_72", ["circuit=bb_72", "p=0.001"], "circuit_bp"),
+]
+LABELS = {
+    "circuit_bp": "nbp, fast",
+    "mwpm": "PyMatching",
+    "mwpm_correlated": "PyMatching, correlated",
+}
+AUDITED = {
+    **{f"surface d{d}": ["circuit=surface", f"circuit.d={d}", "p=0.001"] for d in (5, 7, 9)},
+    "colour d5": [f"circuit={SAMPLES}/circuits/colour_d5_si1000_0.002.stim"],
+    "bb_72": ["circuit=bb_72", "p=0.001"],
+    "bb_144": ["circuit=bb_144", "p=0.001"],
+}
+CODES = ("toric_L4", "toric_L6", "toric_L8", "toric_L10", "gb_a1", "gb_a2", "gb_a3", "gb_a4")
+
+
+def chain(priors):
+    """A repetition code."""
+    checks = np.eye(len(priors), dtype=int)
+    return nbp.ErrorModel.from_matrices((checks + np.roll(checks, 1, 1))[:-1], priors, checks[:1])
+
+
+def enumerated(priors) -> float:
+    """The chance that the complement of the error is the likelier of the two."""
+    chances = np.ones(1)
+    for p in priors:
+        chances = np.concatenate([chances * (1 - p), chances * p])
+    return np.minimum(chances, chances[::-1]).sum() / 2
+
+
+def timed_estimate(folder, *job):
+    began = time.perf_counter()
+    (point,) = evaluate(f"rare/{folder}", *job, "method=rare", "overwrite=true").points
+    return [described(point), f"{time.perf_counter() - began:.0f}"]
+
+
+def against_truth():
+    rows = []
+    uneven = np.geomspace(0.002, 0.04, 21)
+    exact = {"even": (np.full(21, 0.01), scipy.stats.binom.sf(10, 21, 0.01))}
+    exact["uneven"] = uneven, enumerated(uneven)
+    for name, (priors, truth) in exact.items():
+        atomic.write(path := RUNS / f"rare/{name}.dem", str(chain(priors).dem))
+        job = f"circuit={path}", "circuit.rounds=1", "decoders=[mwpm]"
+        rows.append([f"21 bits, {name}", "`mwpm`", f"{truth:.2g}", *timed_estimate(name, *job)])
+    for name, subject, decoder in SAMPLED:
+        job = *subject, f"decoders=[{decoder}]"
+        (point,) = evaluate(f"rare/{name}_counted", *job, "failures=80", "shots=1e8").points
+        label = f"{name}, {subject[-1].replace('=', ' = ')}"
+        rows.append([label, f"`{decoder}`", described(point), *timed_estimate(name, *job)])
+    table("Estimates", ["Case", "Decoder", "Exact, or sampled", "Estimate", "Seconds"], rows)
+
+
+def coverage():
+    priors = np.geomspace(0.002, 0.02, 11)
+    problem = ModelProblem(chain(priors))
+    decoder = nbp.make_decoder("ml", problem.model)
+    sides = []
+    for seed in range(100):
+        splitting = Splitting(decoder, problem, None, seed, 64)
+        ladder = splitting.ladder(1)
+        rate = Estimate({}, ladder, [splitting.run(ladder, run) for run in range(12)]).rate()
+        sides.append(
+            int(enumerated(priors) > rate.high) - int(enumerated(priors) < (rate.low or 0))
+        )
+    print(f"\nOf 100 intervals, {sides.count(1)} are too low, and {sides.count(-1)} too high.")
+
+
+def descended(name, label, population, **options):
+    """Points of bb_144, all with the priors of p = 0.001.
+
+    Down to there these are the runs of evaluate.py. A third of their sets then goes on to 0.0001.
+    """
+    began = time.perf_counter()
+    threads = thread_count(None)
+    problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
+    decoder = nbp.make_decoder(name, problem.model, **options)
+    splitting = Splitting(decoder, problem, 0.001, 0, population)
+    ladder = splitting.ladder(threads)
+    found = in_threads(partial(splitting.descent, ladder), range(FEWEST_RUNS), threads)
+    rate = Estimate({}, ladder, [one.run for one in found]).rate()
+    print(label, rate, f"{time.perf_counter() - began:.0f} s", flush=True)
+    lower = np.geomspace(1, 0.1, 13).tolist()
+    fewer = replace(splitting, population=max(population // 3, 32))
+
+    def further(number):
+        examiner = Examiner(Faults(problem), decoder, 1)
+        _, rates, sets = found[number]
+        rng = np.random.default_rng(number)
+        sets = rng.permutation(sets)[: fewer.population]
+        return rates + fewer.carry(rng, examiner, sets, rates[-1], lower)[0][1:]
+
+    logs = np.log(np.maximum(in_threads(further, range(len(found)), threads), 1e-300))
+    levels = -np.log(0.001 * np.array(ladder.boosts + lower[1:]))
+    ladder = replace(ladder, light_masses=[0.0] * len(ladder.light_masses))
+    for p in (0.003, 0.002, 0.001, 0.0005, 0.0002, 0.0001):
+        rates = [float(np.exp(np.interp(-np.log(p), levels, own))) for own in logs]
+        runs = [replace(one.run, rate=rate) for one, rate in zip(found, rates, strict=True)]
+        if p < 0.001 * ladder.boosts[0]:
+            yield Point(
+                "bb_144", name, {"label": label}, p, {}, estimate=Estimate({}, ladder, runs)
+            )
+
+
+def gross_code():
+    points = list(descended("circuit_bp", "nbp, fast", 192))
+    atomic.write(RUNS / "rare/bb_144.json", Results({}, points=points).dumps())
+
+
+def curves():
+    """It needs the file that `gross_code` leaves."""
+    entries = ",".join(f"{{name:{name},label:'{label}'}}" for name, label in LABELS.items())
+    job = "rare/curves", "circuit=surface", "circuit.d=7", f"decoders=[{entries}]"
+    evaluate(*job, "p=[0.005,0.003]", "failures=100")
+    surface = evaluate(*job, "p=[0.001,0.0003,0.0001]", "method=rare", "rare.span=3")
+    job = "rare/curves_bb_144", "circuit=bb_144", "failures=20"
+    evaluate(*job, "decoders=[{name:circuit_bp,label:'nbp, fast'}]", "p=[0.004,0.005]")
+    gross = evaluate(*job, "decoders=[{name:relay,label:Relay-BP-5}]", "p=[0.003,0.004,0.005]")
+    points = [*surface.points, *gross.points, *read(RUNS / "rare/bb_144.json").points]
+    points += descended("relay", "Relay-BP-1, 6 legs", 48, solutions=1, legs=6)
+    results = Results(surface.settings, gross.codes | surface.codes, {}, points)
+    atomic.write(RUNS / "rare/curves.json", results.dumps())
+    for point in points:
+        print(point.code, point.label(), point.p, described(point), point.rate().doubt)
+    figure = plots.results_figure(results, plots.Style(y="per_round"))
+    atomic.write(IMAGES / "rare.png", plots.render(figure))
+
+
+def fewest(*job) -> str:
+    """The smallest failing set that an audit finds, and whose fault the sets are."""
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        main(["audit", *job])
+    found = re.search(r"(exactly|at most) (\d+)", out.getvalue())
+    return "none found" if not found else f"{'≤ ' * (found[1] == 'at most')}{found[2]}"
+
+
+def audits():
+    rows = [
+        [name, *(fewest(*job, f"preset={preset}") for preset in ("fast", "accurate"))]
+        for name, job in AUDITED.items()
+    ]
+    table("Fewest faults that fail", ["Circuit", "`fast`", "`accurate`"], rows)
+
+
+def code_audits():
+    rows = [
+        [
+            name,
+            *(fewest(f"checkpoint={name}", f"preset={preset}") for preset in ("fast", "accurate")),
+        ]
+        for name in CODES
+    ]
+    table("Fewest errors that fail", ["Checkpoint", "`fast`", "`accurate`"], rows)
+
+
+if __name__ == "__main__":
+    run_sections(against_truth, coverage, gross_code, curves, audits, code_audits)

@@ -1,0 +1,154 @@
+"""Shots on their way through the windows, all at once or as they are pushed."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nbp.circuits.windows import Window
+from nbp.decoders.base import Prediction, Stream
+from nbp.decoders.min_sum.window_decoders import WindowDecoders
+from nbp.errors import InputError
+from nbp.kernels.parity import flipped_by
+from nbp.values import Array, as_bits, as_probabilities, whole
+
+# From a window and its usual priors: (shots, errors, 2) probabilities, or None for the usual ones.
+PriorsFor = Callable[[Window, Array], Array | None]
+
+
+class Progress:
+    """Some shots on their way through the windows."""
+
+    def __init__(
+        self,
+        decoders: WindowDecoders,
+        sizes: tuple[int, int],
+        shots: int,
+        priors_for: PriorsFor,
+        corrections: Array | None = None,
+    ) -> None:
+        self._decoders = decoders
+        self._priors_for = priors_for
+        self._corrections = corrections
+        self._windows = decoders.timeline.windows(*sizes)
+        self._window = next(self._windows, None)
+        self._events = np.zeros((shots, sizes[0]), np.uint8)  # From the window's start on.
+        self.given = 0
+        self.found = Prediction(
+            observables=np.zeros((shots, decoders.timeline.observables), np.uint8),
+            converged=np.ones(shots, bool),
+            iterations=np.zeros(shots, np.int32),
+            gap=np.full(shots, np.inf, np.float32),
+        )
+
+    def feed(self, bits: Array) -> None:
+        """Take the next (shots, any) detectors, and decode each window that they complete."""
+        while self._window is not None:
+            filled = self.given - self._window.start
+            taken = min(self._window.shape.size - filled, bits.shape[1])
+            self._events[:, filled : filled + taken] = bits[:, :taken]
+            self.given += taken
+            bits = bits[:, taken:]
+            if filled + taken < self._window.shape.size:
+                return
+            self._decode_window()
+
+    def _decode_window(self) -> None:
+        window = self._window
+        assert window is not None
+        size, step, _ = window.shape
+        prepared = self._decoders.for_shape(window.shape)
+        priors = self._priors_for(window, prepared.priors)
+        result, gap = prepared.decoder.solve(np.ascontiguousarray(self._events[:, :size]), priors)
+        flips = flipped_by(prepared.final_flips, result.corrections)
+        self._events[:, : size - step] = self._events[:, step:size] ^ flips[:, step:size]
+        found = self.found
+        found.observables[:] ^= flips[:, size:]
+        found.converged[:] &= result.converged
+        found.iterations[:] += result.iterations
+        np.minimum(found.gap, gap, out=found.gap)
+        if self._corrections is not None:
+            final = prepared.is_final
+            self._corrections[:, window.errors()[final]] = result.corrections[:, final]
+        self._window = next(self._windows, None)
+
+
+class _Given(NamedTuple):
+    """The priors of one push."""
+
+    stop: int  # Its errors start before this detector.
+    errors: Array
+    priors: Array
+
+
+class WindowStream(Stream):
+    """With `shots` as None, it has one shot, and no array has a shot axis."""
+
+    def __init__(self, decoders: WindowDecoders, sizes: tuple[int, int], shots: int | None) -> None:
+        self._axis = () if shots is None else (shots,)
+        self._shots = shots or 1
+        self._progress = Progress(decoders, sizes, self._shots, self._priors_for)
+        self._detectors = decoders.timeline.detectors
+        self._cursor = decoders.timeline.cursor()
+        self._given: deque[_Given] = deque()
+
+    def _priors_for(self, window: Window, usual: Array) -> Array | None:
+        while self._given and self._given[0].stop <= window.start:
+            self._given.popleft()
+        if not self._given:
+            return None
+        own = window.errors()
+        order = np.argsort(own)
+        priors = np.tile(usual, (self._shots, 1))
+        for _, errors, given in self._given:
+            is_here = np.isin(errors, own)
+            priors[:, order[own.searchsorted(errors[is_here], sorter=order)]] = given[:, is_here]
+        return np.stack([1 - priors, priors], axis=2)
+
+    def _require_room(self, count: int, what: str) -> None:
+        if self._progress.given + count > self._detectors:
+            raise InputError(
+                f"{what}: the model has {self._detectors:,} detectors, "
+                f"and these would make {self._progress.given + count:,}"
+            )
+
+    def errors_ahead(self, detectors: int) -> Array:
+        count = whole(detectors, "detectors")
+        self._require_room(count, "detectors")
+        if not count:
+            return np.zeros(0, int)
+        return np.sort(self._cursor.window(self._progress.given, count, count).errors())
+
+    def _take_priors(self, priors: Any, count: int) -> None:
+        errors = self.errors_ahead(count)
+        given = as_probabilities(priors, "priors")
+        if given.shape != (*self._axis, len(errors)):
+            raise InputError(
+                f"priors: expected shape {(*self._axis, len(errors))}, for the errors that start "
+                f"on these {count} detectors, got {given.shape}"
+            )
+        rows = given.reshape(self._shots, len(errors)).astype(np.float64)
+        self._given.append(_Given(self._progress.given + count, errors, rows))
+
+    def push(self, bits: Any, priors: Any = None) -> None:
+        events = as_bits(bits, "bits")
+        if events.shape[:-1] != self._axis or (self._axis and events.ndim != 2):
+            wanted = f"shape ({self._shots}, any)" if self._axis else "one shot's next detectors"
+            raise InputError(f"bits: expected {wanted}, got shape {events.shape}")
+        events = events.reshape(self._shots, -1)
+        self._require_room(events.shape[1], "bits")
+        if priors is not None:
+            self._take_priors(priors, events.shape[1])
+        self._progress.feed(events)
+
+    def finish(self) -> Prediction:
+        if self._progress.given < self._detectors:
+            raise InputError(
+                f"the model has {self._detectors:,} detectors, "
+                f"and only {self._progress.given:,} have been pushed"
+            )
+        self._progress.feed(np.zeros((self._shots, 0), np.uint8))  # A model may have no detectors.
+        shown = slice(None) if self._axis else 0
+        found = vars(self._progress.found)
+        return Prediction(**{name: rows[shown].copy() for name, rows in found.items()})

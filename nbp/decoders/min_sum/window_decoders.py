@@ -1,0 +1,107 @@
+"""The sizes of a long model's windows, and a decoder for each distinct one."""
+
+import threading
+import warnings
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.circuits.windows import Contents, Shape, Timeline, timeline_of
+from nbp.decoders.min_sum.heralded import HeraldedDecoder
+from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
+from nbp.decoders.min_sum.options import Options
+from nbp.graph.lookahead import needed_rounds
+from nbp.problem import ModelProblem
+from nbp.values import Array, Sparse
+
+T = TypeVar("T")
+SHORT_BUFFER = 0.75  # Of the rounds that are needed.
+# Where effort goes by place, a long window is as cheap by the round, and overlaps less.
+COMMITTED_ERRORS = 60_000
+MOST_COMMIT = 200  # Rounds.
+MOST_SHAPES = 256  # Whose decoders are kept.
+
+
+class Prepared(NamedTuple):
+    decoder: LayeredDecoder | HeraldedDecoder
+    is_final: Array
+    priors: Array
+    final_flips: Sparse  # (errors, detectors + observables); the other errors flip nothing.
+
+
+def _remembered(known: dict[Any, T], key: Hashable, make: Callable[[], T]) -> T:
+    if key not in known:
+        if len(known) == MOST_SHAPES:
+            del known[next(iter(known))]
+        known[key] = make()
+    return known[key]
+
+
+class WindowDecoders:
+    """A decoder for each distinct window of a model, made when it is first needed."""
+
+    def __init__(self, model: ErrorModel, engine_for: EngineFor, options: Options) -> None:
+        self.timeline: Timeline = timeline_of(model)
+        self._name = model.name
+        self._dem = model.dem
+        self._engine_for = engine_for
+        self._options = options
+        self._by_shape: dict[Shape, Prepared] = {}
+        self._by_contents: dict[bytes, Prepared] = {}
+        self._lock = threading.Lock()
+
+    def _new(self, contents: Contents) -> Prepared:
+        open_from = None if contents.is_final.all() else contents.size - self.timeline.reach
+        problem = ModelProblem(contents.model(self._name), open_from)
+        flips = problem.symptoms.multiply(contents.is_final[:, None]).tocsr()
+        flips.eliminate_zeros()
+        heralds = self._options.heralds(problem)
+        decoder: LayeredDecoder | HeraldedDecoder
+        if heralds is None:
+            decoder = LayeredDecoder(problem, self._engine_for)
+        else:
+            decoder = HeraldedDecoder(problem, heralds, self._engine_for)
+        return Prepared(decoder, contents.is_final, contents.priors, flips)
+
+    @cached_property
+    def _needed_buffer(self) -> int:
+        """The rounds to look ahead that keep the distance, or all that there are."""
+        timeline = self.timeline
+        needed = needed_rounds(self._dem, timeline.round)
+        return int(np.ceil(min(needed, timeline.detectors / timeline.round)))
+
+    def sizes(self, buffer: int | None = None, commit: int | None = None) -> tuple[int, int]:
+        """A window's size and step in detectors. It warns if distance or bounded memory is lost."""
+        timeline = self.timeline
+        needed = self._needed_buffer
+        is_widened = buffer is None and self._options.preset != "one_pass"
+        buffer = buffer or max(timeline.usual_buffer, needed if is_widened else 0)
+        least_commit = 0
+        if self._options.goes_by_place:
+            least_commit = min(COMMITTED_ERRORS // timeline.errors_a_round, MOST_COMMIT)
+        size, step = timeline.sizes(buffer, commit, least_commit)
+        if size < timeline.detectors and buffer < SHORT_BUFFER * needed:
+            warnings.warn(
+                f"windows with buffer={buffer} lose distance on {self._name}: its logical errors "
+                f"weigh as much as {needed} rounds of misread checks, so it needs buffer={needed}",
+                stacklevel=4,
+            )
+        is_held = timeline.sizes(buffer, commit)[0] >= timeline.detectors
+        if is_widened and is_held and timeline.detectors > 2 * timeline.sizes(None, commit)[0]:
+            warnings.warn(
+                f"a logical error of {self._name} runs through time, so the whole record is held "
+                "and decoded at once; a stream's buffer= bounds the memory, and loses distance",
+                stacklevel=4,
+            )
+        return min(size, timeline.detectors), step
+
+    def for_shape(self, shape: Shape) -> Prepared:
+        def by_contents() -> Prepared:
+            contents = self.timeline.contents(shape)
+            return _remembered(self._by_contents, contents.digest(), lambda: self._new(contents))
+
+        with self._lock:
+            return _remembered(self._by_shape, shape, by_contents)
