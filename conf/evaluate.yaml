@@ -32,7 +32,7 @@ data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors_format: null  # null goes by the file's ending, else 01.
   observables_format: null
 plot:
-  x: p  # Or time, dropped (for post-selection), or a decoder option that is swept.
+  x: p  # Or time, dropped (for post-selection), gap (its calibration), or a decoder option that is swept.
   y: fer  # fer, per_round, degenerate or iterations
   bdd: []  # Radii of bounded-distance curves.
   title: null

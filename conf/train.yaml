@@ -14,7 +14,7 @@ resume: false  # Continue the run in out, if there is one.
 overwrite: false  # Replace the run in out.
 data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors: null
-  observables: null
+  observables: null  # They are optional.
   appended: false  # In place of observables: each shot ends with them.
   take: all  # all, even or odd
   detectors_format: null  # null goes by the file's ending, else 01.

@@ -194,6 +194,13 @@ class Problem(ABC):
         """The problem with each fault as an error of its own, split into sides."""
         return self.factor(self.fault_priors)
 
+    def detector_rates(self) -> Array:
+        """How often each detector fires."""
+        checks = self.symptoms[:, : self.detectors].T
+        signs = 1 - 2 * self.fault_priors
+        sizes = np.exp(checks @ np.log(np.maximum(abs(signs), 1e-300)))
+        return np.asarray((1 - sizes * (-1.0) ** (checks @ (signs < 0).astype(np.int64))) / 2)
+
     def factor(self, priors: Array) -> Factored:
         merged = Merged.of(self.symptoms, self.detectors, priors)
         factored = factor(merged, merged.chances(priors), self.suggested_parts)
@@ -412,6 +419,15 @@ class ModelProblem(Problem):
     def assumed(self, epsilon0: float) -> Channel:
         chance = number(epsilon0, "epsilon0", 0, 1, strict=True)
         return Channel(np.tile([1 - chance, chance], (self.width, 1)))
+
+    def boosted(self, boost: float) -> "ModelProblem":
+        """As if each error had `boost` times as many chances to happen."""
+        if boost == 1:
+            return self
+        bias = 1 - 2 * self.fault_priors
+        return ModelProblem(
+            self.source.with_priors((1 - np.sign(bias) * np.abs(bias) ** boost) / 2)
+        )
 
     def facts(self) -> Settings:
         model = self.source

@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     CODE = 7
     SPLITTING = 8
     AUDIT = 9
+    CALIBRATION = 10
 
 
 def generator(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

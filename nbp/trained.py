@@ -147,6 +147,11 @@ class TrainedLayers(Trained):
     variable_keys: Array
     tuned: LayerWeights | None = None
     priors: Array | None = None  # Learned from recorded shots, for each of the model's errors.
+    calibration: Mapping[str, Array] = field(default_factory=dict)  # Of the gap, by preset.
+
+    @property
+    def oldest_format(self) -> int:
+        return 3 if self.calibration else 2
 
     @cached_property
     def learned_problem(self) -> ModelProblem:

@@ -41,8 +41,9 @@ def test_checkpoints_ship_for_nine_codes_and_three_circuits_in_under_20_mb():
         "toric_L6",
         "toric_L8",
     ]
+    integers = [f"{name}_min_sum" for name in codes if "toric" in name]
     circuits = ["bb_144_circuit", "bb_72_circuit", "surface_d5_circuit"]
-    assert resources.names("checkpoint") == sorted(codes + circuits)
+    assert resources.names("checkpoint") == sorted(codes + integers + circuits)
     assert sum(path.stat().st_size for path in resources.CHECKPOINTS.iterdir()) < 20e6
 
 

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, cast
 
+import numpy as np
+
 from nbp.cli.settings import path_of
 from nbp.cli.sources import chosen_decoder
 from nbp.errors import InputError
-from nbp.formats import atomic
+from nbp.formats import atomic, endings
 from nbp.formats.shots import shot_files
 from nbp.formats.shots.plausibility import warn_if_foreign
 from nbp.formats.shots.width import WrongWidthError
@@ -50,7 +52,12 @@ def decode(config: Settings) -> None:
         raise InputError(
             "out_format=npy needs out=FILE, because its header holds the number of shots"
         )
-    atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
+    gaps = None if config["gaps"] is None else path_of(config["gaps"])
+    if gaps is not None:
+        endings.output_format(gaps, ("txt", "csv"))
+        if gaps.resolve() in [path.resolve() for path in (source, out) if path]:
+            raise InputError(f"gaps={gaps} is also the file of the shots or of the answers")
+    atomic.require_new(filter(None, [out, gaps]), flag(config["overwrite"], "overwrite"))
     appended = flag(config["appended"], "appended")
     threads = thread_count(config["threads"])
     decoder = chosen_decoder(config)
@@ -72,14 +79,17 @@ def decode(config: Settings) -> None:
             advice = hint if is_model and is_apt and not extra else ""
             raise InputError(f"{source or 'standard input'}: {error}{advice}") from None
 
-    def answers(file: io.BufferedReader) -> Iterator[Array]:
+    def answers(file: io.BufferedReader, gap_file: BinaryIO | None) -> Iterator[Array]:
         for piece in pieces(file):
             events = piece[:, : problem.detectors]
             if is_model and not tally.shots:
                 warn_if_foreign(problem, events, str(source or "standard input"))
             tally.shots += len(piece)
-            if predicting:
+            if predicting or gap_file:
                 found = decoder.predict(events, threads)
+            if gap_file:
+                np.savetxt(gap_file, found.gap, "%.6g")
+            if predicting:
                 tally.unconverged += int((~found.converged).sum())
                 if appended:
                     wrong = found.observables != piece[:, problem.detectors :]
@@ -96,8 +106,11 @@ def decode(config: Settings) -> None:
     with ExitStack() as stack:
         file = _open(stack, source)
         target: BinaryIO = stack.enter_context(atomic.replacing(out)) if out else sys.stdout.buffer
+        gap_file = stack.enter_context(atomic.replacing(gaps)) if gaps else None
         width = problem.num_observables if predicting else problem.width
-        shot_files.write(target, out_format, width, answers(file), "L" if predicting else "M")
+        shot_files.write(
+            target, out_format, width, answers(file, gap_file), "L" if predicting else "M"
+        )
     summary = f"Decoded {tally.shots:,} shots; {tally.unconverged:,} did not converge."
     if appended and predicting:
         summary += f" {tally.mistakes:,} predictions differ from the appended observables."

@@ -103,11 +103,10 @@ def evaluate(config: Settings) -> None:
     chosen = [_with_recording(subject, data) for subject in _subjects(config, entries, noise)]
     if noise != Noise() and "detectors" in chosen[0].facts:
         no_effect("noise", "a circuit has its own")
-    if "detectors" in chosen[0].facts and chosen[0].facts["rounds"] is None:
-        advice = f"the rounds of {chosen[0].name} cannot be told; give circuit.rounds=N"
-        if config["plot"]["y"] == "per_round":
-            raise InputError(advice)
-        print(f"There are no rates per round, because {advice}.", file=sys.stderr)
+    lacks_rounds = chosen[0].facts.get("rounds", 1) is None
+    advice = f"the rounds of {chosen[0].name} cannot be told; give circuit.rounds=N"
+    if lacks_rounds and config["plot"]["y"] == "per_round":
+        raise InputError(advice)
     style = group(config, "plot", plots.Style)
     workers = group(config, "cluster", Cluster)
     overwrite = flag(config["overwrite"], "overwrite")
@@ -135,6 +134,8 @@ def evaluate(config: Settings) -> None:
     console = Console(width=max(Console().width, TABLE_WIDTH))
     for code in work.results.codes:
         console.print(tables.terminal_table(work.results, code))
+    if lacks_rounds:
+        print(f"There are no rates per round, because {advice}.", file=sys.stderr)
     files = [study.PLOT, study.CSV, study.SINTER, results.FILE]
     if timed_shots:
         rows = list(work.latencies(timed_shots))

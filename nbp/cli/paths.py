@@ -13,7 +13,7 @@ from nbp import resources
 
 # Their values are text, even where they look like a number, a list or a sweep.
 TEXT_KEYS = {
-    *("out", "checkpoint", "init", "results", "syndromes", "matrix", "weights"),
+    *("out", "checkpoint", "init", "results", "syndromes", "gaps", "matrix", "weights"),
     *("code.path", "code.hx", "code.hz", "code.name", "circuit.path", "circuit.code"),
     *("circuit.name", "data.detectors", "data.observables", "plot.title"),
 }

@@ -59,7 +59,14 @@ def _preparation(
 
 
 def _report(outcome: run.Outcome, out: Path) -> None:
-    print(f"\n{'Validation FER':26s}before    after")
+    for preset, standing in reversed(outcome.standings.items()):
+        if standing.best_step and standing.start[0]:
+            share = standing.best[0] / standing.start[0]
+            print(
+                f"\nTraining left {share:.2f} of the failures of {preset}, {outcome.labels[0]}.",
+                end="",
+            )
+    print(f"\n\n{'Validation FER':26s}before    after")
     for preset, standing in outcome.standings.items():
         for label, before, after in zip(outcome.labels, standing.start, standing.best, strict=True):
             name = label if len(outcome.standings) == 1 else f"{preset}, {label}"

@@ -48,7 +48,8 @@ class Prediction:
             anticommutes with row j of `code.logicals`.
         converged: bool (shots,), whether the decoder found errors that explain the shot.
         iterations: int32 (shots,), over all attempts; 0 for a zero syndrome.
-        gap: float32 (shots,). Larger is surer; it ranks the shots of one decoder.
+        gap: float32 (shots,). Larger is surer. For a decoder that has been trained on this
+            circuit, a gap of g means a failure chance of 1 / (1 + e^g); else it only ranks shots.
 
     Examples:
         >>> import nbp

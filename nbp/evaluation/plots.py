@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.special import expit, logit
 
 from nbp.errors import InputError
 from nbp.evaluation.facts import Facts
-from nbp.evaluation.results import Counts, Point, Results
+from nbp.evaluation.results import BINS_AN_OCTAVE, Counts, Point, Results
 from nbp.evaluation.statistics import bounded_distance, interval, per_round
 from nbp.values import Array, Settings, number, one_of, whole
 
@@ -25,11 +26,13 @@ QUANTITIES = {
     "iterations": "mean iterations",
 }
 FAILURES = ("fer", "per_round")
-MEASURED_AXES = {"time": "µs a shot", "dropped": "share of shots dropped, least sure first"}
+GAP_AXES = {"dropped": "share of shots dropped, least sure first", "gap": "gap, in nats"}
+MEASURED_AXES = {"time": "µs a shot", **GAP_AXES}
 MARKERS = "osD^PX*h<>p"
 ESTIMATE_LOOK = {"linestyle": ":", "markerfacecolor": "white"}
 COLUMNS = 3
 MOST_DROPPED = 0.3
+GAP_BINS = (1, 2.5, 4, 6, 8, 11)
 
 
 def _literal(text: object) -> str:
@@ -39,7 +42,7 @@ def _literal(text: object) -> str:
 
 @dataclass
 class Style:
-    """`x` is p, time, dropped or a decoder option. A `bdd` entry is a radius t, or t and gamma."""
+    """`x` is p, time, dropped, gap or an option. A `bdd` entry is a radius t, or t and gamma."""
 
     x: str = "p"
     y: str = "fer"
@@ -50,6 +53,8 @@ class Style:
         one_of(self.y, "plot.y", QUANTITIES)
         if self.x == "dropped":
             one_of(self.y, "plot.y (against the share dropped)", FAILURES)
+        if self.x == "gap":
+            one_of(self.y, "plot.y (against the gap)", FAILURES[:1])
         self.curves()
 
     @property
@@ -126,6 +131,22 @@ def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: 
         axes.fill_between(dropped[shown], low, high, color=look["color"], alpha=0.15, linewidth=0)
 
 
+def _draw_calibration(axes: Axes, point: Point, facts: Facts, look: Settings) -> None:
+    """The failure rate in bins of the gap, each at the gap that has its promised rate."""
+    if not point.counts.gaps:
+        raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=gap")
+    gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_AN_OCTAVE)
+    shots, failures = np.array(list(point.counts.gaps.values())).T
+    bins = np.searchsorted(GAP_BINS, gaps)
+    total, wrong, promised = (
+        np.bincount(bins, values)[np.unique(bins)]
+        for values in (shots, failures, shots * expit(-gaps))
+    )
+    pairs = zip(total.astype(int).tolist(), wrong.astype(int).tolist(), strict=True)
+    counts = [Counts(exact=count - failed, unflagged=failed) for count, failed in pairs]
+    _draw(axes, -logit(np.maximum(promised / total, 1e-12)), counts, "fer", facts, look)
+
+
 def _look(label: str, looks: dict[str, Settings]) -> Settings:
     index = len(looks)
     new = {
@@ -180,6 +201,8 @@ def _panel(
         look = _look(label, looks)
         if x == "dropped":
             _draw_dropping(axes, members[0], style.y, facts, look)
+        elif x == "gap":
+            _draw_calibration(axes, members[0], facts, look)
         else:
             xs = np.array([style.place(point) for point in members])
             is_counted = np.array([point.estimate is None for point in members])
@@ -202,6 +225,11 @@ def _panel(
         axes.set_yscale("log")
     if x == "p" and not rates:  # Estimates for a file, which have neither a p nor a time.
         axes.set(xticks=[], xlabel="")
+    if x == "gap":
+        promise: Settings = {"color": "0.35", "linestyle": ":", "linewidth": 1}
+        looks["1 / (1 + e^gap)"] = promise
+        grid = np.linspace(0, GAP_BINS[-1], 50)
+        axes.plot(grid, expit(-grid), **promise)
     if x == "time":
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())

@@ -126,7 +126,7 @@ class Study:
             self.seed,
             threads,
             subject.recording,
-            self.style.x == "dropped",
+            self.style.x in plots.GAP_AXES,
         )
         for counts in monte_carlo.accumulate(trial, point.counts, budget, runner):
             point.counts = counts

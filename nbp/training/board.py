@@ -1,6 +1,8 @@
 """What a run shows in TensorBoard."""
 
+import io
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -9,6 +11,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from matplotlib.figure import Figure
 
 from nbp.decoders.outcomes import OUTCOMES
+from nbp.formats import atomic
 from nbp.trained import Trained
 from nbp.training.validation import Score
 
@@ -64,3 +67,12 @@ def log_validation(
     picture = weight_picture(trained)
     logger.experiment.add_figure("weights/mean_by_iteration", picture, step, close=False)
     logger.experiment.flush()
+
+
+def log_pictures(trainer: Trainer, pictures: Mapping[str, Figure], out: Path) -> None:
+    """Each also as a file in the run's folder."""
+    for name, figure in pictures.items():
+        _logger(trainer).experiment.add_figure(name, figure, 0, close=False)
+        content = io.BytesIO()
+        figure.savefig(content, format="png", dpi=130)
+        atomic.write(out / f"{name}.png", content.getvalue())

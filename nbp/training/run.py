@@ -1,5 +1,6 @@
 """One training run, from settings to the files in its folder."""
 
+import io
 import json
 import signal
 import tempfile
@@ -125,6 +126,22 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
             rank.kill()
 
 
+def _finish(training: Training, out: Path) -> None:
+    """Complete the best decoder, in both files that hold it."""
+    if not (out / DECODER).exists() or not (out / BEST).exists():
+        return  # The user has kept only the last checkpoint.
+    best = checkpoint.read_trained(out / DECODER)
+    finished = training.task.finished(best, training.seed, training.threads)
+    if finished is best:
+        return
+    content = decoder_file.dumps(finished)
+    state = checkpoint.load_lightning((out / BEST).read_bytes())
+    state["nbp"]["decoder"] = torch.frombuffer(bytearray(content), dtype=torch.uint8)
+    saved = io.BytesIO()
+    torch.save(state, saved)
+    atomic.write_together({out / BEST: saved.getvalue(), out / DECODER: content})
+
+
 def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
     """Run or resume a job. The first rank returns what validation found, the others None."""
     quiet_lightning()
@@ -153,6 +170,8 @@ def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
                 path.unlink(missing_ok=True)
         if saved is None or (saved.history.step or 0) < steps:
             _fit(trainer, training, out / LAST if resuming else None)
+        if is_first:
+            _finish(training, out)
     if not is_first:
         return None
     state = checkpoint.load_lightning((out / LAST).read_bytes())

@@ -60,6 +60,8 @@ class Selection(Callback):
         self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
         self._best = task.start
         if not self.standings:
+            if trainer.is_global_zero:
+                board.log_pictures(trainer, task.pictures, self.out)
             self._validate(trainer, training)
             return
         self._scores(trainer, training, task.first())

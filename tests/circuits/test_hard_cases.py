@@ -91,9 +91,9 @@ def test_fast_does_not_lose_to_matching(name, options, count, share):
 
 
 @pytest.mark.parametrize(
-    ("distance", "count"), [(3, 4000), pytest.param(5, 3000, marks=pytest.mark.slow)]
+    ("distance", "count", "bias"),
+    [(3, 4000, 4), (3, 4000, 150), pytest.param(5, 3000, 150, marks=pytest.mark.slow)],
 )
-@pytest.mark.parametrize("bias", [4, 150])
 def test_y_biased_noise_is_decoded_about_as_well_as_it_can_be(distance, count, bias):
     low = 0.18 / (bias + 2)
     code = nbp.load_code("surface", d=distance)
@@ -156,6 +156,7 @@ def test_small_random_models_come_close_to_the_exact_decoder(kind, seed):
         assert ours <= factor * best + 1e-12
 
 
+@pytest.mark.slow
 def test_a_logical_error_through_time_is_decoded_on_the_whole_record():
     model = time_chain(13_001)
     with pytest.warns(UserWarning, match="runs through time"):
@@ -168,7 +169,10 @@ def test_a_logical_error_through_time_is_decoded_on_the_whole_record():
 def test_a_stream_holds_such_a_record_unless_it_is_told_not_to():
     decoder = nbp.make_decoder("circuit_bp", time_chain(201))
     answers = []
-    for options, message in (({}, "runs through time"), ({"buffer": 10}, "needs buffer=200")):
+    for options, message in (
+        ({}, "runs through time"),
+        ({"buffer": 10, "commit": 10}, "needs buffer=200"),
+    ):
         with pytest.warns(UserWarning, match=message):
             stream = decoder.stream(**options)
         stream.push(np.arange(200) == 90)

@@ -82,7 +82,7 @@ def test_a_long_repeat_is_never_unrolled_and_memory_stays_flat(source):
         nbp.load_decoder(source, model=model) if is_trained else nbp.make_decoder(source, model)
     )
     events = shots_of(circuit_named("surface_d5", rounds=1001, p=0.002), 1)[0][0]
-    stream = decoder.stream()
+    stream = decoder.stream(commit=8)
     stream.push(events[:4800])
     tracemalloc.start()
     for part in np.split(events[4800:24000], 800):

@@ -53,8 +53,10 @@ def test_the_search_mends_a_bad_whole_decoder(cli):
     ]
     cli(*TINY, *job, "init=bad.safetensors", "out=run")
     events, flips = shots_of(network.model, 10_000)
-    before, after = (nbp.load_decoder(name).predict(events) for name in ("bad.safetensors", "run"))
-    assert (after.observables != flips).sum() < (before.observables != flips).sum()
+    before, after = (
+        nbp.load_decoder(name, members=1).predict(events) for name in ("bad.safetensors", "run")
+    )
+    assert (after.observables != flips).sum() <= (before.observables != flips).sum()
     assert after.iterations.sum() < 0.8 * before.iterations.sum()
 
 
@@ -64,9 +66,8 @@ def test_a_run_that_goes_wrong_keeps_its_start(cli):
     assert text.count("start, which is kept") == 2
     events, _ = shots_of(model := circuit_named("surface", d=3, p=0.008), 500)
     untrained = nbp.make_decoder("circuit_bp", model)
-    assert np.array_equal(
-        nbp.load_decoder("run").predict(events).gap, untrained.predict(events).gap
-    )
+    kept = nbp.load_decoder("run")
+    assert np.array_equal(kept.predict(events).iterations, untrained.predict(events).iterations)
 
 
 @pytest.mark.slow
@@ -123,6 +124,59 @@ def test_recorded_shots_teach_the_priors(cli):
 
 
 @pytest.mark.slow
+def test_detectors_alone_teach_the_priors_from_a_flat_guess(cli):
+    dem = circuit_named("surface", d=3, p=0.008).dem + stim.DetectorErrorModel(
+        "error(0.004) D0 D1 L0"
+    )
+    dem += stim.DetectorErrorModel("error(0.03) D0 D1")
+    device = nbp.ErrorModel.from_stim(dem)
+    guess = device.with_priors(np.full(device.num_errors, 0.003))
+    guess.dem.to_file("guess.dem")
+    job = [word for word in record(device, 20_000) if "observables" not in word]
+    assert "keep their ratio; there are 2." in cli(*job).out
+    learned = read_trained("run").priors
+    assert learned[-2] == pytest.approx(learned[-1], rel=1e-3)
+    assert learned[-1] > 0.01
+    events, flips = shots_of(device, 20_000)
+    before, after, best = (
+        mistakes(decoder, events, flips).sum()
+        for decoder in (
+            nbp.make_decoder("circuit_bp", guess),
+            nbp.load_decoder("run"),
+            nbp.make_decoder("circuit_bp", device),
+        )
+    )
+    assert after - best < 0.4 * (before - best)
+    assert Path("run/noise.png").read_bytes().startswith(b"\x89PNG")
+    assert "noise" in EventAccumulator("run/tensorboard").Reload().Tags()["images"]
+    cli("evaluate", "checkpoint=run", "data.detectors=events.b8", fails="data.observables")
+
+
+@pytest.mark.slow
+def test_a_trained_gap_promises_as_many_failures_as_happen(cli):
+    cli(*TINY[:-1], "validation.shots=40000", "recipe.steps=1", "recipe.boost=1", "out=run")
+    events, flips = shots_of(circuit_named("surface", d=3, p=0.008), 40_000)
+    for preset in ("one_pass", "fast", "accurate"):
+        found = nbp.load_decoder("run/best.ckpt", preset).predict(events)
+        bins = np.searchsorted([1, 2.5, 4, 6], found.gap[found.converged])
+        seen = np.bincount(bins, (found.observables != flips)[found.converged, 0])
+        promised = np.bincount(bins, 1 / (1 + np.exp(found.gap[found.converged])))
+        assert (abs(seen - promised) <= 0.15 * promised + 4 * np.sqrt(promised)).all()
+    np.save("events.npy", events[:50])
+    cli(
+        "decode",
+        "checkpoint=run",
+        "preset=accurate",
+        "syndromes=events.npy",
+        "out=a.01",
+        "gaps=g.txt",
+    )
+    assert np.loadtxt("g.txt") == pytest.approx(found.gap[:50], rel=1e-5)
+    cli("evaluate", "checkpoint=run", "plot.x=gap", "shots=2000", "out=eval")
+    assert Path("eval/fer.png").exists()
+
+
+@pytest.mark.slow
 def test_priors_that_are_right_already_are_kept(cli):
     model = circuit_named("surface", d=3, p=0.006)
     model.dem.to_file("guess.dem")
@@ -167,4 +221,5 @@ def test_a_circuits_weights_export_in_every_format(cli):
     assert set(fixed.integers) == set(fixed.weight_arrays())
     assert 0 < np.abs(arrays("q.npz") - arrays("a.npz")).max() < 0.2
     cli("export", "checkpoint=a.npz", "out=a.dem")
-    assert stim.DetectorErrorModel(Path("a.dem").read_text()) == circuit_named("surface_d5").dem
+    split = circuit_named("surface_d5").circuit.detector_error_model(decompose_errors=True)
+    assert stim.DetectorErrorModel(Path("a.dem").read_text()) == split

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
+from nbp.decoders.min_sum.calibrated import Calibrated
 from nbp.decoders.min_sum.engine import MinSum
 from nbp.decoders.min_sum.options import Solver
 from nbp.decoders.min_sum.places import ByPlace
@@ -18,7 +19,7 @@ from nbp.problem import Problem, fault_priors
 from nbp.values import Array, Sparse
 
 # It is given the priors that say which errors can occur.
-EngineFor = Callable[[Problem, Array], Solver]
+EngineFor = Callable[[Problem, Array], Solver | Calibrated]
 OPEN = 1e-9  # The prior that keeps an impossible error in the graph, for a shot's own priors.
 
 
@@ -35,7 +36,7 @@ class _Shots(NamedTuple):
 class _OnFaults:
     """An engine on one factoring, with the faults that its errors stand for."""
 
-    def __init__(self, engine: Solver) -> None:
+    def __init__(self, engine: Solver | Calibrated) -> None:
         self.engine = engine
         self.merged = engine.factored.merged
         self.observables = self.merged.symptoms[:, self.merged.detectors :]
@@ -104,7 +105,9 @@ class LayeredDecoder(Decoder):
 
     def _prediction_bytes(self) -> int:
         # Slabs are few in a shot, and must fill the lanes of several decoders.
-        return self.problem.detectors // (8 if isinstance(self._solver.engine, ByPlace) else 1)
+        engine = self._solver.engine
+        is_by_place = isinstance(engine.base if isinstance(engine, Calibrated) else engine, ByPlace)
+        return self.problem.detectors // (8 if is_by_place else 1)
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         if priors is None and not self._has_likely:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,6 +93,9 @@ class WindowStream(Stream):
         self._detectors = decoders.timeline.detectors
         self._cursor = decoders.timeline.cursor()
         self._given: deque[_Given] = deque()
+        # The second window is like all of a `repeat` block's. No push should wait for its decoder.
+        for window in islice(decoders.timeline.windows(*sizes), 2):
+            decoders.for_shape(window.shape)
 
     def _priors_for(self, window: Window, usual: Array) -> Array | None:
         while self._given and self._given[0].stop <= window.start:

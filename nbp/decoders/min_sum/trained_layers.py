@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import needs_windows, typical_part
 from nbp.decoders.base import Decoder
+from nbp.decoders.min_sum.calibrated import Calibrated
 from nbp.decoders.min_sum.engine import MinSum
 from nbp.decoders.min_sum.options import (
     PASS_ITERATIONS,
@@ -107,7 +108,9 @@ def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None
 def _without_classes(trained: TrainedLayers) -> TrainedLayers:
     arrays = {name: values[:, :0] for name, values in trained.weight_arrays().items()}
     none = trained.edge_keys[:0]
-    return replace(trained.with_weight_arrays(arrays), edge_keys=none, variable_keys=none)
+    return replace(
+        trained.with_weight_arrays(arrays), edge_keys=none, variable_keys=none, calibration={}
+    )
 
 
 def moved(trained: TrainedLayers, model: ErrorModel, transfer: bool = False) -> TrainedLayers:
@@ -170,10 +173,16 @@ def _first(trained: TrainedLayers, options: Options, factored: Factored, costs: 
     return MinSum(factored, costs, classes, weights.of_classes(*kept), schedule)
 
 
-def _engine(trained: TrainedLayers, options: Options, problem: Problem, priors: Array) -> Solver:
+def _engine(
+    trained: TrainedLayers, options: Options, problem: Problem, priors: Array
+) -> Solver | Calibrated:
     factored = options.factoring(problem, priors)
     costs = factored.merged.costs(problem.fault_priors)
-    return options.engine(factored, costs, partial(_first, trained, options))
+    engine = options.engine(factored, costs, partial(_first, trained, options))
+    table = trained.calibration.get(options.preset)
+    # Other options give the gap and the iterations another meaning.
+    is_as_trained = options == _options(trained, options.preset, {"seed": options.seed})
+    return Calibrated(engine, table) if table is not None and is_as_trained else engine
 
 
 def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> Decoder:

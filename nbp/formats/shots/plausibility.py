@@ -27,10 +27,7 @@ def _expected(problem: Problem) -> Array:
         events = problem.sample(np.random.default_rng(0), 8).syndromes
         assert events is not None
         return np.full(problem.detectors, max(events.mean(), 1 / events.size))
-    checks = problem.symptoms[:, : problem.detectors].T
-    signs = 1 - 2 * problem.fault_priors
-    sizes = np.exp(checks @ np.log(np.maximum(abs(signs), 1e-300)))
-    return np.asarray((1 - sizes * (-1.0) ** (checks @ (signs < 0).astype(np.int64))) / 2)
+    return problem.detector_rates()
 
 
 def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]:

@@ -29,7 +29,7 @@ class Data:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Bit-packed, with a row for each shot."""
+    """Bit-packed, with a row for each shot. `observables` is 0 if they were not recorded."""
 
     events: Array
     flips: Array
@@ -46,6 +46,11 @@ class Recording:
         events = np.unpackbits(self.events[rows], axis=1, count=self.detectors, bitorder="little")
         flips = np.unpackbits(self.flips[rows], axis=1, count=self.observables, bitorder="little")
         return Shots(events, flips)
+
+    def rates(self) -> Array:
+        """How often each detector fired."""
+        counts = [((self.events >> bit) & 1).sum(axis=0, dtype=np.int64) for bit in range(8)]
+        return np.asarray(np.stack(counts, axis=1).ravel()[: self.detectors] / len(self))
 
     def digest(self) -> str:
         return hashlib.sha256(self.events.tobytes() + self.flips.tobytes()).hexdigest()[:16]
@@ -68,14 +73,18 @@ def _packed(name: str, layout: str, detectors: int, observables: int) -> tuple[A
 
 
 def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | None:
-    """The shots that `data` names, if any. With `is_guess`, the model's rates may be far off."""
+    """The shots that `data` names, if any.
+
+    With `is_guess` they are to learn from: the model may be far off, and observables are optional.
+    """
     rows = SELECTIONS[one_of(data.take, "data.take", SELECTIONS)]
     appended = flag(data.appended, "data.appended")
     if data.detectors is None:
         if data != Data():
             raise InputError("recorded shots need data.detectors=FILE")
         return None
-    if appended == (data.observables is not None):
+    has_flips = appended or data.observables is not None
+    if (appended and data.observables is not None) or not (has_flips or is_guess):
         raise InputError(
             "recorded shots need either data.observables=FILE, or data.appended=true "
             "if each shot of data.detectors ends with its observables"
@@ -86,7 +95,10 @@ def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | No
     layout = shot_files.format_of(Path(name), data.detectors_format, "data.detectors_format")
     inside = observables if appended or layout == "dets" else 0
     events, flips = _packed(name, layout, detectors, inside)
-    if not appended:
+    if not has_flips:
+        flips = flips[:, :0]
+        observables = 0
+    elif not appended:
         other = str(data.observables)
         key = "data.observables_format"
         layout = shot_files.format_of(Path(other), data.observables_format, key)

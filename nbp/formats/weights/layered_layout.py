@@ -10,6 +10,7 @@ import stim
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.stim_text import MAX_BYTES, exact_text, parse
 from nbp.errors import InputError
+from nbp.graph import calibration
 from nbp.graph.classes import PLAIN, LayerWeights
 from nbp.problem import ModelProblem
 from nbp.trained import TUNED, TrainedLayers
@@ -17,6 +18,7 @@ from nbp.values import Array, as_probabilities, whole
 
 KEY = "model"
 NAMES = {"model.dem", "model.circuit", "classes.edges", "classes.variables", "priors"}
+NAMES |= {f"calibration.{preset}" for preset in calibration.PRESETS}
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ def arrays(trained: TrainedLayers) -> dict[str, Array]:
     result["classes.variables"] = np.ascontiguousarray(trained.variable_keys, np.int64)
     if trained.priors is not None:
         result["priors"] = np.ascontiguousarray(trained.priors, np.float64)
+    for preset, table in trained.calibration.items():
+        result[f"calibration.{preset}"] = np.ascontiguousarray(table, np.float32)
     return result
 
 
@@ -89,6 +93,13 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         priors = as_probabilities(arrays["priors"], "priors").astype(np.float64)
         if priors.shape != (model.num_errors,):
             raise InputError("its priors do not match its model")
+    tables = {
+        preset: arrays[name].astype(np.float32)
+        for preset in calibration.PRESETS
+        if (name := f"calibration.{preset}") in arrays
+    }
+    if any(x.shape != calibration.SHAPE or not np.isfinite(x).all() for x in tables.values()):
+        raise InputError(f"its calibration is not tables of {calibration.SHAPE} finite numbers")
     return TrainedLayers(
         problem=ModelProblem(model),
         weights=weights,
@@ -96,4 +107,5 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         variable_keys=variable_keys,
         tuned=tuned,
         priors=priors,
+        calibration=tables,
     )

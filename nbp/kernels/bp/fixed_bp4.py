@@ -4,7 +4,7 @@ Each lane is at its own iteration and has that iteration's weights, so a lane wh
 takes the next at once. That is cheap because symmetry leaves few classes of equal weights.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def _summarise(graph: Graph, state: State) -> None:
 
 
 @inline
-def _update_check(graph: Graph, state: State, first: int, size: int, parity: Lanes) -> None:
+def _update_check(graph: Graph, state: State, first: Any, size: Any, parity: Lanes) -> None:
     kept = load(state.lane, FRESH) ^ -1
     weight = state.weight
     least = second = fill(EDGE_LIMIT)

@@ -142,7 +142,7 @@ def gap(
                 if other != BOUNDARY and cost < best:
                     size = _leave(search, forest, left, size, other, cost)
                 elif other == BOUNDARY and right[there] < left[there]:
-                    best = _chain_found(marks, best, cost, there)
+                    best = _chain_found(marks, best, cost, int(there))
             if node[there, VISIT] != visit or total < node[there, DISTANCE]:
                 node[there, DISTANCE] = total
                 node[there, VISIT] = visit

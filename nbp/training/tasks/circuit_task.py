@@ -21,7 +21,8 @@ from nbp.seeds import Purpose, generator
 from nbp.trained import Trained, TrainedLayers
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
-from nbp.training.tasks.priors import learn_priors
+from nbp.training.tasks import calibrating, learned_noise
+from nbp.training.tasks.priors import learn_priors, twins_of
 from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import TrainingTask, Validation
 from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
@@ -40,6 +41,7 @@ MOST_BATCH = 128
 class CircuitTask(TrainingTask):
     start: TrainedLayers
     recording: Recording | None
+    held: Recording | None  # The part of it that nothing is learned from.
 
     presets: ClassVar[Mapping[str, float]] = {"fast": WORK_EXPONENT, "one_pass": 0.0}
 
@@ -79,6 +81,17 @@ class CircuitTask(TrainingTask):
             cast(TrainedLayers, latest), weights=pass_from.weights, tuned=whole_from.tuned
         )
 
+    def finished(self, best: Trained, seed: int, threads: int) -> Trained:
+        layers = cast(TrainedLayers, best)
+        if layers.calibration:
+            return layers
+        fitting = calibrating.Fitting(layers, self.samples[0].count, seed, threads)
+        if self.recording is not None and self.recording.observables:
+            tables = fitting.on_recording(self.recording)
+        else:
+            tables = fitting.on_samples(self.recipe.boost or 1, self.held)
+        return replace(layers, calibration=tables)
+
     def settings(self) -> Settings:
         return {
             "circuit": self.start.problem.name,
@@ -92,16 +105,6 @@ def _on(trained: TrainedLayers, problem: Problem) -> TrainedLayers:
     return replace(trained, problem=cast(ModelProblem, problem), priors=None)
 
 
-def _boosted(problem: ModelProblem, boost: float) -> ModelProblem:
-    """As if each error had `boost` times as many chances to happen."""
-    if boost == 1:
-        return problem
-    priors = problem.fault_priors
-    bias = 1 - 2 * priors
-    boosted = (1 - np.sign(bias) * np.abs(bias) ** boost) / 2
-    return ModelProblem(problem.source.with_priors(boosted))
-
-
 def _affordable(problem: ModelProblem, most: int, power: float) -> int:
     """Up to `most` shots, and fewer on a large graph; always a multiple of the kernel's lanes."""
     share = min(1, SMALL_GRAPH / problem.factored.graph.edges) ** power
@@ -113,7 +116,7 @@ def _enough_noise(start: TrainedLayers, seed: int, threads: int | None) -> float
     count = _affordable(start.learned_problem, 5000, 0.6)
     boost = 1.0
     while boost < MOST_BOOST:
-        problem = _boosted(start.learned_problem, boost)
+        problem = start.learned_problem.boosted(boost)
         fixed = FixedShots([Sample("", problem, count)], seed, Purpose.TUNING)
         fer = fixed.score([decoder_of([_on(start, problem)])], threads).fer[0]
         if fer >= ENOUGH_FAILURES:
@@ -146,6 +149,13 @@ def _with_learned_priors(
     if priors is None:
         return start, "Learned priors did not beat the model's own, which are kept."
     learned = replace(start, priors=priors)
+    if not held.observables:
+        twins = twins_of(start.problem.factored.merged)
+        count = np.count_nonzero(np.bincount(twins)[twins] > 1)
+        return learned, (
+            f"Learned priors fit {len(held):,} held-back shots better, by their likelihood. "
+            f"Errors that only an observable tells apart keep their ratio; there are {count:,}."
+        )
     fixed = FixedShots([Sample("", start.problem, len(held), held)], 0, Purpose.VALIDATION)
     before = fixed.score([decoder_of([start])], threads)
     after = fixed.score([decoder_of([learned])], threads)
@@ -182,27 +192,31 @@ def prepare(
     start = init or trained_layers.untrained(ModelProblem(model), recipe.iterations)
     if not start.problem.factored.graph.edges:
         raise InputError(f"{model} has no uncertain error that a detector sees")
+    start = replace(start, calibration={})
     if start.tuned is None:
         start = replace(start, tuned=start.weights)
     notes = []
+    pictures = {}
     seen = None
     held = None
     if recording is not None:
         seen, held = _split(recording, recipe.holdout, seed)
         if recipe.learn_priors:
+            before = start.learned_problem
             start, note = _with_learned_priors(start, seen, held, threads)
-            notes.append(note)
+            notes += [note, "The run's noise.png compares the shots with the model."]
+            pictures["noise"] = learned_noise.picture(before, start.learned_problem, recording)
 
     problem = start.learned_problem
     boost = recipe.boost or _enough_noise(start, seed, threads)
-    noisier = _boosted(problem, boost)
+    noisier = problem.boosted(boost)
     count = _affordable(problem, MOST_SHOTS, 1.1)
     if validation.shots is not None:
         count = whole(validation.shots, "validation.shots", 1)
     samples = [Sample("noise=1", problem, count)]
     if boost != 1:
         samples.append(Sample(f"noise={boost:g}", noisier, count))
-    if held is not None:
+    if held is not None and held.observables:
         samples.append(Sample("recorded", problem, len(held), held))
     recipe = replace(
         recipe,
@@ -216,8 +230,10 @@ def prepare(
         start=start,
         recipe=recipe,
         # Recorded shots are of the model's own strength, so they mix with no others.
-        shots=TrainingShots([noisier], seen if boost == 1 else None),
+        shots=TrainingShots([noisier], seen if boost == 1 and seen and seen.observables else None),
         samples=samples,
         notes=[f"{graph.edges:,} edges, trained at {boost:g} times the noise", *notes],
+        pictures=pictures,
         recording=recording,
+        held=held,
     )

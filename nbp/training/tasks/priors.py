@@ -17,7 +17,7 @@ from torch import Tensor
 
 from nbp.circuits import rounds
 from nbp.formats.shots.recordings import Recording
-from nbp.graph.merging import mixed
+from nbp.graph.merging import Merged, mixed, row_hashes
 from nbp.kernels.parity import flipped_by
 from nbp.problem import ModelProblem
 from nbp.training.validation import SIGNIFICANCE
@@ -32,7 +32,12 @@ CHUNK = 1024  # Shots at a time.
 MOST_LOGIT = 40.0
 
 
-def _patches(problem: ModelProblem, chances: Array) -> Sparse:
+def twins_of(merged: Merged) -> Array:
+    """A number for each error, which is the same for those that only an observable tells apart."""
+    return np.unique(row_hashes(merged.checks), return_inverse=True)[1]
+
+
+def _patches(problem: ModelProblem, chances: Array, has_flips: bool) -> Sparse:
     """(patches, detectors + observables): an error's detectors and their closest neighbours.
 
     Each entry is the value of its bit in the patch's pattern.
@@ -40,15 +45,13 @@ def _patches(problem: ModelProblem, chances: Array) -> Sparse:
     merged = problem.factored.merged
     checks = merged.checks.astype(np.float64)
     closeness = (checks.T @ sp.diags(chances) @ checks).tocsr()
-    # Only an observable tells apart two errors that have the same detectors.
-    _, twins, copies = np.unique(
-        checks @ np.random.default_rng(0).random(checks.shape[1]), False, True, True
-    )
+    twins = twins_of(merged)
+    needs_flips = (np.bincount(twins)[twins] > 1) & has_flips
     touching = checks.getnnz(axis=0)
     found: dict[tuple[int, ...], None] = {}
     entries = 0
     for error in np.argsort(mixed(np.arange(len(chances)))):
-        own = (merged.symptoms if copies[twins[error]] > 1 else checks)[error].indices[:PATCH]
+        own = (merged.symptoms if needs_flips[error] else checks)[error].indices[:PATCH]
         near = (checks[error] @ closeness).tocoo()
         ranked = near.col[np.argsort(-near.data, kind="stable")]
         members = [*own, *ranked[~np.isin(ranked, own)]][:PATCH]
@@ -63,8 +66,8 @@ def _patches(problem: ModelProblem, chances: Array) -> Sparse:
     return sp.csr_matrix((values, np.concatenate(list(found)), starts), shape)
 
 
-def _families(problem: ModelProblem) -> list[Array]:
-    """Ever finer groups of errors: by weight, by place in space, and each by itself."""
+def _families(problem: ModelProblem, has_flips: bool) -> list[Array]:
+    """Ever finer groups of errors: by weight, by place in space, and by what tells them apart."""
     merged = problem.factored.merged
     checks = merged.checks
     groups = [checks.getnnz(axis=1)]
@@ -76,15 +79,15 @@ def _families(problem: ModelProblem) -> list[Array]:
         delays = np.rint(times[checks.indices] - first).astype(np.int64)
         words = mixed(mixed(places[checks.indices]) + delays.astype(np.uint64))
         groups.append(np.add.reduceat(words, checks.indptr[:-1]))
-    groups.append(np.arange(checks.shape[0]))
+    groups.append(np.arange(checks.shape[0]) if has_flips else twins_of(merged))
     return [np.unique(group, return_inverse=True)[1] for group in groups]
 
 
 class _Likelihood:
     """The chance of each pattern of each patch."""
 
-    def __init__(self, problem: ModelProblem, chances: Array) -> None:
-        self.patches = _patches(problem, chances)
+    def __init__(self, problem: ModelProblem, chances: Array, has_flips: bool) -> None:
+        self.patches = _patches(problem, chances, has_flips)
         likely = (problem.fault_priors[None] > 0.5).astype(np.uint8)
         self.usual_flips = flipped_by(problem.symptoms, likely)
         patterns = (self.patches @ problem.factored.merged.symptoms.T.astype(np.int64)).tocoo()
@@ -96,8 +99,10 @@ class _Likelihood:
     def cells(self, recording: Recording, first: int) -> Array:
         """(patches, shots): the pattern that each shot of a chunk shows, as a flat index."""
         shots = recording.shots(slice(first, first + CHUNK))
-        bits = np.hstack([shots.syndromes, shots.observables]) ^ self.usual_flips  # type: ignore[list-item]
-        return np.asarray(self.patches @ bits.T + np.arange(0, self.size, 1 << PATCH)[:, None])
+        bits = np.hstack([shots.syndromes, shots.observables])  # type: ignore[list-item]
+        bits ^= self.usual_flips[:, : bits.shape[1]]
+        patches = self.patches[:, : bits.shape[1]]
+        return np.asarray(patches @ bits.T + np.arange(0, self.size, 1 << PATCH)[:, None])
 
     def counts(self, recording: Recording) -> Tensor:
         total = np.zeros(self.size)
@@ -157,9 +162,9 @@ def learn_priors(problem: ModelProblem, seen: Recording, held: Recording) -> Arr
     """A probability for each error; None unless they clearly explain the held shots better."""
     merged = problem.factored.merged
     chances = merged.chances(problem.fault_priors)
-    likelihood = _Likelihood(problem, chances)
+    likelihood = _Likelihood(problem, chances, seen.observables > 0)
     start = torch.from_numpy(logit(chances))
-    families = _families(problem)
+    families = _families(problem, seen.observables > 0)
     counts = likelihood.counts(seen)
     best = start
     best_gain = _Gain(0, 0)

@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
+
+from matplotlib.figure import Figure
 
 from nbp.decoders.base import Decoder
 from nbp.neural.unrolled import Unrolled
@@ -31,6 +33,7 @@ class TrainingTask(ABC):
     shots: TrainingShots
     samples: Sequence[Sample]  # To validate on.
     notes: Sequence[str] = ()  # What preparing has found, for the user.
+    pictures: Mapping[str, Figure] = field(default_factory=dict)  # Likewise, by name.
 
     # The presets that have weights of their own, the main one first. Each is judged by its failure
     # rate, times its iterations to this power.
@@ -57,6 +60,10 @@ class TrainingTask(ABC):
     def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
         """The named presets with their weights from `latest`, and the rest from `best`."""
         return latest
+
+    def finished(self, best: Trained, seed: int, threads: int) -> Trained:
+        """The best decoder, with what is fitted only once its weights are final."""
+        return best
 
     @abstractmethod
     def settings(self) -> Settings:

@@ -1,0 +1,136 @@
+"""Fitting the tables that make a gap of g mean a failure chance of 1 / (1 + e^g).
+
+It is a logistic regression on a decoder's own gap and iterations. Where few shots fall, a table
+stays smooth and rises with the gap.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import minimize
+from scipy.special import expit, ndtri
+
+from nbp.decoders.trained import decoder_of
+from nbp.formats.shots.recordings import Recording
+from nbp.graph.calibration import GAPS, PRESETS, SHAPE, corners
+from nbp.problem import ModelProblem, Shots
+from nbp.seeds import Purpose, generator
+from nbp.trained import TrainedLayers
+from nbp.values import Array
+
+STIFFNESS = 1.0  # Against a difference of a nat between neighbouring entries.
+USUAL_SLOPE = 0.5  # Of the odds against the decoder's own gap.
+MOST_RECORDED = 200_000
+STRENGTHS = 8  # Of the noise, among which shots vary when the model does not fit.
+
+
+class Outcomes(NamedTuple):
+    """Of the shots that converged."""
+
+    gap: Array
+    iterations: Array
+    is_wrong: Array
+
+
+def _roughness() -> sp.csr_matrix:
+    def steps(count: int) -> sp.csr_matrix:
+        return sp.diags([-1.0, 1.0], [0, 1], (count - 1, count))
+
+    rows, columns = SHAPE
+    down = sp.kron(steps(rows), sp.identity(columns))
+    return sp.vstack([down, sp.kron(sp.identity(rows), steps(columns))]).tocsr()
+
+
+def fit(sets: Sequence[Outcomes]) -> Array:
+    """The table for the first set. Each other one shapes it too, with a shift of its own."""
+    gap, iterations, is_wrong = map(np.concatenate, zip(*sets, strict=True))
+    places, shares = corners(gap, iterations)
+    size = int(np.prod(SHAPE))
+    starts = np.arange(0, places.size + 1, 4)
+    entries = sp.csr_matrix((shares.ravel(), places.ravel(), starts), (len(gap), size))
+    origin = np.repeat(np.arange(len(sets)), [len(one.gap) for one in sets])
+    design = sp.hstack([entries, sp.identity(len(sets), format="csr")[origin][:, 1:]], "csr")
+    start = np.append(np.repeat(USUAL_SLOPE * GAPS, SHAPE[1]), np.zeros(len(sets) - 1))
+    rough = _roughness()
+    pull = sp.block_diag([STIFFNESS * rough.T @ rough, sp.identity(len(sets) - 1)]).toarray()
+    pull += 1e-4 * np.eye(len(start))
+
+    def loss(change: Array) -> tuple[float, Array]:
+        odds = design @ (start + change)
+        value = np.logaddexp(0, np.where(is_wrong, odds, -odds)).sum() + change @ pull @ change / 2
+        return float(value), design.T @ (is_wrong - expit(-odds)) + pull @ change
+
+    def curvature(change: Array) -> Array:
+        chances = expit(design @ (start + change))
+        return np.asarray((design.T @ sp.diags(chances * (1 - chances)) @ design).toarray() + pull)
+
+    best = minimize(loss, np.zeros(len(start)), jac=True, hess=curvature, method="trust-exact").x
+    return np.asarray((start + best)[:size].reshape(SHAPE), np.float32)
+
+
+def _counts(shots: Shots) -> Array:
+    assert shots.syndromes is not None
+    return np.asarray(shots.syndromes.sum(axis=1, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """`count` shots are sampled for each strength of noise."""
+
+    trained: TrainedLayers
+    count: int
+    seed: int
+    threads: int
+
+    def _tables(self, sets: Sequence[tuple[ModelProblem, Shots]]) -> dict[str, Array]:
+        """Each set of shots comes with the problem whose priors its decoder has."""
+        tables = {}
+        for preset in PRESETS:
+            outcomes = []
+            for problem, shots in sets:
+                decoder = decoder_of([replace(self.trained, problem=problem, priors=None)], preset)
+                found = decoder.predict(shots.syndromes, self.threads)
+                is_wrong = (found.observables != shots.observables).any(axis=1)
+                columns = found.gap, found.iterations, is_wrong
+                outcomes.append(Outcomes(*(column[found.converged] for column in columns)))
+            tables[preset] = fit(outcomes)
+        return tables
+
+    def on_recording(self, recording: Recording) -> dict[str, Array]:
+        return self._tables([(self.trained.learned_problem, recording.shots(slice(MOST_RECORDED)))])
+
+    def _sampled(self, problem: ModelProblem, count: int, place: int) -> Shots:
+        return problem.sample(generator(self.seed, Purpose.CALIBRATION, place), count)
+
+    def _like(self, held: Recording) -> Shots:
+        """Shots whose numbers of events spread as widely as the held-back ones.
+
+        A device has good and bad shots, which independent errors cannot model, and bad ones fail
+        more than their gaps promise. So the strength of the noise varies from shot to shot.
+        """
+        problem = self.trained.learned_problem
+        usual = self._sampled(problem, self.count, 0)
+        own = _counts(usual)
+        recorded = _counts(held.shots(slice(MOST_RECORDED)))
+        growth = _counts(self._sampled(problem.boosted(1.5), self.count, 1)).mean() - own.mean()
+        if growth <= 0 or recorded.var() <= own.var():
+            return usual
+        spread = np.sqrt(recorded.var() - own.var()) * np.log(1.5) / growth
+        boosts = np.exp(min(spread, 1) * ndtri((np.arange(STRENGTHS) + 0.5) / STRENGTHS))
+        count = self.count // STRENGTHS + 1
+        parts = [self._sampled(problem.boosted(x), count, 3 + i) for i, x in enumerate(boosts)]
+        events, flips, _ = zip(*parts, strict=True)
+        return Shots(np.vstack(events), np.vstack(flips))
+
+    def on_samples(self, boost: float, held: Recording | None) -> dict[str, Array]:
+        """A quiet circuit fails too seldom, so shots at `boost` times its noise help."""
+        problem = self.trained.learned_problem
+        shots = self._sampled(problem, self.count, 0) if held is None else self._like(held)
+        sets = [(problem, shots)]
+        if boost != 1:
+            noisier = problem.boosted(boost)
+            sets.append((noisier, self._sampled(noisier, self.count // 2 + 1, 2)))
+        return self._tables(sets)

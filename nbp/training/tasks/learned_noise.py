@@ -1,0 +1,49 @@
+"""A picture of what recorded shots have taught about a device's noise."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nbp.formats.shots.recordings import Recording
+from nbp.problem import ModelProblem
+
+SHOWN = 14  # Errors.
+
+
+def _name(problem: ModelProblem, error: int) -> str:
+    """Its detectors and observables, and where its first detector is."""
+    columns = problem.factored.merged.symptoms[error].indices.tolist()
+    count = problem.detectors
+    targets = [f"D{column}" if column < count else f"L{column - count}" for column in columns]
+    place = problem.dem.get_detector_coordinates([columns[0]])[columns[0]]
+    coordinates = f" at ({', '.join(f'{x:g}' for x in place)})" if place else ""
+    return " ".join(targets[:6]) + " …" * (len(targets) > 6) + coordinates
+
+
+def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> Figure:
+    """Each detector's measured rate against the models', and the errors that moved most."""
+    figure = Figure(figsize=(14, 4.4), layout="constrained")
+    scatter, each, moved = figure.subplots(1, 3, width_ratios=[2, 3, 2])
+    measured = recording.rates()
+    each.plot(measured, ".", color="black", markersize=4, label="measured", zorder=3)
+    for label, problem in (("before", before), ("after", after)):
+        rates = problem.detector_rates()
+        scatter.plot(rates, measured, ".", label=label)
+        each.plot(rates, drawstyle="steps-mid", linewidth=1, label=label)
+    scatter.axline((measured.mean(),) * 2, slope=1, color="0.5", linewidth=1)
+    scatter.set(xlabel="the model's rate", ylabel="measured rate", title="Each detector")
+    each.set(xlabel="detector", ylabel="rate", title="The same, in order")
+    merged = before.factored.merged
+    old = merged.chances(before.fault_priors)
+    new = merged.chances(after.fault_priors)
+    # Against the change of the whole model, so that a bad guess of the scale hides no bad qubit.
+    errors = np.argsort(-abs(new - old * new.sum() / old.sum()), kind="stable")[:SHOWN][::-1]
+    rows = np.arange(len(errors))
+    moved.hlines(rows, old[errors], new[errors], color="0.7")
+    moved.plot(old[errors], rows, "o", new[errors], rows, "o")
+    moved.set_yticks(rows, [_name(before, error) for error in errors], fontsize="small")
+    moved.set(xlabel="probability", title="The errors that moved most")
+    for axes in (scatter, each):
+        axes.legend(fontsize="small")
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    return figure
