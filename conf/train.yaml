@@ -29,3 +29,4 @@ accurate:  # Saved as the decoder's accurate preset; null is the default.
   quick: null
   agree: null
   osd_order: null
+  radius: null  # This one applies to fast too.

@@ -106,7 +106,7 @@ class TrainedBP4(Trained):
 
     @property
     def oldest_format(self) -> int:
-        if self.arithmetic is not None:
+        if self.arithmetic is not None or "radius" in self.accurate:
             return 3
         return 1 if self.weights.offset is None else 2
 

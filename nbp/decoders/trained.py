@@ -77,8 +77,8 @@ def load_decoder(
         transfer: Whether to move toric weights to the lattice of `code`.
         iterations: Of the first pass; by default as trained.
         **effort: Changes to the preset. On a code: `members`, `jitter`, `quick`, `agree`, `osd`,
-            `osd_order`, `legs` and `seed`; and `bits`, which runs min-sum weights in integers, with
-            messages of that width. On a model: the options of "circuit_bp".
+            `osd_order`, `legs`, `radius` and `seed`; and `bits`, which runs min-sum weights in
+            integers, with messages of that width. On a model: the options of "circuit_bp".
 
     Returns:
         The decoder.

@@ -89,7 +89,7 @@ def test_a_long_repeat_is_never_unrolled_and_memory_stays_flat(source):
         stream.push(part)
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert kept < 200_000
+    assert kept < 500_000  # A vote takes its working memory when it is first held.
     with pytest.raises(nbp.InputError, match="24,000,000 detectors, and only 24,000"):
         stream.finish()
 

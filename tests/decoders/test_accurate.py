@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 import nbp
 from nbp.formats.weights import decoder_file
 from nbp.kernels.bp import vote
+from nbp.rare.audit import Budget, audit
+from nbp.rare.faults import Examiner, Faults
 from tests import oracle
 from tests.formats.test_typed_codes import random_checks
 from tests.shots import code_named, failures, fer, jittered, sample
@@ -237,3 +239,31 @@ def test_bad_checkpoints_are_named(source, options, cause):
 def test_fewer_members_than_the_usual_agreement_still_vote(name, members):
     decoder = nbp.load_decoder(name, preset="accurate", members=members)
     assert fer(decoder, 0.08, 1000) <= fer(nbp.load_decoder(name), 0.08, 1000)
+
+
+@pytest.mark.parametrize("name", ["five_qubit", "steane", "toric_L4"])
+def test_a_radius_corrects_every_error_within_it_though_bp_has_one_iteration(name):
+    code = nbp.load_code(name)
+    symbols = np.kron(np.eye(code.n, dtype=np.uint8), np.array([[1], [2], [3]], np.uint8))
+    errors = np.hstack([symbols & 1, symbols >> 1])
+    plain, mended = (
+        nbp.make_decoder("bp4", code, p=1e-4, iterations=1, alpha_c=10, radius=r) for r in (0, 1)
+    )
+    assert failures(plain, errors).any()
+    assert not failures(mended, errors).any()
+
+
+@pytest.mark.parametrize(
+    ("name", "weight"), [("gb_a4", 4), pytest.param("gb_a1", 6, marks=pytest.mark.slow)]
+)
+def test_shipped_weights_are_mended_below_half_the_distance(name, weight):
+    faults = Faults(nbp.load_decoder(name).problem)
+    bare = nbp.load_decoder(name, radius=0)
+    sets = faults.one_a_site(np.random.default_rng(0).integers(faults.count, size=(60_000, weight)))
+    if name == "gb_a1":  # Its failures are too rare to draw.
+        sets = audit(faults, bare, Budget(200_000, False), 0, 1, lambda *_: None).sets
+    sets = sets[faults.sizes(sets) <= weight]
+    sets = sets[Examiner(faults, bare, 1).fails(sets)]
+    assert len(sets)
+    for preset in ("fast", "accurate"):
+        assert not Examiner(faults, nbp.load_decoder(name, preset), 1).fails(sets).any()

@@ -54,7 +54,8 @@ def test_the_search_mends_a_bad_whole_decoder(cli):
     cli(*TINY, *job, "init=bad.safetensors", "out=run")
     events, flips = shots_of(network.model, 10_000)
     before, after = (
-        nbp.load_decoder(name, members=1).predict(events) for name in ("bad.safetensors", "run")
+        nbp.load_decoder(name, members=1).predict(events)
+        for name in ("bad.safetensors", "run/last.ckpt")
     )
     assert (after.observables != flips).sum() <= (before.observables != flips).sum()
     assert after.iterations.sum() < 0.8 * before.iterations.sum()

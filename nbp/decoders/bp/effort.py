@@ -23,6 +23,7 @@ class Effort:
     osd_order: int = 20
     seed: int = 0
     legs: int | None = None
+    radius: int | None = None
 
     def __post_init__(self) -> None:
         limits = {
@@ -30,6 +31,7 @@ class Effort:
             "quick": (0, math.inf),
             "agree": (1, math.inf),
             "legs": (0, 1e5),
+            "radius": (0, 8),
         }
         for name, (low, high) in limits.items():
             if getattr(self, name) is not None:

@@ -10,6 +10,7 @@ from nbp.decoders.base import gap_by_effort
 from nbp.decoders.bp.effort import USUAL, Effort
 from nbp.decoders.bp.members import Members, Passes, Questions, Searches
 from nbp.decoders.bp.osd import OSD, costs
+from nbp.decoders.bp.radius import Radius
 from nbp.decoders.engine import Engine, Estimate, Wrapper
 from nbp.kernels.bp import vote
 from nbp.problem import Problem
@@ -155,9 +156,8 @@ class Ensemble(Wrapper):
 def reinforce(
     problem: Problem, engines: Sequence[Engine], likelihood: Array, effort: Effort
 ) -> Engine:
-    """The engines with the ensemble and OSD that `effort` asks for."""
+    """The engines with the ensemble, OSD and search that `effort` asks for."""
     if effort.osd:
         engines = [OSD(engine, likelihood, effort.osd_order) for engine in engines]
-    if effort.members == 1:
-        return engines[0]
-    return Ensemble(problem, engines, likelihood, effort)
+    engine = engines[0] if effort.members == 1 else Ensemble(problem, engines, likelihood, effort)
+    return Radius(engine, effort.radius) if effort.radius else engine

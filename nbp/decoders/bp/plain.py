@@ -12,6 +12,7 @@ from nbp.decoders.bp.effort import EFFORT_KEYS, Effort, effort_for
 from nbp.decoders.bp.ensemble import reinforce
 from nbp.decoders.bp.nonbinary import NonbinaryBP
 from nbp.decoders.bp.osd import OSD
+from nbp.decoders.bp.radius import Radius
 from nbp.decoders.bp.retry import Repeatable
 from nbp.decoders.bp.scalar import BP, RULES, SCHEDULES
 from nbp.decoders.by_side import BySide
@@ -53,6 +54,7 @@ class BPOptions:
     osd_order: int | None = None
     seed: int | None = None
     legs: int | None = None
+    radius: int | None = None
 
     def __post_init__(self) -> None:
         one_of(self.base, "base", ("bp2", "bp4", "supernode"))
@@ -149,7 +151,7 @@ def _split(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
         if effort.osd:
             likelihood = side_prior(problem.channel.probabilities, side)
             engine = OSD(engine, likelihood, effort.osd_order)
-        engines.append(engine)
+        engines.append(Radius(engine, effort.radius) if effort.radius else engine)
     return SplitDecoder(problem, engines)
 
 
