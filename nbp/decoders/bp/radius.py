@@ -3,7 +3,7 @@
 import numpy as np
 
 from nbp.decoders.engine import Engine, Estimate, Wrapper
-from nbp.kernels.bp import few_errors
+from nbp.kernels import few_errors
 from nbp.kernels.rows import packed, rows_of
 from nbp.values import Array
 

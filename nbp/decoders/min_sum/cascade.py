@@ -139,6 +139,7 @@ class Cascade(Engine):
         if not len(shots):
             return found
         fewest = self._solved(syndromes[shots], rule.flat_costs)
+        rule.mend(syndromes[shots], fewest.symbols)
         likeliest = self._solved(syndromes[shots], self.first.given(None))
         is_taken = rule.prefers(fewest.symbols, likeliest.symbols) & fewest.converged
         found.iterations[shots] += fewest.iterations + likeliest.iterations

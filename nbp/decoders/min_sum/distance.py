@@ -6,14 +6,21 @@ failures. That is where the likelier rival is not far ahead, and is itself much 
 commonest failures.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from nbp.decoders.min_sum.matching import Matching
 from nbp.graph.factoring import Factored
+from nbp.kernels import few_errors
+from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 LEAD = 2.0  # Nats for each fault, by which the rival may be likelier.
 RARITY = 2.0  # Nats by which the rival must outweigh half of the lightest logical error.
+SEARCH_STEPS = 3_000_000
+MOST_SEARCHED = 5000  # Detectors. The search holds a bit for each of them and each error.
+MOST_SIDES = 4
 FLAT_COST = 12.0  # With this for every error, the likeliest answer has the fewest.
 
 
@@ -27,6 +34,7 @@ class HalfDistance:
     """
 
     def __init__(self, factored: Factored, matching: Matching, costs: Array) -> None:
+        self._factored = factored
         self._matching = matching
         self._costs = costs
         self.flat_costs = np.full((1, len(costs)), FLAT_COST, np.float32)
@@ -50,6 +58,31 @@ class HalfDistance:
             edges[is_long] = self._matching.fewest(syndromes[shots[is_long]])
         is_few = np.bitwise_count(edges).sum(axis=1) <= self._most_edges
         return shots[is_few], edges[is_few]
+
+    @cached_property
+    def _searched(self) -> few_errors.Faults:
+        factored = self._factored
+        checks = factored.merged.checks
+        entries = checks.tocoo()
+        flips = np.zeros((checks.shape[0], (checks.shape[1] + 63) // 64), np.uint64)
+        bits = np.uint64(1) << (entries.col & 63).astype(np.uint64)
+        np.bitwise_or.at(flips, (entries.row, entries.col >> 6), bits)
+        likeliest_first = entries.row[np.lexsort((self._costs[entries.row], entries.col))]
+        of_check = Rows(rows_of(checks.T).start, likeliest_first.astype(np.int32))
+        side = factored.side[: factored.detectors]
+        groups = side == np.unique(side)[:MOST_SIDES, None]
+        most = (checks @ groups.T.astype(np.int64)).max(axis=0)
+        return few_errors.Faults(of_check, flips, packed(groups), most, 1)
+
+    def mend(self, syndromes: Array, fewest: Array) -> None:
+        """Where the (shots, errors) answers have too many errors, search exactly for so few."""
+        shots = np.flatnonzero(fewest.sum(axis=1) > self.faults)
+        if len(shots) and self._factored.detectors <= MOST_SEARCHED:
+            errors = np.zeros_like(fewest[shots])
+            steps = np.full(len(shots), SEARCH_STEPS)
+            events = packed(syndromes[shots])
+            is_found = few_errors.explain(self._searched, self.faults, events, steps, errors)
+            fewest[shots[is_found]] = errors[is_found]
 
     def prefers(self, fewest: Array, likeliest: Array) -> Array:
         """Whether each shot gets the first of two (shots, errors) answers."""
