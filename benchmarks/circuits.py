@@ -24,11 +24,11 @@ def relays(shots: int):
 CIRCUITS = {
     "surface_d5": (200_000, "surface_d5_circuit", MATCHING | {"belief_matching": 10_000}),
     "surface_d7_si1000_0.002": (120_000, "surface_d5_circuit", MATCHING),
-    "colour_d5_si1000_0.002": (50_000, None, relays(20_000)),
-    "bb_72": (30_000, "bb_72_circuit", relays(5000)),
-    "bb_72_uniform_0.003": (40_000, "bb_72_circuit", relays(5000)),
-    "bb_72_si1000_0.002": (30_000, "bb_72_circuit", relays(5000)),
-    "bb_144_uniform_0.005": (2500, "bb_144_circuit", relays(500)),
+    "colour_d5_si1000_0.002": (50_000, None, relays(10_000)),
+    "bb_72": (30_000, "bb_72_circuit", relays(3000)),
+    "bb_72_uniform_0.003": (40_000, "bb_72_circuit", relays(3000)),
+    "bb_72_si1000_0.002": (30_000, "bb_72_circuit", relays(3000)),
+    "bb_144_uniform_0.005": (2500, "bb_144_circuit", relays(200)),
 }
 NAMED = ("surface_d5", "bb_72")
 RECORDINGS = ("d3_r05", "d5_r05", "d5_r15")
