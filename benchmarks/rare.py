@@ -2,9 +2,10 @@
 
 import contextlib
 import io
+import json
 import re
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
@@ -14,12 +15,11 @@ from common import IMAGES, RUNS, SAMPLES, evaluate, run_sections, table
 import nbp
 from nbp.cli import main
 from nbp.evaluation import plots
-from nbp.evaluation.results import Point, Results, read
+from nbp.evaluation.results import Point, Results
 from nbp.evaluation.tables import described
 from nbp.formats import atomic
-from nbp.jit import in_threads, thread_count
 from nbp.problem import ModelProblem
-from nbp.rare.estimate import FEWEST_RUNS, Estimate
+from nbp.rare.estimate import FEWEST_RUNS, LIGHT, Estimate, Ladder, Run
 from nbp.rare.faults import Examiner, Faults
 from nbp.rare.splitting import Splitting
 
@@ -94,49 +94,72 @@ def coverage():
     print(f"\nOf 100 intervals, {sides.count(1)} are too low, and {sides.count(-1)} too high.")
 
 
-def descended(name, label, population, **options):
-    """Points of bb_144, all with the priors of p = 0.001.
+def kept(path, compute):
+    """What `compute` returns and the seconds that it took. A later call reads them from a file."""
+    if not path.exists():
+        began = time.perf_counter()
+        atomic.write(path, json.dumps([compute(), time.perf_counter() - began]))
+    return json.loads(path.read_text())
 
-    Down to there these are the runs of evaluate.py. A third of their sets then goes on to 0.0001.
+
+def descents(name, population, most_seconds, **options):
+    """The runs that evaluate.py makes on bb_144 at p = 0.001, here on one core.
+
+    It returns the estimate, and each run's rates at every level with its last sets.
     """
-    began = time.perf_counter()
-    threads = thread_count(None)
     problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
     decoder = nbp.make_decoder(name, problem.model, **options)
     splitting = Splitting(decoder, problem, 0.001, 0, population)
-    ladder = splitting.ladder(threads)
-    found = in_threads(partial(splitting.descent, ladder), range(FEWEST_RUNS), threads)
-    rate = Estimate({}, ladder, [one.run for one in found]).rate()
-    print(label, rate, f"{time.perf_counter() - began:.0f} s", flush=True)
-    lower = np.geomspace(1, 0.1, 13).tolist()
-    fewer = replace(splitting, population=max(population // 3, 32))
+    folder = RUNS / "rare" / f"bb_144_{name}"
+    ladder, seconds = kept(folder / "ladder.json", lambda: asdict(splitting.ladder(1)))
+    estimate = Estimate({}, Ladder(**ladder))
+    found = []
 
-    def further(number):
-        examiner = Examiner(Faults(problem), decoder, 1)
-        _, rates, sets = found[number]
-        rng = np.random.default_rng(number)
-        sets = rng.permutation(sets)[: fewer.population]
-        return rates + fewer.carry(rng, examiner, sets, rates[-1], lower)[0][1:]
+    def descent():
+        run, rates, sets = splitting.descent(estimate.ladder, len(found))
+        return asdict(run), rates, sets.tolist()
 
-    logs = np.log(np.maximum(in_threads(further, range(len(found)), threads), 1e-300))
-    levels = -np.log(0.001 * np.array(ladder.boosts + lower[1:]))
-    ladder = replace(ladder, light_masses=[0.0] * len(ladder.light_masses))
-    for p in (0.003, 0.002, 0.001, 0.0005, 0.0002, 0.0001):
-        rates = [float(np.exp(np.interp(-np.log(p), levels, own))) for own in logs]
-        runs = [replace(one.run, rate=rate) for one, rate in zip(found, rates, strict=True)]
-        if p < 0.001 * ladder.boosts[0]:
-            yield Point(
-                "bb_144", name, {"label": label}, p, {}, estimate=Estimate({}, ladder, runs)
-            )
+    while estimate.rate().span > 4 and (seconds < most_seconds or len(found) < FEWEST_RUNS):
+        (run, *rest), taken = kept(folder / f"{len(found)}.json", descent)
+        seconds += taken
+        estimate.runs.append(Run(**run))
+        found.append(rest)
+        print(f"{name}, {seconds / 60:.0f} minutes: {run['rate']:.2g}", estimate.rate(), flush=True)
+    return splitting, estimate, found
 
 
 def gross_code():
-    points = list(descended("circuit_bp", "nbp, fast", 192))
-    atomic.write(RUNS / "rare/bb_144.json", Results({}, points=points).dumps())
+    return descents("circuit_bp", 64, 3600)
+
+
+def gross_points(name, label, splitting, estimate, found):
+    """All have the priors of p = 0.001. Below that, some of each run's sets go on."""
+    lower = np.geomspace(1, 0.1, 9).tolist()
+    fewer = replace(splitting, population=16)
+    examiner = Examiner(Faults(splitting.problem), splitting.decoder, 1)
+
+    def further(number, rate, sets):
+        rng = np.random.default_rng(number)
+        sets = rng.permutation(np.array(sets, np.int32))[: fewer.population]
+        return fewer.carry(rng, examiner, sets, rate, lower)[0][1:]
+
+    logs = []
+    for number, (rates, sets) in enumerate(found):
+        path = RUNS / "rare" / f"bb_144_{name}" / f"{number}_further.json"
+        later, _ = kept(path, partial(further, number, rates[-1], sets))
+        logs.append(np.log(np.maximum(rates + later, 1e-300)))
+    boosts = estimate.ladder.boosts
+    levels = -np.log(0.001 * np.array(boosts + lower[1:]))
+    ladder = replace(estimate.ladder, light_masses=[0.0] * LIGHT)
+    for p in (0.003, 0.002, 0.001, 0.0003, 0.0001):
+        rates = [float(np.exp(np.interp(-np.log(p), levels, own))) for own in logs]
+        runs = [replace(run, rate=rate) for run, rate in zip(estimate.runs, rates, strict=True)]
+        if p < 0.001 * boosts[0]:
+            there = Estimate({}, ladder, runs)
+            yield Point("bb_144", name, {"label": label}, p, {}, estimate=there)
 
 
 def curves():
-    """It needs the file that `gross_code` leaves."""
     entries = ",".join(f"{{name:{name},label:'{label}'}}" for name, label in LABELS.items())
     job = "rare/curves", "circuit=surface", "circuit.d=7", f"decoders=[{entries}]"
     evaluate(*job, "p=[0.005,0.003]", "failures=100")
@@ -144,8 +167,13 @@ def curves():
     job = "rare/curves_bb_144", "circuit=bb_144", "failures=20"
     evaluate(*job, "decoders=[{name:circuit_bp,label:'nbp, fast'}]", "p=[0.004,0.005]")
     gross = evaluate(*job, "decoders=[{name:relay,label:Relay-BP-5}]", "p=[0.003,0.004,0.005]")
-    points = [*surface.points, *gross.points, *read(RUNS / "rare/bb_144.json").points]
-    points += descended("relay", "Relay-BP-1, 6 legs", 48, solutions=1, legs=6)
+    points = [
+        *surface.points,
+        *gross.points,
+    ]
+    points += gross_points("circuit_bp", "nbp, fast", *gross_code())
+    relay = descents("relay", 24, 0, solutions=1, legs=6)
+    points += gross_points("relay", "Relay-BP-1, 6 legs", *relay)
     results = Results(surface.settings, gross.codes | surface.codes, {}, points)
     atomic.write(RUNS / "rare/curves.json", results.dumps())
     for point in points:

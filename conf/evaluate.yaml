@@ -23,7 +23,7 @@ overwrite: false  # Discard the earlier results instead.
 rare:
   span: null  # Stop once the interval's ends are within this factor; null is 2, or 4 if large.
   runs: 200  # Or after this many runs, of which it takes at least 12.
-  population: null  # Failing sets that each run carries; null is 256, or 192 if large.
+  population: null  # Failing sets that each run carries; null is 256, or 64 if large.
 data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors: null
   observables: null

@@ -20,6 +20,8 @@ class Purpose(IntEnum):
     SPLITTING = 8
     AUDIT = 9
     CALIBRATION = 10
+    STUCK_SHOTS = 11
+    SAFETY = 12
 
 
 def generator(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

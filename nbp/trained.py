@@ -17,9 +17,10 @@ from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import EXTRAS, BPWeights
 from nbp.noise import Channel, from_log_ratios
 from nbp.problem import CodeProblem, ModelProblem, Problem
-from nbp.values import Array, Settings, no_effect
+from nbp.values import Array, Settings, no_effect, whole
 
 TUNED = "tuned_"
+LATER = "later_"
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,10 @@ class Trained(ABC):
     def in_integers(self, bits: int) -> Self:
         """The same weights, to be run with integer messages of so many bits."""
         raise InputError("message_bits is for codes; a circuit's decoder has the option bits")
+
+    def with_pass(self, iterations: int) -> Self:
+        """The same weights, with a `one_pass` of so many iterations."""
+        raise InputError("iterations is for circuits; a code's decoder has the option iterations")
 
     def without_priors(self) -> Self:
         """Without the priors that were learned, whose last bits differ between machines."""
@@ -136,6 +141,7 @@ class TrainedLayers(Trained):
     """Layered min-sum, with weights by class. The keys name the classes in any model.
 
     `weights` are those of one pass by itself. Where legs or OSD follow, `tuned` takes their place.
+    `later` has the iterations that a pass goes on with, if it is asked for more.
     """
 
     kind = "layered"
@@ -146,12 +152,31 @@ class TrainedLayers(Trained):
     edge_keys: Array
     variable_keys: Array
     tuned: LayerWeights | None = None
+    later: LayerWeights | None = None
     priors: Array | None = None  # Learned from recorded shots, for each of the model's errors.
     calibration: Mapping[str, Array] = field(default_factory=dict)  # Of the gap, by preset.
 
     @property
     def oldest_format(self) -> int:
-        return 3 if self.calibration else 2
+        return 3 if self.calibration or self.later is not None else 2
+
+    @property
+    def all_iterations(self) -> LayerWeights:
+        """A row for every trained iteration of one pass, and none for legs."""
+        first = self.weights.rows(slice(-1))
+        return first if self.later is None else first.then(self.later)
+
+    def with_pass(self, iterations: int) -> Self:
+        rows = self.all_iterations
+        count = whole(iterations, "iterations", 1, rows.stages)
+        return replace(
+            self,
+            weights=rows.rows(slice(count)).then(self.weights.rows(slice(-1, None))),
+            later=rows.rows(slice(count, None)) if count < rows.stages else None,
+            tuned=self.tuned or self.weights,
+            calibration={key: x for key, x in self.calibration.items() if key != "one_pass"},
+            integers={},
+        )
 
     @cached_property
     def learned_problem(self) -> ModelProblem:
@@ -164,9 +189,9 @@ class TrainedLayers(Trained):
         return replace(self, priors=None)
 
     def mean_weights(self, kind: str) -> dict[str, Array]:
-        arrays = self.weight_arrays()
-        names = {"one pass": kind, "whole decoder": TUNED + kind}
-        return {label: arrays[name][:-1].mean(axis=1) for label, name in names.items()}
+        whole_decoder = (self.tuned or self.weights).rows(slice(-1))
+        sets = {"one pass": self.all_iterations, "whole decoder": whole_decoder}
+        return {label: getattr(weights, kind).mean(axis=1) for label, weights in sets.items()}
 
     def expected(self, p: float | None) -> tuple[Problem, float | None]:
         if p is not None:
@@ -174,12 +199,18 @@ class TrainedLayers(Trained):
         return self.learned_problem, None
 
     def weight_arrays(self) -> dict[str, Array]:
-        tuned = {} if self.tuned is None else self.tuned.arrays()
-        return self.weights.arrays() | {TUNED + kind: values for kind, values in tuned.items()}
+        sets = {"": self.weights, TUNED: self.tuned, LATER: self.later}
+        return {
+            prefix + kind: values
+            for prefix, weights in sets.items()
+            if weights is not None
+            for kind, values in weights.arrays().items()
+        }
 
     def with_weight_arrays(self, arrays: Mapping[str, Array]) -> Self:
-        weights = LayerWeights(**{kind: arrays[kind] for kind in RANGES})
-        if TUNED + "check" not in arrays:
-            return replace(self, weights=weights, tuned=None)
-        tuned = LayerWeights(**{kind: arrays[TUNED + kind] for kind in RANGES})
-        return replace(self, weights=weights, tuned=tuned)
+        sets = {
+            prefix: LayerWeights(**{kind: arrays[prefix + kind] for kind in RANGES})
+            for prefix in ("", TUNED, LATER)
+            if prefix + "check" in arrays
+        }
+        return replace(self, weights=sets[""], tuned=sets.get(TUNED), later=sets.get(LATER))

@@ -4,10 +4,11 @@ defaults:
   - _self_
 name: circuit
 spread: 0.0
-steps: 500
+steps: 1000
 batch: null
-learning_rate: 0.004
-logical_weight: 20.0
+learning_rate: 0.003
+logical_weight: 2.0
+gate: true
+stages: 4
 shot_clip: 10.0
 tail: 0.85
-probes: 4

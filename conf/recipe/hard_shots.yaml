@@ -29,5 +29,8 @@ boost: null  # Train at so many times the noise; null raises it until 2% of shot
 probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.
 probe_shots: null  # For each trial; null goes by the circuit's size.
 probe_pace: 2.0  # Their learning rate, as a multiple of learning_rate.
+gate: false  # Count the detectors' rows only while the observables are right.
+stages: 1  # Blocks of iterations. Each later one learns from the shots that are still stuck.
+light: 0.25  # The share of those that are an audit's light sets of faults.
 learn_priors: true  # From recorded shots.
 holdout: 0.15  # The share of recorded shots that is kept for validation.

@@ -66,17 +66,19 @@ def _report(outcome: run.Outcome, out: Path) -> None:
                 f"\nTraining left {share:.2f} of the failures of {preset}, {outcome.labels[0]}.",
                 end="",
             )
-    print(f"\n\n{'Validation FER':26s}before    after")
+    print(f"\n\n{'Validation FER':30s}before    after")
     for preset, standing in outcome.standings.items():
         for label, before, after in zip(outcome.labels, standing.start, standing.best, strict=True):
             name = label if len(outcome.standings) == 1 else f"{preset}, {label}"
-            print(f"  {name:21s} {before:8.4f} {after:8.4f}")
+            print(f"  {name:25s} {before:8.4f} {after:8.4f}")
     for preset, standing in outcome.standings.items():
         which = "" if len(outcome.standings) == 1 else f"{preset}: "
         if standing.best_step:
             print(f"{which}The best decoder is from step {standing.best_step}.")
         else:
             print(f"{which}Training did not beat the start, which is kept.")
+        if standing.objection:
+            print(f"{which}Some weights were turned down, as they were worse {standing.objection}.")
     print(f"Decoder:     {out / DECODER}\nCheckpoints: {out / BEST}, {out / LAST}")
     print(f"Next:        nbp evaluate {shlex.quote(f'checkpoint={out / DECODER}')}")
 
@@ -104,6 +106,7 @@ def train(config: Settings) -> None:
         accurate={key: value for key, value in config["accurate"].items() if value is not None},
         resume=flag(config["resume"], "resume"),
         overwrite=flag(config["overwrite"], "overwrite"),
+        chosen={key.removeprefix("recipe.") for key in typed_keys()},
     )
 
     def announce(training: Training) -> None:

@@ -29,6 +29,8 @@ def _rounding_note(exact: Trained, rounded: Trained, config: Settings) -> str:
 
 def export(config: Settings) -> None:
     trained = read_trained(str(config["checkpoint"]))
+    if config["iterations"] is not None:
+        trained = trained.with_pass(config["iterations"])
     out = path_of(config["out"])
     chosen = None if config["format"] is None else one_of(config["format"], "format", FORMATS)
     layout = output_format(out, FORMATS, chosen)

@@ -38,7 +38,7 @@ class Rare:
         """With the usual values for a problem of this size."""
         is_large = problem.symptoms.nnz > LARGE
         span = self.span or (4.0 if is_large else 2.0)
-        return Goal(span, self.runs, self.population or (192 if is_large else 256))
+        return Goal(span, self.runs, self.population or (64 if is_large else 256))
 
 
 class Goal(NamedTuple):

@@ -107,9 +107,20 @@ class LayerWeights:
             **{kind: values[:, edges if kind in ON_EDGES else variables] for kind, values in arrays}
         )
 
-    def require_fit(self, edge_classes: int, variable_classes: int) -> None:
+    def rows(self, part: slice) -> "LayerWeights":
+        return LayerWeights(**{kind: values[part] for kind, values in self.arrays().items()})
+
+    def then(self, later: "LayerWeights") -> "LayerWeights":
+        """Its rows, followed by those of `later`."""
+        arrays = self.arrays().items()
+        return LayerWeights(**{kind: np.vstack([x, getattr(later, kind)]) for kind, x in arrays})
+
+    def require_fit(self, edge_classes: int, variable_classes: int, fewest_rows: int = 2) -> None:
         for kind, array in self.arrays().items():
-            shape = max(self.stages, 2), edge_classes if kind in ON_EDGES else variable_classes
+            shape = (
+                max(self.stages, fewest_rows),
+                edge_classes if kind in ON_EDGES else variable_classes,
+            )
             if array.shape != shape:
                 raise InputError(f"{kind} weights: expected shape {shape}, got {array.shape}")
             if not np.isfinite(array).all():

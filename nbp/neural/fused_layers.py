@@ -23,8 +23,8 @@ class FusedBeliefs:
         return self.__dict__ | {"_tapes": {}}
 
     def tape(self, worker: int, weights: Parameters) -> Tape:
-        if worker not in self._tapes:
-            steps, variables, _ = weights.variable.shape
+        steps, variables, _ = weights.variable[weights.frozen :].shape
+        if worker not in self._tapes or len(self._tapes[worker].mu) != steps:
             edges = len(self.net.edge_variable)
             self._tapes[worker] = Tape(
                 mu=aligned((steps, edges, LANES)),
@@ -35,13 +35,15 @@ class FusedBeliefs:
             )
         return self._tapes[worker]
 
-    def __call__(self, edge: Tensor, variable: Tensor, signs: Tensor, limit: float) -> Tensor:
-        """(iterations, watched, shots) beliefs from (checks, shots) signs."""
+    def __call__(
+        self, edge: Tensor, variable: Tensor, signs: Tensor, limit: float, frozen: int
+    ) -> Tensor:
+        """(iterations after the frozen, watched, shots) beliefs from (checks, shots) signs."""
         shots = signs.shape[1]
         padded = torch.nn.functional.pad(signs, (0, -shots % LANES), value=1)
         blocks = torch.unflatten(padded, 1, (-1, LANES)).transpose(0, 1).contiguous()
         variable = torch.nn.functional.pad(variable, (0, 2))
-        beliefs: Tensor = _Function.apply(edge, variable, blocks, self, limit)  # type: ignore[no-untyped-call]
+        beliefs: Tensor = _Function.apply(edge, variable, blocks, self, limit, frozen)  # type: ignore[no-untyped-call]
         return beliefs.permute(1, 2, 0, 3).flatten(2)[..., :shots]
 
 
@@ -55,12 +57,19 @@ def _shares(blocks: int) -> list[tuple[int, slice]]:
 class _Function(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, edge: Tensor, variable: Tensor, signs: Tensor, fused: FusedBeliefs, limit: float
+        ctx: Any,
+        edge: Tensor,
+        variable: Tensor,
+        signs: Tensor,
+        fused: FusedBeliefs,
+        limit: float,
+        frozen: int,
     ) -> Tensor:
-        weights = Parameters(*(w.detach().contiguous().numpy() for w in (edge, variable)))
+        by_edge, by_variable = (w.detach().contiguous().numpy() for w in (edge, variable))
+        weights = Parameters(by_edge, by_variable, frozen)
         blocks = signs.numpy()
         ctx.inputs = fused, weights, blocks, float(limit)
-        out = np.empty((len(blocks), len(edge), len(fused.net.watched), LANES), np.float32)
+        out = np.empty((len(blocks), len(edge) - frozen, len(fused.net.watched), LANES), np.float32)
 
         def work(share: tuple[int, slice]) -> None:
             worker, part = share
@@ -74,7 +83,7 @@ class _Function(torch.autograd.Function):
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None, None]:
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None, None, None, None]:
         fused, weights, blocks, limit = ctx.inputs
         pulls = upstream.contiguous().numpy()
 
@@ -89,4 +98,4 @@ class _Function(torch.autograd.Function):
         parts = in_threads(work, shares, len(shares))
         by_edge = np.sum([part[0] for part in parts], axis=(0, -1))
         by_variable = np.sum([part[1] for part in parts], axis=0)
-        return torch.from_numpy(by_edge), torch.from_numpy(by_variable), None, None, None
+        return torch.from_numpy(by_edge), torch.from_numpy(by_variable), None, None, None, None

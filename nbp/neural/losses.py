@@ -48,6 +48,17 @@ def list_losses(llr: Tensor, variable: Tensor, row: Tensor, truth: Tensor, kind:
     return -torch.log(torch.where(is_wrong, doubt, 1 - doubt).clamp(min=TINY))
 
 
+def gated(detectors: Tensor, logicals: Tensor, logical_weight: float, kind: str) -> Tensor:
+    """(iterations, shots) losses, from the detectors' sum and (iterations, observables, shots).
+
+    The detectors count only while every observable is right. So nothing rewards converging to a
+    wrong class, which would end the pass before later iterations could mend it.
+    """
+    at_even_odds = math.log(2) if kind == "parity" else math.sqrt(0.5)
+    is_right = (logicals < at_even_odds).all(1)
+    return is_right * torch.log1p(detectors) + logical_weight * torch.log1p(logicals.sum(1))
+
+
 def best_iteration(losses: Tensor) -> Tensor:
     """The paper's loss of a batch from (shots, iterations): each shot's minimum, the earliest."""
     return losses.gather(1, losses.detach().argmin(1, keepdim=True)).mean()
@@ -58,4 +69,8 @@ def last_iterations(losses: Tensor, share: float) -> Tensor:
 
     The minimum rewards a lucky guess; this rewards finding the answer and holding it.
     """
-    return torch.log1p(losses[:, -max(1, round(share * losses.shape[1])) :]).mean()
+    return torch.log1p(tail(losses, share)).mean()
+
+
+def tail(losses: Tensor, share: float) -> Tensor:
+    return losses[:, -max(1, round(share * losses.shape[1])) :]

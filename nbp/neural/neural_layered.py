@@ -96,6 +96,7 @@ class NeuralLayeredBP(Unrolled):
         entries = factored.components[watched][:, rows].tocoo()
         self._keep("watched", watched)
         self._keep("rows", rows)
+        self._watched_detectors = int((rows < factored.detectors).sum())
         self._keep("entry_row", entries.col)
         self._keep("entry_variable", entries.row)
         net = Network(
@@ -106,6 +107,7 @@ class NeuralLayeredBP(Unrolled):
             limit=self._limit,
         )
         self._fused = FusedBeliefs(net)
+        self._frozen = weights.rows(slice(0))  # The iterations before those that it learns.
         self._seal()
 
     @classmethod
@@ -183,6 +185,12 @@ class NeuralLayeredBP(Unrolled):
         """
         return bias + heard
 
+    def _go_on(self, frozen: LayerWeights, start: LayerWeights) -> None:
+        """Put the parameters to use on other iterations, which follow the `frozen` ones."""
+        self._frozen = frozen
+        for kind, values in start.arrays().items():
+            self.get_buffer(f"start_{kind}").copy_(torch.tensor(values))
+
     def _biases(self, weights: dict[str, Tensor]) -> Tensor:
         """(iterations, variables, 2): the bias is the first, plus Γ times the second."""
         classes = self.get_buffer("group_variables")
@@ -222,16 +230,20 @@ class NeuralLayeredBP(Unrolled):
         return torch.stack(history)
 
     def _beliefs(self, events: Tensor, fused: bool, limit: float) -> Tensor:
-        """(iterations, watched variables, shots)."""
+        """(iterations after the frozen, watched variables, shots)."""
         order = self.get_buffer("detector_order")
         bits = (events + self.get_buffer("usual_flips")[: len(order)]) % 2
         signs = nn.functional.pad(1 - 2 * bits.T[order], (0, 0, self._ties, 0), value=1)
-        weights = self.weights()
+        frozen = self._frozen.stages
+        weights = {
+            kind: torch.cat([own.new_tensor(getattr(self._frozen, kind)), own])
+            for kind, own in self.weights().items()
+        }
         edge = torch.stack([weights[kind] for kind in ON_EDGES], -1)
         if fused:
             self._require_fusable()
-            return self._fused(edge, self._biases(weights), signs, limit)
-        return self._eager(edge, self._biases(weights), signs, limit)
+            return self._fused(edge, self._biases(weights), signs, limit, frozen)
+        return self._eager(edge, self._biases(weights), signs, limit)[frozen:]
 
     def forward(self, events: Tensor, *, fused: bool = False) -> Tensor:
         """Run every iteration.
@@ -283,20 +295,28 @@ class NeuralLayeredBP(Unrolled):
             >>> network.losses(torch.zeros(5, 24), torch.zeros(5, 1)).shape
             torch.Size([5, 2])
         """
-        one_of(kind, "loss", losses.KINDS)
+        objective = Objective(kind, logical_weight, shot_clip, fused)
+        detectors, logicals = self._parities(events, observables, objective)
+        return (detectors + logical_weight * logicals.sum(1)).T
+
+    def _parities(
+        self, events: Tensor, observables: Tensor, objective: Objective
+    ) -> tuple[Tensor, Tensor]:
+        """The detectors' summed loss, (iterations, shots); and (iterations, observables, shots)."""
+        kind = one_of(objective.loss, "loss", losses.KINDS)
         get = self.get_buffer
         events = self._input(events, self.model.num_detectors, "events")
         observables = self._input(observables, self.model.num_observables, "observables")
         if len(events) != len(observables):
             raise InputError(f"expected {len(events)} shots of observables, got {len(observables)}")
         truth = (torch.cat([events, observables], 1) + get("usual_flips")).T[get("rows")] % 2
-        is_logical = get("rows")[:, None] >= self.model.num_detectors
-        row_weights = 1 + (logical_weight - 1) * is_logical
-        each = []
-        for belief in self._beliefs(events, fused, shot_clip):
-            rows = losses.list_losses(belief, get("entry_variable"), get("entry_row"), truth, kind)
-            each.append((rows * row_weights).sum(0))
-        return torch.stack(each, 1)
+        rows = torch.stack(
+            [
+                losses.list_losses(belief, get("entry_variable"), get("entry_row"), truth, kind)
+                for belief in self._beliefs(events, objective.fused, objective.shot_clip)
+            ]
+        )
+        return rows[:, : self._watched_detectors].sum(1), rows[:, self._watched_detectors :]
 
     def loss(self, events: Tensor, observables: Tensor, *, fused: bool = False) -> Tensor:
         """One number to minimise: the mean of ln(1 + loss) over the later half of the iterations.
@@ -317,14 +337,11 @@ class NeuralLayeredBP(Unrolled):
         return losses.last_iterations(self.losses(events, observables, fused=fused), 0.5)
 
     def _shot_losses(self, shots: Shots, objective: Objective) -> Tensor:
-        return self.losses(
-            torch.tensor(shots.syndromes),
-            torch.tensor(shots.observables),
-            objective.loss,
-            fused=objective.fused,
-            logical_weight=objective.logical_weight,
-            shot_clip=objective.shot_clip,
-        )
+        events = torch.tensor(shots.syndromes)
+        detectors, logicals = self._parities(events, torch.tensor(shots.observables), objective)
+        if objective.gate:
+            return losses.gated(detectors, logicals, objective.logical_weight, objective.loss).T
+        return (detectors + objective.logical_weight * logicals.sum(1)).T
 
     @cached_property
     def _any_pass(self) -> LayeredDecoder:
@@ -347,7 +364,7 @@ class NeuralLayeredBP(Unrolled):
             kind: np.vstack([values, legs[kind][-1:]])
             for kind, values in as_arrays(self.weights()).items()
         }
-        # A checkpoint's tuned weights would hide what has been learned since.
+        # Tuned weights would hide what has been learned since, and the rest no longer fits it.
         is_changed = any(parameter.any() for parameter in self.parameters())
-        tuned = None if is_changed else self._start.tuned
-        return replace(self._start, weights=LayerWeights(**arrays), tuned=tuned, integers={})
+        trained = replace(self._start, weights=LayerWeights(**arrays), integers={})
+        return replace(trained, tuned=None, later=None, calibration={}) if is_changed else trained

@@ -31,6 +31,7 @@ class Objective:
     logical_weight: float
     shot_clip: float
     fused: bool
+    gate: bool = False
 
 
 class Unrolled(nn.Module, ABC):

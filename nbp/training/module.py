@@ -17,7 +17,7 @@ from nbp.seeds import Purpose, generator
 from nbp.trained import Trained
 from nbp.training.data import harder
 from nbp.training.tasks.search import Search
-from nbp.training.tasks.task import TrainingTask
+from nbp.training.tasks.task import LaterStage, TrainingTask
 from nbp.values import Settings
 
 # The pool's share of recorded shots grows to this by the last step. They come late, being few.
@@ -39,6 +39,9 @@ class Training(LightningModule):
         self.threads = threads
         self.model = task.network()  # Checkpoints hold its parameters under this name.
         self.search = task.search()
+        self.stages = task.stages()
+        self.stage = self.stages[0]
+        self._later: LaterStage | None = None
         if self.recipe.optimizer == "adam":
             self.model._balance()
         self.latest: dict[str, float] = {}  # Of the latest step.
@@ -46,6 +49,16 @@ class Training(LightningModule):
 
     def setup(self, stage: str) -> None:
         torch.set_num_threads(self.threads)
+
+    def enter(self, number: int, kept: Trained) -> None:
+        """Turn to a stage. At its first step, the parameters begin again from `kept`."""
+        self.stage = self.stages[number]
+        rng = generator(self.seed, Purpose.STUCK_SHOTS, self.global_rank, number)
+        self._later = self.task.later_stage(number, self.model, kept, rng, self.threads)
+        if number and self.global_step == self.stage.steps.start:
+            self.trainer.optimizers[0].state.clear()
+            for parameter in self.model.parameters():
+                parameter.detach().zero_()
 
     def _break_symmetry(self) -> None:
         """Equal weights cannot choose between errors that differ by a stabilizer."""
@@ -63,17 +76,22 @@ class Training(LightningModule):
             logical_weight=recipe.logical_weight,
             shot_clip=recipe.shot_clip / shots.size,
             fused=self.fused and self.device.type == "cpu",
+            gate=recipe.gate,
         )
         each = self.model._shot_losses(shots, objective)
         if recipe.tail is None:
             return losses.best_iteration(each)
+        if recipe.gate:
+            return losses.tail(each, recipe.tail).mean()
         return losses.last_iterations(each, recipe.tail)
 
     def _pool(self, rng: np.random.Generator, wanted: int | None) -> Shots:
-        recorded = RECORDED_SHARE * self.global_step / self.recipe.steps
+        recorded = RECORDED_SHARE * self.global_step / len(self.stage.steps)
         return self.task.shots.pool(rng, self.recipe.pool * (wanted or 1), recorded)
 
     def _batch(self, rng: np.random.Generator) -> Shots:
+        if self._later is not None:
+            return self._later.batch(rng, self.recipe.batch or 1)
         pool = self._pool(rng, self.recipe.batch)
         if self.recipe.pool == 1:
             return pool
@@ -81,6 +99,8 @@ class Training(LightningModule):
         return pool.take(harder(rng, hardness, pool.size // self.recipe.pool))
 
     def _search_loss(self, rng: np.random.Generator, search: Search) -> Tensor:
+        if self._later is not None:  # DDP wants a gradient for every parameter.
+            return 0 * search.scalars.sum()
         pool = self._pool(rng, self.recipe.probe_shots)
         hardness = self.task.shots.hardness(pool, search.decoder(), self.threads)
         chance = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
@@ -91,7 +111,7 @@ class Training(LightningModule):
         step = self.global_step
         if step == 0 and self.task.start.history.init is None:
             self._break_symmetry()
-        rate = self.recipe.learning_rate_at(step)
+        rate = self.recipe.learning_rate_at(step - self.stage.steps.start, len(self.stage.steps))
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
         rng = generator(self.seed, Purpose.TRAINING, self.global_rank, step)
         loss = self._parity_loss(self._batch(rng))
@@ -117,7 +137,8 @@ class Training(LightningModule):
         return torch.optim.Adam(self.parameters(), self.recipe.learning_rate, betas=(0.9, 0.99))
 
     def trained(self) -> Trained:
-        trained = self.task.trained(self.model, self.search)
+        later = self._later
+        trained = self.task.trained(self.model, self.search) if later is None else later.trained()
         history = replace(trained.history, settings=self.settings, step=self.global_step)
         return replace(trained, history=history)
 

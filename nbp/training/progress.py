@@ -35,9 +35,11 @@ class ProgressBar(Callback):
             return
         selection = self.selection
         step = trainer.global_step
-        samples = cast(Training, module).task.samples
-        pairs = zip(selection.standings["fast"].latest, samples, strict=True)
-        text = "FER " + ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)
+        training = cast(Training, module)
+        preset = next(iter(training.stage.presets))
+        pairs = zip(selection.standings[preset].latest, training.task.samples, strict=True)
+        text = "FER " if preset == "fast" else f"{preset} FER "
+        text += ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)
         self._bar.update(self._task, completed=step, description=text)
         if self._bar.disable and step % selection.every == 0:
             self._bar.console.print(f"step {step}/{self.steps}: {text}", highlight=False)

@@ -10,7 +10,17 @@ from nbp.values import flag, number, one_of, rates_of, whole
 
 # The keys that only one kind of training task reads.
 CODE_KEYS = ("overcomplete", "own_start", "epsilon0", "w_r", "rule", "sharing", "extras", "legs")
-CIRCUIT_KEYS = ("boost", "probes", "probe_shots", "probe_pace", "learn_priors", "holdout")
+CIRCUIT_KEYS = (
+    "boost",
+    "probes",
+    "probe_shots",
+    "probe_pace",
+    "learn_priors",
+    "holdout",
+    "gate",
+    "stages",
+    "light",
+)
 
 
 @dataclass
@@ -45,9 +55,12 @@ class Recipe:
     probe_pace: float = 2.0
     learn_priors: bool = True
     holdout: float = 0.15
+    gate: bool = False
+    stages: int = 1
+    light: float = 0.25
 
     def __post_init__(self) -> None:
-        for name, low in (("steps", 1), ("pool", 1), ("warmup", 0), ("probes", 0)):
+        for name, low in (("steps", 1), ("pool", 1), ("warmup", 0), ("probes", 0), ("stages", 1)):
             setattr(self, name, whole(getattr(self, name), f"recipe.{name}", low))
         for name in ("batch", "probe_shots"):
             if getattr(self, name) is not None:
@@ -57,6 +70,7 @@ class Recipe:
         if self.boost is not None:
             number(self.boost, "recipe.boost", strict=True)
         number(self.holdout, "recipe.holdout", 0, 1, strict=True)
+        number(self.light, "recipe.light", 0, 1)
         for name in (
             "spread",
             "probe_pace",
@@ -67,7 +81,7 @@ class Recipe:
             "shot_clip",
         ):
             number(getattr(self, name), f"recipe.{name}")
-        for name in ("overcomplete", "own_start", "extras", "learn_priors"):
+        for name in ("overcomplete", "own_start", "extras", "learn_priors", "gate"):
             flag(getattr(self, name), f"recipe.{name}")
         for name, choices in (
             ("sharing", SHARINGS),
@@ -87,14 +101,12 @@ class Recipe:
         if self.rates is not None:
             self.rates = rates_of(self.rates, "recipe.rates")
 
-    def learning_rate_at(self, step: int) -> float:
-        """A linear rise over `warmup` steps, on a line from the first rate to the final one."""
-        done = step / max(self.steps - 1, 1)
+    def learning_rate_at(self, step: int, steps: int) -> float:
+        """In a stage of `steps`: a rise over `warmup`, on a line to the final rate."""
+        done = step / max(steps - 1, 1)
         line = self.learning_rate + done * (self.final_learning_rate - self.learning_rate)
         return line * min(1.0, (step + 1) / max(self.warmup, 1))
 
 
-# A checkpoint of version 1 was made as if these had their defaults.
-ADDED_IN_VERSION_2 = {
-    field.name: field.default for field in fields(Recipe) if field.default is not MISSING
-}
+# A checkpoint from before one of these keys was made as if that had its default.
+ADDED_KEYS = {field.name: field.default for field in fields(Recipe) if field.default is not MISSING}

@@ -4,7 +4,7 @@ import io
 import json
 import signal
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from itertools import count
@@ -28,10 +28,13 @@ from nbp.training.machine import BOARD, Machine
 from nbp.training.module import Training
 from nbp.training.plugins import quiet_lightning
 from nbp.training.progress import ProgressBar
-from nbp.training.recipe import ADDED_IN_VERSION_2, Recipe
+from nbp.training.recipe import ADDED_KEYS, Recipe
 from nbp.training.selection import BEST, LAST, Selection, Standing, standings_of
 from nbp.training.tasks.task import TrainingTask, Validation
 from nbp.values import Settings, differences, whole
+
+# The keys of the circuit recipe whose default is not what it was before there were stages.
+RETUNED = ("steps", "learning_rate", "logical_weight", "boost", "probes", "gate", "stages")
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Job:
     validation: Validation
     resume: bool
     overwrite: bool
+    chosen: Collection[str] = ()  # The recipe's keys that the user has set.
 
 
 class Outcome(NamedTuple):
@@ -91,9 +95,21 @@ def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> Non
     if "trainer" not in old:  # Version 1, which did not record the kernel.
         old["trainer"] = settings["trainer"]
         old["accurate"] = dict(saved.accurate)
-        old["recipe"] = ADDED_IN_VERSION_2 | old.get("recipe", {})
+    old["recipe"] = ADDED_KEYS | old.get("recipe", {})
     if changed := differences(old, dict(settings)):
         raise InputError(f"cannot resume {out}, which had other settings: {changed}")
+
+
+def _as_begun(job: Job, saved: Trained) -> Recipe:
+    """The recipe, with the defaults of the release that began the run."""
+    recipe = job.recipe
+    if recipe.legs is None and not saved.history.trained_iterations:
+        recipe = replace(recipe, legs=0)  # Version 1 never added any.
+    old = (saved.history.settings or {}).get("recipe", {})
+    if "stages" in old or not recipe.gate or old.get("name") != recipe.name:
+        return recipe
+    old = ADDED_KEYS | old
+    return replace(recipe, **{key: old[key] for key in RETUNED if key not in job.chosen})
 
 
 def _require_room(job: Job, resuming: bool) -> None:
@@ -152,8 +168,8 @@ def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
     resuming = job.resume and (out / LAST).exists()
     _require_room(job, resuming)
     saved = checkpoint.read_trained(out / LAST) if resuming else None
-    if saved is not None and job.recipe.legs is None and not saved.history.trained_iterations:
-        job = replace(job, recipe=replace(job.recipe, legs=0))  # Version 1 never added any.
+    if saved is not None:
+        job = replace(job, recipe=_as_begun(job, saved))
     training = _assemble(job)
     if saved is not None:
         _require_same_settings(saved, training.settings, out)

@@ -1,5 +1,6 @@
 """Validating at intervals, keeping the best decoder, and saving the state to resume from."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, cast
@@ -30,6 +31,7 @@ class Standing:
     best: list[float]
     best_step: int
     cost: float  # Of the best.
+    objection: str | None = None  # Where the last weights that were turned down were worse.
 
 
 def standings_of(state: Settings) -> dict[str, Standing]:
@@ -59,52 +61,86 @@ class Selection(Callback):
         part = slice(trainer.global_rank, None, trainer.world_size)
         self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
         self._best = task.start
+        presets = {
+            name: power for stage in training.stages for name, power in stage.presets.items()
+        }
         if not self.standings:
             if trainer.is_global_zero:
                 board.log_pictures(trainer, task.pictures, self.out)
-            self._validate(trainer, training)
+            self._validate(trainer, training, presets)
             return
-        self._scores(trainer, training, task.first())
-        if len(task.presets) > 1:
+        self._scores(trainer, training, task.first(), presets)
+        if len(presets) > 1:
             self._best = read_trained(self.out / BEST)
+        self._enter_stage(trainer, training)
+
+    def _enter_stage(self, trainer: Trainer, training: Training) -> None:
+        """That of the next step. A later stage must beat what the earlier ones have kept."""
+        step = trainer.global_step
+        number = sum(stage.steps.start <= step for stage in training.stages) - 1
+        training.enter(number, self._best)
+        if number and step == training.stage.steps.start:
+            self._validate(trainer, training, training.stage.presets, is_kept=True)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         training = cast(Training, module)
         board.log_step(trainer, training.latest)
-        if trainer.global_step % self.every == 0 or trainer.global_step == training.recipe.steps:
-            self._validate(trainer, training)
+        step = trainer.global_step
+        ends_stage = step == training.stage.steps.stop
+        if step % self.every == 0 or ends_stage:
+            self._validate(trainer, training, training.stage.presets)
+        if ends_stage and step < training.recipe.steps:
+            self._enter_stage(trainer, training)
 
-    def _scores(self, trainer: Trainer, training: Training, trained: Trained) -> dict[str, Score]:
+    def _scores(
+        self, trainer: Trainer, training: Training, trained: Trained, presets: Iterable[str]
+    ) -> dict[str, Score]:
         scores = {}
-        for preset in training.task.presets:
+        for preset in presets:
             decoders = training.task.decoders(trained, preset)
             own = torch.from_numpy(self._fixed.score(decoders, training.threads, preset).counts)
             total = trainer.strategy.reduce(own.to(training.device), reduce_op="sum")
             scores[preset] = Score(total.cpu().numpy())
         return scores
 
-    def _is_better(self, preset: str, score: Score, work_exponent: float, step: int) -> bool:
-        fer = score.fer.tolist()
-        cost = score.cost(work_exponent)
-        if preset not in self.standings:
-            self.standings[preset] = Standing(fer, fer, fer, step, cost)
-            return True
+    def _is_better(
+        self, training: Training, latest: Trained, preset: str, score: Score, work_exponent: float
+    ) -> bool:
         standing = self.standings[preset]
-        standing.latest = fer
-        if not score.beats_start(work_exponent) or cost >= standing.cost:
+        standing.latest = score.fer.tolist()
+        if not score.beats_start(work_exponent) or score.cost(work_exponent) >= standing.cost:
             return False
-        self.standings[preset] = replace(standing, best=fer, best_step=step, cost=cost)
-        return True
+        objection = training.task.objection(latest, preset, training.seed, training.threads)
+        standing.objection = objection or standing.objection
+        return objection is None
 
-    def _validate(self, trainer: Trainer, training: Training) -> None:
+    def _validate(
+        self,
+        trainer: Trainer,
+        training: Training,
+        presets: Mapping[str, float],
+        is_kept: bool = False,
+    ) -> None:
+        """With `is_kept`, the present weights are the best so far, however they do."""
         task = training.task
         latest = training.trained()
-        scores = self._scores(trainer, training, latest)
-        better = [
-            preset
-            for preset, exponent in task.presets.items()
-            if self._is_better(preset, scores[preset], exponent, trainer.global_step)
-        ]
+        scores = self._scores(trainer, training, latest, presets)
+        step = trainer.global_step
+        better = []
+        for preset, exponent in presets.items():
+            fer = scores[preset].fer.tolist()
+            cost = scores[preset].cost(exponent)
+            known = self.standings.get(preset)
+            if known is None:
+                self.standings[preset] = Standing(fer, fer, fer, step, cost)
+            elif is_kept or self._is_better(training, latest, preset, scores[preset], exponent):
+                found_at = (self._best.history.step or 0) if is_kept else step
+                self.standings[preset] = replace(
+                    known, latest=fer, best=fer, best_step=found_at, cost=cost
+                )
+            else:
+                continue
+            better += [] if is_kept else [preset]
 
         def with_fer(trained: Trained, fer: list[float]) -> Trained:
             validation = {**task.settings()["validation"], "fer": fer}

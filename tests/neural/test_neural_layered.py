@@ -19,6 +19,30 @@ def network_of(trained):
     return nbp.NeuralLayeredBP(trained.problem.source, _start=trained)
 
 
+@pytest.mark.parametrize("fused", [False, True])
+def test_a_later_stage_has_the_beliefs_and_gradients_of_the_whole(fused):
+    trained = jittered_layers(small())
+    count = trained.weights.stages - 1
+    whole = network_of(trained)
+    stage = network_of(trained.with_pass(2))
+    stage._go_on(trained.weights.rows(slice(count - 2)), trained.weights.rows(slice(-3, -1)))
+    events, flips = shots_of(small(), 40)
+    expected = whole.losses(events, flips)[:, -2:]
+    found = stage.losses(events, flips, fused=fused)
+    assert torch.allclose(found, expected, atol=1e-3)
+    (found.sum() + expected.sum()).backward()
+    for kind, own in stage.offsets.items():
+        assert own.grad.any()
+        assert torch.allclose(own.grad, whole.offsets[kind].grad[-2:], rtol=1e-2, atol=1e-2)
+
+
+def test_the_gate_gives_no_reward_for_converging_to_a_wrong_class():
+    detectors = torch.tensor([[3.0, 3.0]], requires_grad=True)
+    wrong_with = torch.tensor([[[0.1, 0.1], [0.4, 0.6]]])
+    losses.gated(detectors, -torch.log(1 - wrong_with), 2, "parity").sum().backward()
+    assert detectors.grad.tolist() == [[0.25, 0]]
+
+
 def oracle_beliefs(trained, events):
     """The equations of docs/formats.md, one check at a time, in float64."""
     factored = trained.problem.factored

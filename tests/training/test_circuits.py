@@ -1,13 +1,20 @@
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pytest
 import stim
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import nbp
+from nbp.decoders.min_sum.trained_layers import untrained as plain_layers
+from nbp.decoders.trained import decoder_of
 from nbp.formats.weights.checkpoint import read_trained
+from nbp.problem import ModelProblem
 from nbp.training import selection
+from nbp.training.tasks.safety import Safety
 from tests.models import circuit_named, mistakes, shots_of
 
 TINY = ["train", "circuit=surface", "circuit.d=3", "circuit.p=0.008", "trainer.threads=1"]
@@ -20,7 +27,14 @@ def arrays(path):
 
 @pytest.mark.slow
 def test_training_improves_one_pass_and_leaves_the_whole_decoder_no_worse(cli):
-    job = ["train", "circuit=surface_d5", "trainer.threads=1", "recipe.steps=60", "recipe.probes=1"]
+    job = [
+        "train",
+        "circuit=surface_d5",
+        "trainer.threads=1",
+        "recipe.steps=60",
+        "recipe.probes=1",
+        "recipe.stages=1",
+    ]
     cli(
         *job,
         "recipe.learning_rate=0.02",
@@ -41,6 +55,98 @@ def test_training_improves_one_pass_and_leaves_the_whole_decoder_no_worse(cli):
 
 
 @pytest.mark.slow
+def test_later_stages_mend_stuck_shots_and_leave_the_first_iterations_alone(cli):
+    job = ["train", "circuit=surface_d5", "trainer.threads=1", "recipe.iterations=2"]
+    job += ["recipe.steps=80", "recipe.stages=3", "recipe.learning_rate=0.02", "recipe.probes=0"]
+    text = cli(*job, "recipe.batch=64", "recipe.boost=1.5", "validation.shots=4000", "out=run").out
+    assert "of the failures of one_pass_6" in text
+    trained = read_trained("run")
+    assert (trained.weights.stages, trained.later.stages) == (3, 4)
+    assert trained.history.step > 40
+    events, flips = shots_of(model := circuit_named("surface_d5"), 20_000)
+    plain = replace(trained, later=plain_layers(trained.problem, 4).weights.rows(slice(4)))
+    found = [
+        decoder_of([one], "one_pass", iterations=6).predict(events) for one in (trained, plain)
+    ]
+    assert (~found[0].converged).sum() < 0.8 * (~found[1].converged).sum()  # ± 0.04
+    start = nbp.make_decoder("circuit_bp", model, preset="one_pass", iterations=6)
+    assert (found[0].observables != flips).sum() < 0.8 * mistakes(start, events, flips).sum()
+    assert nbp.load_decoder("run", "one_pass").predict(events).iterations.max() == 2
+
+
+def test_any_first_iterations_are_those_of_the_longest_pass():
+    events, _ = shots_of(circuit_named("surface_d5"), 20_000)
+    usual, some, longest = (
+        nbp.load_decoder("surface_d5_circuit", "one_pass", iterations=count).predict(events)
+        for count in (None, 13, 32)
+    )
+    for count, found in ((8, usual), (13, some)):
+        assert np.array_equal(found.iterations, np.minimum(longest.iterations, count))
+        assert np.array_equal(*(x.observables[found.converged] for x in (found, longest)))
+    assert (~longest.converged).sum() < (~some.converged).sum() < (~usual.converged).sum()
+
+
+def test_later_iterations_export(cli):
+    events, _ = shots_of(circuit_named("surface_d5"), 5000)
+    found = nbp.load_decoder("surface_d5_circuit", "one_pass", iterations=11).predict(events)
+    hard = np.argsort(found.iterations)[-60:]
+    for out in ("a.npz", "a.onnx"):
+        cli("export", "checkpoint=surface_d5_circuit", "iterations=11", f"out={out}")
+    again = nbp.load_decoder("a.npz", "one_pass").predict(events)
+    assert np.array_equal(again.iterations, found.iterations)
+    session = onnxruntime.InferenceSession("a.onnx", providers=["CPUExecutionProvider"])
+    expected = (x[hard] for x in (found.observables, found.converged, found.iterations))
+    assert all(map(np.array_equal, session.run(None, {"syndromes": events[hard]}), expected))
+    cli("export", "checkpoint=a.npz", "iterations=33", "out=b.npz", fails="iterations")
+    cli("export", "checkpoint=toric_L4", "iterations=3", "out=b.npz", fails="is for circuits")
+
+
+def test_weights_that_lose_elsewhere_are_turned_down():
+    start = plain_layers(ModelProblem(circuit_named("surface", d=3, p=0.008, rounds=12)), None)
+    deaf = replace(start, weights=replace(start.weights, offset=start.weights.offset + 8))
+
+    def objection(is_deaf_on):
+        def decoder_for(trained, preset, problem):
+            own = trained if is_deaf_on(problem) else start
+            return decoder_of([replace(own, problem=problem)], preset)
+
+        return Safety(start, decoder_for, 1000, 0, 1).objection(deaf, "one_pass")
+
+    usual = start.problem
+    assert objection(lambda _: False) is None
+    assert objection(lambda x: x.fault_priors.sum() < usual.fault_priors.sum()) == "at lower noise"
+    assert objection(lambda x: x.detectors > usual.detectors) == "on more rounds"
+
+
+def test_weights_that_fail_on_fewer_faults_are_turned_down():
+    start = plain_layers(ModelProblem(circuit_named("repetition", d=5, p=0.001)), None)
+    deaf = replace(start, weights=replace(start.weights, offset=start.weights.offset + 8))
+    safety = Safety(
+        start, lambda x, preset, on: decoder_of([replace(x, problem=on)], preset), 2, 0, 1
+    )
+    assert safety.objection(deaf, "one_pass") == "in the audit"
+
+
+@pytest.mark.slow
+def test_weights_with_an_objection_are_not_kept(cli, monkeypatch):
+    monkeypatch.setattr(Safety, "objection", lambda *_: "in the audit")
+    job = "recipe.steps=30", "recipe.stages=1", "recipe.learning_rate=0.03", "recipe.iterations=2"
+    assert "as they were worse in the audit" in cli(*TINY, *job, "out=run").out
+    assert read_trained("run").history.step == 0
+
+
+@pytest.mark.slow
+def test_a_run_of_version_2_resumes_with_its_own_recipe(cli):
+    shutil.copytree(Path(__file__).parent / "version_2", "run")
+    job = [*TINY, "recipe.steps=12", "validation.every=4", "out=run", "resume=true"]
+    assert read_trained("run/last.ckpt").history.step == 4
+    cli(*job)
+    last = read_trained("run/last.ckpt")
+    assert (last.history.step, last.later) == (12, None)
+    assert last.history.settings["recipe"]["logical_weight"] == 20
+
+
+@pytest.mark.slow
 def test_the_search_mends_a_bad_whole_decoder(cli):
     network = nbp.NeuralLayeredBP(circuit_named("surface", d=3, p=0.008))
     network.common["check"].data -= 0.55
@@ -48,6 +154,7 @@ def test_the_search_mends_a_bad_whole_decoder(cli):
     job = [
         "recipe.steps=60",
         "recipe.probes=3",
+        "recipe.stages=1",
         "recipe.learning_rate=0.05",
         "recipe.probe_shots=256",
     ]
@@ -66,27 +173,29 @@ def test_a_run_that_goes_wrong_keeps_its_start(cli):
     text = cli(*TINY, "recipe.steps=3", "recipe.learning_rate=30", "out=run").out
     assert text.count("start, which is kept") == 2
     events, _ = shots_of(model := circuit_named("surface", d=3, p=0.008), 500)
-    untrained = nbp.make_decoder("circuit_bp", model)
+    plain = nbp.make_decoder("circuit_bp", model)
     kept = nbp.load_decoder("run")
-    assert np.array_equal(kept.predict(events).iterations, untrained.predict(events).iterations)
+    assert np.array_equal(kept.predict(events).iterations, plain.predict(events).iterations)
 
 
 @pytest.mark.slow
-def test_an_interrupted_run_goes_on_where_it_stopped(cli, monkeypatch):
-    job = [*TINY, "recipe.steps=12", "validation.every=4"]
+@pytest.mark.parametrize(("broken_at", "saved_at"), [(3, 2), (7, 6), (12, 11)])
+def test_an_interrupted_run_goes_on_where_it_stopped(cli, monkeypatch, broken_at, saved_at):
+    job = [*TINY, "recipe.steps=12", "recipe.stages=3", "recipe.learning_rate=0.05"]
+    job += ["recipe.iterations=2", f"validation.every={saved_at}"]
     cli(*job, "out=whole")
     steps = []
 
     def log_step(trainer, _):
         steps.append(trainer.global_step)
-        if len(steps) == 6:
+        if len(steps) == broken_at:
             raise OSError("the plug was pulled")
 
     monkeypatch.setattr(selection.board, "log_step", log_step)
     with pytest.raises(AssertionError, match="plug"):
         cli(*job, "out=broken")
     cli(*job, "out=broken", "resume=true")
-    assert steps[6:] == list(range(5, 13))
+    assert steps[broken_at:] == list(range(saved_at + 1, 13))
     for name in ("last.ckpt", "decoder.safetensors"):
         assert np.array_equal(arrays(f"broken/{name}"), arrays(f"whole/{name}"))
 

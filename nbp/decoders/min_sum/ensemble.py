@@ -22,7 +22,8 @@ class Voting:
     """How long a vote goes on.
 
     Attributes:
-        members: The most that a shot gets, the first attempt included.
+        members: The most that a shot gets, the first attempt included. On the observables' side
+            it gets GROWTH times as many, if none converges.
         agree: Those of the first round.
         lead: In nats. It ends the vote, if most members are in the leading class.
         brief: The iterations of the first round's members, which then have no legs.
@@ -113,15 +114,16 @@ class Ensemble:
 
     def _ask_own_side(
         self, syndromes: Array, first: Array, asked: Array, members: Array, iterations: Array
-    ) -> list[Ballots]:
+    ) -> tuple[Ballots, Array]:
+        """The ballots, and the shots on which a member has converged."""
         assert self.own_side is not None
         out = self.own_side.members(syndromes[asked], first[asked], members)
         iterations[asked] += out.iterations.reshape(len(asked), -1).sum(axis=1)
         shot = np.repeat(asked, len(members))[out.solved]
         member = np.tile(members, len(asked))[out.solved]
-        return [
-            Ballots(self.engines[0].errors(out.solutions[out.solved], None, shot, member), shot)
-        ]
+        errors = self.engines[0].errors(out.solutions[out.solved], None, shot, member)
+        has_converged = self.own_side.converged(out).reshape(len(asked), -1).any(axis=1)
+        return Ballots(errors, shot), asked[has_converged]
 
     def vote(
         self, syndromes: Array, costs: Array | None, asked: Array, cast: Ballots, first: Array
@@ -134,20 +136,28 @@ class Ensemble:
         winners = [cast.only(np.arange(0))]
         gaps = [np.zeros(0, np.float32)]
         size = 1
-        while len(asked) and size < self.voting.members:
+        has_own_side = self.own_side is not None and costs is None
+        # Members that are all stuck in one trap agree on a wrong class, so their vote ends nothing.
+        is_trapped = np.full(len(syndromes), has_own_side)
+        most = self.voting.members * (GROWTH if has_own_side else 1)
+        while len(asked) and size < most:
             wanted = max(self.voting.agree, 2) if size == 1 else GROWTH * size
-            members = np.arange(size, min(wanted, self.voting.members))
+            limit = self.voting.members if size < self.voting.members else most
+            members = np.arange(size, min(wanted, limit))
             size += len(members)
             ballots = []
-            if self.own_side is not None and costs is None:
-                ballots += self._ask_own_side(syndromes, first, asked, members, iterations)
+            if has_own_side:
+                own, freed = self._ask_own_side(syndromes, first, asked, members, iterations)
+                ballots.append(own)
+                is_trapped[freed] = False
             if not (ballots and self.voting.one_sided):
                 ballots += self._ask(syndromes, costs, asked, members, iterations)
             cast = Ballots.joined(cast, *ballots)
             if not len(cast.shot):
                 continue
             leaders, leads, is_disputed = self._elect(cast, self.engines[0].given(costs))
-            is_final = ~is_disputed | (size == self.voting.members)
+            is_final = ~is_disputed | (size >= self.voting.members)
+            is_final &= ~is_trapped[leaders.shot] | (size == most)
             winners.append(leaders.only(is_final))
             gaps.append(leads[is_final])
             asked = np.setdiff1d(asked, leaders.shot[is_final])

@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from nbp.decoders.min_sum.engine import MinSum
 from nbp.graph import factoring
+from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored
 from nbp.graph.merging import Merged, mixed
 from nbp.kernels import parity
@@ -27,11 +28,11 @@ PRODUCTS = 2  # Of observables, for which a light logical error is sought.
 TRIALS = 32
 HALVINGS = 8
 FLAT_COST = 6.0
-MISTRUST = 0.2  # The share of a member's prior that ignores the other side's solution.
+MISTRUST = 0.6  # The share of a member's prior that ignores the other side's solution.
 LEAST_COST = 0.3
-# At low noise the hard shots are trapping sets. Many short legs with strong memories get out of
-# those, and on one side they are cheap.
-SEARCH = {"iterations": 6, "legs": 16, "leg_iterations": 6, "gamma": (-0.45, 0.45)}
+# At low noise the hard shots are trapping sets. Many short legs with unscaled messages and strong
+# memories get out of those. With memories around zero, a tenth as many members converge.
+SEARCH = {"iterations": 6, "legs": 12, "leg_iterations": 8, "gamma": (-0.2, 0.8)}
 
 Untrained = Callable[[Factored, Array], MinSum]  # An engine from a graph and its errors' costs.
 
@@ -98,7 +99,8 @@ class OwnSide:
         own_costs = factored.component_costs(costs[None])[0, is_own]
         self._engine = untrained(_whole(symptoms, len(self._detectors)), own_costs)
         jitter = self._engine.schedule.jitter / 2
-        self._searcher = self._engine.rescheduled(**SEARCH, jitter=jitter)
+        unscaled = LayerWeights.plain(one_class(self._engine.factored), 2, 1.0)
+        self._searcher = self._engine.rescheduled(**SEARCH, jitter=jitter).reweighted(unscaled)
         chances = expit(-costs.astype(np.float64))
         parts = factored.parts.astype(np.float64)
         alone = factored.recipes @ costs
@@ -127,6 +129,13 @@ class OwnSide:
         scatter_bits(out.solutions, self._components, solutions)
         return solutions, engine.gap(out), out.iterations
 
+    def converged(self, out: relay.Output) -> Array:
+        """Flags the `members` that found their solution without OSD."""
+        schedule = self._searcher.schedule
+        return np.asarray(
+            out.iterations < schedule.iterations + (schedule.legs - 1) * schedule.leg_iterations
+        )
+
     def members(self, syndromes: Array, first: Array, members: Array) -> relay.Output:
         """Each shot as each of the `members`. They keep the other sides of its `first` solution."""
         rest = first & self.rest
@@ -134,8 +143,16 @@ class OwnSide:
         odds = self._usual_odds + (sp.csr_matrix(bits) @ self._partners).toarray()
         costs = np.maximum(-np.log(odds.astype(np.float32)), LEAST_COST)
         shot = np.repeat(np.arange(len(syndromes)), len(members))
-        events = syndromes.take(self._detectors, axis=1)
-        out = self._searcher.attempts(events, costs, shot, np.tile(members - 1, len(syndromes)), 0)
+        member = np.tile(members, len(syndromes))
+        # A trap that holds one kind of member seldom holds all: with and without the other side's
+        # word, and with mild and bold jitter.
+        is_deaf = member % 2 == 0
+        is_bold = (member > 2) & (member % 3 != 2)
+        events = np.tile(syndromes.take(self._detectors, axis=1), (2, 1))
+        costs = np.vstack([costs, np.broadcast_to(self._searcher.given(None), costs.shape)])
+        row = shot + len(syndromes) * is_deaf
+        number = member - 1 + relay.BOLD_FROM * is_bold
+        out = self._searcher.attempts(events, costs, row, number, 0)
         solutions = rest[shot]
         scatter_bits(out.solutions, self._components, solutions)
         return out._replace(solutions=solutions)

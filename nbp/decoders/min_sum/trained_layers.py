@@ -73,10 +73,12 @@ def weights_on(
 def on_own_classes(trained: TrainedLayers, factored: Factored) -> TrainedLayers:
     classes, weights = weights_on(trained, trained.weights, factored)
     tuned = None if trained.tuned is None else weights_on(trained, trained.tuned, factored)[1]
+    later = None if trained.later is None else weights_on(trained, trained.later, factored)[1]
     return replace(
         trained,
         weights=weights,
         tuned=tuned,
+        later=later,
         edge_keys=classes.edge_keys,
         variable_keys=classes.variable_keys,
         integers={},
@@ -167,6 +169,8 @@ def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings
 def _first(trained: TrainedLayers, options: Options, factored: Factored, costs: Array) -> MinSum:
     is_alone = options.schedule(factored).is_one_pass
     chosen = trained.weights if is_alone or trained.tuned is None else trained.tuned
+    if is_alone and (options.iterations or 0) >= chosen.stages:
+        chosen = trained.with_pass(trained.all_iterations.stages).weights
     classes, weights = weights_on(trained, chosen, factored)
     classes, kept = compacted(classes, weights)
     schedule = options.schedule(factored, chosen.stages - 1)

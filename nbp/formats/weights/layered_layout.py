@@ -13,7 +13,7 @@ from nbp.errors import InputError
 from nbp.graph import calibration
 from nbp.graph.classes import PLAIN, LayerWeights
 from nbp.problem import ModelProblem
-from nbp.trained import TUNED, TrainedLayers
+from nbp.trained import LATER, TUNED, TrainedLayers
 from nbp.values import Array, as_probabilities, whole
 
 KEY = "model"
@@ -81,13 +81,13 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         raise InputError("its circuit does not match its model")
     edge_keys = arrays["classes.edges"].astype(np.int64).ravel()
     variable_keys = arrays["classes.variables"].astype(np.int64).ravel()
-    weights = LayerWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in PLAIN})
-    weights.require_fit(len(edge_keys), len(variable_keys))
-    tuned = None
-    if f"weights.{TUNED}check" in arrays:
-        named = {kind: arrays[f"weights.{TUNED}{kind}"].astype(np.float32) for kind in PLAIN}
-        tuned = LayerWeights(**named)
-        tuned.require_fit(len(edge_keys), len(variable_keys))
+
+    def weight_set(prefix: str, fewest_rows: int) -> LayerWeights:
+        named = {kind: arrays[f"weights.{prefix}{kind}"].astype(np.float32) for kind in PLAIN}
+        weights = LayerWeights(**named)
+        weights.require_fit(len(edge_keys), len(variable_keys), fewest_rows)
+        return weights
+
     priors = None
     if "priors" in arrays:
         priors = as_probabilities(arrays["priors"], "priors").astype(np.float64)
@@ -102,10 +102,11 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         raise InputError(f"its calibration is not tables of {calibration.SHAPE} finite numbers")
     return TrainedLayers(
         problem=ModelProblem(model),
-        weights=weights,
+        weights=weight_set("", 2),
         edge_keys=edge_keys,
         variable_keys=variable_keys,
-        tuned=tuned,
+        tuned=weight_set(TUNED, 2) if f"weights.{TUNED}check" in arrays else None,
+        later=weight_set(LATER, 1) if f"weights.{LATER}check" in arrays else None,
         priors=priors,
         calibration=tables,
     )

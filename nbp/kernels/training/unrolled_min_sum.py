@@ -41,6 +41,7 @@ class Network(NamedTuple):
 class Parameters(NamedTuple):
     edge: Array  # (iterations, classes, 3)
     variable: Array  # (iterations, variables, 4): the bias is field + memory · Γ. Two are padding.
+    frozen: int  # So many iterations come first, and have no output, tape or gradient.
 
 
 class Tape(NamedTuple):
@@ -73,8 +74,9 @@ def _two_least(
 
 @routine
 def _iterate(net: Network, weights: Parameters, signs: Array, t: int, tape: Tape) -> None:
-    mu = tape.mu[min(t, len(tape.mu) - 1)]
-    before = tape.before[min(t, len(tape.mu) - 1)]
+    page = min(max(t - weights.frozen, 0), len(tape.mu) - 1)
+    mu = tape.mu[page]
+    before = tape.before[page]
     for variable in range(len(tape.belief)):
         belief = load(tape.belief, variable)
         bias = maximum(minimum(_bias(weights.variable[t], variable, belief), MAX_BIAS), -MAX_BIAS)
@@ -113,8 +115,11 @@ def forward(net: Network, weights: Parameters, signs: Array, tape: Tape, out: Ar
         _clear(tape)
         for t in range(len(weights.edge)):
             _iterate(net, weights, signs[block], t, tape)
+            if t < weights.frozen:
+                continue
+            beliefs = out[block, t - weights.frozen]
             for place in range(len(net.watched)):
-                store(out[block, t], place, load(tape.belief, net.watched[place]))
+                store(beliefs, place, load(tape.belief, net.watched[place]))
 
 
 @routine
@@ -184,13 +189,16 @@ def backward(
         for t in range(steps):
             _iterate(net, weights, signs[block], t, tape)
         _clear(tape)
-        for t in range(steps - 1, -1, -1):
+        for t in range(steps - 1, weights.frozen - 1, -1):
+            page = t - weights.frozen
             for place in range(len(net.watched)):
                 variable = net.watched[place]
-                pull = load(upstream[block, t], place)
+                pull = load(upstream[block, page], place)
                 store(tape.belief, variable, load(tape.belief, variable) + pull)
             if limit:
                 restrain((tape.belief, tape.bias, tape.message), limit)
-            _back_through_checks(net, weights.edge[t], signs[block], tape.mu[t], tape, by_edge[t])
-            _back_through_biases(weights.variable[t], tape.before[t], tape, by_variable[t])
+            _back_through_checks(
+                net, weights.edge[t], signs[block], tape.mu[page], tape, by_edge[t]
+            )
+            _back_through_biases(weights.variable[t], tape.before[page], tape, by_variable[t])
     return by_edge, by_variable

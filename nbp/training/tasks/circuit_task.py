@@ -1,8 +1,8 @@
 """Training layered min-sum for a detector error model, with or without recorded shots."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, cast
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import needs_windows
 from nbp.decoders.base import Decoder
 from nbp.decoders.min_sum import trained_layers
+from nbp.decoders.min_sum.options import plain_scale
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.formats.shots.recordings import Recording
-from nbp.graph.classes import LayerWeights
+from nbp.graph.classes import LayerWeights, by_structure
 from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.neural.unrolled import Unrolled
 from nbp.problem import ModelProblem, Problem
@@ -23,8 +24,10 @@ from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 from nbp.training.tasks import calibrating, learned_noise
 from nbp.training.tasks.priors import learn_priors, twins_of
+from nbp.training.tasks.safety import Safety
 from nbp.training.tasks.search import Search
-from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.training.tasks.stuck import StuckShots
+from nbp.training.tasks.task import LaterStage, Stage, TrainingTask, Validation
 from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
 from nbp.values import Settings, whole
 
@@ -35,6 +38,7 @@ SMALL_GRAPH = 5000  # A graph with more edges than this gets fewer shots.
 MOST_SHOTS = 200_000
 MOST_PROBE_SHOTS = 1024
 MOST_BATCH = 128
+REUSE = 2  # A later stage sees each of its stuck shots about so often.
 
 
 @dataclass(kw_only=True)
@@ -42,8 +46,38 @@ class CircuitTask(TrainingTask):
     start: TrainedLayers
     recording: Recording | None
     held: Recording | None  # The part of it that nothing is learned from.
+    _safety: Safety | None = field(default=None, init=False)
 
-    presets: ClassVar[Mapping[str, float]] = {"fast": WORK_EXPONENT, "one_pass": 0.0}
+    def stages(self) -> list[Stage]:
+        """The first has half of the steps."""
+        steps = self.recipe.steps
+        each = _later_steps(self.recipe)
+        starts = [steps - each * left for left in range(self.recipe.stages - 1, 0, -1) if each]
+        work = WORK_EXPONENT if self.recipe.probes else 0.0  # Only the search weighs that.
+        first = Stage(range(min([steps, *starts])), {"fast": work, "one_pass": 0.0})
+        long_pass = {f"one_pass_{self.start.all_iterations.stages}": 0.0}
+        return [first, *(Stage(range(start, start + each), long_pass) for start in starts)]
+
+    def later_stage(
+        self, number: int, network: Unrolled, kept: Trained, rng: np.random.Generator, threads: int
+    ) -> LaterStage | None:
+        if not number:
+            return None
+        return StuckShots(
+            number,
+            cast(NeuralLayeredBP, network),
+            cast(TrainedLayers, kept),
+            self.shots.problems[0],
+            count=_later_steps(self.recipe) * (self.recipe.batch or 1) // REUSE + 1,
+            light=self.recipe.light,
+            rng=rng,
+            threads=threads,
+        )
+
+    def objection(self, trained: Trained, preset: str, seed: int, threads: int) -> str | None:
+        if self._safety is None:
+            self._safety = Safety(self.start, _decoder, self.samples[0].count, seed, threads)
+        return self._safety.objection(cast(TrainedLayers, trained), preset)
 
     def _for_training(self) -> TrainedLayers:
         return _on(self.start, self.shots.problems[0])
@@ -57,7 +91,8 @@ class CircuitTask(TrainingTask):
         return Search(self._for_training(), self.recipe.probes, self.recipe.probe_pace)
 
     def trained(self, network: Unrolled, search: Search | None) -> Trained:
-        latest = cast(TrainedLayers, network._trained())
+        assert isinstance(network, NeuralLayeredBP)
+        latest = network._trained()
         tuned = latest.weights if search is None else search.weights()
         if search is None and not any(parameter.any() for parameter in network.parameters()):
             tuned = cast(LayerWeights, latest.tuned)  # The start is what must be beaten.
@@ -68,13 +103,16 @@ class CircuitTask(TrainingTask):
             history=self.start.history,
             accurate=self.start.accurate,
             tuned=tuned,
+            later=network._start.later,
         )
 
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
         layers = cast(TrainedLayers, trained)
-        return [decoder_of([_on(layers, sample.problem)], preset) for sample in self.samples]
+        return [_decoder(layers, preset, sample.problem) for sample in self.samples]
 
     def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
+        if not {"fast", "one_pass"} & set(presets):
+            return latest  # A later stage has changed nothing else.
         whole_from = cast(TrainedLayers, latest if "fast" in presets else best)
         pass_from = cast(TrainedLayers, latest if "one_pass" in presets else best)
         return replace(
@@ -103,6 +141,28 @@ class CircuitTask(TrainingTask):
 def _on(trained: TrainedLayers, problem: Problem) -> TrainedLayers:
     """The same weights, with the priors of a problem that differs in nothing else."""
     return replace(trained, problem=cast(ModelProblem, problem), priors=None)
+
+
+def _decoder(trained: TrainedLayers, preset: str, problem: Problem) -> Decoder:
+    """The preset may also be "one_pass_N", for N iterations."""
+    if (count := preset.removeprefix("one_pass_")) == preset:
+        return decoder_of([_on(trained, problem)], preset)
+    return decoder_of([_on(trained, problem)], "one_pass", iterations=int(count))
+
+
+def _later_steps(recipe: Recipe) -> int:
+    """Of each stage after the first. A very short run has none."""
+    return recipe.steps // (2 * (recipe.stages - 1)) if recipe.stages > 1 else 0
+
+
+def _with_later_iterations(start: TrainedLayers, stages: int) -> TrainedLayers:
+    """With rows for all stages. Those that it lacks are plain."""
+    factored = start.learned_problem.factored
+    start = trained_layers.on_own_classes(start, factored)
+    count = (stages - 1) * (start.weights.stages - 1)
+    plain = LayerWeights.plain(by_structure(factored), count, plain_scale(factored))
+    later = plain if start.later is None else start.later.then(plain)
+    return replace(start, later=later.rows(slice(count)))
 
 
 def _affordable(problem: ModelProblem, most: int, power: float) -> int:
@@ -207,6 +267,8 @@ def prepare(
             notes += [note, "The run's noise.png compares the shots with the model."]
             pictures["noise"] = learned_noise.picture(before, start.learned_problem, recording)
 
+    if _later_steps(recipe):
+        start = _with_later_iterations(start, recipe.stages)
     problem = start.learned_problem
     boost = recipe.boost or _enough_noise(start, seed, threads)
     noisier = problem.boosted(boost)

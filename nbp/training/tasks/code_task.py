@@ -95,6 +95,7 @@ def prepare(
     seed: int,
     threads: int | None,
 ) -> CodeTask:
+    recipe = replace(recipe, gate=False)
     legs = None
     if init is not None and init.history.trained_iterations:
         weights, legs = split(init.weights, init.history.trained_iterations)

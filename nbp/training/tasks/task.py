@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from nbp.decoders.base import Decoder
 from nbp.neural.unrolled import Unrolled
+from nbp.problem import Shots
 from nbp.trained import Trained
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
@@ -26,6 +28,27 @@ class Validation:
     every: int
 
 
+class Stage(NamedTuple):
+    """Steps that train one part of the weights.
+
+    Attributes:
+        steps: Of the run.
+        presets: The decoders that it improves. Each is judged by its failure rate, times its
+            iterations to this power.
+    """
+
+    steps: range
+    presets: Mapping[str, float]
+
+
+class LaterStage(Protocol):
+    """It goes on from the weights that the stages before have kept."""
+
+    def batch(self, rng: np.random.Generator, count: int) -> Shots: ...
+
+    def trained(self) -> Trained: ...
+
+
 @dataclass(kw_only=True)
 class TrainingTask(ABC):
     start: Trained
@@ -35,9 +58,18 @@ class TrainingTask(ABC):
     notes: Sequence[str] = ()  # What preparing has found, for the user.
     pictures: Mapping[str, Figure] = field(default_factory=dict)  # Likewise, by name.
 
-    # The presets that have weights of their own, the main one first. Each is judged by its failure
-    # rate, times its iterations to this power.
-    presets: ClassVar[Mapping[str, float]] = {"fast": 0.0}
+    def stages(self) -> list[Stage]:
+        return [Stage(range(self.recipe.steps), {"fast": 0.0})]
+
+    def later_stage(
+        self, number: int, network: Unrolled, kept: Trained, rng: np.random.Generator, threads: int
+    ) -> LaterStage | None:
+        """Turn the network to one of the stages. The first needs nothing."""
+        return None
+
+    def objection(self, trained: Trained, preset: str, seed: int, threads: int) -> str | None:
+        """Where weights that have won the validation are worse than the start, if anywhere."""
+        return None
 
     @abstractmethod
     def network(self) -> Unrolled: ...

@@ -1,0 +1,84 @@
+"""Whether weights that win on the validation shots lose anywhere else.
+
+They are trained at raised noise and on a few rounds, where an error floor does not show.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import stim
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder
+from nbp.problem import ModelProblem
+from nbp.rare.audit import Budget, audit
+from nbp.rare.faults import Faults
+from nbp.seeds import Purpose, generator
+from nbp.trained import TrainedLayers
+from nbp.training.validation import FixedShots, Sample
+
+QUIETER = 0.4  # Times the noise.
+LONGER = 3  # Times the repetitions.
+SLOW_ITERATIONS = 5
+
+# From weights, a preset's name, and a model like their own.
+DecoderFor = Callable[[TrainedLayers, str, ModelProblem], Decoder]
+
+
+def lengthened(model: ErrorModel) -> ErrorModel | None:
+    """With more turns of each `repeat` block, if it has any."""
+    longer = stim.DetectorErrorModel()
+    for part in model.dem:
+        if isinstance(part, stim.DemRepeatBlock):
+            part = stim.DemRepeatBlock(LONGER * part.repeat_count, part.body_copy())
+        longer.append(part)
+    return ErrorModel(longer, name=model.name) if longer != model.dem else None
+
+
+class Safety:
+    """Compares weights with those of `start`, on `count` shots in each place."""
+
+    def __init__(
+        self, start: TrainedLayers, decoder_for: DecoderFor, count: int, seed: int, threads: int
+    ) -> None:
+        self._start = start
+        self._decoder_for = decoder_for
+        self._count = count
+        self._seed = int(generator(seed, Purpose.SAFETY).integers(2**31))
+        self._threads = threads
+        self._fewest: dict[str, int] = {}  # Of the start, by preset.
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[ModelProblem, FixedShots]]:
+        problem = self._start.learned_problem
+        samples = [Sample("at lower noise", problem.boosted(QUIETER), self._count)]
+        if (longer := lengthened(self._start.problem.source)) is not None:
+            count = self._count // (2 * LONGER) + 1
+            samples.append(Sample("on more rounds", ModelProblem(longer), count))
+        return {
+            sample.label: (sample.problem, FixedShots([sample], self._seed, Purpose.SAFETY))  # type: ignore[misc]
+            for sample in samples
+        }
+
+    def _fewest_failing(self, trained: TrainedLayers, preset: str) -> int:
+        """The size of the smallest failing set that a short audit finds."""
+        problem = self._start.learned_problem
+        faults = Faults(problem)
+        decoder = self._decoder_for(trained, preset, problem)
+        budget = Budget(faults.count + self._count, slow=SLOW_ITERATIONS)
+        found = audit(faults, decoder, budget, self._seed, self._threads, lambda *_: None)
+        return int(faults.sizes(found.sets).min(initial=faults.count))
+
+    def objection(self, trained: TrainedLayers, preset: str) -> str | None:
+        """The first place where they are worse."""
+        if preset not in self._fewest:
+            self._fewest[preset] = self._fewest_failing(self._start, preset)
+            for problem, fixed in self._places.values():
+                decoder = self._decoder_for(self._start, preset, problem)
+                fixed.score([decoder], self._threads, preset)
+        for place, (problem, fixed) in self._places.items():
+            decoder = self._decoder_for(trained, preset, problem)
+            if fixed.score([decoder], self._threads, preset).is_worse:
+                return place
+        is_worse = self._fewest_failing(trained, preset) < self._fewest[preset]
+        return "in the audit" if is_worse else None
