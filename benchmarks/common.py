@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import statistics
 import sys
 import time
@@ -14,6 +15,7 @@ from nbp.cli import main
 from nbp.decoders.outcomes import Referee
 from nbp.evaluation import results
 from nbp.evaluation.statistics import describe
+from nbp.formats import atomic
 from nbp.noise import Noise
 from nbp.problem import CodeProblem, ModelProblem
 from nbp.seeds import Purpose, generator
@@ -64,6 +66,14 @@ def evaluate(folder: str, *overrides: str) -> results.Results:
     if status:
         raise SystemExit(status)
     return results.read(RUNS / folder)
+
+
+def kept(path, compute):
+    """What `compute` returns and the seconds that it took. A later call reads them from a file."""
+    if not path.exists():
+        began = time.perf_counter()
+        atomic.write(path, json.dumps([compute(), time.perf_counter() - began]))
+    return json.loads(path.read_text())
 
 
 def rate(point: results.Point) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import json
 import re
 import time
 from dataclasses import asdict, replace
@@ -10,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import scipy.stats
-from common import IMAGES, RUNS, SAMPLES, evaluate, run_sections, table
+from common import IMAGES, RUNS, SAMPLES, evaluate, kept, run_sections, table
 
 import nbp
 from nbp.cli import main
@@ -92,14 +91,6 @@ def coverage():
             int(enumerated(priors) > rate.high) - int(enumerated(priors) < (rate.low or 0))
         )
     print(f"\nOf 100 intervals, {sides.count(1)} are too low, and {sides.count(-1)} too high.")
-
-
-def kept(path, compute):
-    """What `compute` returns and the seconds that it took. A later call reads them from a file."""
-    if not path.exists():
-        began = time.perf_counter()
-        atomic.write(path, json.dumps([compute(), time.perf_counter() - began]))
-    return json.loads(path.read_text())
 
 
 def descents(name, population, most_seconds, **options):

@@ -25,11 +25,11 @@ entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
 shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.
 # The rest is for circuits only. They in turn ignore the keys from overcomplete to legs, except
 # iterations.
-boost: null  # Train at so many times the noise; null raises it until 2% of shots fail.
+boost: null  # Train at so many times the noise; null raises it until enough shots fail.
 probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.
 probe_shots: null  # For each trial; null goes by the circuit's size.
 probe_pace: 2.0  # Their learning rate, as a multiple of learning_rate.
-gate: false  # Count the detectors' rows only while the observables are right.
+gate: false  # Train against converging to a wrong class; see docs/circuit-training.md.
 stages: 1  # Blocks of iterations. Each later one learns from the shots that are still stuck.
 light: 0.25  # The share of those that are an audit's light sets of faults.
 learn_priors: true  # From recorded shots.

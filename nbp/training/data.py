@@ -11,13 +11,19 @@ from nbp.formats.shots.recordings import Recording
 from nbp.problem import Problem, Shots
 from nbp.values import Array
 
+DISPUTED = 30  # A shot whose answer is disputed is as hard as one of so many iterations.
+
 
 @dataclass
 class TrainingShots:
-    """Equal shares from each problem. They differ only in the strength of the noise."""
+    """Equal shares from each problem. They differ only in the strength of the noise.
+
+    A `second_opinion` shows where BP has converged soon, but to a wrong class.
+    """
 
     problems: Sequence[Problem]
     recording: Recording | None = None
+    second_opinion: Decoder | None = None
 
     def pool(self, rng: np.random.Generator, count: int, recorded_share: float = 0) -> Shots:
         parts = []
@@ -36,8 +42,13 @@ class TrainingShots:
 
         It goes by the syndrome alone: picking the failures would teach the less likely class.
         """
-        iterations = decoder.predict(Referee(self.problems[0]).events(shots), threads).iterations
-        return np.asarray((iterations + 1e-3) ** 2)
+        events = Referee(self.problems[0]).events(shots)
+        found = decoder.predict(events, threads)
+        if self.second_opinion is not None:
+            asked = np.flatnonzero(found.converged & (found.iterations > 1))
+            theirs = self.second_opinion.predict(events[asked], threads).observables
+            found.iterations[asked[(theirs != found.observables[asked]).any(axis=1)]] = DISPUTED
+        return np.asarray((found.iterations + 1e-3) ** 2)
 
 
 def harder(rng: np.random.Generator, hardness: Array, count: int) -> Array:

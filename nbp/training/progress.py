@@ -36,7 +36,7 @@ class ProgressBar(Callback):
         selection = self.selection
         step = trainer.global_step
         training = cast(Training, module)
-        preset = next(iter(training.stage.presets))
+        preset = list(training.stage.presets)[-1]
         pairs = zip(selection.standings[preset].latest, training.task.samples, strict=True)
         text = "FER " if preset == "fast" else f"{preset} FER "
         text += ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)

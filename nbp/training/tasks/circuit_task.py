@@ -31,7 +31,8 @@ from nbp.training.tasks.task import LaterStage, Stage, TrainingTask, Validation
 from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
 from nbp.values import Settings, whole
 
-ENOUGH_FAILURES = 0.02  # Noise is raised until the start fails on this share of shots.
+# Noise is raised until the start fails on this share of shots, by the preset that must learn.
+ENOUGH_FAILURES = {"fast": 0.02, "one_pass": 0.05}
 MOST_BOOST = 1000
 FEWEST_HELD_OUT = 100
 SMALL_GRAPH = 5000  # A graph with more edges than this gets fewer shots.
@@ -77,7 +78,11 @@ class CircuitTask(TrainingTask):
     def objection(self, trained: Trained, preset: str, seed: int, threads: int) -> str | None:
         if self._safety is None:
             self._safety = Safety(self.start, _decoder, self.samples[0].count, seed, threads)
-        return self._safety.objection(cast(TrainedLayers, trained), preset)
+        layers = cast(TrainedLayers, trained)
+        found = self._safety.objection(layers, preset)
+        if found is None and preset == "fast":  # `accurate` runs the same weights.
+            found = self._safety.objection(layers, "accurate")
+        return found
 
     def _for_training(self) -> TrainedLayers:
         return _on(self.start, self.shots.problems[0])
@@ -123,11 +128,12 @@ class CircuitTask(TrainingTask):
         layers = cast(TrainedLayers, best)
         if layers.calibration:
             return layers
-        fitting = calibrating.Fitting(layers, self.samples[0].count, seed, threads)
+        count = min(self.samples[0].count, _affordable(layers.problem, MOST_SHOTS, 1.0))
+        fitting = calibrating.Fitting(layers, count, seed, threads)
         if self.recording is not None and self.recording.observables:
             tables = fitting.on_recording(self.recording)
         else:
-            tables = fitting.on_samples(self.recipe.boost or 1, self.held)
+            tables = fitting.on_samples(_enough_noise(layers, "fast", seed, threads), self.held)
         return replace(layers, calibration=tables)
 
     def settings(self) -> Settings:
@@ -171,15 +177,15 @@ def _affordable(problem: ModelProblem, most: int, power: float) -> int:
     return 16 * max(round(most * share / 16), 2)
 
 
-def _enough_noise(start: TrainedLayers, seed: int, threads: int | None) -> float:
+def _enough_noise(start: TrainedLayers, preset: str, seed: int, threads: int | None) -> float:
     """The multiple of the noise to train at. A quiet circuit has too few failures to learn from."""
     count = _affordable(start.learned_problem, 5000, 0.6)
     boost = 1.0
     while boost < MOST_BOOST:
         problem = start.learned_problem.boosted(boost)
         fixed = FixedShots([Sample("", problem, count)], seed, Purpose.TUNING)
-        fer = fixed.score([decoder_of([_on(start, problem)])], threads).fer[0]
-        if fer >= ENOUGH_FAILURES:
+        fer = fixed.score([decoder_of([_on(start, problem)], preset)], threads).fer[0]
+        if fer >= ENOUGH_FAILURES[preset]:
             break
         boost = float(f"{boost * (1.15 if fer else 1.4):.3g}")
     return boost
@@ -270,9 +276,11 @@ def prepare(
     if _later_steps(recipe):
         start = _with_later_iterations(start, recipe.stages)
     problem = start.learned_problem
-    boost = recipe.boost or _enough_noise(start, seed, threads)
+    boost = recipe.boost or _enough_noise(
+        start, "fast" if recipe.probes else "one_pass", seed, threads
+    )
     noisier = problem.boosted(boost)
-    count = _affordable(problem, MOST_SHOTS, 1.1)
+    count = _affordable(problem, MOST_SHOTS, 0.7)
     if validation.shots is not None:
         count = whole(validation.shots, "validation.shots", 1)
     samples = [Sample("noise=1", problem, count)]
@@ -288,11 +296,13 @@ def prepare(
         probe_shots=recipe.probe_shots or _affordable(problem, MOST_PROBE_SHOTS, 0.95),
     )
     graph = problem.factored.graph
+    # Recorded shots are of the model's own strength, so they mix with no others.
+    mixed_in = seen if boost == 1 and seen and seen.observables else None
+    second_opinion = _decoder(start, "fast", noisier) if recipe.gate else None
     return CircuitTask(
         start=start,
         recipe=recipe,
-        # Recorded shots are of the model's own strength, so they mix with no others.
-        shots=TrainingShots([noisier], seen if boost == 1 and seen and seen.observables else None),
+        shots=TrainingShots([noisier], mixed_in, second_opinion),
         samples=samples,
         notes=[f"{graph.edges:,} edges, trained at {boost:g} times the noise", *notes],
         pictures=pictures,

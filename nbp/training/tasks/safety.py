@@ -20,6 +20,7 @@ from nbp.training.validation import FixedShots, Sample
 QUIETER = 0.4  # Times the noise.
 LONGER = 3  # Times the repetitions.
 SLOW_ITERATIONS = 5
+SECOND_LOOK = 6  # Times the audit's budget, before the start is taken to need more faults.
 
 # From weights, a preset's name, and a model like their own.
 DecoderFor = Callable[[TrainedLayers, str, ModelProblem], Decoder]
@@ -47,6 +48,7 @@ class Safety:
         self._seed = int(generator(seed, Purpose.SAFETY).integers(2**31))
         self._threads = threads
         self._fewest: dict[str, int] = {}  # Of the start, by preset.
+        self._looked_twice: set[str] = set()
 
     @cached_property
     def _places(self) -> dict[str, tuple[ModelProblem, FixedShots]]:
@@ -60,12 +62,12 @@ class Safety:
             for sample in samples
         }
 
-    def _fewest_failing(self, trained: TrainedLayers, preset: str) -> int:
+    def _fewest_failing(self, trained: TrainedLayers, preset: str, effort: int = 1) -> int:
         """The size of the smallest failing set that a short audit finds."""
         problem = self._start.learned_problem
         faults = Faults(problem)
         decoder = self._decoder_for(trained, preset, problem)
-        budget = Budget(faults.count + self._count, slow=SLOW_ITERATIONS)
+        budget = Budget(faults.count + effort * self._count, slow=SLOW_ITERATIONS)
         found = audit(faults, decoder, budget, self._seed, self._threads, lambda *_: None)
         return int(faults.sizes(found.sets).min(initial=faults.count))
 
@@ -80,5 +82,9 @@ class Safety:
             decoder = self._decoder_for(trained, preset, problem)
             if fixed.score([decoder], self._threads, preset).is_worse:
                 return place
-        is_worse = self._fewest_failing(trained, preset) < self._fewest[preset]
-        return "in the audit" if is_worse else None
+        fewest = self._fewest_failing(trained, preset)
+        if fewest < self._fewest[preset] and preset not in self._looked_twice:
+            self._looked_twice.add(preset)
+            again = self._fewest_failing(self._start, preset, SECOND_LOOK)
+            self._fewest[preset] = min(self._fewest[preset], again)
+        return "in the audit" if fewest < self._fewest[preset] else None
