@@ -17,6 +17,7 @@ T = TypeVar("T")
 Array: TypeAlias = NDArray[Any]
 Settings: TypeAlias = Mapping[str, Any]  # A config as the user wrote it, before it is a record.
 Sparse: TypeAlias = Any  # SciPy ships no types for its sparse classes.
+FEW_BITS = 2048  # So few are checked sooner as bytes than by NumPy, whose calls take microseconds.
 
 
 def as_array(values: Any, what: str) -> Array:
@@ -57,6 +58,9 @@ def as_probabilities(values: Any, what: str) -> Array:
 def as_bits(values: Any, what: str) -> Array:
     """Return `values` as contiguous uint8, refusing anything but 0 and 1."""
     array = as_array(values, what)
+    is_short = array.dtype == np.uint8 and array.size <= FEW_BITS
+    if is_short and not array.tobytes().translate(None, b"\0\1"):
+        return np.asarray(array, order="C")
     if array.dtype.kind not in "buif":
         raise InputError(f"{what}: expected values 0 and 1, got dtype {array.dtype}")
     if array.size and array.dtype.kind != "b" and (array.dtype != np.uint8 or array.max() > 1):

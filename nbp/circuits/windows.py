@@ -97,8 +97,13 @@ def _placed(parts: Sequence[_Run | _Loop], detector: int, error: int) -> Iterato
             detector += part.shift
             error += part.count
             continue
+        only = part.body[0] if len(part.body) == 1 else None
         for turn in range(part.repeats if part.errors else 0):
-            yield from _placed(part.body, detector + turn * part.shift, error + turn * part.errors)
+            place = detector + turn * part.shift, error + turn * part.errors
+            if isinstance(only, _Run):  # The usual case, in which a stream spends its time.
+                yield _Placed(only, *place)
+            else:
+                yield from _placed(part.body, *place)
         detector += part.repeats * part.shift
         error += part.repeats * part.errors
 

@@ -179,8 +179,7 @@ class Cascade(Engine):
             is_doubtful |= (matched[0] != flips).any(axis=1) | (matched[1] < doubt.close)
             gap += np.minimum(matched[1], SURE)
         cast = []
-        if self._pairs is not None:
-            light = self._pairs.lightest(syndromes, first.given(costs))
+        if self._pairs and (light := self._pairs.lightest(syndromes, first.given(costs))):
             is_doubtful[light.shot] |= (self._flips(light) != flips[light.shot]).any(axis=1)
             cast.append(light)
         is_doubtful &= (out.iterations > doubt.quick) | ~out.solved
@@ -235,8 +234,7 @@ class Cascade(Engine):
 
     def _solved(self, syndromes: Array, costs: Array | None) -> Estimate:
         found = self._decide(syndromes, costs, complete=True)
-        shots = np.arange(len(syndromes))
-        errors = self.first.errors(found.solutions, costs, shots, np.zeros_like(shots)).toarray()
+        errors = self.first.error_bits(found.solutions, costs)
         if found.winners is not None:
             errors[found.winners.shot] = found.winners.errors.toarray()
         return Estimate(errors, found.solved, found.iterations, np.zeros(0), found.gap)

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from nbp.kernels import parity
 from nbp.kernels.matching.shots import PRIOR_SHARE, STEPS
 from nbp.kernels.min_sum import finishing, iteration, recombine, relay
 from nbp.kernels.osd import local_osd
-from nbp.kernels.rows import as_matrix, rows_of
+from nbp.kernels.rows import Rows, as_matrix, rows_of
 from nbp.kernels.simd.vectors import SHORT_LANES, aligned
 from nbp.values import Array, Sparse
 
@@ -45,6 +46,12 @@ class Schedule:
     @property
     def is_one_pass(self) -> bool:
         return self.legs == 1 and not self.osd
+
+    @cached_property
+    def strengths(self) -> tuple[int, int]:
+        """The middle of `gamma` and half its width, in the kernel's units."""
+        low, high = self.gamma
+        return int(layout.fraction((low + high) / 2)), int(layout.fraction((high - low) / 2))
 
     @property
     def unit(self) -> float:
@@ -83,6 +90,7 @@ class MinSum(Engine):
         )
         self._observables = factored.components[:, factored.detectors :]
         self._recombination = _recombination(factored)
+        self._longest_recipe = int(factored.recipes.getnnz(axis=1).max(initial=1))
         self._relations = gf2.relations(factored.components[:, : factored.detectors].T).T.tocsr()
         self._edges = Edges(factored)
         self._usual = self._kernel_priors(costs[None])
@@ -113,14 +121,14 @@ class MinSum(Engine):
 
     def _plan(self, complete_after: int) -> relay.Plan:
         schedule = self.schedule
-        low, high = schedule.gamma
+        centre, spread = schedule.strengths
         return relay.Plan(
             first=schedule.iterations,
             later=schedule.leg_iterations,
             legs=schedule.legs,
             solutions=schedule.solutions,
-            centre=int(layout.fraction((low + high) / 2)),
-            spread=int(layout.fraction((high - low) / 2)),
+            centre=centre,
+            spread=spread,
             clear=schedule.parallel,
             jitter=round(schedule.jitter * schedule.unit),
             seed=schedule.seed % (1 << 63),
@@ -206,14 +214,25 @@ class MinSum(Engine):
         relay.run(self._graph, self._table, plan, detectors, edges, state, attempts, out)
         return out
 
-    def errors(self, solutions: Array, costs: Array | None, shot: Array, member: Array) -> Sparse:
-        """(attempts, errors): light errors that have the components of each solution."""
-        longest = int(np.diff(self._recombination.recipes.start).max(initial=1))
-        room = longest * int(np.bitwise_count(solutions).sum())
-        rows = recombine.errors_of(
+    def _recombined(
+        self, solutions: Array, costs: Array | None, shot: Array, member: Array
+    ) -> Rows:
+        room = self._longest_recipe * int(np.bitwise_count(solutions).sum())
+        return recombine.errors_of(
             self._recombination, self.given(costs), solutions, shot, member, room
         )
-        return as_matrix(rows, len(self.prior))
+
+    def errors(self, solutions: Array, costs: Array | None, shot: Array, member: Array) -> Sparse:
+        """(attempts, errors): light errors that have the components of each solution."""
+        return as_matrix(self._recombined(solutions, costs, shot, member), len(self.prior))
+
+    def error_bits(self, solutions: Array, costs: Array | None) -> Array:
+        """The same as dense (shots, errors) bits, from one solution for each shot."""
+        shots = np.arange(len(solutions))
+        start, error = self._recombined(solutions, costs, shots, np.zeros_like(shots))
+        bits = np.zeros((len(shots), len(self.prior)), np.uint8)
+        bits[shots.repeat(start[1:] - start[:-1]), error[: start[-1]]] = 1
+        return bits
 
     def given(self, costs: Array | None) -> Array:
         return self.prior.reshape(1, -1) if costs is None else costs
@@ -243,9 +262,8 @@ class MinSum(Engine):
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
         costs = as_costs(prior)
         out = self._first(syndromes, costs, complete=True)
-        shots = np.arange(len(syndromes))
-        errors = self.errors(out.solutions, costs, shots, np.zeros_like(shots))
-        return Estimate(errors.toarray(), out.solved, out.iterations, np.zeros(0), self.gap(out))
+        errors = self.error_bits(out.solutions, costs)
+        return Estimate(errors, out.solved, out.iterations, np.zeros(0), self.gap(out))
 
     def predict(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse

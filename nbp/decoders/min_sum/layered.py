@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.min_sum.calibrated import Calibrated
@@ -16,7 +15,7 @@ from nbp.decoders.min_sum.places import ByPlace
 from nbp.graph.classes import LayerWeights
 from nbp.kernels import parity
 from nbp.problem import Problem, fault_priors
-from nbp.values import Array, Sparse
+from nbp.values import Array
 
 # It is given the priors that say which errors can occur.
 EngineFor = Callable[[Problem, Array], Solver | Calibrated]
@@ -41,8 +40,8 @@ class _OnFaults:
         self.merged = engine.factored.merged
         self.observables = self.merged.symptoms[:, self.merged.detectors :]
 
-    def faults(self, errors: Array, doubts: Array) -> Sparse:
-        """Each distinct error as its likeliest member."""
+    def faults(self, errors: Array, doubts: Array) -> Array:
+        """(shots, faults) bits: each distinct error as its likeliest member."""
         members = self.merged.members
         shot, error = np.divmod(np.flatnonzero(errors.view(bool)), max(errors.shape[1], 1))
         row = shot if len(doubts) > 1 else np.zeros_like(shot)
@@ -52,8 +51,9 @@ class _OnFaults:
         for step in range(1, int((last - first).max(initial=0)) + 1):
             rival = members.indices[np.minimum(first + step, last)]
             fault = np.where(doubts[row, rival] > doubts[row, fault], rival, fault)
-        shape = errors.shape[0], members.shape[1]
-        return sp.csr_matrix((np.ones(len(fault), np.uint8), (shot, fault)), shape)
+        faults = np.zeros((len(errors), members.shape[1]), np.uint8)
+        faults[shot, fault] = 1
+        return faults
 
 
 class LayeredDecoder(Decoder):
@@ -132,8 +132,8 @@ class LayeredDecoder(Decoder):
             shots.syndromes, None if priors is None else shots.costs[..., None]
         )
         assert found.gap is not None
-        fault_bits = self.problem.fault_bits
-        corrections = (solver.faults(found.symbols, shots.doubts) @ fault_bits).toarray() & 1
-        if shots.likely.any():
-            corrections ^= parity.flipped_by(fault_bits, shots.likely)
+        corrections = solver.faults(found.symbols, shots.doubts)
+        corrections ^= shots.likely
+        if not self.problem.is_binary:
+            corrections = parity.flipped_by(self.problem.fault_bits, corrections)
         return DecodeResult(corrections, found.converged, found.iterations), found.gap

@@ -193,8 +193,7 @@ class ByPlace(Engine):
         if prior is not None:
             return self._whole.run(syndromes, prior)
         outside, iterations, gap, whole, cuts = self._survey(syndromes)
-        shots = np.arange(len(syndromes))
-        errors = self._whole.first.errors(outside, None, shots, np.zeros_like(shots)).toarray()
+        errors = self._whole.first.error_bits(outside, None)
         for cut in cuts:
             part = cut.slab.cascade.run(cut.events)
             np.add.at(iterations, cut.shots, part.iterations)
@@ -203,7 +202,7 @@ class ByPlace(Engine):
                 here = cut.starts == start
                 slab, error = part.symbols[here].nonzero()
                 errors[cut.shots[here][slab], self._errors_of(cut, start)[error]] ^= 1
-        found = Estimate(errors, np.ones(len(shots), bool), iterations, np.zeros(0), gap)
+        found = Estimate(errors, np.ones(len(gap), bool), iterations, np.zeros(0), gap)
         if len(whole):
             part = self._whole.run(syndromes[whole])
             for name in ("symbols", "converged", "iterations", "gap"):

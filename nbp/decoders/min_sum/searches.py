@@ -38,10 +38,12 @@ class Pairs:
     def most_events(self) -> int:
         return self._symptoms.most_events
 
-    def lightest(self, syndromes: Array, costs: Array) -> Ballots:
-        """A ballot for each shot that so few errors explain."""
+    def lightest(self, syndromes: Array, costs: Array) -> Ballots | None:
+        """A ballot for each shot that so few errors explain, if there is any."""
         found = pairs.lightest(self._symptoms, costs, syndromes)
         shot = np.flatnonzero(found[:, 0] != pairs.NONE)
+        if not len(shot):
+            return None
         chosen = np.sort(found[shot], axis=1)
         is_used = chosen != pairs.NONE
         start = np.append(0, np.cumsum(is_used.sum(axis=1)))

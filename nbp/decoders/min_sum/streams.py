@@ -44,15 +44,18 @@ class Progress:
         )
 
     def feed(self, bits: Array) -> None:
-        """Take the next (shots, any) detectors, and decode each window that they complete."""
+        """Take the next detectors, and decode each window that they complete."""
         while self._window is not None:
             filled = self.given - self._window.start
-            taken = min(self._window.shape.size - filled, bits.shape[1])
-            self._events[:, filled : filled + taken] = bits[:, :taken]
-            self.given += taken
-            bits = bits[:, taken:]
-            if filled + taken < self._window.shape.size:
+            room = self._window.shape.size - filled
+            count = bits.shape[-1]
+            if count < room:
+                self._events[:, filled : filled + count] = bits
+                self.given += count
                 return
+            self._events[:, filled : filled + room] = bits[..., :room]
+            self.given += room
+            bits = bits[..., room:]
             self._decode_window()
 
     def _decode_window(self) -> None:
@@ -137,13 +140,15 @@ class WindowStream(Stream):
 
     def push(self, bits: Any, priors: Any = None) -> None:
         events = as_bits(bits, "bits")
-        if events.shape[:-1] != self._axis or (self._axis and events.ndim != 2):
+        if events.shape[:-1] != self._axis:
             wanted = f"shape ({self._shots}, any)" if self._axis else "one shot's next detectors"
             raise InputError(f"bits: expected {wanted}, got shape {events.shape}")
-        events = events.reshape(self._shots, -1)
-        self._require_room(events.shape[1], "bits")
+        if not events.ndim:
+            events = events[None]
+        count = events.shape[-1]
+        self._require_room(count, "bits")
         if priors is not None:
-            self._take_priors(priors, events.shape[1])
+            self._take_priors(priors, count)
         self._progress.feed(events)
 
     def finish(self) -> Prediction:
