@@ -16,12 +16,12 @@ from nbp.formats import atomic
 from nbp.problem import ModelProblem
 from nbp.rare.splitting import Splitting
 
-SHOTS = {"surface_d5": 400_000, "bb_72": 60_000, "bb_144": 30_000}
+SHOTS = {"surface_d5": 400_000, "bb_72": 60_000, "bb_144": 24_000}
 SAMPLED = 0.003
 ESTIMATED = 0.001
-CAPS = {"trained": (4, 8, 16, 32), "untrained": (4, 8, 16, 32), "Relay-BP": (8, 32, 128)}
-GOAL = Goal(span=2.5, runs=24, population=16)
-TRIAL_SHARE = 30  # Relay's settings are chosen on this many times fewer shots.
+CAPS = {"trained": (8, 16, 32), "untrained": (8, 16, 32), "Relay-BP": (8, 32, 128)}
+GOAL = Goal(span=5, runs=20, population=16)
+TRIAL_SHARE = 40  # Relay's settings are chosen on this many times fewer shots.
 
 
 def best_relay(model, cap, events, flips):
@@ -106,7 +106,7 @@ def plot(found):
             updates = [point["updates"] for point in points.values()]
             draw(by_updates, updates, points.values(), colour, label)
         by_cap.set(title=name, xlabel="cap on iterations", xscale="log", yscale="log")
-        by_cap.set_xticks((4, 8, 16, 32, 128), (4, 8, 16, 32, 128))
+        by_cap.set_xticks((8, 16, 32, 128), (8, 16, 32, 128))
         by_updates.set(xlabel="edge updates at the cap", xscale="log")
     for axes in panels.flat:
         axes.grid(alpha=0.3)

@@ -1,4 +1,4 @@
-"""Unknown noise and the calibrated gap, for docs/circuit-training.md. Arguments name sections.
+"""Unknown noise and the calibrated gap, for the docs on circuits. Arguments name sections.
 
 It looks for the Sycamore recordings in ../shared/samples.
 """
@@ -13,9 +13,9 @@ from nbp.formats import atomic
 
 FLAT = 0.003
 RECORDINGS = ("d3_r05", "d5_r05", "d5_r15")
-GOOGLE = ("belief_matching", "tensor_network_contraction")
+GOOGLE = ("correlated_matching", "belief_matching", "tensor_network_contraction")
 BINS = (1, 2.5, 4, 6)
-PRIORS_ALONE = "recipe.steps=1"  # The weights of BP matter only to one_pass.
+PRIORS_ALONE = "recipe.steps=1", "validation.shots=20000"  # BP's weights are for one_pass.
 
 
 def flat_model(name):
@@ -33,7 +33,7 @@ def trained_on_even(name, with_observables):
     folder = SAMPLES / "sycamore" / name
     data = [f"data.detectors={folder}/detection_events.b8", "data.take=even"]
     data += [f"data.observables={folder}/obs_flips_actual.01"] * with_observables
-    job = f"circuit={flat_model(name)}", *data, PRIORS_ALONE
+    job = f"circuit={flat_model(name)}", *data, *PRIORS_ALONE
     return train(f"learning/{name}_{with_observables}", *job)
 
 
@@ -48,6 +48,20 @@ def odd_shots(name):
     return events[1::2], odd_flips(name, "actual")
 
 
+def fitted_model():
+    """With the probabilities that Google fitted to the even shots, and no training."""
+    rows = []
+    for name in RECORDINGS:
+        events, flips = odd_shots(name)
+        model = nbp.ErrorModel.from_stim(SAMPLES / "sycamore" / name / "pij_from_even_for_odd.dem")
+        ours = [nbp.make_decoder("circuit_bp", model, preset=one) for one in ("fast", "accurate")]
+        counts = [failures(decoder, events, flips) for decoder in ours]
+        counts += [(odd_flips(name, f"predicted_by_{peer}") != flips).sum() for peer in GOOGLE]
+        rows.append([name, *(f"{count:,}" for count in counts)])
+    theirs = ["Google's correlated matching", "Its belief matching", "Its tensor network"]
+    table("Mistakes", ["Recording", "`fast`", "`accurate`", *theirs], rows)
+
+
 def flat_guess():
     rows = []
     for name in RECORDINGS:
@@ -57,10 +71,9 @@ def flat_guess():
         decoders = [nbp.make_decoder("circuit_bp", model, preset="accurate")]
         decoders += [nbp.load_decoder(weights, preset) for preset in ("fast", "accurate")]
         counts = [failures(decoder, events, flips) for decoder in decoders]
-        counts += [(odd_flips(name, f"predicted_by_{peer}") != flips).sum() for peer in GOOGLE]
         rows.append([name, *(f"{count:,}" for count in counts)])
     header = ["Recording", "Flat guess, `accurate`", "Learned, `fast`", "Learned, `accurate`"]
-    table("Mistakes", [*header, "Google's belief matching", "Its tensor network"], rows)
+    table("Mistakes", header, rows)
 
 
 def promises(label, weights, events, flips):
@@ -87,4 +100,4 @@ def gaps():
 
 
 if __name__ == "__main__":
-    run_sections(flat_guess, gaps)
+    run_sections(fitted_model, flat_guess, gaps)

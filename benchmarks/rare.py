@@ -96,7 +96,7 @@ def coverage():
 def descents(name, population, most_seconds, **options):
     """The runs that evaluate.py makes on bb_144 at p = 0.001, here on one core.
 
-    It returns the estimate, and each run's rates at every level with its last sets.
+    It returns the estimate, and each run's last sets.
     """
     problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
     decoder = nbp.make_decoder(name, problem.model, **options)
@@ -107,14 +107,14 @@ def descents(name, population, most_seconds, **options):
     found = []
 
     def descent():
-        run, rates, sets = splitting.descent(estimate.ladder, len(found))
-        return asdict(run), rates, sets.tolist()
+        run, sets = splitting.descent(estimate.ladder, len(found))
+        return asdict(run), sets.tolist()
 
     while estimate.rate().span > 4 and (seconds < most_seconds or len(found) < FEWEST_RUNS):
-        (run, *rest), taken = kept(folder / f"{len(found)}.json", descent)
+        (run, sets), taken = kept(folder / f"{len(found)}.json", descent)
         seconds += taken
         estimate.runs.append(Run(**run))
-        found.append(rest)
+        found.append(sets)
         print(f"{name}, {seconds / 60:.0f} minutes: {run['rate']:.2g}", estimate.rate(), flush=True)
     return splitting, estimate, found
 
@@ -135,7 +135,8 @@ def gross_points(name, label, splitting, estimate, found):
         return fewer.carry(rng, examiner, sets, rate, lower)[0][1:]
 
     logs = []
-    for number, (rates, sets) in enumerate(found):
+    for number, sets in enumerate(found):
+        rates = estimate.runs[number].levels
         path = RUNS / "rare" / f"bb_144_{name}" / f"{number}_further.json"
         later, _ = kept(path, partial(further, number, rates[-1], sets))
         logs.append(np.log(np.maximum(rates + later, 1e-300)))
@@ -144,7 +145,11 @@ def gross_points(name, label, splitting, estimate, found):
     ladder = replace(estimate.ladder, light_masses=[0.0] * LIGHT)
     for p in (0.003, 0.002, 0.001, 0.0003, 0.0001):
         rates = [float(np.exp(np.interp(-np.log(p), levels, own))) for own in logs]
-        runs = [replace(run, rate=rate) for run, rate in zip(estimate.runs, rates, strict=True)]
+        above = np.count_nonzero(levels <= -np.log(p))
+        runs = [
+            replace(run, rate=rate, levels=np.exp(own[:above]).tolist())
+            for run, rate, own in zip(estimate.runs, rates, logs, strict=True)
+        ]
         if p < 0.001 * boosts[0]:
             there = Estimate({}, ladder, runs)
             yield Point("bb_144", name, {"label": label}, p, {}, estimate=there)

@@ -1,6 +1,7 @@
 """What runs of splitting have found, and the rate and interval that they come to."""
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Run:
         light_shares: The parts of `rate` that come from sets of 1 to LIGHT faults.
         light_failures: Those of direct sampling among such sets.
         shots: That it decoded.
+        levels: Its rate at each boost of the ladder, if those were kept.
     """
 
     rate: float
@@ -53,6 +55,7 @@ class Run:
     light_shares: list[float]
     light_failures: list[int]
     shots: int
+    levels: list[float] = field(default_factory=list)
 
 
 class Rate(NamedTuple):
@@ -77,6 +80,11 @@ def _mean_interval(values: Array, risk: float) -> tuple[float, float]:
     reach = stdtrit(len(values) - 1, 1 - risk / 2) * error
     # Runs that have missed a rare large value look both low and steady, so the top reaches further.
     return float(mean * np.exp(-reach)), float(mean * np.exp(reach * (1 + error)))
+
+
+def _is_shared(rates: Array) -> bool:
+    """Whether enough runs carry the sum for an interval to be trusted."""
+    return bool(rates.any() and 1 / ((rates / rates.sum()) ** 2).sum() >= FEWEST_EFFECTIVE)
 
 
 def _count_interval(count: int, risk: float) -> tuple[float, float]:
@@ -113,6 +121,15 @@ class Estimate:
                 rates += failures[:, size] * each - descended[:, size]
         return np.asarray(np.maximum(rates, 0))
 
+    def _bound_from_above(self, rates: Array) -> float:
+        """The top of the interval at the lowest noise down to which the runs agree."""
+        if not all(run.levels for run in self.runs):
+            return 1.0
+        levels = list(takewhile(_is_shared, np.array([run.levels for run in self.runs]).T))
+        if not levels:
+            return 1.0
+        return max(_mean_interval(own, RISK)[1] for own in (levels[-1], rates))
+
     def rate(self) -> Rate:
         ladder = self.ladder
         if ladder is None or len(self.runs) < 2:
@@ -130,8 +147,8 @@ class Estimate:
             return Rate(None, None, bound, "it disagrees with direct sampling at raised noise")
         if len(self.runs) < FEWEST_RUNS:
             return Rate(None, None, bound, "too few runs")
-        shares = rates / rates.sum()
-        if 1 / (shares**2).sum() < FEWEST_EFFECTIVE:
+        if not _is_shared(rates):
+            bound = min(bound, self._bound_from_above(rates))
             return Rate(None, None, bound, "the sets do not mix: a few runs carry the whole rate")
         low, high = _mean_interval(rates, RISK)
         return Rate(float(rates.mean()), low, min(high, 1.0))
@@ -158,6 +175,11 @@ class Estimate:
                 light_shares=[number(run["light_shares"][i], "light_shares") for i in range(LIGHT)],
                 light_failures=[whole(run["light_failures"][i], "failures") for i in range(LIGHT)],
                 shots=whole(run["shots"], "shots"),
+                levels=[
+                    number(run["levels"][i], "levels")
+                    for i in range(len(boosts))
+                    if run.get("levels")
+                ],
             )
             for run in entry["runs"]
         ]

@@ -41,8 +41,7 @@ CHECK_FAILURES = 8  # That each run expects there.
 
 class Descent(NamedTuple):
     run: Run
-    rates: list[float]  # At every level.
-    sets: Array  # That fail at the last.
+    sets: Array  # That fail at the last level.
 
 
 @dataclass
@@ -254,5 +253,6 @@ class Splitting:
             light_shares=sizes[1 : LIGHT + 1].tolist(),
             light_failures=light,
             shots=examiner.shots,
+            levels=rates,
         )
-        return Descent(run, rates, sets)
+        return Descent(run, sets)

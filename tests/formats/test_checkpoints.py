@@ -50,6 +50,16 @@ def test_version_2_files_give_their_recorded_answers(name):
     assert np.array_equal(np.column_stack([found.observables, found.iterations]), recorded)
 
 
+@pytest.mark.parametrize("name", ["layered.safetensors", "layered.npz", "best.ckpt"])
+def test_version_3_files_keep_their_later_iterations_and_their_gaps(name):
+    folder = RECORDED.with_name("version_3")
+    events = np.arange(256)[:, None] >> np.arange(8) & 1
+    long = nbp.load_decoder(folder / name, "one_pass", iterations=6).predict(events)
+    gaps = nbp.load_decoder(folder / name, "one_pass").predict(events).gap
+    found = np.column_stack([long.observables, long.iterations, gaps])
+    assert found == pytest.approx(np.loadtxt(folder / "layered.txt"), abs=1e-3)
+
+
 def test_a_decoder_written_from_the_documented_layout():
     file = safetensors.numpy.load_file(SHIPPED)
     start = file["graph.start"]

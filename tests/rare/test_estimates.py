@@ -2,8 +2,9 @@
 
 import csv
 import json
+import re
 import shutil
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 
@@ -145,6 +146,13 @@ def test_a_doubtful_estimate_gives_only_the_bound_from_direct_sampling(runs, dou
     assert 1 < rate.high * 10_000 / runs[0].check_failures < 1.5
 
 
+def test_runs_that_do_not_mix_give_the_bound_from_the_last_level_where_they_did():
+    runs = [replace(RUN, rate=rate, levels=[0.01, 2e-5, rate]) for rate in [1e-9] * 11 + [1e-6]]
+    rate = Estimate({}, LADDER, runs).rate()
+    assert (rate.value, rate.high) == (None, pytest.approx(2e-5))
+    assert Estimate.read(asdict(Estimate({}, LADDER, runs))).runs == runs
+
+
 def test_a_floor_of_light_sets_that_the_descents_missed_is_added():
     ladder = replace(LADDER, light_masses=[0.0, 0.1, 0.0])
     runs = [replace(RUN, light_failures=[0, 2, 0])] * 12
@@ -162,7 +170,8 @@ def test_recorded_shots_are_refused(cli):
 def test_version_3_results_open_whole_and_go_on(cli):
     saved = Path(__file__).parents[1] / "evaluation" / "version_3"
     content = json.loads((saved / "results.json").read_text())
-    assert json.loads(results.read(saved).dumps())["points"] == content["points"]
+    again = results.read(saved).dumps()
+    assert json.loads(re.sub(r',\s*"levels": \[\]', "", again))["points"] == content["points"]
     shutil.copytree(saved, "a")
     job = ["code=five_qubit", "decoders=[ml]", "p=0.001", "rare.population=32", "rare.span=1.01"]
     cli(*RARE, *job, "rare.runs=13", "out=a")

@@ -125,12 +125,12 @@ class Fitting:
         events, flips, _ = zip(*parts, strict=True)
         return Shots(np.vstack(events), np.vstack(flips))
 
-    def on_samples(self, boost: float, held: Recording | None) -> dict[str, Array]:
-        """A quiet circuit fails too seldom, so shots at `boost` times its noise help."""
+    def on_samples(self, boost: float, most: int, held: Recording | None) -> dict[str, Array]:
+        """A quiet circuit fails too seldom, so up to `most` at `boost` times its noise help."""
         problem = self.trained.learned_problem
         shots = self._sampled(problem, self.count, 0) if held is None else self._like(held)
         sets = [(problem, shots)]
         if boost != 1:
             noisier = problem.boosted(boost)
-            sets.append((noisier, self._sampled(noisier, self.count // 2 + 1, 2)))
+            sets.append((noisier, self._sampled(noisier, min(self.count // 2 + 1, most), 2)))
         return self._tables(sets)

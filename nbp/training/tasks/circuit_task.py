@@ -133,7 +133,9 @@ class CircuitTask(TrainingTask):
         if self.recording is not None and self.recording.observables:
             tables = fitting.on_recording(self.recording)
         else:
-            tables = fitting.on_samples(_enough_noise(layers, "fast", seed, threads), self.held)
+            boost = _enough_noise(layers, "fast", seed, threads)
+            most = _affordable(layers.problem, 5 * MOST_SHOTS, 2.0)  # Such shots have long votes.
+            tables = fitting.on_samples(boost, most, self.held)
         return replace(layers, calibration=tables)
 
     def settings(self) -> Settings:
