@@ -40,7 +40,7 @@ def _first_violated(left: Array, depth: int) -> int:
     for word in range(left.shape[1]):
         bits = left[depth, word]
         if bits:
-            return 64 * word + popcount(~bits & (bits - ONE))
+            return int(64 * word + popcount(~bits & (bits - ONE)))
     return -1
 
 
