@@ -166,6 +166,7 @@ def latency():
         code = nbp.load_code(name)
         calls = {preset: nbp.load_decoder(name, preset).decode for preset in ("fast", "accurate")}
         if "toric" in name:
+            calls["accurate, integers"] = nbp.load_decoder(f"{name}_min_sum", "accurate").decode
             matching = correlated_matching(code)
             calls["PyMatching, correlated"] = partial(matching.decode, enable_correlations=True)
         syndromes = shots(code, P, 3000)[1]

@@ -79,7 +79,8 @@ def _mean_interval(values: Array, risk: float) -> tuple[float, float]:
     error = (values / mean).std(ddof=1) / np.sqrt(len(values))
     reach = stdtrit(len(values) - 1, 1 - risk / 2) * error
     # Runs that have missed a rare large value look both low and steady, so the top reaches further.
-    return float(mean * np.exp(-reach)), float(mean * np.exp(reach * (1 + error)))
+    top = min(reach * (1 + error), 100)  # Two runs that disagree would overflow it.
+    return float(mean * np.exp(-reach)), float(mean * np.exp(top))
 
 
 def _is_shared(rates: Array) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from nbp.decoders.min_sum.matching import Matching
 from nbp.graph.factoring import Factored
-from nbp.kernels import few_errors
+from nbp.kernels import few_errors, parity
 from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
@@ -52,6 +52,8 @@ class HalfDistance:
         `events` counts each shot's, and `matched` has its bit-packed matching on the priors.
         """
         shots = np.flatnonzero(events <= self.most_events)
+        own = parity.weights(syndromes[shots] & self._matching.edges.detectors[0])
+        shots = shots[own <= 2 * self._most_edges]
         edges = matched[shots] & self._matching.edges.masks[0]
         is_long = np.bitwise_count(edges).sum(axis=1) > self.faults
         if is_long.any():

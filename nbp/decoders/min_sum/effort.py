@@ -27,7 +27,9 @@ FAST_ON_EDGES = Effort(
 )
 FAST = Effort(Doubt(slow=6), Voting(16, agree=4, lead=3, brief=6, one_sided=True))
 FAST_WHEN_TIED = Effort(Doubt(margin=3, slow=0), Voting(32, agree=8, lead=3), unfactored=True)
-ACCURATE_ON_EDGES = Effort(Doubt(margin=6, slow=0, half_distance=True), Voting(64, agree=8, lead=6))
+ACCURATE_ON_EDGES = Effort(
+    Doubt(margin=6, slow=0, half_distance=True), Voting(64, agree=8, lead=6, later_lead=2)
+)
 ACCURATE = Effort(Doubt(slow=2), Voting(64, agree=8, lead=6))
 ACCURATE_WHEN_TIED = Effort(Doubt(margin=6, slow=0), Voting(64, agree=16, lead=6), unfactored=True)
 

@@ -26,6 +26,7 @@ class Voting:
             it gets GROWTH times as many, if none converges.
         agree: Those of the first round.
         lead: In nats. It ends the vote, if most members are in the leading class.
+        later_lead: It takes the place of `lead` after the first round, when a gap is steadier.
         brief: The iterations of the first round's members, which then have no legs.
         one_sided: Whether members keep to the observables' side, where that is safe.
     """
@@ -33,6 +34,7 @@ class Voting:
     members: int
     agree: int
     lead: float
+    later_lead: float | None = None
     brief: int | None = None
     one_sided: bool = False
 
@@ -79,7 +81,7 @@ class Ensemble:
     def _labels(self, answers: Sparse) -> Array:
         return gf2.row_words(answers, self._errors.label)
 
-    def _elect(self, cast: Ballots, costs: Array) -> tuple[Ballots, Array, Array]:
+    def _elect(self, cast: Ballots, costs: Array, lead: float) -> tuple[Ballots, Array, Array]:
         """For each shot that has a ballot: the winner, its gap, and whether it is disputed."""
         pool = cast.only(np.argsort(cast.shot, kind="stable"))
         shots, first, counts = np.unique(pool.shot, return_index=True, return_counts=True)
@@ -93,7 +95,7 @@ class Ensemble:
         winners = as_matrix(rows, costs.shape[1])
         agreeing = self._labels(pool.errors) == np.repeat(self._labels(winners), counts)
         votes = np.add.reduceat(agreeing.astype(np.int64), first)
-        return Ballots(winners, shots), gaps, (gaps < self.voting.lead) | (2 * votes <= counts)
+        return Ballots(winners, shots), gaps, (gaps < lead) | (2 * votes <= counts)
 
     def _ask(
         self, syndromes: Array, costs: Array | None, asked: Array, members: Array, iterations: Array
@@ -136,6 +138,7 @@ class Ensemble:
         winners = [cast.only(np.arange(0))]
         gaps = [np.zeros(0, np.float32)]
         size = 1
+        lead = self.voting.lead
         has_own_side = self.own_side is not None and costs is None
         # Members that are all stuck in one trap agree on a wrong class, so their vote ends nothing.
         is_trapped = np.full(len(syndromes), has_own_side)
@@ -155,7 +158,8 @@ class Ensemble:
             cast = Ballots.joined(cast, *ballots)
             if not len(cast.shot):
                 continue
-            leaders, leads, is_disputed = self._elect(cast, self.engines[0].given(costs))
+            leaders, leads, is_disputed = self._elect(cast, self.engines[0].given(costs), lead)
+            lead = min(lead, self.voting.later_lead or lead)
             is_final = ~is_disputed | (size >= self.voting.members)
             is_final &= ~is_trapped[leaders.shot] | (size == most)
             winners.append(leaders.only(is_final))

@@ -104,10 +104,10 @@ class LayeredDecoder(Decoder):
         return solver, base._replace(syndromes=syndromes)
 
     def _prediction_bytes(self) -> int:
-        # Slabs are few in a shot, and must fill the lanes of several decoders.
+        # Each vote has a fixed cost, and slabs must fill the lanes of several decoders.
         engine = self._solver.engine
         is_by_place = isinstance(engine.base if isinstance(engine, Calibrated) else engine, ByPlace)
-        return self.problem.detectors // (8 if is_by_place else 1)
+        return self.problem.detectors // (8 if is_by_place else 2)
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         if priors is None and not self._has_likely:

@@ -60,7 +60,8 @@ class Edges:
         order = np.lexsort((floor[edge], tail))[: np.count_nonzero(tail != self.boundary)]
         start = tail[order].searchsorted(np.arange(self.boundary + 2))
         arcs = np.stack([head[order], edge[order], floor[edge[order]]], axis=1)
-        return paths.Graph(start.astype(np.int64), np.ascontiguousarray(arcs, np.int32))
+        lightest = np.append(arcs[:, paths.FLOOR], 0)[start[:-1]].astype(np.int32)
+        return paths.Graph(start.astype(np.int64), np.ascontiguousarray(arcs, np.int32), lightest)
 
     def sides(self, weight: Array, flips: Array) -> Array | None:
         """(2, nodes) distances to two parts of the boundary, between which an observable flips.

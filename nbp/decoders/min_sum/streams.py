@@ -32,7 +32,7 @@ class Progress:
         self._decoders = decoders
         self._priors_for = priors_for
         self._corrections = corrections
-        self._windows = decoders.timeline.windows(*sizes)
+        self._windows = decoders.windows(sizes)
         self._window = next(self._windows, None)
         self._events = np.zeros((shots, sizes[0]), np.uint8)  # From the window's start on.
         self.given = 0
@@ -97,7 +97,7 @@ class WindowStream(Stream):
         self._cursor = decoders.timeline.cursor()
         self._given: deque[_Given] = deque()
         # The second window is like all of a `repeat` block's. No push should wait for its decoder.
-        for window in islice(decoders.timeline.windows(*sizes), 2):
+        for window in islice(decoders.windows(sizes), 2):
             decoders.for_shape(window.shape)
 
     def _priors_for(self, window: Window, usual: Array) -> Array | None:

@@ -2,14 +2,14 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from nbp.circuits.error_model import ErrorModel
-from nbp.circuits.windows import Contents, Shape, Timeline, timeline_of
+from nbp.circuits.windows import Contents, Shape, Timeline, Window, timeline_of
 from nbp.decoders.min_sum.heralded import HeraldedDecoder
 from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
 from nbp.decoders.min_sum.options import Options
@@ -51,6 +51,7 @@ class WindowDecoders:
         self._options = options
         self._by_shape: dict[Shape, Prepared] = {}
         self._by_contents: dict[bytes, Prepared] = {}
+        self._by_sizes: dict[tuple[int, int], list[Window]] = {}
         self._lock = threading.Lock()
 
     def _new(self, contents: Contents) -> Prepared:
@@ -97,6 +98,15 @@ class WindowDecoders:
                 stacklevel=4,
             )
         return min(size, timeline.detectors), step
+
+    def windows(self, sizes: tuple[int, int]) -> Iterator[Window]:
+        """Cutting them takes a tenth of a stream's time, so they are kept if they are few."""
+        if self.timeline.detectors > MOST_SHAPES * sizes[1]:
+            return self.timeline.windows(*sizes)
+        with self._lock:
+            return iter(
+                _remembered(self._by_sizes, sizes, lambda: list(self.timeline.windows(*sizes)))
+            )
 
     def for_shape(self, shape: Shape) -> Prepared:
         def by_contents() -> Prepared:

@@ -25,6 +25,7 @@ NO_EVENT = -1
 class Graph(NamedTuple):
     start: Array  # Node v has the arcs start[v] to start[v + 1] - 1, by rising floor.
     arc: Array  # int32 (arcs, 3)
+    lightest: Array  # int32 (nodes,): the least floor of each node's arcs.
 
 
 class Search(NamedTuple):
@@ -84,6 +85,22 @@ def new_visit(search: Search) -> int:
     return int(node[last, VISIT])
 
 
+@inline
+def _neighbours(graph: Graph, weight: Array, search: Search, source: int) -> tuple[int, int, int]:
+    """The nearest event or boundary next to a node, its distance, and a bound for any other."""
+    boundary = len(graph.start) - 2
+    first = second = np.int64(FAR) << NODE_BITS
+    for arc in range(item(graph.start, source), item(graph.start, source + 1)):
+        there = item(graph.arc, 3 * arc + HEAD)
+        is_goal = (there == boundary) | (item(search.node, 5 * there + EVENT) != NO_EVENT)
+        total = item(weight, item(graph.arc, 3 * arc + EDGE))
+        total += item(graph.lightest, there) * (not is_goal)
+        entry = (np.int64(total) << NODE_BITS) + (there | NODE_MASK * (not is_goal))
+        second = min(second, max(first, entry))
+        first = min(first, entry)
+    return int(first & NODE_MASK), int(first >> NODE_BITS), int(second >> NODE_BITS)
+
+
 @routine
 def explore(
     graph: Graph, weight: Array, search: Search, source: int, reach: int, wanted: int
@@ -96,6 +113,12 @@ def explore(
     node = search.node
     heap = search.heap
     boundary = len(graph.start) - 2
+    if wanted == 1:  # Most such searches end at a neighbour, and need no heap.
+        nearest, length, others = _neighbours(graph, weight, search, source)
+        if nearest != NODE_MASK and length <= reach and length < others < FAR:
+            search.found[0, 0] = nearest
+            search.found[0, 1] = length
+            return 1, length
     visit = new_visit(search)
     node[source, DISTANCE] = 0
     node[source, VISIT] = visit
@@ -123,7 +146,10 @@ def explore(
             edge = item(graph.arc, 3 * arc + EDGE)
             there = np.uint32(item(graph.arc, 3 * arc + HEAD))
             total = distance + item(weight, edge)
-            if total > reach:
+            is_goal = there == boundary or node[there, EVENT] != NO_EVENT
+            # Most nodes within reach are at its rim, from where no edge leads on.
+            onward = 0 if is_goal else item(graph.lightest, there)
+            if total + onward > reach:
                 is_cut = True
             elif node[there, VISIT] != visit or total < node[there, DISTANCE]:
                 node[there, DISTANCE] = total
@@ -131,7 +157,7 @@ def explore(
                 node[there, PARENT] = here
                 node[there, VIA] = edge
                 size = push(heap, size, total, int(there))
-                if wanted == 1 and (there == boundary or node[there, EVENT] != NO_EVENT):
+                if wanted == 1 and is_goal:
                     reach = total
     return count, reach if is_cut else FAR
 

@@ -29,8 +29,8 @@ BELIEF_LIMIT = (1 << 14) - 1  # So that a weight below 2 cannot overflow it.
 VARIABLE, CHECK, OFFSET = range(3)
 CHANNEL, SHIFT, MEMORY = range(3)
 # The rows of `State.lane`.
-FRESH, CLEARED, STAGE, CENTRE, SPREAD, LEG_KEY, JITTER, MEMBER_KEY = range(8)
-LANE_ROWS = 8
+FRESH, CLEARED, STAGE, CENTRE, SPREAD, LEG_KEY, JITTER, MEMBER_KEY, MARGIN = range(9)
+LANE_ROWS = 9
 
 
 class Ties(NamedTuple):
@@ -262,12 +262,23 @@ def update_checks(graph: Graph, state: State, shared_prior: Array) -> None:
 
 
 @routine
-def unsatisfied_lanes(graph: Graph, state: State, first_check: int) -> int:
-    """Bit i is set if lane i's hard decision violates a check from `first_check` on."""
+def unsatisfied_lanes(graph: Graph, state: State, first: int, stop: int) -> int:
+    """Bit i is set if lane i's hard decision violates a check from `first` to `stop` - 1."""
     violated = 0
-    for check in range(first_check, len(state.syndrome)):
+    for check in range(first, stop):
         parity = negative_bits(load(state.syndrome, check))
         for edge in range(item(graph.check_start, check), item(graph.check_start, check + 1)):
             parity ^= item(state.is_set, item(graph.edge_variable, edge))
         violated |= parity
     return int(violated)
+
+
+@routine
+def update_margins(state: State, observed: Array) -> None:
+    """Each lane's least support, in its mean beliefs, for the hard decision on some components."""
+    margin = fill(BELIEF_LIMIT)
+    for place in range(len(observed)):
+        component = item(observed, place)
+        sign = load(state.belief, component) >> 15
+        margin = minimum(margin, (load(state.mean, component) ^ sign) - sign)
+    store(state.lane, MARGIN, margin)

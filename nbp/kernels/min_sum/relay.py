@@ -21,6 +21,7 @@ from nbp.values import Array
 FREE = -1
 BOLD_FROM = 64  # From this member on, the jitter is several times as large.
 FAR = 1 << 30
+NEITHER = -1  # Of the sides.
 
 
 class Plan(NamedTuple):
@@ -137,25 +138,29 @@ def _retire(
     detectors: Detectors,
     edges: Edges,
     lane: int,
-    found: int,
+    explained: int,
     attempts: Attempts,
     out: Output,
     attempt: int,
 ) -> None:
+    """`explained` names the sides that BP itself has solved."""
     solution = out.solutions[attempt]
-    if plan.solutions == 1 or not found:
+    solved = explained != NEITHER
+    if plan.solutions == 1 or not solved:
         _decide(state, lane, solution)
     for word in range(len(solution) if len(out.unfinished) else 0):
         out.unfinished[attempt, word] = solution[word]
-    solved = found > 0
     shot = attempts.shot[attempt]
     complete = out.iterations[attempt] > plan.complete_after
-    if (solved and complete and detectors.first_required) or (not solved and plan.finish):
+    if (explained == OWN and complete and detectors.first_required) or (not solved and plan.finish):
         sides = REST if solved else BOTH if complete else OWN
         floor = attempts.floors[shot if len(attempts.floors) > 1 else 0]
         syndrome = attempts.syndromes[shot]
         solved = finish(state, detectors, edges, floor, lane, sides, syndrome, solution)
     out.solved[attempt] = solved
+    if explained != NEITHER and plan.solutions == 1:
+        out.margin[attempt] = state.lane[iteration.MARGIN, lane]
+        return
     margin = iteration.BELIEF_LIMIT
     for component in detectors.observed:
         mean = int(item(state.mean, component * SHORT_LANES + lane))
@@ -182,7 +187,9 @@ def run(
     found = np.zeros(SHORT_LANES, np.int64)
     lowest = np.zeros(SHORT_LANES, np.int64)
     last_stage = len(weights) - 1
-    first_check = len(state.syndrome) - len(detectors.order) + detectors.first_required
+    checks = len(state.syndrome)
+    ties = checks - len(detectors.order)
+    first_own = ties + detectors.first_required
     waiting = 0
     while True:
         live = 0
@@ -199,9 +206,11 @@ def run(
         gather_stages(weights, load(state.lane, iteration.STAGE), state.weight)
         iteration.update_variables(graph, state, attempts.priors)
         iteration.update_checks(graph, state, attempts.priors)
-        unsatisfied = iteration.unsatisfied_lanes(graph, state, first_check)
+        unsatisfied = iteration.unsatisfied_lanes(graph, state, first_own, checks)
+        incomplete = unsatisfied | iteration.unsatisfied_lanes(graph, state, ties, first_own)
         store(state.lane, iteration.FRESH, 0)
         store(state.lane, iteration.CLEARED, 0)
+        iteration.update_margins(state, detectors.observed)
         for lane in range(SHORT_LANES):
             attempt = holds[lane]
             if attempt == FREE:
@@ -224,5 +233,8 @@ def run(
                 key = _key(plan.seed, attempts.member[attempt], leg[lane])
                 _begin_leg(plan, state, last_stage, key, lane)
             else:
-                _retire(plan, state, detectors, edges, lane, found[lane], attempts, out, attempt)
+                explained = OWN if found[lane] else NEITHER
+                if plan.solutions == 1 and not incomplete >> lane & 1:
+                    explained = BOTH
+                _retire(plan, state, detectors, edges, lane, explained, attempts, out, attempt)
                 holds[lane] = FREE
