@@ -110,6 +110,7 @@ def plot(found):
         by_updates.set(xlabel="edge updates at the cap", xscale="log")
     for axes in panels.flat:
         axes.grid(alpha=0.3)
+        axes.tick_params(which="minor", labelbottom=False)
     for axes in panels[:, 0]:
         axes.set_ylabel("failures a shot")
     figure.legend(*by_cap.get_legend_handles_labels(), loc="outside lower center", ncols=3)
