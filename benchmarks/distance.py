@@ -49,7 +49,7 @@ def scaling():
         xlabel="distance, and rounds", ylabel="failures a shot", yscale="log", xticks=DISTANCES
     )
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False, fontsize="small")
+    axes.legend(loc="lower left", frameon=False, fontsize="small")
     atomic.write(IMAGES / "distance.png", plots.render(figure))
     table("Failures", ["", *(f"d = {d}" for d in DISTANCES)], rows)
 

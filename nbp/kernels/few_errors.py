@@ -46,7 +46,10 @@ def _first_violated(left: Array, depth: int) -> int:
 
 @routine
 def _search(faults: Faults, left: Array, places: Array, steps: int) -> int:
-    """The number of errors found, or 0. Error i is entry places[i, 0] - 1 of `faults.of_check`."""
+    """The number of errors found; 0 if there are none, or -1 if the steps have run out.
+
+    Error i is entry places[i, 0] - 1 of `faults.of_check`.
+    """
     radius = len(places)
     rows = faults.of_check
     check = _first_violated(left, 0)
@@ -71,7 +74,7 @@ def _search(faults: Faults, left: Array, places: Array, steps: int) -> int:
                 return depth
             places[depth, 0] = rows.start[check]
             places[depth, 1] = rows.start[check + 1]
-    return 0
+    return 0 if depth < 0 else -1
 
 
 @kernel
@@ -91,3 +94,16 @@ def explain(faults: Faults, radius: int, syndromes: Array, steps: Array, symbols
             symbols[shot, fault // faults.width] ^= fault % faults.width + 1
             is_found[shot] = True
     return is_found
+
+
+@kernel
+def rule_out(faults: Faults, radius: int, syndromes: Array, steps: int) -> Array:
+    """Flags the bit-packed syndromes that no 1 to `radius` errors explain, if `steps` prove it."""
+    is_ruled_out = np.zeros(len(syndromes), np.bool_)
+    left = np.empty((radius + 1, syndromes.shape[1]), np.uint64)
+    places = np.empty((radius, 2), np.int64)
+    for shot in range(len(syndromes)):
+        for word in range(left.shape[1]):
+            left[0, word] = syndromes[shot, word]
+        is_ruled_out[shot] = _search(faults, left, places, steps) == 0
+    return is_ruled_out

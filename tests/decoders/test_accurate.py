@@ -251,6 +251,10 @@ def test_a_radius_corrects_every_error_within_it_though_bp_has_one_iteration(nam
     )
     assert failures(plain, errors).any()
     assert not failures(mended, errors).any()
+    syndromes = sample(code, 0.1, 200)[1]
+    alone = [mended.decode(syndrome) for syndrome in syndromes]
+    for name, rows in vars(mended.decode_batch(syndromes)).items():
+        assert np.array_equal([getattr(one, name) for one in alone], rows)
 
 
 @pytest.mark.parametrize(

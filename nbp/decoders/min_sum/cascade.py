@@ -136,6 +136,7 @@ class Cascade(Engine):
         rule = self._half_distance
         assert rule is not None
         shots = shots[(self.first.flips(edges) != self._predicted(found)[shots]).any(axis=1)]
+        shots = shots[~rule.are_ruled_out(syndromes[shots])]
         if not len(shots):
             return found
         fewest = self._solved(syndromes[shots], rule.flat_costs)

@@ -19,6 +19,7 @@ from nbp.values import Array
 LEAD = 2.0  # Nats for each fault, by which the rival may be likelier.
 RARITY = 2.0  # Nats by which the rival must outweigh half of the lightest logical error.
 SEARCH_STEPS = 3_000_000
+QUICK_STEPS = 30_000
 MOST_SEARCHED = 5000  # Detectors. The search holds a bit for each of them and each error.
 MOST_SIDES = 4
 FLAT_COST = 12.0  # With this for every error, the likeliest answer has the fewest.
@@ -75,6 +76,12 @@ class HalfDistance:
         groups = side == np.unique(side)[:MOST_SIDES, None]
         most = (checks @ groups.T.astype(np.int64)).max(axis=0)
         return few_errors.Faults(of_check, flips, packed(groups), most, 1)
+
+    def are_ruled_out(self, syndromes: Array) -> Array:
+        """Flags shots that so few faults surely do not explain. Those need no second decoding."""
+        if not len(syndromes) or self._factored.detectors > MOST_SEARCHED:
+            return np.zeros(len(syndromes), bool)
+        return few_errors.rule_out(self._searched, self.faults, packed(syndromes), QUICK_STEPS)
 
     def mend(self, syndromes: Array, fewest: Array) -> None:
         """Where the (shots, errors) answers have too many errors, search exactly for so few."""
