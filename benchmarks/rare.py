@@ -179,30 +179,30 @@ def curves():
 
 
 def fewest(*job) -> str:
-    """The smallest failing set that an audit finds, and whose fault the sets are."""
+    """The size of the smallest failing set that an audit finds, and the seconds that it takes."""
+    began = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()) as out:
         main(["audit", *job])
+    atomic.write(RUNS / "audits" / re.sub(r"\W", "_", " ".join(job))[-80:], out.getvalue())
     found = re.search(r"(exactly|at most) (\d+)", out.getvalue())
-    return "none found" if not found else f"{'≤ ' * (found[1] == 'at most')}{found[2]}"
+    size = "none found" if not found else f"{'≤ ' * (found[1] == 'at most')}{found[2]}"
+    return f"{size} ({time.perf_counter() - began:.0f} s)"
+
+
+def audit_table(subject, jobs):
+    rows = (
+        [name, *(fewest(*job, f"preset={preset}") for preset in ("fast", "accurate"))]
+        for name, job in jobs.items()
+    )
+    table("Fewest faults that fail", [subject, "`fast`", "`accurate`"], rows)
 
 
 def audits():
-    rows = [
-        [name, *(fewest(*job, f"preset={preset}") for preset in ("fast", "accurate"))]
-        for name, job in AUDITED.items()
-    ]
-    table("Fewest faults that fail", ["Circuit", "`fast`", "`accurate`"], rows)
+    audit_table("Circuit", AUDITED)
 
 
 def code_audits():
-    rows = [
-        [
-            name,
-            *(fewest(f"checkpoint={name}", f"preset={preset}") for preset in ("fast", "accurate")),
-        ]
-        for name in CODES
-    ]
-    table("Fewest errors that fail", ["Checkpoint", "`fast`", "`accurate`"], rows)
+    audit_table("Checkpoint", {name: [f"checkpoint={name}"] for name in CODES})
 
 
 if __name__ == "__main__":
