@@ -155,21 +155,29 @@ def gross_points(name, label, splitting, estimate, found):
             yield Point("bb_144", name, {"label": label}, p, {}, estimate=there)
 
 
-def curves():
+def surface_curves():
     entries = ",".join(f"{{name:{name},label:'{label}'}}" for name, label in LABELS.items())
     job = "rare/curves", "circuit=surface", "circuit.d=7", f"decoders=[{entries}]"
     evaluate(*job, "p=[0.005,0.003]", "failures=100")
-    surface = evaluate(*job, "p=[0.001,0.0003,0.0001]", "method=rare", "rare.span=3")
+    return evaluate(*job, "p=[0.001,0.0003,0.0001]", "method=rare", "rare.span=3")
+
+
+def gross_counts():
     job = "rare/curves_bb_144", "circuit=bb_144", "failures=20"
     evaluate(*job, "decoders=[{name:circuit_bp,label:'nbp, fast'}]", "p=[0.004,0.005]")
-    gross = evaluate(*job, "decoders=[{name:relay,label:Relay-BP-5}]", "p=[0.003,0.004,0.005]")
-    points = [
-        *surface.points,
-        *gross.points,
-    ]
+    return evaluate(*job, "decoders=[{name:relay,label:Relay-BP-5}]", "p=[0.003,0.004,0.005]")
+
+
+def gross_relay():
+    return descents("relay", 24, 0, solutions=1, legs=6)
+
+
+def curves():
+    surface = surface_curves()
+    gross = gross_counts()
+    points = [*surface.points, *gross.points]
     points += gross_points("circuit_bp", "nbp, fast", *gross_code())
-    relay = descents("relay", 24, 0, solutions=1, legs=6)
-    points += gross_points("relay", "Relay-BP-1, 6 legs", *relay)
+    points += gross_points("relay", "Relay-BP-1, 6 legs", *gross_relay())
     results = Results(surface.settings, gross.codes | surface.codes, {}, points)
     atomic.write(RUNS / "rare/curves.json", results.dumps())
     for point in points:

@@ -12,7 +12,7 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 MOST_KEPT = 1000  # Failing sets.
-# The usual budget is this over the entries of the symptoms, which makes it a minute or two.
+# The usual budget is this over the entries of the symptoms, which makes it a few minutes.
 USUAL_WORK = 3e10
 USUAL_SHOTS = (100_000, 4_000_000)  # At least, and at most.
 SLOW_ITERATIONS = 20  # Within the usual budget, a shot counts once more for every so many.
@@ -123,7 +123,7 @@ def audit(
             return Findings(found, tried, failed, examiner.shots)
     shots += examiner.spent - examiner.shots  # Slow pairs leave the search its share.
     search = Shrinking(examiner, generator(seed, Purpose.AUDIT))
-    for failing in search.failing_sets(shots):
+    for failing in search.failing_sets(shots, search.halved(shots)):
         found = lightest(faults, faults.stacked(found, failing))
         best = f"{faults.sizes(found[:1])[0]} faults fail" if len(found) else "none fails yet"
         progress(f"searching: {best}", examiner.spent, shots)

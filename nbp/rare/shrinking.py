@@ -12,6 +12,9 @@ POPULATION = 256
 ENOUGH_FAILURES = 0.05  # The noise is raised until this share of shots fails.
 PATIENCE = 40  # Steps without a smaller set, after which the largest sets give way to others.
 HALVED = 16  # Sets whose logical operators are cut in half at such a time.
+HALVING_PARENTS = 4  # In each step of the first descent, which only cuts operators in half.
+HALVING_COPIES = 8  # Of each of them.
+HALVING_PATIENCE = 12
 FLATTENING = 0.3  # Rare faults count as much as common ones, so moves go by this power of the odds.
 
 
@@ -64,7 +67,7 @@ class Shrinking:
         rank = np.argsort(np.argsort(rng.random(sets.shape) + (changed == faults.count)))
         return faults.one_a_site(np.where(rank < drops, faults.count, changed))
 
-    def _halves(self, sets: Array, size: int) -> Array:
+    def _halves(self, sets: Array, size: int, copies: int) -> Array:
         """Sets of up to `size` faults, from the logical operators that failures leave behind.
 
         The decoder's answer to such a half completes it to another operator, often a lighter one.
@@ -79,7 +82,7 @@ class Shrinking:
         for residual in residuals:
             logical = faults.of_symbols(residual)
             if logical is not None and len(logical):
-                shuffled = self._rng.permuted(np.tile(logical, (POPULATION // 4, 1)), axis=1)
+                shuffled = self._rng.permuted(np.tile(logical, (copies, 1)), axis=1)
                 count = min(size, len(logical) // 2 + 1)
                 shuffled[::2, max(count - 1, 1) :] = faults.count
                 halves.append(shuffled[:, :count])
@@ -90,7 +93,7 @@ class Shrinking:
         faults = self._faults
         sets = self._smallest(sets, POPULATION // 2)
         parents = self._rng.permutation(sets)[:HALVED]
-        halves = self._halves(parents, int(faults.sizes(parents).max()))
+        halves = self._halves(parents, int(faults.sizes(parents).max()), POPULATION // 4)
         halves = self._smallest(halves[self._examiner.fails(halves)], POPULATION // 4)
         return faults.stacked(sets, halves, self._fresh()[: POPULATION // 4])
 
@@ -98,10 +101,30 @@ class Shrinking:
         order = np.argsort(self._faults.sizes(sets) + self._rng.random(len(sets)))
         return self._faults.tidied(sets[order[:count]])
 
-    def failing_sets(self, shots: int) -> Iterator[Array]:
-        """The population after each step, until the examiner has spent `shots` shots."""
+    def halved(self, shots: int) -> Array:
+        """Small failing sets, from a few large ones that are halved again and again.
+
+        A good decoder of a large code first fails on a hundred faults, and slowly. Dropping them
+        one by one would take the whole budget.
+        """
         faults = self._faults
         sets = faults.empty(0)
+        while faults.count and self._examiner.spent < shots and not len(sets):
+            sets = self._fresh()
+        idle = 0
+        while len(sets) and self._examiner.spent < shots and idle < HALVING_PATIENCE:
+            fewest = faults.sizes(sets).min()
+            parents = self._rng.permutation(self._smallest(sets, 2 * HALVING_PARENTS))
+            halves = self._halves(parents[:HALVING_PARENTS], faults.count, HALVING_COPIES)
+            sets = faults.stacked(sets, halves[self._examiner.fails(halves)])
+            sets = self._smallest(sets, POPULATION // 2)
+            idle = 0 if faults.sizes(sets).min() < fewest else idle + 1
+        return sets
+
+    def failing_sets(self, shots: int, start: Array | None = None) -> Iterator[Array]:
+        """The population after each step, until the examiner has spent `shots` shots."""
+        faults = self._faults
+        sets = faults.empty(0) if start is None else start
         while faults.count and self._examiner.spent < shots and len(sets) < POPULATION // 4:
             sets = faults.stacked(sets, self._fresh())
             yield sets

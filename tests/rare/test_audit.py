@@ -79,3 +79,9 @@ def test_certain_and_impossible_errors_do_not_break_it(cli):
     assert errors[:, 6].all()
     decoder = nbp.make_decoder("circuit_bp", nbp.ErrorModel.from_stim("m.dem"))
     assert mistakes(decoder, events, flips).all()
+
+
+def test_a_small_budget_reaches_half_the_distance_of_a_bicycle_code(cli):
+    """The first failures that it samples have some twenty faults, and the distance is 6."""
+    job = ["audit", "circuit=bb_72", "p=0.001", "shots=20000"]
+    assert "at most 3. That is only an upper bound" in cli(*job).out
