@@ -122,8 +122,8 @@ def audit(
         if failed[-1]:
             return Findings(found, tried, failed, examiner.shots)
     shots += examiner.spent - examiner.shots  # Slow pairs leave the search its share.
-    search = Shrinking(examiner, generator(seed, Purpose.AUDIT))
-    for failing in search.failing_sets(shots, search.halved(shots)):
+    shrinking = Shrinking(examiner, generator(seed, Purpose.AUDIT))
+    for failing in shrinking.search(shots):
         found = lightest(faults, faults.stacked(found, failing))
         best = f"{faults.sizes(found[:1])[0]} faults fail" if len(found) else "none fails yet"
         progress(f"searching: {best}", examiner.spent, shots)

@@ -15,6 +15,7 @@ HALVED = 16  # Sets whose logical operators are cut in half at such a time.
 HALVING_PARENTS = 4  # In each step of the first descent, which only cuts operators in half.
 HALVING_COPIES = 8  # Of each of them.
 HALVING_PATIENCE = 12
+GRACE = 3  # The patience once the budget is spent: steps are cheap, and a large set says little.
 FLATTENING = 0.3  # Rare faults count as much as common ones, so moves go by this power of the odds.
 
 
@@ -101,7 +102,7 @@ class Shrinking:
         order = np.argsort(self._faults.sizes(sets) + self._rng.random(len(sets)))
         return self._faults.tidied(sets[order[:count]])
 
-    def halved(self, shots: int) -> Array:
+    def _halved(self, shots: int) -> Iterator[Array]:
         """Small failing sets, from a few large ones that are halved again and again.
 
         A good decoder of a large code first fails on a hundred faults, and slowly. Dropping them
@@ -111,15 +112,23 @@ class Shrinking:
         sets = faults.empty(0)
         while faults.count and self._examiner.spent < shots and not len(sets):
             sets = self._fresh()
+            yield sets
         idle = 0
-        while len(sets) and self._examiner.spent < shots and idle < HALVING_PATIENCE:
+        while len(sets) and idle < (HALVING_PATIENCE if self._examiner.spent < shots else GRACE):
             fewest = faults.sizes(sets).min()
             parents = self._rng.permutation(self._smallest(sets, 2 * HALVING_PARENTS))
             halves = self._halves(parents[:HALVING_PARENTS], faults.count, HALVING_COPIES)
             sets = faults.stacked(sets, halves[self._examiner.fails(halves)])
             sets = self._smallest(sets, POPULATION // 2)
             idle = 0 if faults.sizes(sets).min() < fewest else idle + 1
-        return sets
+            yield sets
+
+    def search(self, shots: int) -> Iterator[Array]:
+        """The failing sets after each step, first of halving and then of the whole population."""
+        sets = self._faults.empty(0)
+        for sets in self._halved(shots):
+            yield sets
+        yield from self.failing_sets(shots, sets)
 
     def failing_sets(self, shots: int, start: Array | None = None) -> Iterator[Array]:
         """The population after each step, until the examiner has spent `shots` shots."""
