@@ -197,11 +197,10 @@ def fewest(*job) -> str:
     return f"{size} ({time.perf_counter() - began:.0f} s)"
 
 
-def audit_table(subject, jobs):
-    rows = (
-        [name, *(fewest(*job, f"preset={preset}") for preset in ("fast", "accurate"))]
-        for name, job in jobs.items()
-    )
+def audit_table(subject, jobs, fast="null", accurate="null"):
+    """`fast` and `accurate` are the presets' budgets."""
+    presets = ("preset=fast", f"shots={fast}"), ("preset=accurate", f"shots={accurate}")
+    rows = ([name, *(fewest(*job, *preset) for preset in presets)] for name, job in jobs.items())
     table("Fewest faults that fail", [subject, "`fast`", "`accurate`"], rows)
 
 
@@ -210,7 +209,7 @@ def audits():
 
 
 def code_audits():
-    audit_table("Checkpoint", {name: [f"checkpoint={name}"] for name in CODES})
+    audit_table("Checkpoint", {name: [f"checkpoint={name}"] for name in CODES}, 600_000, 60_000)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ checkpoint: null
 preset: fast  # fast or accurate
 transfer: false
 p: null  # A named decoder's prior on a code, or a named circuit's noise.
-shots: null  # The budget: shots to decode in all. null is one to four minutes, by the problem's size.
+shots: null  # The budget: shots to decode in all. null is a few minutes, by the problem's size.
 pairs: null  # true tries all pairs whatever the budget, false never does, and null if they fit.
 show: 3  # Failing sets to print in full.
 seed: 0
