@@ -38,7 +38,8 @@ AUDITED = {
     "bb_72": ["circuit=bb_72", "p=0.001"],
     "bb_144": ["circuit=bb_144", "p=0.001"],
 }
-CODES = ("toric_L4", "toric_L6", "toric_L8", "toric_L10", "gb_a1", "gb_a2", "gb_a3", "gb_a4")
+TORIC = ("toric_L4", "toric_L6", "toric_L8", "toric_L10")
+BICYCLE = ("gb_a1", "gb_a2", "gb_a3", "gb_a4")
 
 
 def chain(priors):
@@ -208,9 +209,13 @@ def audits():
     audit_table("Circuit", AUDITED)
 
 
-def code_audits():
-    audit_table("Checkpoint", {name: [f"checkpoint={name}"] for name in CODES}, 600_000, 60_000)
+def toric_audits():
+    audit_table("Checkpoint", {name: [f"checkpoint={name}"] for name in TORIC}, 600_000, 60_000)
+
+
+def bicycle_audits():
+    audit_table("Checkpoint", {name: [f"checkpoint={name}"] for name in BICYCLE}, 600_000)
 
 
 if __name__ == "__main__":
-    run_sections(against_truth, coverage, gross_code, curves, audits, code_audits)
+    run_sections(against_truth, coverage, gross_code, curves, audits, toric_audits, bicycle_audits)
