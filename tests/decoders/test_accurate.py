@@ -271,3 +271,13 @@ def test_shipped_weights_are_mended_below_half_the_distance(name, weight):
     assert len(sets)
     for preset in ("fast", "accurate"):
         assert not Examiner(faults, nbp.load_decoder(name, preset), 1).fails(sets).any()
+
+
+def test_a_converged_answer_of_many_errors_gives_way_to_four():
+    decoder = nbp.load_decoder("gb_a4")
+    error = np.zeros(92, np.uint8)
+    error[46 + np.array([37, 39, 43, 44])] = 1
+    syndrome = decoder.code.symplectic @ np.roll(error, 46) % 2
+    assert nbp.load_decoder("gb_a4", radius=0).decode(syndrome).corrections.sum() > 20
+    assert np.array_equal(decoder.decode(syndrome).corrections, error)
+    assert (decoder.decode_batch(np.tile(syndrome, (9, 1))).corrections == error).all()

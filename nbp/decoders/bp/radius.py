@@ -10,8 +10,13 @@ from nbp.kernels.rows import packed, rows_of
 from nbp.values import Array
 
 # Of the search. Many shots converge to a heavy answer, and nearly all of those are right.
-STEPS_IF_CONVERGED = 10_000
-STEPS_IF_STUCK = 10_000_000
+USUAL_STEPS = 10_000
+STEPS_IF_SUSPECT = 10_000_000
+
+
+def _steps(converged: Array, errors: Array, violated: Array) -> Array:
+    """An answer is suspect if it is stuck, or if its errors violate fewer than two checks each."""
+    return np.where(converged & (2 * errors <= violated), USUAL_STEPS, STEPS_IF_SUSPECT)
 
 
 class Radius(Wrapper):
@@ -39,12 +44,14 @@ class Radius(Wrapper):
         """As `SingleShot.solve`, with the same answer as `run`."""
         assert self.base.one_shot is not None
         count = self.base.one_shot.solve(syndrome, prior, bits)
-        if np.count_nonzero(syndrome) > self._most_violated:
+        violated = np.count_nonzero(syndrome)
+        if violated > self._most_violated:
             return count
         x, z = bits.reshape(2, -1)
-        if count >= 0 and np.count_nonzero(x | z) <= self._radius:
+        errors = np.count_nonzero(x | z)
+        if count >= 0 and errors <= self._radius:
             return count
-        steps = np.array([STEPS_IF_CONVERGED if count >= 0 else STEPS_IF_STUCK])
+        steps = _steps(*np.atleast_1d(count >= 0, errors, violated))
         symbols = np.zeros((1, len(x)), np.uint8)
         if not few_errors.explain(
             self._faults, self._radius, packed(syndrome[None]), steps, symbols
@@ -61,11 +68,12 @@ class Radius(Wrapper):
         self, syndromes: Array, prior: Array | None, likelihood: Array | None
     ) -> Estimate:
         found = self.base.run_ranked(syndromes, prior, likelihood)
-        is_heavy = np.count_nonzero(found.symbols, axis=1) > self._radius
-        shots = np.flatnonzero(is_heavy | ~found.converged)
+        errors = np.count_nonzero(found.symbols, axis=1)
+        shots = np.flatnonzero((errors > self._radius) | ~found.converged)
         if prior is not None or not len(shots):
             return found
-        steps = np.where(found.converged[shots], STEPS_IF_CONVERGED, STEPS_IF_STUCK)
+        violated = np.count_nonzero(syndromes[shots], axis=1)
+        steps = _steps(found.converged[shots], errors[shots], violated)
         symbols = np.zeros_like(found.symbols[shots])
         events = packed(syndromes[shots])
         is_found = few_errors.explain(self._faults, self._radius, events, steps, symbols)

@@ -66,7 +66,7 @@ def arrays(trained: TrainedBP4) -> dict[str, Array]:
         MATRICES, (code.symplectic, code.logicals, graph.redundant), strict=True
     ):
         integers[f"{name}.start"] = matrix.indptr
-        integers[f"{name}.column"] = matrix.indices
+        integers[f"{name}.column"] = matrix.sorted_indices().indices
     result = {name: np.ascontiguousarray(array, np.int32) for name, array in integers.items()}
     result |= _kernel_arrays(trained)
     floats = {"prior": trained.prior, "likelihood": trained.likelihood}
