@@ -20,6 +20,7 @@ from nbp.formats import atomic
 from nbp.problem import ModelProblem
 from nbp.rare.estimate import FEWEST_RUNS, LIGHT, Estimate, Ladder, Run
 from nbp.rare.faults import Examiner, Faults
+from nbp.rare.moves import Sampler, raised
 from nbp.rare.splitting import Splitting
 
 SAMPLED = [
@@ -124,6 +125,16 @@ def gross_code():
     return descents("circuit_bp", 64, 3600)
 
 
+def gross_check():
+    """Direct sampling of the plot's lowest estimate for bb_144, with the same priors."""
+    problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
+    examiner = Examiner(Faults(problem), nbp.make_decoder("circuit_bp", problem.model), 1)
+    sampler = Sampler(examiner.faults, raised(examiner.faults, 2.0))
+    rng = np.random.default_rng(1)
+    count = sum(examiner.fails(sampler.sets(rng, 20_000)).sum() for _ in range(194))
+    print(f"\nbb_144 at p = 0.002: {count} failures in {examiner.shots:,} shots")
+
+
 def gross_points(name, label, splitting, estimate, found):
     """All have the priors of p = 0.001. Below that, some of each run's sets go on."""
     lower = np.geomspace(1, 0.1, 9).tolist()
@@ -218,4 +229,13 @@ def bicycle_audits():
 
 
 if __name__ == "__main__":
-    run_sections(against_truth, coverage, gross_code, curves, audits, toric_audits, bicycle_audits)
+    run_sections(
+        against_truth,
+        coverage,
+        gross_code,
+        gross_check,
+        curves,
+        audits,
+        toric_audits,
+        bicycle_audits,
+    )

@@ -14,6 +14,8 @@ PATIENCE = 240
 @contextmanager
 def started(command, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     with subprocess.Popen([str(word) for word in command], **options) as process:
         try:
             yield process
