@@ -130,7 +130,8 @@ def test_weights_that_fail_on_fewer_faults_are_turned_down():
 @pytest.mark.slow
 def test_weights_with_an_objection_are_not_kept(cli, monkeypatch):
     monkeypatch.setattr(Safety, "objection", lambda *_: "in the audit")
-    job = "recipe.steps=30", "recipe.stages=1", "recipe.learning_rate=0.03", "recipe.iterations=2"
+    job = ["recipe.steps=100", "recipe.stages=1", "recipe.learning_rate=0.03"]
+    job += ["recipe.iterations=2", "validation.shots=40000"]  # Enough to show a gain of 8%.
     assert "as they were worse in the audit" in cli(*TINY, *job, "out=run").out
     assert read_trained("run").history.step == 0
 
