@@ -1,0 +1,27 @@
+"""The shipped code decoders beside Relay-BP on both sides, on the same shots at p = 0.06."""
+
+from common import evaluate, rate, table
+
+SHOTS = {
+    "toric_L6": 200_000,
+    "toric_L8": 200_000,
+    "toric_L10": 200_000,
+    "gb_a1": 30_000,
+    "gb_a2": 30_000,
+    "gb_a3": 60_000,
+    "gb_a4": 60_000,
+    "bb_144": 200_000,
+}
+
+
+def row(name, shots):
+    job = f"checkpoint={name}", "preset=[fast,accurate]", "decoders=[{name:relay,sides:both}]"
+    found = evaluate(f"relay/{name}", *job, "p=0.06", "failures=null", f"shots={shots}")
+    rates = {point.label(): rate(point) for point in found.points}
+    labels = name, f"{name} preset=accurate", "relay sides=both"
+    return [name, f"{shots:,}", *(rates[label] for label in labels)]
+
+
+if __name__ == "__main__":
+    header = ["Code", "Shots", "nbp, fast", "nbp, accurate", "Relay-BP-5, both sides"]
+    table("At p = 0.06", header, (row(*entry) for entry in SHOTS.items()))
