@@ -24,7 +24,7 @@ CIRCUITS = {
     "colour_d5_si1000_0.002": (50_000, others(10_000, 2000)),
     "bb_72_uniform_0.003": (40_000, others(4000, 1000)),
     "bb_72_si1000_0.002": (30_000, {"relay": 2000, "relay sides=both": 2000}),
-    "bb_144_uniform_0.005": (2500, {"relay": 500, "relay sides=both": 300}),
+    "bb_144_uniform_0.005": (2500, {"relay": 500}),
 }
 
 
