@@ -1,6 +1,6 @@
 """A search for small failing sets: sample failures at raised noise, and shrink them."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -102,17 +102,21 @@ class Shrinking:
         order = np.argsort(self._faults.sizes(sets) + self._rng.random(len(sets)))
         return self._faults.tidied(sets[order[:count]])
 
-    def _halved(self, shots: int) -> Iterator[Array]:
+    def _filled(self, sets: Array, count: int, shots: int) -> Generator[Array, None, Array]:
+        """The sets with fresh failures added, until there are `count` or the budget is spent."""
+        while self._faults.count and self._examiner.spent < shots and len(sets) < count:
+            sets = self._faults.stacked(sets, self._fresh())
+            yield sets
+        return sets
+
+    def _halved(self, shots: int) -> Generator[Array, None, Array]:
         """Small failing sets, from a few large ones that are halved again and again.
 
         A good decoder of a large code first fails on a hundred faults, and slowly. Dropping them
         one by one would take the whole budget.
         """
         faults = self._faults
-        sets = faults.empty(0)
-        while faults.count and self._examiner.spent < shots and not len(sets):
-            sets = self._fresh()
-            yield sets
+        sets = yield from self._filled(faults.empty(0), 1, shots)
         idle = 0
         while len(sets) and idle < (HALVING_PATIENCE if self._examiner.spent < shots else GRACE):
             fewest = faults.sizes(sets).min()
@@ -122,21 +126,18 @@ class Shrinking:
             sets = self._smallest(sets, POPULATION // 2)
             idle = 0 if faults.sizes(sets).min() < fewest else idle + 1
             yield sets
+        return sets
 
     def search(self, shots: int) -> Iterator[Array]:
         """The failing sets after each step, first of halving and then of the whole population."""
-        sets = self._faults.empty(0)
-        for sets in self._halved(shots):
-            yield sets
+        sets = yield from self._halved(shots)
         yield from self.failing_sets(shots, sets)
 
     def failing_sets(self, shots: int, start: Array | None = None) -> Iterator[Array]:
         """The population after each step, until the examiner has spent `shots` shots."""
         faults = self._faults
         sets = faults.empty(0) if start is None else start
-        while faults.count and self._examiner.spent < shots and len(sets) < POPULATION // 4:
-            sets = faults.stacked(sets, self._fresh())
-            yield sets
+        sets = yield from self._filled(sets, POPULATION // 4, shots)
         step = 0
         while len(sets) and self._examiner.spent < shots:
             copies = np.resize(np.arange(len(sets)), max(POPULATION, len(sets)))
