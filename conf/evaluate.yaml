@@ -2,14 +2,16 @@ defaults:
   - command
   - code: null  # A name or a file; null is the checkpoint's.
   - circuit: null  # In place of code: a name, or a .stim or .dem file.
-  - noise: depolarizing
   - decoder: null  # One named decoder, changed as in decoder.iterations=50.
   - _self_
+  - noise: null  # On a code; null is the noise that the checkpoint was trained under, or else depolarizing.
   - experiment: null  # A ready comparison from nbp list.
 checkpoint: null  # A shipped name or a file, or a list of them.
 preset: fast  # For the checkpoints: fast, accurate, or both in a list.
+osd: null  # true adds OSD to a checkpoint's preset.
+network: null  # Your own class, as my_module.Mine, if the checkpoint was trained with one.
 transfer: false  # Move the checkpoints' toric weights to this code's lattice.
-decoders: []  # Names, or mappings like {name:bp4,schedule:serial}.
+decoders: []  # Names, mappings like {name:bp4,schedule:serial}, or your own my_module.build.
 codes: []  # Several named codes, in place of code.
 p: null  # An error rate or a list; null is the code's or circuit's usual ones.
 method: sample  # rare estimates rates far below one in a million, by splitting.
@@ -39,3 +41,4 @@ plot:
 cluster:
   address: null  # A Dask scheduler, like tcp://127.0.0.1:8786.
   timeout: 30  # Seconds to wait for it, and for workers.
+noise: {kind: null}  # So that noise.kind can be set without choosing an option of the group.

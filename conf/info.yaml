@@ -3,3 +3,4 @@ defaults:
   - code: null  # A name from nbp list, or a file; code=files for hx and hz apart.
   - circuit: null  # A name, or a .stim or .dem file.
   - _self_
+checkpoint: null  # A shipped name, a run's folder or a file.

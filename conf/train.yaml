@@ -2,12 +2,14 @@ defaults:
   - command
   - code: null  # A name from nbp list, or a file; code=files for hx and hz apart.
   - circuit: null  # In place of code: a name, or a .stim or .dem file.
-  - noise: depolarizing
-  - recipe: hard_shots  # With circuit=, circuit. Or paper, paper_original. Change it as in recipe.steps=500.
+  - recipe: ${default_recipe:${circuit}}  # The default for a circuit is circuit. Or paper, paper_original.
   - trainer: cpu  # Or gpu, ddp.
   - _self_
+  - noise: null  # On a code; null is the noise that init was trained under, or else depolarizing.
 out: null  # The run's folder; null is a new one under runs/.
 seed: 0
+network: null  # Your own network class, as my_module.Mine.
+loss: null  # Your own loss(beliefs, errors), as my_module.my_loss.
 init: null  # A checkpoint to start from.
 transfer: false  # Move init's toric weights to this code's lattice.
 resume: false  # Continue the run in out, if there is one.
@@ -30,3 +32,4 @@ accurate:  # Saved as the decoder's accurate preset; null is the default.
   agree: null
   osd_order: null
   radius: null  # This one applies to fast too.
+noise: {kind: null}  # So that noise.kind can be set without choosing an option of the group.

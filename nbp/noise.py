@@ -1,6 +1,7 @@
 """Pauli channels: sampling errors, and the priors that decoders start from."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from nbp import resources
 from nbp.algebra import pauli
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.config import plain
 from nbp.errors import InputError
 from nbp.values import Array, number, one_of, whole
 
@@ -103,7 +105,27 @@ class Noise:
         settings = config if isinstance(config, Mapping) else resources.config("noise", config)
         if wrong := set(settings) - {"kind", "ratios", "scales"}:
             raise InputError(f"noise: expected kind, ratios or scales, got {min(wrong)!r}")
-        return cls(**settings)
+        return cls(**{key: plain(value) for key, value in settings.items() if value is not None})
+
+    @classmethod
+    def chosen(cls, config: str | Mapping[str, Any] | None, trained: Sequence["Noise"]) -> "Noise":
+        """Returns the noise that `config` names, or else the noise that decoders were `trained` for."""
+        is_open = isinstance(config, Mapping) and all(x is None for x in config.values())
+        if config is not None and not is_open:
+            return cls.of(config)
+        if any(noise != trained[0] for noise in trained):
+            warnings.warn(
+                "the decoders were made for different kinds of noise, so depolarizing noise is "
+                "used; noise= chooses another kind",
+                stacklevel=2,
+            )
+            return cls()
+        return trained[0] if trained else cls()
+
+    def __str__(self) -> str:
+        if self.kind == "biased":
+            return f"biased {':'.join(f'{x:g}' for x in self.ratios)}"
+        return self.kind
 
     def assumed(self, code: StabilizerCode, epsilon0: float) -> Channel:
         """The channel of this shape that a decoder with the fixed prior ε0 believes in."""

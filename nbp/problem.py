@@ -1,6 +1,7 @@
 """The one kind of problem that nbp solves, and its two sources."""
 
 import hashlib
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,7 +22,7 @@ from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
 from nbp.graph.factoring import Factored, factor
-from nbp.graph.merging import Merged
+from nbp.graph.merging import Merged, row_hashes
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import DEFAULT_RATE, Channel, Noise
 from nbp.values import Array, Settings, Sparse, no_effect, number
@@ -205,6 +206,37 @@ class Problem(ABC):
         merged = Merged.of(self.symptoms, self.detectors, priors)
         factored = factor(merged, merged.chances(priors), self.suggested_parts)
         return replace(factored, open_from=self.open_from)
+
+    def prior_digest(self) -> str:
+        """Returns a hash of the error probabilities, for a result file."""
+        return _digest(self.channel.probabilities.astype(np.float32))
+
+    def has_noise_of(self, other: "Problem") -> bool:
+        """Tells whether two models have the same errors and probabilities, in whatever form."""
+        if self.is_long or other.is_long:
+            return bool(self.dem == other.dem)
+        own, theirs = (Merged.of(x.symptoms, x.detectors, x.fault_priors) for x in (self, other))
+        if not np.array_equal(row_hashes(own.symptoms), row_hashes(theirs.symptoms)):
+            return False
+        chances = own.chances(self.fault_priors), theirs.chances(other.fault_priors)
+        return self.detectors == other.detectors and bool(np.allclose(*chances, atol=0))
+
+    def has_syndromes_of(self, other: "Problem") -> bool:
+        """Tells whether two codes have the same checks, or two models the same size."""
+        sizes = [(x.is_binary, x.detectors, x.num_observables) for x in (self, other)]
+        return sizes[0] == sizes[1] and (self.is_binary or self.code.same_checks(other.code))
+
+    def require_decodable_by(self, built_for: "Problem") -> None:
+        """Refuses a decoder that was built for a problem whose syndromes mean something else."""
+        if not self.has_syndromes_of(built_for):
+            raise InputError(f"the decoder is for {built_for}, not for {self}")
+        if self.is_binary and self.source is not built_for.source and not self.is_long:
+            own, theirs = (row_hashes(x.symptoms) for x in (self, built_for))
+            if not np.isin(own, theirs).all():
+                warnings.warn(
+                    f"{self} has errors that the decoder's own model, {built_for}, does not have",
+                    stacklevel=2,
+                )
 
     def __str__(self) -> str:
         return str(self.source)
@@ -471,3 +503,15 @@ def as_code(code: Any) -> StabilizerCode:
             "nbp.load_code takes a name, and nbp.read_code a file"
         )
     return code
+
+
+def as_source(source: Any) -> StabilizerCode | ErrorModel:
+    """A caller's argument that may be a code, a model, or one of Stim's objects."""
+    if isinstance(source, stim.Circuit | stim.DetectorErrorModel):
+        return as_model(source)
+    if not isinstance(source, StabilizerCode | ErrorModel):
+        raise InputError(
+            f"code: expected a StabilizerCode or an ErrorModel, got {type(source).__name__}; "
+            "nbp.load_code and nbp.load_circuit take a name"
+        )
+    return source

@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     CALIBRATION = 10
     STUCK_SHOTS = 11
     SAFETY = 12
+    TORCH = 13
 
 
 def generator(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

@@ -1,123 +1,114 @@
-"""nbp's decoders for `sinter collect`."""
+"""nbp's decoders under the names that `sinter collect` takes."""
 
 import hashlib
 import os
 import re
+import warnings
 from dataclasses import dataclass, replace
-from pathlib import Path
-
-import numpy as np
-import stim
+from typing import Any
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder
+from nbp.decoders.for_sinter import SinterMethods
 from nbp.decoders.min_sum.options import REVISION
 from nbp.decoders.registry import make_decoder
-from nbp.decoders.trained import load_decoder
+from nbp.decoders.trained import decoder_of, moved, require_runnable
 from nbp.errors import InputError
 from nbp.formats.weights.checkpoint import DECODER, locate, read_trained
 from nbp.formats.weights.decoder_file import fingerprint
-from nbp.values import Array, number
+from nbp.loading import with_network
+from nbp.trained import Trained
+from nbp.values import number
+
+FIRST_NAMED_REVISION = 2  # Names have held the decoder's revision from this revision on.
 
 
 @dataclass(frozen=True)
-class CompiledDecoder:
-    decoder: Decoder
-    discard_below: float | None
+class SinterDecoder(SinterMethods):
+    """A preset of "circuit_bp", with trained weights or with none.
 
-    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
-        # sinter starts a process for each core already.
-        found = self.decoder.predict(bit_packed_detection_event_data, threads=1, bit_packed=True)
-        flips = np.packbits(found.observables, axis=1, bitorder="little")
-        if self.discard_below is None:
-            return flips
-        # sinter takes one more byte after the observables as the flag of a discarded shot.
-        return np.column_stack([flips, (found.gap < self.discard_below).astype(np.uint8)])
-
-
-@dataclass(frozen=True)
-class SinterDecoder:
-    """It has the methods of `sinter.Decoder`, which is all that sinter asks for."""
+    Attributes:
+        notice: A warning that is given when sinter uses this decoder.
+    """
 
     preset: str
-    checkpoint: Path | None
+    trained: Trained | None
     discard_below: float | None = None
+    notice: str | None = None
 
-    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledDecoder:
-        model = ErrorModel.from_stim(dem)
-        if self.checkpoint is None:
-            decoder = make_decoder("circuit_bp", model, preset=self.preset)
-        else:
-            decoder = load_decoder(self.checkpoint, self.preset, model=model)
-        return CompiledDecoder(decoder, self.discard_below)
+    def decoder_for(self, model: ErrorModel) -> Decoder:
+        if self.notice:
+            warnings.warn(self.notice, stacklevel=2)
+        if self.trained is None:
+            return make_decoder("circuit_bp", model, preset=self.preset)
+        return decoder_of([moved(self.trained, model, False)], self.preset)
 
-    def decode_via_files(
-        self,
-        *,
-        num_shots: int,
-        num_dets: int,
-        num_obs: int,
-        dem_path: Path,
-        dets_b8_in_path: Path,
-        obs_predictions_b8_out_path: Path,
-        tmp_dir: Path,
-    ) -> None:
-        # A file of predictions has no room for discards.
-        plain = replace(self, discard_below=None)
-        compiled = plain.compile_decoder_for_dem(dem=stim.DetectorErrorModel.from_file(dem_path))
-        size = (num_dets + 7) // 8
-        with Path(dets_b8_in_path).open("rb") as file:  # It may be a pipe.
-            events = np.frombuffer(file.read(num_shots * size), np.uint8).reshape(num_shots, size)
-        flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        Path(obs_predictions_b8_out_path).write_bytes(flips.tobytes())
+
+def _weights_label(checkpoint: str | os.PathLike[str], trained: Trained) -> str:
+    path = locate(checkpoint).resolve()
+    digest = hashlib.sha256(f"{fingerprint(trained)}{sorted(trained.accurate.items())}".encode())
+    label = path.parent.name if path.name == DECODER else path.stem
+    return f"{re.sub(r'[^A-Za-z0-9]+', '_', label)}-{digest.hexdigest()[:8]}"
 
 
 def sinter_decoders(
-    checkpoint: str | os.PathLike[str] | None = None, *, discard_below: float | None = None
+    checkpoint: str | os.PathLike[str] | None = None,
+    *,
+    discard_below: float | None = None,
+    network: Any = None,
 ) -> dict[str, SinterDecoder]:
-    """The presets "fast" and "accurate", for sinter's `custom_decoders`.
+    """Returns the presets "fast" and "accurate", for sinter's `custom_decoders`.
 
     On the command line, give sinter `--custom_decoders_module_function nbp:sinter_decoders`.
 
-    sinter adds up all counts of one name. So each preset has a full name, with the revision of the
-    decoder, a hash of the weights or "untrained", and any threshold. "nbp" and "nbp-accurate" are
-    short for those two, whatever the arguments.
+    sinter adds up all counts that have one decoder name. So the full name of each preset holds the
+    revision of the decoder, a hash of the weights or "untrained", and any limit on the gap. "nbp"
+    and "nbp-accurate" are short names for the same two decoders. The name of an earlier revision
+    runs the present decoder, with a warning that gives the present name.
 
     Args:
         checkpoint: Weights trained on a circuit: a shipped name, a file or a run's folder. They
-            are moved to each task's model. By default, the environment's NBP_CHECKPOINT, or none.
-        discard_below: Shots with a smaller gap count as sinter's discards.
+            are moved to each task's model. The default is the environment variable NBP_CHECKPOINT,
+            or else no weights.
+        discard_below: Shots whose logical gap is smaller than this count as sinter's discards.
+        network: The class of your own network, if the weights were trained with one. The default
+            is the environment variable NBP_NETWORK, which holds a name like "my_module.Mine".
 
     Returns:
         The decoders by name. Each uses one thread.
 
     Examples:
-        >>> sorted(sinter_decoders())
-        ['nbp', 'nbp-accurate', 'nbp-accurate-r2-untrained', 'nbp-fast-r2-untrained']
-        >>> sorted(sinter_decoders(discard_below=2.5))[-1]
-        'nbp-fast-r2-untrained-discard2.5'
+        >>> decoders = sinter_decoders()
+        >>> [name in decoders for name in ("nbp", "nbp-accurate", "nbp-fast-r2-untrained")]
+        [True, True, True]
+        >>> "nbp-fast-r2-untrained-discard2.5" in sinter_decoders(discard_below=2.5)
+        True
     """
     if checkpoint is None:
         checkpoint = os.environ.get("NBP_CHECKPOINT") or None
-    path = None
-    weights = "untrained"
+    trained = None
+    ending = "untrained"
     if checkpoint is not None:
-        path = locate(checkpoint).resolve()
-        trained = read_trained(path)
+        network = os.environ.get("NBP_NETWORK") or None if network is None else network
+        (trained,) = with_network([read_trained(checkpoint)], network)
         if not isinstance(trained.problem.source, ErrorModel):
             raise InputError(
                 f"the checkpoint is for the code {trained.problem}, and sinter runs circuits"
             )
-        digest = hashlib.sha256(
-            f"{fingerprint(trained)}{sorted(trained.accurate.items())}".encode()
-        )
-        label = path.parent.name if path.name == DECODER else path.stem
-        weights = f"{re.sub(r'[^A-Za-z0-9]+', '_', label)}-{digest.hexdigest()[:8]}"
-    ending = f"r{REVISION}-{weights}"
+        require_runnable(trained)
+        ending = _weights_label(checkpoint, trained)
     if discard_below is not None:
         discard_below = number(discard_below, "discard_below")
         ending += f"-discard{discard_below!r}"
-    fast = SinterDecoder("fast", path, discard_below)
-    accurate = SinterDecoder("accurate", path, discard_below)
-    full = {f"nbp-fast-{ending}": fast, f"nbp-accurate-{ending}": accurate}
-    return {"nbp": fast, "nbp-accurate": accurate, **full}
+    decoders = {}
+    for short_name, preset in (("nbp", "fast"), ("nbp-accurate", "accurate")):
+        name = f"nbp-{preset}-r{REVISION}-{ending}"
+        decoders[short_name] = decoders[name] = SinterDecoder(preset, trained, discard_below)
+        for revision in range(FIRST_NAMED_REVISION, REVISION):
+            earlier = f"nbp-{preset}-r{revision}-{ending}"
+            notice = (
+                f"{earlier} now runs its successor {name}, whose answers differ; "
+                "use that name, so that sinter keeps the old and the new counts apart"
+            )
+            decoders[earlier] = replace(decoders[name], notice=notice)
+    return decoders

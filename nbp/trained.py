@@ -1,10 +1,10 @@
 """What training gives and a decoder file holds: a problem, weights, and how they were made."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from nbp.graph.fixed_weights import FixedPoint
 from nbp.graph.sharing import group_means
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import EXTRAS, BPWeights
-from nbp.noise import Channel, from_log_ratios
+from nbp.noise import Channel, Noise, from_log_ratios
 from nbp.problem import CodeProblem, ModelProblem, Problem
 from nbp.values import Array, Settings, no_effect, whole
 
@@ -43,6 +43,40 @@ class History:
         return {key: value for key, value in asdict(self).items() if value is not None}
 
 
+class NetworkRunner(Protocol):
+    """Holds the class of a user's network, which only the caller can give."""
+
+    def network(self, trained: "Trained") -> Any:
+        """Returns the torch module with these weights."""
+
+    def decoder(self, members: Sequence[Any], preset: str, changes: Settings) -> Any:
+        """Returns a decoder that runs the module."""
+
+    def description(self) -> Settings:
+        """Returns the name of the class and a hash of its source code, for a result file."""
+
+
+@dataclass(frozen=True, eq=False)
+class UserNetwork:
+    """What weights hold if they belong to a network that no compiled kernel implements.
+
+    Attributes:
+        name: The module and name of its class. The name is only ever shown and compared.
+        state: The entries of its state dict that are not among the built-in weights.
+        options: How the built-in part of the network was constructed.
+        runner: None until the caller has given the class. It is not saved.
+    """
+
+    name: str
+    state: Mapping[str, Array]
+    options: Settings
+    runner: NetworkRunner | None = None
+
+    @property
+    def short_name(self) -> str:
+        return self.name.rpartition(".")[2]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trained(ABC):
     """All that it takes to run a weighted decoder. Each schedule has a subclass."""
@@ -55,6 +89,12 @@ class Trained(ABC):
     history: History = History()
     accurate: Settings = field(default_factory=dict)  # Its changes to that preset.
     integers: dict[str, Array] = field(default_factory=dict)  # Fixed-point weights, by name.
+    network: UserNetwork | None = None
+
+    @property
+    def noise(self) -> Noise:
+        """The kind of noise that a code's weights were trained under."""
+        return Noise.of((self.history.settings or {}).get("noise") or {})
 
     def weight_arrays(self) -> dict[str, Array]:
         return self.weights.arrays()
@@ -132,7 +172,7 @@ class TrainedBP4(Trained):
 
     def expected(self, p: float | None) -> tuple[Problem, float | None]:
         channel = Channel(from_log_ratios(self.likelihood)) if p is None else None
-        problem = CodeProblem(self.code, p=p, channel=channel)
+        problem = CodeProblem(self.code, self.noise, p, channel)
         return problem, round(float(1 - problem.channel.probabilities[:, 0].mean()), 6)
 
 

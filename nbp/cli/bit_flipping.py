@@ -1,7 +1,7 @@
 """nbp trapping_sets and nbp search_tbf."""
 
 from nbp.cli.settings import path_of
-from nbp.cli.sources import code_of
+from nbp.sources import code_of
 from nbp.decoders.bit_flip.engine import format_rule
 from nbp.decoders.bit_flip.search import Search, trapping_sets
 from nbp.errors import InputError
@@ -13,7 +13,7 @@ SHOWN_CHILDREN = 4
 
 
 def census(config: Settings) -> None:
-    code = code_of(config)
+    code = code_of(config["code"])
     errors = one_of(config["errors"], "errors", ("X", "Z"))
     try:
         families = trapping_sets(code, "XZ".index(errors)).census(
@@ -39,7 +39,7 @@ def census(config: Settings) -> None:
 
 
 def search(config: Settings) -> None:
-    code = code_of(config)
+    code = code_of(config["code"])
     out = None if config["out"] is None else path_of(config["out"])
     atomic.require_new([out] if out else [], flag(config["overwrite"], "overwrite"))
     weight, largest, size = (whole(config[key], key, 1) for key in ("weight", "largest", "size"))

@@ -8,13 +8,16 @@ from nbp import resources
 from nbp.algebra import pauli
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import typical_part
-from nbp.cli.sources import REQUIRED, source_of
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
+from nbp.config import group_option
 from nbp.decoders.split import css_sides
 from nbp.errors import InputError
+from nbp.formats.weights.checkpoint import read_trained
 from nbp.graph.tanner import TannerGraph
 from nbp.problem import ModelProblem
+from nbp.sources import REQUIRED, source_of
+from nbp.trained import Trained
 from nbp.values import Array, Settings
 
 
@@ -78,11 +81,50 @@ def _graph_lines(model: ErrorModel) -> dict[str, str]:
     }
 
 
+def _training_lines(trained: Trained) -> dict[str, str]:
+    """Says how weights were trained, and what they reached."""
+    history = trained.history
+    settings = history.settings or {}
+    lines = {"network": trained.network.name if trained.network else settings.get("network", "built in")}
+    if history.imported:
+        lines["imported from"] = history.imported
+    if not settings:
+        return lines | {"training": "no run of nbp train is recorded"}
+    recipe = dict(settings["recipe"])
+    name = recipe.pop("name")
+    base = name if name in resources.names("recipe") else "hard_shots"
+    usual = group_option("recipe", base)
+    changes = [f"{key}={x}" for key, x in recipe.items() if x != usual.get(key, x)]
+    lines["recipe"] = f"{name}, with {' '.join(changes)}" if changes else name
+    lines["loss"] = settings.get("loss", recipe["loss"])
+    if not trained.problem.is_binary:
+        lines["noise"] = str(trained.noise)
+        lines["initial weights"] = f"epsilon0={history.epsilon0} w_r={history.w_r}"
+    if history.init:
+        lines["initial weights"] = f"those of the checkpoint with the hash {history.init[:16]}"
+    lines["seed, ranks"] = f"{settings['seed']}, {settings['ranks']}"
+    lines["weights from"] = f"step {history.step} of {recipe['steps']}, by nbp {history.nbp}"
+    found = history.validation or {}
+    labels = [f"p={p:g}" for p in found.get("rates", [])] or found.get("shots", [])
+    for index, (label, fer) in enumerate(zip(labels, found.get("fer", []), strict=False)):
+        initial = f"; initially {found['initial_fer'][index]:.4g}" if "initial_fer" in found else ""
+        lines[f"FER, {label}"] = f"{fer:.4g} on the validation shots{initial}"
+    return lines
+
+
 def info(config: Settings) -> None:
-    source = source_of(config)
-    if source is None:
-        raise InputError(f"{REQUIRED}; nbp list names them")
-    lines = _model_lines(source) if isinstance(source, ErrorModel) else _code_lines(source)
+    source = source_of(config.get("code"), config.get("circuit"))
+    lines: dict[str, str] = {}
+    if config["checkpoint"] is not None:
+        if source is not None:
+            raise InputError("expected one of checkpoint=, code= and circuit=, got two")
+        trained = read_trained(str(config["checkpoint"]))
+        source = trained.problem.source
+        lines = _training_lines(trained)
+    elif source is None:
+        raise InputError(f"{REQUIRED}, or checkpoint=; nbp list names them")
+    else:
+        lines = _model_lines(source) if isinstance(source, ErrorModel) else _code_lines(source)
     print(source, *(f"  {name:17s} {text}" for name, text in lines.items()), sep="\n")
 
 

@@ -47,19 +47,31 @@ def _group_keys(group: str, name: str) -> Iterator[str]:
         yield from _keys(config, f"{group}.")
 
 
-def _options(command: str, words: Sequence[str]) -> Iterator[str]:
+def _groups(command: str) -> tuple[dict[str, object], dict[str, str]]:
+    """Returns a command's own config, and the default option of each of its groups."""
     config = yaml.safe_load((resources.CONF / f"{command}.yaml").read_text(encoding="utf-8"))
     entries = [entry for entry in config["defaults"] if isinstance(entry, dict)]
     groups = {group: name for entry in entries for group, name in entry.items()}
-    chosen = dict(word.partition("=")[::2] for word in words[:-1])
+    return config, groups | ({"recipe": "hard_shots"} if "recipe" in groups else {})
+
+
+def known_keys(command: str, words: Sequence[str]) -> list[str]:
+    """Returns the keys that a command has, with the options that `words` choose for its groups."""
+    config, groups = _groups(command)
+    chosen = dict(word.partition("=")[::2] for word in words)
+    keys = list(_keys(config))
+    for group, usual in groups.items():
+        keys += [f"{group}=", *_group_keys(group, chosen.get(group, usual))]
+    return [key.removesuffix("=") for key in dict.fromkeys(keys)]
+
+
+def _options(command: str, words: Sequence[str]) -> Iterator[str]:
+    groups = _groups(command)[1]
     key, equals, _ = words[-1].partition("=")
     if equals and key in (*groups, "checkpoint", "init"):
         names = resources.names(key if key in groups else "checkpoint")
         yield from (f"{key}={name}" for name in names)
-    yield from _keys(config)
-    for group, usual in groups.items():
-        yield f"{group}="
-        yield from _group_keys(group, chosen.get(group, usual))
+    yield from (f"{known}=" for known in known_keys(command, words[:-1]))
 
 
 def suggestions(line: str) -> list[str]:

@@ -10,14 +10,14 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from nbp.cli.settings import path_of
-from nbp.cli.sources import chosen_decoder
+from nbp.cli.settings import path_of, with_decoder_entry
 from nbp.errors import InputError
 from nbp.formats import atomic, endings
 from nbp.formats.shots import shot_files
 from nbp.formats.shots.plausibility import warn_if_foreign
 from nbp.formats.shots.width import WrongWidthError
 from nbp.jit import thread_count
+from nbp.single_decoder import single_decoder
 from nbp.values import Array, Settings, flag, one_of
 
 
@@ -60,7 +60,7 @@ def decode(config: Settings) -> None:
     atomic.require_new(filter(None, [out, gaps]), flag(config["overwrite"], "overwrite"))
     appended = flag(config["appended"], "appended")
     threads = thread_count(config["threads"])
-    decoder = chosen_decoder(config)
+    decoder, _ = single_decoder(**with_decoder_entry(config, single_decoder))
     problem = decoder.problem
     is_model = problem.is_binary
     wanted = config["write"] or ("observables" if is_model else "corrections")

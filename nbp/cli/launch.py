@@ -13,18 +13,17 @@ from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from nbp import resources
-from nbp.cli import paths
+from nbp.cli import default_recipe, mistyped, paths
+from nbp.cli.mistyped import SWEEP_FLAGS
+from nbp.cli.sweeps import Finished, sweep_table
 from nbp.cli.usage import COMMANDS
 from nbp.errors import InputError
 
-QUOTING = "quote a value that has brackets, commas or spaces twice"
-SWEEP_FLAGS = {"-m", "--multirun"}
 MISTAKES = (InputError, OSError, MemoryError, HydraException, OmegaConfBaseException)
 
 
@@ -32,35 +31,12 @@ class _Refusal(BaseException):
     """Carries an error past Hydra, which would add lines of its own to an Exception."""
 
 
-def _quoted(argument: str) -> str:
-    key, _, value = argument.partition("=")
-    return f"'{key}=\"{value}\"'"
-
-
-def _check_syntax(arguments: Sequence[str]) -> None:
-    sweeping = bool(SWEEP_FLAGS & set(arguments))
-    for before, argument in zip(["", *arguments], arguments, strict=False):
-        if argument.startswith("-") or (before.startswith("-") and "=" not in argument):
-            continue
-        if "=" not in argument and not argument.startswith("~"):
-            raise InputError(f"expected key=value, got {argument!r}")
-        try:
-            sweep = OverridesParser.create().parse_override(argument).is_sweep_override()
-        except HydraException:
-            raise InputError(f"cannot parse {argument}; {QUOTING}: {_quoted(argument)}") from None
-        if sweep and not sweeping:
-            raise InputError(
-                f"{argument} is ambiguous; write a list as [a,b], sweep with --multirun, "
-                f"or {QUOTING}: {_quoted(argument)}"
-            )
-
-
-def _explain(command: str, error: BaseException) -> str:
+def _explain(command: str, error: BaseException, arguments: Sequence[str] = ()) -> str:
     text = str(error).strip() or type(error).__name__
     if isinstance(error, MissingConfigException) and "/" in (error.missing_cfg_file or ""):
         return resources.unknown(*str(error.missing_cfg_file).split("/", 1))
     if match := re.match(r"Could not override '([^']*)'", text):
-        return f"{command} has no option {match[1]!r} with these choices; see nbp {command} --help"
+        return mistyped.unknown_key(command, match[1], arguments)
     if match := re.match(r"You must specify '(\w+)'|Missing mandatory value: (\S+)", text):
         return f"{match[1] or match[2]}= is required; see nbp {command} --help"
     return (
@@ -103,16 +79,22 @@ def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
 
 def launch(command: str, arguments: Sequence[str]) -> int:
     # Hydra takes its overrides only in one run, so a sweep flag among them goes first.
+    typed = arguments
     arguments = sorted(arguments, key=lambda argument: argument not in SWEEP_FLAGS)
     sweeping = bool(SWEEP_FLAGS & set(arguments))
     arguments = paths.as_overrides(command, arguments, sweeping)
     failures: list[str] = []
+    finished: list[Finished] = []
+    default_recipe.register()
 
     def task(config: DictConfig) -> None:
         entry = COMMANDS[command]
         try:
             settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-            getattr(import_module(f"nbp.cli.{entry.module}"), entry.function)(settings)
+            results = getattr(import_module(f"nbp.cli.{entry.module}"), entry.function)(settings)
+            if sweeping and results:
+                job = HydraConfig.get()
+                finished.append(Finished(job.job.num, list(job.overrides.task), results))
         except MISTAKES as error:
             if not sweeping or isinstance(error, BrokenPipeError):
                 raise _Refusal from error
@@ -125,7 +107,8 @@ def launch(command: str, arguments: Sequence[str]) -> int:
 
     try:
         with _process_set_for(arguments):
-            _check_syntax(arguments)
+            mistyped.check_words(command, typed)
+            mistyped.check_overrides(arguments)
             hydra.main(str(resources.CONF), command, version_base="1.3")(task)()
     except KeyboardInterrupt as stop:
         print(" ".join(["interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
@@ -137,8 +120,10 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             return 128 + 13
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
-        print(f"error: {_explain(command, error)}", file=sys.stderr)
+        print(f"error: {_explain(command, error, typed)}", file=sys.stderr)
         return 1
+    if finished:
+        print(f"\n{sweep_table(finished).text()}")
     if failures:
         print("error: these jobs of the sweep failed:", *failures, sep="\n  ", file=sys.stderr)
         return 1

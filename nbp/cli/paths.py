@@ -19,6 +19,7 @@ TEXT_KEYS = {
 }
 # A value of these groups that is no config's name may be a file: the config and key that take it.
 FILE_GROUPS = {"code": ("files", "code.path"), "circuit": ("file", "circuit.path")}
+_IMPORTED = re.compile(r"\w+(\.\w+)+")  # A user's own decoder, such as my_module.build.
 _INTERPOLATION = re.compile(r"(\\*)\$\{([\w.]*)(:?)")
 
 
@@ -92,6 +93,8 @@ def as_overrides(command: str, arguments: Sequence[str], sweeping: bool) -> list
             if _is_file(key, value, sweeping) or (sweeping and files == value.split(",")):
                 result += [f"{key}={name}", f"{path_key}={_as_text(key, value, sweeping, keys)}"]
                 continue
+        if key == "decoder" and "decoder" in groups and _IMPORTED.fullmatch(value):
+            argument = f"+decoder.name={value}"
         if equals and key in TEXT_KEYS:
             argument = f"{prefixed}={_as_text(key, value, sweeping, keys)}"
         result.append(argument)

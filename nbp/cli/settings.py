@@ -1,10 +1,12 @@
 """Settings that several commands read in the same way."""
 
+import inspect
 import re
 import uuid
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -12,32 +14,22 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from nbp import resources
-from nbp.errors import InputError
-from nbp.values import Settings, record
-
-T = TypeVar("T")
-
-
-def as_list(value: Any) -> list[Any]:
-    if value is None:
-        return []
-    return value if isinstance(value, list) else [value]
-
+from nbp.values import Settings
 
 def path_of(value: Any) -> Path:
     return Path(str(value)).expanduser()
 
 
-def group(config: Settings, name: str, kind: type[T]) -> T:
-    """The record whose fields are one section of the config."""
-    if not isinstance(config.get(name), dict):
-        raise InputError(f"bad settings under {name}: expected a section of keys")
-    return record(kind, config[name], name)
-
-
-def typed_keys() -> set[str]:
-    """The keys that the user gave on the command line."""
-    return {word.lstrip("+").partition("=")[0] for word in HydraConfig.get().overrides.task}
+def arguments_for(config: Settings, function: Callable[..., Any]) -> dict[str, Any]:
+    """Returns the keys of the config that are arguments of a function of the library."""
+    known = inspect.signature(function).parameters
+    arguments = {key: value for key, value in config.items() if key in known}
+    if not any((config.get("noise") or {}).values()):
+        arguments.pop("noise", None)
+    for key in ("checkpoint", "init"):  # Hydra reads a folder named like 12 as a number.
+        if isinstance(arguments.get(key), int | float):
+            arguments[key] = str(arguments[key])
+    return arguments
 
 
 def run_folder(out: Any, name: str) -> Path:
@@ -52,8 +44,8 @@ def run_folder(out: Any, name: str) -> Path:
     return Path(f"runs/{name}_{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:6]}")
 
 
-def decoder_config(name: str) -> Settings:
-    """A decoder's config: the user's own under --config-dir, or else nbp's."""
+def _users_config(name: str) -> Settings | None:
+    """Returns the user's own config of a decoder, if a --config-dir has one."""
     for source in HydraConfig.get().runtime.config_sources:
         path = Path(source.path, "decoder", f"{name}.yaml")
         if source.provider == "command-line" and path.is_file():
@@ -61,12 +53,25 @@ def decoder_config(name: str) -> Settings:
                 f"decoder/{name}", [f"hydra.searchpath=['file://{source.path}']"]
             )
             return {"name": name, **cast(Settings, OmegaConf.to_container(composed.decoder))}
-    return resources.config("decoder", name)
+    return None
 
 
-def decoder_entry(chosen: Settings) -> Settings:
-    """The `decoder` group as an entry of `decoders`: its file's name, and what was changed."""
+def with_own_config(entry: Any) -> Any:
+    """Adds the user's own config to an entry of `decoders` that names one."""
+    name = entry.get("name") if isinstance(entry, dict) else entry
+    own = _users_config(name) if isinstance(name, str) else None
+    if own is None:
+        return entry
+    return {**(entry if isinstance(entry, dict) else {"name": name}), "config": own}
+
+
+def with_decoder_entry(config: Settings, function: Callable[..., Any]) -> dict[str, Any]:
+    """Like `arguments_for`, with the group `decoder` as its name and the keys that were changed."""
+    arguments = arguments_for(config, function)
     name = HydraConfig.get().runtime.choices["decoder"]
-    stock = decoder_config(name)
-    changes = {key: x for key, x in chosen.items() if key not in stock or stock[key] != x}
-    return {**changes, "name": name}
+    if name is not None:
+        stock = _users_config(name) or resources.config("decoder", name)
+        chosen = config["decoder"].items()
+        changes = {key: x for key, x in chosen if key not in stock or stock[key] != x}
+        arguments["decoder"] = with_own_config({**changes, "name": name})
+    return arguments

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from nbp.cli.settings import as_list, run_folder
-from nbp.cli.sources import code_of
+from nbp.cli.settings import run_folder
+from nbp.config import as_list
+from nbp.sources import code_of
 from nbp.codes.overcomplete import redundant_checks
 from nbp.evaluation import plots
 from nbp.evaluation.statistics import describe
@@ -17,7 +18,7 @@ VERSION = 1
 
 
 def tune(config: Settings) -> None:
-    code = code_of(config)
+    code = code_of(config["code"])
     shots = whole(config["shots"], "shots", 1)
     out = run_folder(config["out"], f"tune_{code.name}")
     files = out / "tuning.csv", out / "tuning.png"

@@ -23,6 +23,8 @@ COMMANDS = {
             "code=toric_L6 recipe=paper out=runs/mine",
             "code=toric_L6 recipe=paper out=runs/mine resume=true",
             "code=files code.hx=hx.alist code.hz=hz.alist",
+            "code=toric_L6 network=my_module.Mine loss=my_module.my_loss",
+            "--multirun code=toric_L6 recipe.learning_rate=0.01,0.03",
             "circuit=mine.stim out=runs/mine",
             "circuit=device.dem data.detectors=events.b8 data.observables=flips.01",
         ),
@@ -40,6 +42,7 @@ COMMANDS = {
         (
             "checkpoint=toric_L6 decoders=[mwpm_correlated] p=[0.06,0.09]",
             "code=gb_a2 decoders=[bp4,augmented_bp4,bposd]",
+            "code=toric_L6 decoders=[bp4,my_module.build]",
             "code=hp_129 decoder=bp4 decoder.schedule=serial p=0.01",
             "circuit=bb_72 p=[0.002,0.003] decoders=[circuit_bp,relay,bposd]",
             "circuit=bb_144 p=[0.0005,0.001] decoders=[circuit_bp,relay] method=rare",
@@ -86,7 +89,7 @@ COMMANDS = {
         ),
     ),
     "info": Command(
-        "codes", "info", "Describe a code or a circuit.", ("code=gb_a3", "circuit=mine.stim")
+        "codes", "info", "Describe a code, a circuit, or how a checkpoint was trained.", ("code=gb_a3", "circuit=mine.stim", "checkpoint=runs/mine")
     ),
     "list": Command(
         "codes", "list_names", "Name the codes, circuits, decoders and shipped checkpoints.", ("",)
@@ -120,12 +123,26 @@ def overview() -> str:
     )
 
 
+def _indented(text: str) -> str:
+    return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
+
+
+def _group_keys(group: str, option: str) -> str:
+    """Returns the file of a group's option, with each key as it is typed."""
+    text = (resources.CONF / group / f"{option}.yaml").read_text(encoding="utf-8")
+    keys = _indented(re.sub(r"(?m)^(\w+): ", rf"{group}.\1: ", text))
+    return f"\n\nKeys of {group}={option}:\n{keys}"
+
+
 def command_help(name: str) -> str:
     command = COMMANDS[name]
     config = (resources.CONF / f"{name}.yaml").read_text(encoding="utf-8")
-    config = re.sub(r"(?m)^(defaults:|  - (command|_self_))\n", "", config)
+    config = re.sub(r"(?m)^(defaults:|  - (command|_self_)|noise: \{kind: null\}.*)\n", "", config)
+    config = re.sub(r"\$\{default_recipe\S*", "hard_shots", config)
     options = re.sub(r"(?m)^  - ", "", config).replace("???", "(required)").strip() or "none"
-    options = "\n".join(f"  {line}" for line in options.splitlines())
-    examples = "\n".join(f"  nbp {name} {example}".rstrip() for example in command.examples)
+    options = _indented(options)
+    if name == "train":
+        options += _group_keys("recipe", "hard_shots") + _group_keys("trainer", "cpu")
+    examples = _indented("\n".join(f"nbp {name} {example}" for example in command.examples))
     usage = f"usage: nbp {name} [key=value ...]\n\n{command.summary}"
     return f"{usage}\n\nOptions:\n{options}\n\nExamples:\n{examples}\n\n{_SYNTAX}"

@@ -1,19 +1,24 @@
 """What every decoder offers."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from functools import cached_property
+from importlib import import_module
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from nbp import resources
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
 from nbp.jit import in_threads, thread_count
 from nbp.kernels.parity import flipped_by
-from nbp.problem import Problem
-from nbp.values import Array, as_array, as_bits, as_probabilities, flag
+from nbp.problem import Problem, as_source, problem_of
+from nbp.values import Array, Settings, as_array, as_bits, as_probabilities, flag
 
 CHUNK_BYTES = 1 << 21
 MIN_CHUNK = 64
@@ -143,34 +148,119 @@ def _unpacked(packed: Array, width: int) -> Array:
     return np.unpackbits(packed, axis=1, count=width, bitorder="little")
 
 
-class Decoder(ABC):
-    """A decoder for a code or a model. It pickles, and a shot's result depends on that shot alone.
+def checked_output(output: Any, shots: int, widths: Mapping[int, str], author: str) -> Array:
+    """Returns a user's answer as (shots, width) bits. `widths` says what a column may stand for."""
+    bits = as_array(output, f"the answer of {author}")
+    if bits.ndim != 2 or len(bits) != shots or bits.shape[1] not in widths:
+        wanted = [f"({shots}, {width}), with a bit for each {x}" for width, x in widths.items()]
+        got = f"shape {bits.shape}" if bits.ndim else repr(output)[:60]
+        raise InputError(f"{author} must return an array of shape {', or '.join(wanted)}; got {got}")
+    return as_bits(bits, f"the answer of {author}")
 
-    `nbp.make_decoder` and `nbp.load_decoder` make them.
+
+class Origin(Protocol):
+    """How one of nbp's own decoders was made, from a name or from trained weights."""
+
+    @property
+    def name(self) -> str: ...
+
+    def build(self, problem: Problem) -> "Decoder":
+        """Returns the same decoder for another code, model or error rate."""
+
+    def settings(self, problem: Problem) -> Settings:
+        """Returns all that decides the decoder's answers on the problem, for a result file."""
+
+
+class Decoder(ABC):  # noqa: B024
+    """A decoder for a code, or for a circuit's detector error model.
+
+    `nbp.make_decoder` and `nbp.load_decoder` return nbp's own decoders. They can be pickled, and a
+    shot's result depends on that shot alone. To write your own decoder, make a subclass and define
+    `correct`; every other method then works, and so do `nbp.evaluate` and `nbp.audit`.
+
+    Args:
+        code: The `StabilizerCode`, the `ErrorModel` or the Stim circuit that a subclass decodes.
 
     Attributes:
         code: The `StabilizerCode` that it decodes, if it is for a code.
-        model: The `ErrorModel`, if it is for one.
+        model: The `ErrorModel` that it decodes, if it is for a circuit.
+        thread_safe: Set this to True in a subclass whose `correct` may be called from several
+            threads at once. By default nbp calls it only from the calling thread.
 
     Examples:
         >>> import nbp
-        >>> isinstance(nbp.load_decoder("toric_L4"), nbp.Decoder)
-        True
+        >>> class Idle(nbp.Decoder):
+        ...     def correct(self, syndromes):
+        ...         return np.zeros((len(syndromes), 2 * self.code.n), np.uint8)
+        >>> Idle(nbp.load_code("five_qubit")).decode_batch([[0, 0, 0, 0], [0, 0, 0, 1]]).converged
+        array([ True, False])
     """
 
-    problem: Problem
-    _threaded = True  # Whether `_decode` may run in several threads at once.
+    thread_safe = False
+    _origin: Origin | None = None
     _takes_priors = False
     _predicts_faster = False  # Whether a fair timing must use `predict`.
     _finds_errors = True  # If not, it finds a class, and its correction is any error of that class.
     _min_chunk = MIN_CHUNK
 
-    @abstractmethod
-    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
-        """Decode checked, contiguous uint8 syndromes, at least one.
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        decoder = super().__new__(cls)
+        if cls._decode is not Decoder._decode:
+            return decoder
+        if cls.correct is Decoder.correct:
+            raise InputError(
+                f"{cls.__name__} must define correct(self, syndromes), "
+                "which returns a correction for each shot"
+            )
+        with suppress(TypeError):  # The arguments are a user's settings, for a result file.
+            given = inspect.signature(cls.__init__).bind(decoder, *arguments, **keywords)
+            given.apply_defaults()
+            vars(decoder)["_arguments"] = dict(list(given.arguments.items())[1:]) | keywords
+        return decoder
 
-        `priors` are (shots, variables, symbols) probabilities, the identity's first.
+    def __init__(self, code: StabilizerCode | ErrorModel | None = None) -> None:
+        if code is not None:
+            self.problem = problem_of(as_source(code))
+
+    def correct(self, syndromes: Array) -> Array | DecodeResult:
+        """Returns a correction for each shot. This is the method that a subclass defines.
+
+        Args:
+            syndromes: uint8 bits of shape (shots, m), with at least one shot. There is a column
+                for each row of `code.symplectic`, or for each detector of a model.
+
+        Returns:
+            Bits of any integer or bool dtype. On a code their shape is (shots, 2n), with the X part
+            of each correction first. On a model it is (shots, num_errors). nbp itself checks which
+            corrections reproduce their syndromes. To report iterations, return a `DecodeResult`.
+
+        Examples:
+            >>> import nbp
+            >>> nbp.load_decoder("toric_L4").correct(np.zeros((3, 32), np.uint8)).shape
+            (3, 64)
         """
+        return self.decode_batch(syndromes).corrections
+
+    def _output_name(self) -> str:
+        return f"{type(self).__name__}.correct"
+
+    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
+        """Decodes at least one checked, contiguous uint8 syndrome. nbp's decoders replace this.
+
+        `priors` are (shots, variables, symbols) probabilities, with the identity's first.
+        """
+        problem = self.problem
+        output = self.correct(syndromes.copy())
+        iterations = np.zeros(len(syndromes), np.int32)
+        if isinstance(output, DecodeResult):
+            if np.shape(output.iterations) != iterations.shape:
+                raise InputError(f"{self._output_name()} must give the iterations of each shot")
+            iterations[:] = output.iterations
+            output = output.corrections
+        column = "error of the model" if problem.is_binary else "qubit's X, and then for each Z"
+        bits = checked_output(output, len(syndromes), {problem.width: column}, self._output_name())
+        converged = (flipped_by(problem.bit_detectors, bits) == syndromes).all(axis=1)
+        return DecodeResult(bits, converged, iterations)
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         found = self._decode(syndromes, priors)
@@ -178,25 +268,47 @@ class Decoder(ABC):
         gap = gap_by_effort(found.converged, found.iterations)
         return Prediction(observables, found.converged, found.iterations, gap)
 
-    @property
+    # These three are cached properties, so that a subclass may also assign to them.
+    @cached_property
+    def problem(self) -> Problem:
+        for value in (vars(self).get("code"), vars(self).get("model")):
+            if isinstance(value, StabilizerCode | ErrorModel):
+                return problem_of(value)
+        raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(code)")
+
+    @cached_property
     def code(self) -> StabilizerCode:
         """The code that it decodes. A decoder for a model has none."""
-        try:
-            return self.problem.code
-        except InputError:
-            raise AttributeError(
-                f"the decoder for {self.problem} has a model, not a code"
-            ) from None
+        if self.problem.is_binary:
+            raise AttributeError(f"the decoder for {self.problem} has a model, not a code")
+        return self.problem.code
 
-    @property
+    @cached_property
     def model(self) -> ErrorModel:
         """The model that it decodes. A decoder for a code has none."""
-        try:
-            return self.problem.model
-        except InputError:
-            raise AttributeError(
-                f"the decoder for {self.problem} has a code, not a model"
-            ) from None
+        if not self.problem.is_binary:
+            raise AttributeError(f"the decoder for {self.problem} has a code, not a model")
+        return self.problem.model
+
+    def to_sinter(self) -> Any:
+        """Returns this decoder of a circuit as a `sinter.Decoder`, for sinter's `custom_decoders`.
+
+        If a task has another model, such as the same circuit at another p or distance, one of
+        nbp's own decoders is built again for that model. A decoder of your own runs as it is, so
+        the task must have the same detectors and observables.
+
+        Returns:
+            The `sinter.Decoder`. It uses one thread.
+
+        Examples:
+            >>> import nbp
+            >>> decoder = nbp.make_decoder("circuit_bp", nbp.load_circuit("repetition"))
+            >>> custom_decoders = {"mine": decoder.to_sinter()}
+        """
+        if not self.problem.is_binary:
+            raise InputError(f"sinter runs circuits, and this decoder is for {self.problem}")
+        resources.optional("sinter", "peers")
+        return import_module("nbp.decoders.sinter_subclass").WrappedDecoder(self)
 
     def decode_batch(
         self,
@@ -367,7 +479,7 @@ class Decoder(ABC):
         """Convert and solve a bounded part at a time, so that no copy of the batch is made."""
         shots = len(rows)
         threads = thread_count(threads)
-        if not self._threaded:
+        if not self.thread_safe:
             threads = 1
         if priors is not None:
             priors = self._checked_priors(priors, shots)

@@ -32,7 +32,7 @@ class BySide(Decoder):
         self._likely_bits = flipped_by(problem.fault_bits, likely)
         self._relations = gf2.relations(factored.components[:, : problem.detectors].T).T.tocsr()
         self._bearing = self._side(bearing=True)
-        self._threaded = self._bearing is None or self._bearing.decoder._threaded
+        self.thread_safe = self._bearing is None or self._bearing.decoder.thread_safe
 
     def _side(self, bearing: bool) -> _Side | None:
         problem = self.problem

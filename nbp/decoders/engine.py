@@ -107,6 +107,7 @@ class JointDecoder(Decoder):
     `tuning`, the ratio of the two.
     """
 
+    thread_safe = True
     _takes_priors = True
 
     def __init__(self, problem: Problem, engine: Engine, tuning: float = 1.0) -> None:

@@ -40,10 +40,10 @@ class Referee:
 
     def events(self, shots: Shots) -> Array:
         """The syndromes of shots from any source."""
-        if shots.errors is not None:
-            return self.syndromes(shots.errors)
-        assert shots.syndromes is not None
-        return shots.syndromes
+        if shots.syndromes is not None:
+            return shots.syndromes
+        assert shots.errors is not None
+        return self.syndromes(shots.errors)
 
     def judge(self, shots: Shots, answer: DecodeResult | Prediction) -> Array:
         """The outcomes. A prediction is exact if every observable is right, converged or not."""

@@ -3,17 +3,16 @@
 import threading
 from abc import abstractmethod
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 import stim
 
 from nbp.algebra import gf2
 from nbp.circuits import stim_models
-from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_by_effort
+from nbp.decoders.base import Decoder, Prediction, gap_by_effort
+from nbp.decoders.observable import ObservableDecoder
 from nbp.errors import InputError
-from nbp.kernels.osd import local_osd
-from nbp.kernels.parity import flipped_by, packed_parities
+from nbp.kernels.parity import flipped_by
 from nbp.problem import Problem
 from nbp.values import Array
 
@@ -26,8 +25,6 @@ class Peer(Decoder):
     Peers may crash on a syndrome that no error gives, so they never see one. Their own objects do
     not pickle, and are built again after loading.
     """
-
-    _threaded = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -44,7 +41,7 @@ class Peer(Decoder):
         return syndromes, possible
 
 
-class Predictor(Peer):
+class Predictor(Peer, ObservableDecoder):
     """A peer that only predicts observables. For a correction, OSD finds an error of that class."""
 
     _finds_errors = False
@@ -67,23 +64,6 @@ class Predictor(Peer):
         observables[:, : found.shape[1]] = found
         iterations = np.zeros(len(syndromes), np.int32)
         return Prediction(observables, possible, iterations, gap_by_effort(possible, iterations))
-
-    @cached_property
-    def _everything(self) -> local_osd.Matrix:
-        return local_osd.matrix_of(self.problem.symptoms.T)
-
-    def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
-        found = self._predict(syndromes, priors)
-        faults, rows = self.problem.symptoms.shape
-        key = np.rint(-32 * np.log(np.maximum(self.problem.fault_priors, 1e-30))).astype(np.int32)
-        solutions = np.zeros((len(syndromes), (faults + 63) // 64), np.uint64)
-        solved = np.zeros(len(syndromes), bool)
-        targets = np.hstack([syndromes, found.observables])
-        work = local_osd.workspace(rows, faults)
-        local_osd.solve_all(self._everything, work, targets, key, solutions, solved, True)
-        bits = self.problem.fault_bits
-        corrections = packed_parities(bits.indptr, bits.indices, bits.shape[1], solutions)
-        return DecodeResult(corrections, solved & found.converged, found.iterations)
 
 
 def _by_sides(problem: Problem) -> stim.DetectorErrorModel:

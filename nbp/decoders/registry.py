@@ -2,12 +2,10 @@
 
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from importlib import import_module
 from types import ModuleType
 from typing import Any, Protocol, runtime_checkable
-
-import stim
 
 from nbp import resources
 from nbp.circuits.error_model import ErrorModel
@@ -19,8 +17,11 @@ from nbp.decoders.bp.plain import BPOptions
 from nbp.decoders.min_sum.options import Options as MinSumOptions
 from nbp.errors import InputError
 from nbp.noise import Noise
-from nbp.problem import Problem, as_model, problem_of
+from nbp.problem import Problem, as_model, as_source, problem_of
 from nbp.values import Settings, number, one_of, record
+
+# In revision 1 these peers got errors with p > 1/2 as they are, and decoded them wrongly.
+LIKELY_ERROR_PEERS = ("matching", "belief_matching", "tesseract")
 
 
 def _kind(config: Settings) -> ModuleType:
@@ -57,6 +58,10 @@ class _Settling(Protocol):
         """What decides the answers on this problem, and is not in the config."""
 
 
+def _has_likely_errors(problem: Problem) -> bool:
+    return problem.is_binary and bool((problem.fault_priors > 0.5).any())
+
+
 def recorded_settings(config: Settings, problem: Problem) -> Settings:
     """All that decides the answers, for a result file."""
     try:
@@ -65,6 +70,8 @@ def recorded_settings(config: Settings, problem: Problem) -> Settings:
             return {**config, **options.effort().revision()}
         if isinstance(options, MinSumOptions):
             return {**config, **options.revision()}
+        if config["kind"] in LIKELY_ERROR_PEERS and _has_likely_errors(problem):
+            config = {**config, "revision": 2}
         if isinstance(options, _Settling):
             return {**config, **options.settled(problem)}
     except InputError as error:
@@ -77,7 +84,25 @@ def build_decoder(problem: Problem, config: Settings) -> Decoder:
         decoder: Decoder = _kind(config).build(problem, _options(config))
     except InputError as error:
         raise InputError(f"{config['name']}: {error}") from None
+    decoder._origin = Named(config)
     return decoder
+
+
+@dataclass(frozen=True)
+class Named:
+    """The `Origin` of a decoder that a config under conf/decoder describes."""
+
+    config: Settings
+
+    @property
+    def name(self) -> str:
+        return str(self.config["name"])
+
+    def build(self, problem: Problem) -> Decoder:
+        return build_decoder(problem, self.config)
+
+    def settings(self, problem: Problem) -> Settings:
+        return recorded_settings(self.config, problem)
 
 
 def with_rate(config: Settings, changes: Settings, p: float | None) -> Settings:
@@ -124,13 +149,6 @@ def make_decoder(
     """
     if code is not None and model is not None:
         raise InputError("expected a code or a model, got both")
-    source = code if model is None else as_model(model)
-    if isinstance(source, stim.Circuit | stim.DetectorErrorModel):
-        source = as_model(source)
-    if not isinstance(source, StabilizerCode | ErrorModel):
-        raise InputError(
-            f"code: expected a StabilizerCode or an ErrorModel, got {type(source).__name__}; "
-            "nbp.load_code and nbp.load_circuit take a name"
-        )
+    source = as_source(code) if model is None else as_model(model)
     config = with_rate(configure(name, options), options, p)
     return build_decoder(problem_of(source, Noise.of(noise), p), config)

@@ -41,6 +41,7 @@ def side_prior(probabilities: Array, side: int) -> Array:
 class SplitDecoder(Decoder):
     """An engine for each side. A shot's iterations are those of the slower side."""
 
+    thread_safe = True
     _takes_priors = True
 
     def __init__(self, problem: Problem, engines: Sequence[Engine]) -> None:

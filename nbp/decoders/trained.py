@@ -2,18 +2,22 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.bp import trained_bp4
+from nbp.decoders.bp.effort import Effort
 from nbp.decoders.min_sum import trained_layers
+from nbp.decoders.min_sum.options import PRESETS
 from nbp.errors import InputError
 from nbp.formats.weights.checkpoint import read_trained
-from nbp.problem import as_code, as_model
+from nbp.formats.weights.decoder_file import fingerprint
+from nbp.problem import Problem
 from nbp.trained import Trained
-from nbp.values import Settings
+from nbp.values import Settings, one_of, whole
 
 Source = str | os.PathLike[str]
 
@@ -42,57 +46,76 @@ def read_members(
     return [moved(member, target, transfer) for member in members]
 
 
+def require_runnable(trained: Trained) -> None:
+    """Refuses the weights of a user's network unless the caller has given its class."""
+    saved = trained.network
+    if saved is not None and saved.runner is None:
+        raise InputError(
+            f"the checkpoint was trained with the network {saved.name}, and nbp imports nothing "
+            f"that a file names; pass network={saved.short_name} in Python, or "
+            f"network=my_module.{saved.short_name} on the command line"
+        )
+
+
+def module_options(preset: str, changes: Settings) -> tuple[int | None, Effort]:
+    """Returns the iterations and the OSD settings of a user's network on a circuit."""
+    one_of(preset, "preset", PRESETS)
+    options = {key: value for key, value in changes.items() if value is not None}
+    iterations = options.pop("iterations", None)
+    if wrong := set(options) - {"osd", "osd_order"}:
+        raise InputError(
+            f"unknown option {min(wrong)!r}; on a circuit, your own network has the options "
+            "iterations, osd and osd_order"
+        )
+    limit = None if iterations is None else whole(iterations, "iterations", 1)
+    return limit, Effort(**{"members": 1, "osd": preset == "accurate", **options})
+
+
 def decoder_of(members: Sequence[Trained], /, preset: str = "fast", **changes: Any) -> Decoder:
-    decoder: Decoder = FAMILIES[members[0].kind].decoder(members, preset, changes)
+    """Returns the decoder of one set of weights, or of an ensemble of several for one code."""
+    build = FAMILIES[members[0].kind].decoder
+    for member in members:
+        require_runnable(member)
+        if member.network is not None and member.network.runner is not None:
+            build = member.network.runner.decoder
+    decoder: Decoder = build(members, preset, changes)
+    decoder._origin = FromWeights(members, preset, changes)
     return decoder
 
 
 def settings_of(first: Trained, preset: str, changes: Settings) -> Settings:
-    """All beside the weights that decides the answers of `decoder_of`."""
+    """Returns all beside the weights that decides the answers of `decoder_of`."""
+    if first.network is not None and first.problem.is_binary:
+        iterations, effort = module_options(preset, changes)
+        osd = {"osd": effort.osd, "osd_order": effort.osd_order}
+        return {"preset": preset, "iterations": iterations, **osd}
     settings: Settings = FAMILIES[first.kind].settings(first, preset, changes)
     return settings
 
 
-def load_decoder(
-    source: Source | Sequence[Source],
-    preset: str = "fast",
-    *,
-    code: StabilizerCode | None = None,
-    model: ErrorModel | None = None,
-    transfer: bool = False,
-    iterations: int | None = None,
-    **effort: Any,
-) -> Decoder:
-    """A trained decoder. The file carries its code or its model.
+@dataclass(frozen=True)
+class FromWeights:
+    """The `Origin` of a trained decoder."""
 
-    Args:
-        source: A shipped name, a run's folder, or a .safetensors, .npz or .ckpt file. For a code,
-            a list of them makes an ensemble.
-        preset: "fast", or "accurate" for an ensemble with a vote by logical class. A circuit's
-            weights also have "one_pass", with no legs and no OSD.
-        code: The code to decode. Weights for another one are refused, unless `transfer`.
-        model: Another model for a circuit's weights: the same circuit at another p or length, or
-            with its errors in another order. Unknown parts get untrained weights and a
-            warning, and a model that is plainly another is refused.
-        transfer: Whether to move toric weights to the lattice of `code`.
-        iterations: Of the first pass; by default as trained.
-        **effort: Changes to the preset. On a code: `members`, `jitter`, `quick`, `agree`, `osd`,
-            `osd_order`, `legs`, `radius` and `seed`; and `bits`, which runs min-sum weights in
-            integers, with messages of that width. On a model: the options of "circuit_bp".
+    members: Sequence[Trained]
+    preset: str
+    changes: Settings
+    transfer: bool = False
 
-    Returns:
-        The decoder.
+    @property
+    def name(self) -> str:
+        name = self.members[0].problem.name
+        return f"{name} trained" if self.preset == "fast" else f"{name} trained, {self.preset}"
 
-    Examples:
-        >>> load_decoder("toric_L6", preset="accurate").code
-        toric_L6 [[72, 2]]
-    """
-    if code is not None and model is not None:
-        raise InputError("expected a code or a model, got both")
-    target: StabilizerCode | ErrorModel | None = None
-    if code is not None:
-        target = as_code(code)
-    if model is not None:
-        target = as_model(model)
-    members = read_members(source, target, transfer)
-    return decoder_of(members, preset, iterations=iterations, **effort)
+    def build(self, problem: Problem) -> Decoder:
+        suited = [moved(member, problem.source, self.transfer) for member in self.members]
+        return decoder_of(suited, self.preset, **self.changes)
+
+    def settings(self, problem: Problem) -> Settings:
+        # Weights by class serve the model of every error rate, so they are hashed as they were saved.
+        known = [x if x.is_by_class else moved(x, problem.source, self.transfer) for x in self.members]
+        settings: dict[str, Any] = {"weights": [fingerprint(member)[:16] for member in known]}
+        runners = [x.network.runner for x in self.members if x.network and x.network.runner]
+        if runners:
+            settings["network"] = [runner.description() for runner in runners]
+        return {**settings, **settings_of(self.members[0], self.preset, self.changes)}

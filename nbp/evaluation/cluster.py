@@ -2,11 +2,12 @@
 
 import logging
 import pickle
+import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -17,6 +18,7 @@ from nbp.evaluation.runners import Job, Runner, run_here
 from nbp.values import number
 
 POLL_SECONDS = 1.0
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ def _load(release: str, content: bytes) -> Job:
 
 def _count(release: str, job: Job, piece: Any) -> Any:
     _require_release(release)
-    return job.count(piece)
+    if job.thread_safe:
+        return job.count(piece)
+    with _ONE_AT_A_TIME:  # A worker runs several tasks at once, each in a thread.
+        return job.count(piece)
 
 
 class _Connection:
@@ -83,8 +88,15 @@ class _Connection:
         client = self.client
         release = resources.release()
         lost = resources.optional("distributed", "cluster").KilledWorker
+        try:
+            content = pickle.dumps(job)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"a decoder cannot be sent to the cluster ({error}); "
+                "define it at the top level of a module that the workers can import"
+            ) from None
         # A task, not scattered data: the scheduler can make it again when its worker dies.
-        remote = client.submit(_load, release, pickle.dumps(job), pure=False)
+        remote = client.submit(_load, release, content, pure=False)
         pending: deque[Any] = deque()
         try:
             while True:
@@ -108,12 +120,14 @@ def runner_for(cluster: Cluster) -> Iterator[Runner]:
     address = str(cluster.address)
     timeout = number(cluster.timeout, "cluster.timeout", strict=True)
     distributed = resources.optional("distributed", "cluster")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        connection = _Connection(client, address, timeout)
+    logger = logging.getLogger("distributed")
+    with ExitStack() as stack:
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        try:
+            client = distributed.Client(address, timeout=timeout, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        connection = _Connection(stack.enter_context(client), address, timeout)
         connection.require_same_nbp()
         yield connection.run

@@ -82,6 +82,10 @@ class _Descents:
     splitting: Splitting
     threads: int
 
+    @property
+    def thread_safe(self) -> bool:
+        return self.splitting.decoder.thread_safe
+
     def count(self, piece: tuple[Ladder, range] | None) -> Ladder | list[Run]:
         if piece is None:
             return self.splitting.ladder(self.threads)

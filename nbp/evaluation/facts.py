@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from nbp.evaluation.statistics import per_round
+from nbp.noise import Noise
 from nbp.values import Settings
 
 
@@ -13,6 +14,7 @@ class Facts:
     Attributes:
         title: Its name and size.
         noise: The kind of channel, or "circuit".
+        channel: The same with the channel's parameters, such as "biased 1:1:10".
         metadata: What tells its rows in sinter's CSV from another subject's.
         qubits: Of a code.
         rounds: Of a circuit, where they are known.
@@ -23,6 +25,7 @@ class Facts:
 
     title: str
     noise: str
+    channel: str
     metadata: Settings
     qubits: int | None
     rounds: int | None
@@ -45,6 +48,7 @@ class Facts:
         return cls(
             title=title,
             noise="circuit" if is_circuit else noise["kind"],
+            channel="circuit" if is_circuit else str(Noise.of(noise)),
             metadata=metadata | {"recording": saved.get("recording")},
             qubits=saved.get("n"),
             rounds=rounds,

@@ -82,6 +82,10 @@ class Trial:
     with_gaps: bool = False  # Corrections come without a gap, so there it takes a second run.
     warm: bool = False
 
+    @property
+    def thread_safe(self) -> bool:
+        return self.decoder.thread_safe
+
     @cached_property
     def _referee(self) -> Referee:
         return Referee(self.problem)
@@ -102,7 +106,7 @@ class Trial:
             decoder.decode_batch if correcting and not decoder._predicts_faster else decoder.predict
         )
         if not self.warm:  # Keep compilation out of the time per shot.
-            timed(syndromes[: SMALLEST_CHUNK if decoder._threaded else 1], self.threads)
+            timed(syndromes[: SMALLEST_CHUNK if decoder.thread_safe else 1], self.threads)
             self.warm = True
         began = time.perf_counter()
         began_cores = core_seconds()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nbp import resources
 from nbp.errors import InputError
 from nbp.evaluation.facts import Facts
 from nbp.evaluation.statistics import interval
@@ -14,7 +15,7 @@ from nbp.rare.estimate import Estimate, Rate
 from nbp.values import Array, Settings, differences, number, whole
 
 FORMAT = "nbp-results"
-VERSION = 3
+VERSION = 4
 FILE = "results.json"
 BINS_AN_OCTAVE = 16
 LEAST_GAP = 2.0**-10
@@ -74,6 +75,7 @@ class Point:
     settings: Settings  # All that decides the decoder's corrections.
     counts: Counts = field(default_factory=Counts)
     estimate: Estimate | None = None  # With method=rare, which counts no shots.
+    superseded: str | None = None  # If nbp has since changed the decoder: which one this was.
 
     @property
     def method(self) -> str:
@@ -86,10 +88,24 @@ class Point:
         return Rate(counts.failures / counts.shots, *interval(counts.failures, counts.shots))
 
     def label(self, without: str | None = None) -> str:
-        if "label" in self.changes:
-            return str(self.changes["label"])
         options = [f"{key}={self.changes[key]}" for key in sorted(self.changes) if key != without]
-        return " ".join([self.name, *options])
+        label = str(self.changes.get("label", " ".join([self.name, *options])))
+        return label if self.superseded is None else f"{label} ({self.superseded})"
+
+    def earlier_version(self, present: "Point") -> str | None:
+        """Names this point's decoder, if a release of nbp has replaced it by that of `present`."""
+        old, new = self.settings, present.settings
+        names = []
+        if old.get("revision") != new.get("revision"):
+            names.append(f"revision {old.get('revision', 1)}")
+        is_shipped = set(self.name.split(" + ")) <= set(resources.names("checkpoint"))
+        if is_shipped and old.get("weights") != new.get("weights"):
+            names.append(f"weights {str(old['weights'][0])[:8]}")
+        if self.estimate is not None and present.estimate is not None:
+            revision = self.estimate.settings.get("revision")
+            if revision != present.estimate.settings.get("revision"):
+                names.append(f"splitting revision {revision}")
+        return ", ".join(names) or None
 
     @property
     def decoder_key(self) -> str:
@@ -100,7 +116,8 @@ class Point:
     def key(self) -> str:
         p = None if self.p is None else float(self.p)
         method = [] if self.estimate is None else [self.method]
-        return json.dumps([self.code, self.name, self.changes, p, *method], sort_keys=True)
+        version = [] if self.superseded is None else [self.superseded]
+        return json.dumps([self.code, self.name, self.changes, p, *method, *version], sort_keys=True)
 
 
 @dataclass
@@ -125,10 +142,19 @@ class Results:
         return Facts.read(code, self.codes[code], self.settings["noise"])
 
     def continue_from(self, saved: "Results") -> None:
-        """Take over the saved counts, unless they were made with other settings."""
+        """Takes over the saved counts, and refuses if the user's settings have changed since.
+
+        Where nbp itself has changed a decoder, the saved counts stay as a curve of their own.
+        """
         changed = [differences(saved.settings, self.settings)]
         for name, facts in self.codes.items():
-            changed.append(differences(saved.codes.get(name, facts), facts, f"{name}."))
+            # Earlier releases guessed a number of rounds that is now left open.
+            known = {key: None for key in ["rounds"] if facts.get(key) is None}
+            changed.append(differences({**saved.codes.get(name, facts), **known}, facts, f"{name}."))
+        present = {point.decoder_key: point for point in self.points}
+        for point in saved.points:
+            if point.decoder_key in present:
+                point.superseded = point.earlier_version(present[point.decoder_key])
         # Every point of a decoder must agree, at whichever error rate it was measured.
         points = {point.key: point for point in saved.points}
         known = {point.decoder_key: point.settings for point in saved.points}
@@ -179,6 +205,7 @@ def _point(entry: Settings) -> Point:
         settings=dict(entry["settings"]),
         counts=_counts(entry["counts"]),
         estimate=Estimate.read(entry["estimate"]) if entry.get("estimate") else None,
+        superseded=None if entry.get("superseded") is None else str(entry["superseded"]),
     )
 
 

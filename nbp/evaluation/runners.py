@@ -7,6 +7,10 @@ from typing import Any, Protocol
 class Job(Protocol):
     """It pickles, and the result of a piece does not depend on where or when it is done."""
 
+    @property
+    def thread_safe(self) -> bool:
+        """Whether several pieces may be done at once, in threads of one process."""
+
     def count(self, piece: Any, /) -> Any: ...
 
 

@@ -3,15 +3,17 @@
 import json
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nbp.choices import Choice
 from nbp.decoders.outcomes import Referee
+from nbp.decoders.peers import Peer
 from nbp.errors import InputError
 from nbp.evaluation import cluster, estimating, latency, monte_carlo, plots, results, tables
 from nbp.evaluation.cluster import Cluster
-from nbp.evaluation.contenders import Configs, Contender, contenders, stock_configs
 from nbp.evaluation.estimating import Rare
 from nbp.evaluation.latency import Latency
 from nbp.evaluation.monte_carlo import Budget, Trial
@@ -38,24 +40,33 @@ def _plain(value: Any) -> Any:
 
 class _Work(NamedTuple):
     point: Point
-    contender: Contender
+    choice: Choice
     subject: Subject
 
 
+def _runs_on(choice: Choice, subject: Subject, subjects: Sequence[Subject]) -> bool:
+    """A decoder that was made for one of several subjects runs on that subject alone."""
+    own = choice.own_problem
+    if own is None or choice.changes.get("transfer") or (choice.members and own.is_binary):
+        return True
+    return subject.suits(own) or not any(other.suits(own) for other in subjects)
+
+
 class Study:
-    """Checks every setting, and builds every decoder, before any shot is taken."""
+    """Checks every setting, and builds every decoder, before any shot is taken.
+
+    With `rare`, the failure rates are estimated by splitting, and not counted.
+    """
 
     def __init__(
         self,
         subjects: Sequence[Subject],
-        entries: Sequence[Any],
+        choices: Sequence[Choice],
         noise: Noise,
         seed: int,
         style: plots.Style,
-        configs: Configs = stock_configs,
         rare: Rare | None = None,
     ) -> None:
-        """With `rare`, the failure rates are estimated by splitting, and not counted."""
         self.rare = rare
         self.seed = whole(seed, "seed")
         if rare is not None and not style.shows_estimates:
@@ -68,16 +79,25 @@ class Study:
         for subject in subjects:
             if rare is not None:
                 estimating.require_estimable(subject)
-            first = next(iter(subject.problems.values()))
-            for contender in contenders(entries, first, configs):
-                contender.build(first)
-                for p in subject.problems:
-                    settings = _plain(contender.settings)
-                    point = Point(subject.name, contender.name, contender.changes, p, settings)
-                    point.estimate = None if rare is None else rare.goal(first).new_estimate()
-                    style.place(point)
-                    self._work[point.key] = _Work(point, contender, subject)
+            for choice in choices:
+                if _runs_on(choice, subject, subjects):
+                    self._add(choice, subject)
         self.results.points = [work.point for work in self._work.values()]
+
+    def _add(self, choice: Choice, subject: Subject) -> None:
+        first_rate, first = next(iter(subject.problems.items()))
+        settings = _plain(choice.settings(first))
+        choice.build(first, first_rate)
+        for p in subject.problems:
+            point = Point(subject.name, choice.name, choice.changes, p, settings)
+            point.estimate = None if self.rare is None else self.rare.goal(first).new_estimate()
+            self.style.place(point)
+            if self._work.get(point.key, _Work(point, choice, subject)).point.settings != settings:
+                raise InputError(
+                    f"two different decoders are called {point.label()}; "
+                    'label them, as in {"first": ..., "second": ...}'
+                )
+            self._work[point.key] = _Work(point, choice, subject)
 
     def _open(self, out: Path, overwrite: bool) -> None:
         if (out / results.FILE).exists() and not overwrite:
@@ -90,21 +110,24 @@ class Study:
         else:
             atomic.require_new([out / name for name in (CSV, SINTER, PLOT)], overwrite)
 
-    def _save(self, out: Path) -> None:
+    def _save(self, out: Path | None) -> None:
+        if out is None:
+            return
         atomic.write(out / results.FILE, self.results.dumps())
         atomic.write(out / CSV, tables.results_csv(self.results))
         atomic.write(out / SINTER, tables.sinter_csv(self.results))
 
     def _estimate(self, work: _Work, rare: Rare, threads: int, runner: Runner) -> Iterator[Point]:
-        point, contender, subject = work
+        point, choice, subject = work
         assert point.estimate is not None
         problem = subject.problems[point.p]
         goal = rare.goal(next(iter(subject.problems.values())))
         if goal.is_done(point.estimate):
             return
-        splitting = Splitting(
-            contender.build(problem), problem, point.p, self.seed, goal.population
-        )
+        decoder = choice.build(problem, point.p)
+        splitting = Splitting(decoder, problem, point.p, self.seed, goal.population)
+        if not decoder.thread_safe and not isinstance(decoder, Peer):  # A peer has its own lock.
+            threads = 1
         for _ in estimating.refine(point.estimate, splitting, goal, threads, runner):
             yield point
 
@@ -112,13 +135,13 @@ class Study:
         if self.rare is not None:
             yield from self._estimate(work, self.rare, threads, runner)
             return
-        point, contender, subject = work
+        point, choice, subject = work
         if subject.recording is not None:  # Decoders are compared on all of it.
             budget = Budget(None, min(budget.shots, len(subject.recording)))
         if budget.spent(point.counts):
             return
         problem = subject.problems[point.p]
-        decoder = contender.build(problem)
+        decoder = choice.build(problem, point.p)
         trial = Trial(
             decoder,
             problem,
@@ -134,30 +157,32 @@ class Study:
 
     def latencies(self, shots: int) -> Iterator[tuple[Point, str, Latency]]:
         """Of each point and kind of call, on one thread of this machine."""
-        for point, contender, subject in self._work.values():
+        for point, choice, subject in self._work.values():
             problem = subject.problems[point.p]
             if subject.recording is None:
                 events = latency.sampled_events(problem, shots, self.seed)
             else:
                 events = Referee(problem).events(subject.recording.shots(slice(shots)))
-            for call, times in latency.measure(contender.build(problem), events).items():
+            for call, times in latency.measure(choice.build(problem, point.p), events).items():
                 yield point, call, times
 
     def run(
         self,
-        out: Path,
+        out: Path | None,
         overwrite: bool,
         budget: Budget,
         threads: int | None,
         workers: Cluster,
         report: Callable[[Point], None],
     ) -> None:
-        """Continue each point in `out` until its budget is spent."""
+        """Measures each point until its budget is spent. Counts in `out` are continued."""
         if workers.address is not None and threads is None:
             threads = 1  # A worker's own threads each take a chunk.
         threads = thread_count(threads)
-        with cluster.runner_for(workers) as runner, atomic.exclusive(out):
-            self._open(out, overwrite)
+        with cluster.runner_for(workers) as runner, ExitStack() as stack:
+            if out is not None:
+                stack.enter_context(atomic.exclusive(out))
+                self._open(out, overwrite)
             self._save(out)
             saved = time.monotonic()
             try:
@@ -169,4 +194,5 @@ class Study:
                             saved = time.monotonic()
             finally:
                 self._save(out)
-            atomic.write(out / PLOT, plots.render(plots.results_figure(self.results, self.style)))
+            if out is not None:
+                atomic.write(out / PLOT, plots.render(plots.results_figure(self.results, self.style)))

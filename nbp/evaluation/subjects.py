@@ -1,7 +1,7 @@
 """What an evaluation decodes: a code or a circuit, at each of its error rates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nbp.catalog import build_circuit
 from nbp.circuits.error_model import ErrorModel
@@ -23,6 +23,10 @@ class Subject:
     facts: Settings
     problems: Mapping[float | None, Problem]  # By p, which a model from a file does not have.
     recording: Recording | None = None  # In place of sampled shots.
+
+    def suits(self, built_for: Problem) -> bool:
+        """Tells whether a decoder that was built for a problem can decode this subject's shots."""
+        return next(iter(self.problems.values())).has_syndromes_of(built_for)
 
 
 def of_code(code: StabilizerCode, noise: Noise, rates: Sequence[float]) -> Subject:
@@ -58,3 +62,12 @@ def recorded(subject: Subject, recording: Recording) -> Subject:
         raise InputError("recorded shots have one noise, so give one p, which is then the prior")
     facts = {**subject.facts, "recording": recording.digest()}
     return Subject(subject.name, facts, subject.problems, recording)
+
+
+def with_distinct_names(subjects: Sequence[Subject]) -> list[Subject]:
+    """Numbers the subjects that share a name, since a result file knows them by their names."""
+    names = [subject.name for subject in subjects]
+    return [
+        replace(x, name=f"{x.name} {names[: i + 1].count(x.name)}") if names.count(x.name) > 1 else x
+        for i, x in enumerate(subjects)
+    ]

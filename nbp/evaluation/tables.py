@@ -5,13 +5,12 @@ import hashlib
 import io
 import json
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
-from rich import box
-from rich.table import Table
-from rich.text import Text
 
 from nbp.decoders.outcomes import OUTCOMES
+from nbp.display import Table
 from nbp.evaluation.facts import Facts
 from nbp.evaluation.latency import Latency
 from nbp.evaluation.results import VERSION, Point, Results
@@ -29,7 +28,9 @@ COLUMNS: tuple[str, ...] = (
     *OUTCOMES,
 )
 COLUMNS += ("mean_iterations", "seconds_per_shot", "options", "version", "rounds", "fer_per_round")
-COLUMNS += ("method", "note")
+COLUMNS += ("method", "note", "noise")
+TEXT_COLUMNS = ("code", "decoder")  # They hold the user's own text.
+FEWEST_FOR_ADVICE = 10  # Unconverged shots. With fewer, their share of the failures is unsure.
 SINTER_COLUMNS: tuple[str, ...] = ("shots", "errors", "discards", "seconds", "decoder", "strong_id")
 SINTER_COLUMNS += ("json_metadata", "custom_counts")
 
@@ -53,35 +54,43 @@ def _digits(value: float | None, count: int) -> str:
     return "" if value is None else f"{value:.{count}g}"
 
 
-def _row(point: Point, facts: Facts) -> list[object]:
-    """An estimate leaves the columns of counts empty."""
+def row_of(point: Point, facts: Facts) -> dict[str, Any]:
+    """Returns a point's values by column. An estimate has None in the columns of counts."""
     rate = point.rate()
-    cells: dict[str, object] = {
-        "code": _cell(point.code),
-        "decoder": _cell(point.label()),
+    values: dict[str, Any] = {
+        "code": point.code,
+        "decoder": point.label(),
         "p": point.p,
-        "fer": _digits(rate.value, 6),
-        "fer_low": _digits(rate.low, 6),
-        "fer_high": _digits(rate.high, 6),
+        "fer": rate.value,
+        "fer_low": rate.low,
+        "fer_high": rate.high,
         "options": json.dumps(point.changes),
         "version": VERSION,
         "rounds": facts.rounds,
-        "fer_per_round": _digits(facts.per_round(rate.value), 6),
+        "fer_per_round": facts.per_round(rate.value),
         "method": point.method,
         "note": rate.doubt,
+        "noise": facts.channel,
     }
     counts = point.counts
     if counts.shots:
-        cells |= dict(zip(OUTCOMES, _outcomes(point), strict=True))
-        cells["shots"] = counts.shots
-        cells["failures"] = counts.failures
-        cells["mean_iterations"] = _digits(counts.iterations / counts.shots, 6)
-        cells["seconds_per_shot"] = _digits(counts.seconds / counts.shots, 6)
-    return [cells.get(column) for column in COLUMNS]
+        values |= dict(zip(OUTCOMES, _outcomes(point), strict=True))
+        values["shots"] = counts.shots
+        values["failures"] = counts.failures
+        values["mean_iterations"] = counts.iterations / counts.shots
+        values["seconds_per_shot"] = counts.seconds / counts.shots
+    return {column: values.get(column) for column in COLUMNS}
+
+
+def _csv_cell(column: str, value: Any) -> object:
+    if column in TEXT_COLUMNS:
+        return _cell(value)
+    return _digits(value, 6) if isinstance(value, float) and column != "p" else value
 
 
 def results_csv(results: Results) -> str:
-    return _csv(COLUMNS, (_row(point, results.facts(point.code)) for point in results.measured))
+    rows = (row_of(point, results.facts(point.code)) for point in results.measured)
+    return _csv(COLUMNS, ([_csv_cell(*item) for item in row.items()] for row in rows))
 
 
 def _sinter_row(point: Point, results: Results) -> list[object]:
@@ -129,31 +138,53 @@ def _estimated_cells(point: Point, facts: Facts) -> list[str]:
     return ["estimate", described(point), _digits(facts.per_round(point.rate().value), 2)]
 
 
-def terminal_table(results: Results, code: str) -> Table:
+def subject_table(results: Results, code: str) -> Table:
+    """Returns the table of one code or circuit."""
     facts = results.facts(code)
     title = facts.title
     if facts.is_recorded:
         title += ", recorded shots"
     elif facts.has_errors:
-        title += f", {facts.noise} noise"
-    table = Table(title=Text(title), box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
-    table.add_column("decoder")
+        title += f", {facts.channel} noise"
     details = OUTCOMES if facts.has_errors else ("per round", "failures")
-    for name in ("p", "shots", "FER [95% interval]", *details, "iterations", "µs/shot"):
-        table.add_column(Text(name), justify="right", no_wrap=True)
-    doubts = []
+    header = ["decoder", "p", "shots", "FER [95% interval]", *details, "iterations", "µs/shot"]
+    rows = []
     for point in results.measured:
-        if point.code != code:
-            continue
-        cells = [point.label(), "" if point.p is None else f"{point.p:g}"]
-        cells += (
-            _counted_cells(point, facts) if point.counts.shots else _estimated_cells(point, facts)
-        )
-        table.add_row(*map(Text, cells))
+        if point.code == code:
+            cells = _counted_cells if point.counts.shots else _estimated_cells
+            rows.append([point.label(), _digits(point.p, 6), *cells(point, facts)])
+    return Table(title, header, rows)
+
+
+def _is_mended_by_osd(point: Point) -> bool:
+    """Tells whether most of the failures are shots on which BP without OSD did not converge."""
+    settings = point.settings
+    has_osd = settings.get("osd") or settings.get("preset") == "accurate"
+    is_bp_alone = settings.get("osd") is False or (settings.get("kind") == "bp" and not has_osd)
+    counts = point.counts
+    return is_bp_alone and counts.flagged > max(counts.unflagged, FEWEST_FOR_ADVICE)
+
+
+def remarks(results: Results) -> list[str]:
+    """Returns the sentences that follow the tables."""
+    lines = []
+    for point in results.measured:
         if doubt := point.rate().doubt:
-            doubts.append(f"{' at p='.join(filter(None, cells[:2]))} has only a bound: {doubt}.")
-    table.caption = Text("\n".join(doubts)) if doubts else None
-    return table
+            place = "" if point.p is None else f" at p={point.p:g}"
+            lines.append(f"{point.label()}{place} has only a bound: {doubt}.")
+    for code in results.codes:
+        if results.codes[code].get("rounds", 1) is None:
+            lines.append(f"There are no rates per round, because {rounds_advice(code)}.")
+    if labels := dict.fromkeys(x.label() for x in results.counted if _is_mended_by_osd(x)):
+        lines.append(
+            f"Most failures of {', '.join(labels)} are flagged: BP did not converge on them. "
+            "The option osd=true, or preset=accurate, mends many of those shots."
+        )
+    return lines
+
+
+def rounds_advice(circuit: str) -> str:
+    return f"the rounds of {circuit} cannot be told; give circuit.rounds=N"
 
 
 def latency_csv(rows: Iterable[tuple[Point, str, Latency]]) -> str:
@@ -175,10 +206,9 @@ def latency_csv(rows: Iterable[tuple[Point, str, Latency]]) -> str:
 
 
 def latency_table(rows: Iterable[tuple[Point, str, Latency]]) -> Table:
-    table = Table(title="latency in µs", box=box.SIMPLE_HEAD, pad_edge=False)
-    for name in ("decoder", "on", "call", "median", "99th percentile", "worst"):
-        table.add_column(name)
+    lines = []
     for point, call, times in rows:
         subject = point.code if point.p is None else f"{point.code}, p={point.p:g}"
-        table.add_row(*map(Text, [point.label(), subject, call, *(f"{x:,.1f}" for x in times)]))
-    return table
+        lines.append([point.label(), subject, call, *(f"{x:,.1f}" for x in times)])
+    header = ("decoder", "on", "call", "median", "99th percentile", "worst")
+    return Table("latency in µs", header, lines)

@@ -1,1 +1,1 @@
-"""The trainable PyTorch module and its losses."""
+"""The trainable PyTorch modules, their losses, and decoders that run a user's own module."""

@@ -1,7 +1,8 @@
-"""The fused CPU kernel behind autograd: the eager module's losses and gradients, faster."""
+"""Runs the compiled kernel of unrolled BP4 behind autograd, as a fast path for `NeuralBP4`."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -13,111 +14,149 @@ from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.jit import in_threads
 from nbp.kernels.bp.check_node import LIGHT
+from nbp.kernels.bp.layout import Wiring
 from nbp.kernels.simd.vectors import LANES, aligned
 from nbp.kernels.training import unrolled_bp4
+from nbp.kernels.training.unrolled_bp4 import Parameters, Tape
 from nbp.kernels.training.unrolled_loss import Rows
 from nbp.values import Array
 
-NODE_ROWS_AN_EDGE = 10
+T = TypeVar("T")
+
+NODE_ROWS_AN_EDGE = 10  # Rows of working memory that the backward pass needs for a check's edge.
 
 
-class FusedLosses:
-    """Losses of decoding on `graph`, summed over the weighted rows of `normaliser`."""
+class _Call(NamedTuple):
+    """What the forward and the backward pass of one call share."""
 
-    def __init__(
-        self, graph: TannerGraph, normaliser: TannerGraph, weights: Array, sine: bool
-    ) -> None:
-        heaviest = int(graph.check_weights.max(initial=0))
-        if heaviest > LIGHT:
-            raise InputError(f"neural BP4 trains on checks of weight up to {LIGHT}, got {heaviest}")
-        self.wiring = wire(graph)
-        self.wiring.fault_used[normaliser.edge_fault] = True
-        starts = normaliser.check_start
-        faults = normaliser.edge_fault
-        self.rows = Rows(
-            starts.astype(np.uint32), faults.astype(np.uint32), weights.astype(np.float32), sine
-        )
-        self.node = int(
-            max(NODE_ROWS_AN_EDGE * graph.check_weights.max(), normaliser.check_weights.max())
-        )
-        self._tapes: dict[tuple[int, int], unrolled_bp4.Tape] = {}
+    kernel: "FusedBP4"
+    rows: Rows  # The rows of the loss. With none, the kernel returns the beliefs in its place.
+    symbols: Array  # The (shots, qubits) errors, as 0 to 3 for I, X, Z and Y.
+    gradient_limit: float
+
+
+class FusedBP4:
+    """Differentiable losses or beliefs of BP4 on `graph`. The loss sums over `normaliser`'s rows."""
+
+    def __init__(self, graph: TannerGraph, normaliser: TannerGraph) -> None:
+        self._graph = graph
+        self._normaliser = normaliser
+        self._tapes: dict[tuple[int, int], Tape] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_tapes": {}}
 
-    def tape(self, worker: int, iterations: int) -> unrolled_bp4.Tape:
+    @cached_property
+    def wiring(self) -> Wiring:
+        heaviest = int(self._graph.check_weights.max(initial=0))
+        if heaviest > LIGHT:
+            raise InputError(f"neural BP4 trains on checks of weight up to {LIGHT}, got {heaviest}")
+        wiring = wire(self._graph)
+        wiring.fault_used[self._normaliser.edge_fault] = True
+        return wiring
+
+    def tape(self, worker: int, iterations: int) -> Tape:
+        """Returns the working memory of one thread."""
         if (worker, iterations) not in self._tapes:
-            edges = len(self.wiring.edge_fault)
-            faults = len(self.wiring.fault_used)
-            checks = len(self.wiring.check_start) - 1
-            times = iterations + 1
-            shapes = [(times, edges), (times, faults), (times, faults), (faults,), (checks,)]
-            shapes += [(2 * faults,), (faults,), (self.node,), (edges,), (faults,), (faults,)]
-            arrays = (aligned((*shape, LANES)) for shape in shapes)
-            self._tapes[worker, iterations] = unrolled_bp4.Tape(*arrays)
+            graph = self._graph
+            edges, faults, times = graph.edges, 3 * graph.variables, iterations + 1
+            node = NODE_ROWS_AN_EDGE * graph.check_weights.max()
+            node = int(max(node, self._normaliser.check_weights.max()))
+            shapes = [(times, edges), (times, faults), (times, faults), (faults,), (graph.checks,)]
+            shapes += [(2 * faults,), (faults,), (node,), (edges,), (faults,), (faults,)]
+            self._tapes[worker, iterations] = Tape(*(aligned((*x, LANES)) for x in shapes))
         return self._tapes[worker, iterations]
 
-    def __call__(self, weights: Sequence[Tensor], errors: Tensor, limit: float) -> Tensor:
-        """(shots, iterations) losses for (shots, n) symbols, with the kernel's `Parameters`."""
-        result: Tensor = _Function.apply(errors, self, limit, *weights)  # type: ignore[no-untyped-call]
+    def _rows(self, count: int, logical_weight: float, sine: bool) -> Rows:
+        normaliser = self._normaliser
+        weights = np.where(np.arange(count) < self._graph.measured, 1, logical_weight)
+        starts = normaliser.check_start[: count + 1].astype(np.uint32)
+        faults = normaliser.edge_fault.astype(np.uint32)
+        return Rows(starts, faults, weights.astype(np.float32), sine)
+
+    def _run(self, weights: Sequence[Tensor], errors: Tensor, rows: Rows, limit: float) -> Tensor:
+        x, z = errors.chunk(2, 1)
+        call = _Call(self, rows, np.ascontiguousarray((x + 2 * z).numpy(), np.uint8), float(limit))
+        result: Tensor = _Function.apply(call, *weights)  # type: ignore[no-untyped-call]
         return result
 
+    def losses(
+        self,
+        weights: Sequence[Tensor],
+        errors: Tensor,
+        kind: str,
+        logical_weight: float,
+        gradient_limit: float,
+    ) -> Tensor:
+        """Returns the (shots, iterations) losses of decoding (shots, 2n) errors."""
+        rows = self._rows(self._normaliser.checks, logical_weight, kind == "sine")
+        return self._run(weights, errors, rows, gradient_limit)[..., 0]
 
-def _spread(work: Any, errors: Array, blocks: Array) -> list[Any]:
-    """Call work(worker, errors, blocks) on one run of blocks for each of torch's threads."""
+    def beliefs(self, weights: Sequence[Tensor], errors: Tensor, gradient_limit: float) -> Tensor:
+        """Returns the (shots, iterations, n, 3) beliefs for the syndromes of (shots, 2n) errors."""
+        beliefs = self._run(weights, errors, self._rows(0, 1, False), gradient_limit)
+        return torch.unflatten(beliefs, 2, (-1, 3))
+
+
+def _in_threads(work: Callable[[int, Array, Array], T], errors: Array, blocks: Array) -> list[T]:
+    """Calls work(worker, errors, blocks) on a share of the blocks for each of torch's threads."""
     workers = max(1, min(torch.get_num_threads(), len(blocks)))
     cuts = np.linspace(0, len(blocks), workers + 1).astype(int)
 
-    def part(worker: int) -> Any:
-        low = cuts[worker]
-        high = cuts[worker + 1]
+    def share(worker: int) -> T:
+        low, high = cuts[worker : worker + 2]
         return work(worker, errors[low * LANES : high * LANES], blocks[low:high])
 
-    return in_threads(part, range(workers), workers)
+    return in_threads(share, range(workers), workers)
 
 
 class _Function(torch.autograd.Function):
+    """Its output is (shots, iterations, values): one loss, or the 3n beliefs."""
+
     @staticmethod
-    def forward(
-        ctx: Any, errors: Tensor, fused: FusedLosses, limit: float, *given: Tensor
-    ) -> Tensor:
-        weights = unrolled_bp4.Parameters(*(w.detach().contiguous().numpy() for w in given))
-        symbols = np.ascontiguousarray(errors.numpy(), np.uint8)
+    def forward(ctx: Any, call: _Call, *given: Tensor) -> Tensor:
+        weights = Parameters(*(w.detach().contiguous().numpy() for w in given))
+        ctx.inputs = call, weights
+        kernel, rows, symbols, _ = call
         steps = len(weights.edge)
-        ctx.inputs = fused, weights, symbols, float(limit)
-        out = np.empty((-(-len(symbols) // LANES), steps, LANES), np.float32)
+        values = 1 if len(rows.weight) else 3 * symbols.shape[1]
+        out = np.empty((-(-len(symbols) // LANES), steps, values, LANES), np.float32)
 
         def work(worker: int, shots: Array, blocks: Array) -> None:
-            tape = fused.tape(worker, steps)
-            unrolled_bp4.forward(fused.wiring, fused.rows, weights, shots, tape, blocks)
+            tape = kernel.tape(worker, steps)
+            unrolled_bp4.forward(kernel.wiring, rows, weights, shots, tape, blocks)
 
-        _spread(work, symbols, out)
-        return torch.from_numpy(out.transpose(0, 2, 1).reshape(-1, steps)[: len(symbols)])
+        _in_threads(work, symbols, out)
+        by_shot = out.transpose(0, 3, 1, 2).reshape(-1, steps, values)
+        return torch.from_numpy(by_shot[: len(symbols)])
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
-        fused, weights, symbols, limit = ctx.inputs
-        steps = len(weights.edge)
-        # Shots with no gradient are dropped, and those that end alike share a block.
+        (kernel, rows, symbols, limit), weights = ctx.inputs
+        _, steps, values = upstream.shape
+        qubits = symbols.shape[1]
+        # Shots with no gradient are dropped. The others are sorted by the last iteration that has
+        # a gradient, so that a block of 16 shots can skip the iterations after that one.
         pulls = upstream.numpy()
-        last = ((pulls != 0) * np.arange(1, steps + 1)).max(axis=1)
+        last = (pulls.any(axis=2) * np.arange(1, steps + 1)).max(axis=1)
         order = np.argsort(-last, kind="stable")[: np.count_nonzero(last)]
-        padded = np.pad(pulls[order], ((0, -len(order) % LANES), (0, 0)))
-        blocks = padded.reshape(-1, LANES, steps).transpose(0, 2, 1)
-        shots = np.pad(symbols[order], ((0, -len(order) % LANES), (0, 0)))
-        # Deal the blocks out in turn, so that every thread gets long and short ones.
+        padding = (0, -len(order) % LANES)
+        padded = np.pad(pulls[order], (padding, (0, 0), (0, 0)))
+        blocks = padded.reshape(-1, LANES, steps, values).transpose(0, 2, 3, 1)
+        shots = np.pad(symbols[order], (padding, (0, 0)))
+        # The blocks are dealt out in turn, so that every thread gets long and short ones.
         dealt = np.argsort(np.arange(len(blocks)) % torch.get_num_threads(), kind="stable")
-        shots = shots.reshape(-1, LANES, symbols.shape[1])[dealt].reshape(-1, symbols.shape[1])
+        shots = shots.reshape(-1, LANES, qubits)[dealt].reshape(-1, qubits)
 
-        def work(worker: int, shots: Array, blocks: Array) -> unrolled_bp4.Parameters:
-            gradient = unrolled_bp4.Parameters(*map(np.zeros_like, weights))
-            tape = fused.tape(worker, steps)
+        def work(worker: int, shots: Array, blocks: Array) -> Parameters:
+            gradient = Parameters(*map(np.zeros_like, weights))
+            tape = kernel.tape(worker, steps)
             unrolled_bp4.backward(
-                fused.wiring, fused.rows, weights, shots, tape, blocks, limit, gradient
+                kernel.wiring, rows, weights, shots, tape, blocks, limit, gradient
             )
             return gradient
 
-        parts = _spread(work, shots, np.ascontiguousarray(blocks[dealt]))
+        parts = _in_threads(work, shots, np.ascontiguousarray(blocks[dealt]))
         totals = [torch.from_numpy(sum(kind[1:], kind[0])) for kind in zip(*parts, strict=True)]
-        return None, None, None, *totals
+        return None, *totals

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from nbp.kernels.simd.elementary import LIMIT, TINY
+from nbp.neural.update_rule import clip_gradient_per_shot
 
 KINDS = ("sine", "parity")
 LEAST_LLR = 1e-3  # Keeps ln tanh finite.
@@ -74,3 +75,9 @@ def last_iterations(losses: Tensor, share: float) -> Tensor:
 
 def tail(losses: Tensor, share: float) -> Tensor:
     return losses[:, -max(1, round(share * losses.shape[1])) :]
+
+
+def with_clipped_gradient(beliefs: Tensor, limit: float) -> Tensor:
+    """Returns (shots, iterations, ...) beliefs whose gradient is clipped by shot and iteration."""
+    (clipped,) = clip_gradient_per_shot(limit, beliefs.flatten(0, 1).flatten(1).T)
+    return clipped.T.reshape(beliefs.shape)

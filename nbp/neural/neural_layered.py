@@ -1,47 +1,87 @@
-"""Unrolled layered min-sum, for circuits, as a PyTorch module."""
+"""Unrolled layered min-sum for circuits, as a PyTorch module. `_iterate` has the update rule."""
 
 import os
 from dataclasses import replace
-from functools import cached_property
-from typing import Self, cast
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from nbp.circuits.error_model import ErrorModel
-from nbp.decoders.base import Decoder
 from nbp.decoders.min_sum import trained_layers
-from nbp.decoders.min_sum.layered import LayeredDecoder
 from nbp.decoders.min_sum.layout import message_limit
 from nbp.decoders.trained import read_members
 from nbp.errors import InputError
 from nbp.graph.classes import ON_EDGES, RANGES, LayerWeights, by_structure
 from nbp.graph.levels import levels, padded_edges
+from nbp.graph.tanner import TannerGraph
 from nbp.kernels.min_sum.iteration import UNIT
-from nbp.kernels.parity import flipped_by
 from nbp.kernels.training.unrolled_min_sum import MAX_BIAS, Network
 from nbp.neural import losses
 from nbp.neural.fused_layers import FusedBeliefs
-from nbp.neural.unrolled import Objective, Unrolled, as_arrays
-from nbp.neural.update_rule import Restrain, least_of_others
-from nbp.problem import ModelProblem, Shots, as_model
+from nbp.neural.parity import constant
+from nbp.neural.readout import CircuitReadout
+from nbp.neural.setup import Setup, current_setup
+from nbp.neural.unrolled import State, Unrolled, as_arrays, built_in
+from nbp.neural.update_rule import clip_gradient_per_shot, least_of_others
+from nbp.problem import ModelProblem, as_model
 from nbp.trained import TrainedLayers
-from nbp.values import one_of
+from nbp.values import Array, one_of
 
-# How far a unit of each parameter moves its weight. Offsets and shifts are in nats.
+# The change in each kind of weight for a unit change of its parameter. Offsets and shifts are in
+# nats, and the other weights are factors.
 STEPS = {"variable": 1.0, "check": 1.0, "offset": 2.0, "channel": 1.0, "shift": 3.0, "memory": 0.5}
 
 
-class NeuralLayeredBP(Unrolled):
-    """The first pass of "circuit_bp", with weights for each iteration and class of edges.
+class IterationWeights(NamedTuple):
+    """The weights of one iteration."""
 
-    Its variables are those of the factored model. The loss needs detectors and observables only,
-    so recorded shots serve as well as sampled ones.
+    edge: Tensor  # (edge classes, 3): the variable, check and offset weights.
+    bias: Tensor  # (variables, 2): a variable's bias is the first plus its belief times the second.
+
+
+class Layer(nn.Module):
+    """Checks that share no variable, so that the layered schedule can update them at once.
+
+    Each check is padded to the largest weight with edges to one extra, unused variable.
+    """
+
+    def __init__(self, graph: TannerGraph, edge_classes: Array, checks: Array) -> None:
+        super().__init__()
+        edges = padded_edges(graph, checks)
+        self.checks = constant(checks)
+        self.variables = constant(np.append(graph.edge_variable, graph.variables)[edges])
+        self.classes = constant(np.append(edge_classes, 0)[edges])
+        self.is_real = constant((edges < graph.edges)[..., None])
+
+
+class WeightRows(nn.Module):
+    """One kind of weight: fixed rows for the first iterations, and initial rows for the rest."""
+
+    def __init__(self, frozen: Array, initial: Array) -> None:
+        super().__init__()
+        self.frozen = constant(frozen)
+        self.initial = constant(initial)
+
+
+@built_in
+class NeuralLayeredBP(Unrolled):
+    """Layered min-sum on a circuit's factored Tanner graph, with trainable weights.
+
+    This is the first pass of the decoder "circuit_bp". Edges whose neighbourhoods look alike share
+    a weight in each iteration. The loss needs only detectors and observables, so recorded shots
+    serve as well as sampled ones. A subclass may replace `check_update`, `variable_update`,
+    `forward` or the losses, and may have parameters of its own.
 
     Args:
         model: The circuit's `ErrorModel`.
-        iterations: By default 8.
+        iterations: The number of iterations. None takes the value of `nbp.train`, or else 8.
+
+    Attributes:
+        model: The model that it decodes.
+        iterations: The number of iterations, including those that later stages of training add.
+        iteration: The index, from 0, of the iteration that is running.
 
     Examples:
         >>> import nbp
@@ -52,112 +92,53 @@ class NeuralLayeredBP(Unrolled):
         >>> network.loss(events, flips, fused=True).backward()
     """
 
-    _updates = ("check_update", "variable_update")
+    _readout: CircuitReadout
 
-    def __init__(
-        self,
-        model: ErrorModel,
-        *,
-        iterations: int | None = None,
-        _start: TrainedLayers | None = None,
-    ) -> None:
+    def __init__(self, model: ErrorModel, *, iterations: int | None = None) -> None:
         super().__init__()
-        if _start is None:
-            _start = trained_layers.untrained(ModelProblem(as_model(model)), iterations)
-            _start = replace(_start, tuned=None)
-        problem = _start.learned_problem
-        factored = problem.factored
-        graph = factored.graph
-        self.model = problem.source
-        self._problem = problem
-        self._start = trained_layers.on_own_classes(_start, factored)
-        classes = by_structure(factored)
-        weights = self._start.weights
-        self._limit = message_limit(graph) / UNIT
-        self._ties = len(factored.tied)
+        setup = current_setup()
+        initial = setup.initial
+        if not isinstance(initial, TrainedLayers):
+            plain = trained_layers.untrained(ModelProblem(as_model(model)), iterations)
+            initial = replace(plain, tuned=None)
+        elif iterations is not None:
+            initial = trained_layers.with_iterations(initial, iterations)
+        self._build(replace(setup, initial=initial))
 
-        self.offsets = nn.ParameterDict()
-        self.common = nn.ParameterDict()
-        for kind, start in weights.arrays().items():
-            self._keep(f"start_{kind}", start[:-1])  # The last stage is for the later legs.
-            self.offsets[kind] = nn.Parameter(torch.zeros(start[:-1].shape))
-            self.common[kind] = nn.Parameter(torch.zeros(1, start.shape[1]))
-        self._keep("prior", factored.on_variables(factored.merged.costs(problem.fault_priors)))
-        self._keep("group_edges", classes.edges)
-        self._keep("group_variables", classes.variables)
-        self._keep("edge_variable", np.append(graph.edge_variable, graph.variables))
-        self._keep("detector_order", factored.detector_order)
-        # An error that is likelier than not is taken to have happened.
-        likely = (problem.fault_priors[None] > 0.5).astype(np.uint8)
-        self._keep("usual_flips", flipped_by(problem.symptoms, likely)[0])
+    def _iterate(self, state: State, w: IterationWeights) -> State:
+        """Runs one iteration. docs/formats.md has the equations."""
+        signs, belief, bias, *messages = state
 
-        watched = np.flatnonzero(factored.bearing_components)
-        rows = np.flatnonzero(factored.bearing)
-        entries = factored.components[watched][:, rows].tocoo()
-        self._keep("watched", watched)
-        self._keep("rows", rows)
-        self._watched_detectors = int((rows < factored.detectors).sum())
-        self._keep("entry_row", entries.col)
-        self._keep("entry_variable", entries.row)
-        net = Network(
-            check_start=graph.check_start.astype(np.uint32),
-            edge_variable=graph.edge_variable.astype(np.uint32),
-            edge_row=(3 * classes.edges).astype(np.uint32),
-            watched=watched,
-            limit=self._limit,
-        )
-        self._fused = FusedBeliefs(net)
-        self._frozen = weights.rows(slice(0))  # The iterations before those that it learns.
-        self._seal()
+        # Each variable takes its new weighted prior, and keeps its incoming check messages.
+        incoming = belief - bias
+        bias = (w.bias[:, :1] + w.bias[:, 1:] * belief).clamp(-MAX_BIAS, MAX_BIAS)
+        belief = self.variable_update(bias, incoming)
 
-    @classmethod
-    def from_checkpoint(
-        cls, source: str | os.PathLike[str], *, model: ErrorModel | None = None
-    ) -> Self:
-        """A module that starts from trained weights.
+        # Then the layers of checks answer in turn, and each sees the answers of those before it.
+        for index, layer in enumerate(self._layers()):
+            variable, check, offset = w.edge[layer.classes, :, None].unbind(2)
+            mu = belief[layer.variables] - messages[index]
+            sent = torch.where(layer.is_real > 0, variable * mu, self._limit)
+            others = self.check_update(sent.clamp(-self._limit, self._limit))
+            size = (check * others.abs() - offset).clamp(0, self._limit)
+            messages[index] = torch.copysign(size, others.detach()) * signs[layer.checks, None]
+            belief = belief.index_put((layer.variables,), layer.is_real * (mu + messages[index]))
 
-        Args:
-            source: A shipped name, a run's folder or a decoder file.
-            model: Another model to move the weights to, as in `load_decoder`.
-
-        Returns:
-            The module.
-
-        Examples:
-            >>> NeuralLayeredBP.from_checkpoint("surface_d5_circuit").model.name
-            'surface_d5'
-        """
-        start = read_members(source, None if model is None else as_model(model), False)[0]
-        if not isinstance(start, TrainedLayers):
-            raise InputError(f"the checkpoint is for the code {start.problem}; use NeuralBP4")
-        return cls(start.problem.source, _start=start)
-
-    def weights(self) -> dict[str, Tensor]:
-        """Every weight, within the range that 16-bit arithmetic allows.
-
-        Returns:
-            (iterations, classes) tensors by kind; docs/formats.md has their equations.
-
-        Examples:
-            >>> import nbp
-            >>> list(NeuralLayeredBP(nbp.load_circuit("repetition")).weights())
-            ['variable', 'check', 'offset', 'channel', 'shift', 'memory']
-        """
-        weights = {}
-        for kind, (low, high) in RANGES.items():
-            change = STEPS[kind] * (self.offsets[kind] + self.common[kind])
-            weights[kind] = (self.get_buffer(f"start_{kind}") + change).clamp(low, high)
-        return weights
+        return signs, *clip_gradient_per_shot(self._gradient_limit, belief, bias, *messages)
 
     def check_update(self, mu: Tensor) -> Tensor:
-        """What each edge of a check hears from the others. A subclass may replace it.
+        """Returns the message that each edge of a check gets from the check's other edges.
+
+        A subclass may replace this method. In each iteration it is called once for each layer of
+        checks, and `self.iteration` is the index of that iteration.
 
         Args:
-            mu: (checks, weight, shots) weighted messages. Lighter checks are padded with the
-                largest size that a message can have.
+            mu: (checks, weight, shots) weighted messages from the variables. A check of lower
+                weight is padded with the largest value that a message can have.
 
         Returns:
-            The signed minimum of the others, before its weights and the detector's sign.
+            A tensor of the same shape: the signed minimum of the other edges. The trained weights
+            and the sign of the detector are applied afterwards.
 
         Examples:
             >>> import nbp
@@ -168,14 +149,14 @@ class NeuralLayeredBP(Unrolled):
         return least_of_others(mu)
 
     def variable_update(self, bias: Tensor, heard: Tensor) -> Tensor:
-        """The beliefs with which an iteration begins. A subclass may replace it.
+        """Returns the beliefs with which an iteration begins. A subclass may replace this method.
 
         Args:
-            bias: (variables, shots) weighted priors, with their memory.
-            heard: The sum of each variable's latest check messages.
+            bias: (variables, shots) weighted priors, plus the weighted previous beliefs.
+            heard: The sum of each variable's latest incoming check messages.
 
         Returns:
-            Their sum.
+            The sum of the two.
 
         Examples:
             >>> import nbp
@@ -185,76 +166,17 @@ class NeuralLayeredBP(Unrolled):
         """
         return bias + heard
 
-    def _go_on(self, frozen: LayerWeights, start: LayerWeights) -> None:
-        """Put the parameters to use on other iterations, which follow the `frozen` ones."""
-        self._frozen = frozen
-        for kind, values in start.arrays().items():
-            self.get_buffer(f"start_{kind}").copy_(torch.tensor(values))
-
-    def _biases(self, weights: dict[str, Tensor]) -> Tensor:
-        """(iterations, variables, 2): the bias is the first, plus Γ times the second."""
-        classes = self.get_buffer("group_variables")
-        memory = nn.functional.pad(weights["memory"][1:], (0, 0, 1, 0))  # At first there is no Γ.
-        scale = (weights["channel"] - memory).index_select(1, classes)
-        field = scale * self.get_buffer("prior") + weights["shift"].index_select(1, classes)
-        return torch.stack([field, memory.index_select(1, classes)], -1)
-
-    def _eager(self, edge: Tensor, biases: Tensor, signs: Tensor, limit: float) -> Tensor:
-        graph = self._problem.factored.graph
-        layers = [(checks, padded_edges(graph, checks)) for checks in levels(graph)]
-        shots = signs.shape[1]
-        # One more edge and one more variable take the padding.
-        edge = nn.functional.pad(edge[:, self.get_buffer("group_edges")], (0, 0, 0, 1))
-        biases = nn.functional.pad(biases, (0, 0, 0, 1))
-        belief = signs.new_zeros(graph.variables + 1, shots)
-        bias = torch.zeros_like(belief)
-        messages = [signs.new_zeros(*edges.shape, shots) for _, edges in layers]
-        history = []
-        for t in range(len(edge)):
-            heard = belief - bias
-            bias = (biases[t, :, :1] + biases[t, :, 1:] * belief).clamp(-MAX_BIAS, MAX_BIAS)
-            belief = self.variable_update(bias, heard)
-            for index, (checks, edges) in enumerate(layers):
-                variables = self.get_buffer("edge_variable")[edges]
-                is_real = (variables < graph.variables)[..., None]
-                variable, check, offset = edge[t, edges, :, None].unbind(2)
-                mu = belief[variables] - messages[index]
-                sent = torch.where(is_real, variable * mu, self._limit)
-                other = self.check_update(sent.clamp(-self._limit, self._limit))
-                size = (check * other.abs() - offset).clamp(0, self._limit)
-                messages[index] = torch.copysign(size, other.detach()) * signs[checks, None]
-                belief = belief.index_put((variables,), is_real * (mu + messages[index]))
-            if limit:
-                belief, bias, *messages = Restrain.apply(limit, belief, bias, *messages)  # type: ignore[no-untyped-call]
-            history.append(belief[self.get_buffer("watched")])
-        return torch.stack(history)
-
-    def _beliefs(self, events: Tensor, fused: bool, limit: float) -> Tensor:
-        """(iterations after the frozen, watched variables, shots)."""
-        order = self.get_buffer("detector_order")
-        bits = (events + self.get_buffer("usual_flips")[: len(order)]) % 2
-        signs = nn.functional.pad(1 - 2 * bits.T[order], (0, 0, self._ties, 0), value=1)
-        frozen = self._frozen.stages
-        weights = {
-            kind: torch.cat([own.new_tensor(getattr(self._frozen, kind)), own])
-            for kind, own in self.weights().items()
-        }
-        edge = torch.stack([weights[kind] for kind in ON_EDGES], -1)
-        if fused:
-            self._require_fusable()
-            return self._fused(edge, self._biases(weights), signs, limit, frozen)
-        return self._eager(edge, self._biases(weights), signs, limit)[frozen:]
-
     def forward(self, events: Tensor, *, fused: bool = False) -> Tensor:
-        """Run every iteration.
+        """Runs every iteration.
 
         Args:
             events: (shots, num_detectors) bits.
             fused: Whether to run the compiled CPU kernel, which has the stock updates.
 
         Returns:
-            (shots, iterations, components) log-likelihood ratios of the components on the
-            observables' side. A negative one is believed to have happened.
+            (shots, iterations, components) log-likelihood ratios. A component is the part of an
+            error that lies in the observables' X or Z sector, and a negative ratio speaks for it.
+            During a later stage of training, only that stage's iterations are returned.
 
         Examples:
             >>> import nbp
@@ -262,8 +184,33 @@ class NeuralLayeredBP(Unrolled):
             >>> network(torch.zeros(5, 24)).shape
             torch.Size([5, 2, 65])
         """
-        events = self._input(events, self.model.num_detectors, "events")
-        return self._beliefs(events, fused, 0).permute(2, 0, 1)
+        bits = self._input(events, self.model.num_detectors, "events")
+        if fused:
+            self._require_fusable()
+            edge, bias = self._all_weights()
+            beliefs = self._kernel(edge, bias, self._signs(bits), self._gradient_limit, self._frozen)
+        else:
+            states = self._states(bits)[self._frozen :]
+            beliefs = torch.stack([self._beliefs_in(state) for state in states])
+        return beliefs.permute(2, 0, 1)
+
+    def weights(self) -> dict[str, Tensor]:
+        """Returns the weights that are being trained, clamped to the range of the 16-bit kernel.
+
+        Returns:
+            For each kind of weight, a tensor with a row for each iteration and a column for each
+            class of edges or variables. docs/formats.md has the equations.
+
+        Examples:
+            >>> import nbp
+            >>> list(NeuralLayeredBP(nbp.load_circuit("repetition")).weights())
+            ['variable', 'check', 'offset', 'channel', 'shift', 'memory']
+        """
+        weights = {}
+        for kind, (low, high) in RANGES.items():
+            change = STEPS[kind] * (self.offsets[kind] + self.common[kind])
+            weights[kind] = (self._rows(kind).initial + change).clamp(low, high)
+        return weights
 
     def losses(
         self,
@@ -275,16 +222,16 @@ class NeuralLayeredBP(Unrolled):
         logical_weight: float = 1,
         shot_clip: float = 0,
     ) -> Tensor:
-        """Soft parities of the observables, and of the detectors on their side.
+        """Returns the soft-parity losses of the observables and of the detectors in their sector.
 
         Args:
             events: (shots, num_detectors) bits.
-            observables: (shots, num_observables) bits: those that really flipped.
-            kind: "parity" for −ln P(a row is right), or "sine" for Miao et al.'s soft mod 2.
+            observables: (shots, num_observables) bits: the observables that really flipped.
+            kind: "parity" for −ln P(a parity is right), or "sine" for Miao et al.'s soft mod 2.
             fused: As for `forward`.
-            logical_weight: Of the observables' rows; the detectors' have 1.
+            logical_weight: The weight of the observables in the loss. The detectors have 1.
             shot_clip: Limits the L1 norm of each shot's gradient as it flows back through each
-                iteration; 0 is exact.
+                iteration. With 0 the gradient is exact.
 
         Returns:
             (shots, iterations) losses.
@@ -295,31 +242,18 @@ class NeuralLayeredBP(Unrolled):
             >>> network.losses(torch.zeros(5, 24), torch.zeros(5, 1)).shape
             torch.Size([5, 2])
         """
-        objective = Objective(kind, logical_weight, shot_clip, fused)
-        detectors, logicals = self._parities(events, observables, objective)
+        one_of(kind, "loss", losses.KINDS)
+        bits = self._input(events, self.model.num_detectors, "events")
+        flips = self._input(observables, self.model.num_observables, "observables")
+        if bits.shape[1] != flips.shape[1]:
+            raise InputError(f"expected {bits.shape[1]} shots of observables, got {flips.shape[1]}")
+        with self._training_step(shot_clip, logical_weight, trusts_inputs=True):
+            beliefs = self(bits.T, fused=True) if fused else self(bits.T)
+        detectors, logicals = self._readout.losses(beliefs.permute(1, 2, 0), bits, flips, kind)
         return (detectors + logical_weight * logicals.sum(1)).T
 
-    def _parities(
-        self, events: Tensor, observables: Tensor, objective: Objective
-    ) -> tuple[Tensor, Tensor]:
-        """The detectors' summed loss, (iterations, shots); and (iterations, observables, shots)."""
-        kind = one_of(objective.loss, "loss", losses.KINDS)
-        get = self.get_buffer
-        events = self._input(events, self.model.num_detectors, "events")
-        observables = self._input(observables, self.model.num_observables, "observables")
-        if len(events) != len(observables):
-            raise InputError(f"expected {len(events)} shots of observables, got {len(observables)}")
-        truth = (torch.cat([events, observables], 1) + get("usual_flips")).T[get("rows")] % 2
-        rows = torch.stack(
-            [
-                losses.list_losses(belief, get("entry_variable"), get("entry_row"), truth, kind)
-                for belief in self._beliefs(events, objective.fused, objective.shot_clip)
-            ]
-        )
-        return rows[:, : self._watched_detectors].sum(1), rows[:, self._watched_detectors :]
-
     def loss(self, events: Tensor, observables: Tensor, *, fused: bool = False) -> Tensor:
-        """One number to minimise: the mean of ln(1 + loss) over the later half of the iterations.
+        """Returns the mean of ln(1 + loss) over the shots and the later half of the iterations.
 
         Args:
             events: As for `losses`.
@@ -336,35 +270,121 @@ class NeuralLayeredBP(Unrolled):
         """
         return losses.last_iterations(self.losses(events, observables, fused=fused), 0.5)
 
-    def _shot_losses(self, shots: Shots, objective: Objective) -> Tensor:
-        events = torch.tensor(shots.syndromes)
-        detectors, logicals = self._parities(events, torch.tensor(shots.observables), objective)
-        if objective.gate:
-            return losses.gated(detectors, logicals, objective.logical_weight, objective.loss).T
-        return (detectors + objective.logical_weight * logicals.sum(1)).T
+    @classmethod
+    def from_checkpoint(
+        cls, source: str | os.PathLike[str], *, model: ErrorModel | None = None
+    ) -> Self:
+        """Returns a network whose initial weights are those of a trained decoder.
 
-    @cached_property
-    def _any_pass(self) -> LayeredDecoder:
-        """A one-pass decoder that any weights can be put into, as its own differ everywhere."""
-        varied = {
-            kind: np.linspace(0.1, 0.5, values.size, dtype=np.float32).reshape(values.shape)
-            for kind, values in self._start.weights.arrays().items()
-        }
-        start = replace(
-            self._start, problem=self._problem, priors=None, weights=LayerWeights(**varied)
+        Args:
+            source: A shipped name, a run's folder or a decoder file.
+            model: Another model to move the weights to, as in `load_decoder`.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> NeuralLayeredBP.from_checkpoint("surface_d5_circuit").model.name
+            'surface_d5'
+        """
+        trained = read_members(source, None if model is None else as_model(model), False)[0]
+        if not isinstance(trained, TrainedLayers):
+            raise InputError(f"the checkpoint is for the code {trained.problem}; use NeuralBP4")
+        return cls._restored(trained)
+
+    def _build(self, setup: Setup) -> None:
+        assert isinstance(setup.initial, TrainedLayers)
+        problem = setup.initial.learned_problem
+        factored = problem.factored
+        graph = factored.graph
+        classes = by_structure(factored)
+        self._setup = setup
+        self._initial = trained_layers.on_own_classes(setup.initial, factored)
+        self.model = problem.source
+        self.iterations = self._initial.all_iterations.stages
+        self._limit = message_limit(graph) / UNIT
+        self._ties = len(factored.tied)
+        self._readout = CircuitReadout(problem)
+
+        self.prior = constant(factored.on_variables(factored.merged.costs(problem.fault_priors)))
+        self.variable_class = constant(classes.variables)
+        self.detector_order = constant(factored.detector_order)
+        self.observed = constant(self._readout.components)
+        self.layers = nn.ModuleList(Layer(graph, classes.edges, x) for x in levels(graph))
+        wiring = Network(
+            check_start=graph.check_start.astype(np.uint32),
+            edge_variable=graph.edge_variable.astype(np.uint32),
+            edge_row=(3 * classes.edges).astype(np.uint32),
+            watched=self._readout.components,
+            limit=self._limit,
         )
-        return cast(LayeredDecoder, trained_layers.decoder([start], "one_pass", {}))
+        self._kernel = FusedBeliefs(wiring)
 
-    def _one_pass(self) -> Decoder:
-        return self._any_pass.reweighted(self._trained().weights)
+        first_pass = self._initial.weights.rows(slice(-1))  # The last row is for relay legs.
+        self.offsets = nn.ParameterDict()
+        self.common = nn.ParameterDict()
+        for kind, values in first_pass.arrays().items():
+            self.offsets[kind] = nn.Parameter(torch.zeros(values.shape))
+            self.common[kind] = nn.Parameter(torch.zeros(1, values.shape[1]))
+        self._select_iterations(first_pass.rows(slice(0)), first_pass)
+        constants = {f"start_{kind}": self._rows(kind).initial for kind in RANGES}
+        constants |= {"prior": self.prior, "group_variables": self.variable_class}
+        constants["group_edges"] = constant(classes.edges)
+        constants["edge_variable"] = constant(np.append(graph.edge_variable, graph.variables))
+        self._set_identity(constants)
+
+    def _select_iterations(self, frozen: LayerWeights, initial: LayerWeights) -> None:
+        """Makes the parameters change the iterations `initial`, which run after `frozen`."""
+        self._frozen = frozen.stages
+        rows = {kind: WeightRows(getattr(frozen, kind), getattr(initial, kind)) for kind in RANGES}
+        self.rows = nn.ModuleDict(rows).to(self.prior.device, self.prior.dtype)
+
+    def _rows(self, kind: str) -> WeightRows:
+        return cast(WeightRows, self.rows[kind])
+
+    def _layers(self) -> list[Layer]:
+        return cast(list[Layer], list(self.layers))
+
+    def _all_weights(self) -> IterationWeights:
+        """Returns the weights of the frozen and the trained iterations, stacked on a first axis."""
+        w = {kind: torch.cat([self._rows(kind).frozen, x]) for kind, x in self.weights().items()}
+        # The first iteration has no previous belief to remember.
+        memory = nn.functional.pad(w["memory"][1:], (0, 0, 1, 0))
+        scale = (w["channel"] - memory).index_select(1, self.variable_class)
+        field = scale * self.prior + w["shift"].index_select(1, self.variable_class)
+        bias = torch.stack([field, memory.index_select(1, self.variable_class)], -1)
+        return IterationWeights(torch.stack([w[kind] for kind in ON_EDGES], -1), bias)
+
+    def _iteration_weights(self) -> list[IterationWeights]:
+        edge, bias = self._all_weights()
+        bias = nn.functional.pad(bias, (0, 0, 0, 1))  # For the variable that padding points to.
+        return [IterationWeights(*row) for row in zip(edge.unbind(), bias.unbind(), strict=True)]
+
+    def _signs(self, events: Tensor) -> Tensor:
+        """Returns (−1)^detector for each check. The checks that tie the sectors together get +1."""
+        bits = self._readout.unexplained(events).index_select(0, self.detector_order)
+        return nn.functional.pad(1 - 2 * bits, (0, 0, self._ties, 0), value=1)
+
+    def _initial_state(
+        self, syndromes: Tensor, weights: IterationWeights, prior: Tensor | None
+    ) -> State:
+        signs = self._signs(syndromes)
+        shots = signs.shape[1]
+        belief = signs.new_zeros(len(weights.bias), shots)
+        messages = [signs.new_zeros(*layer.variables.shape, shots) for layer in self._layers()]
+        return signs, belief, torch.zeros_like(belief), *messages
+
+    def _beliefs_in(self, state: State) -> Tensor:
+        return state[1].index_select(0, self.observed)
+
+    def _learned_rows(self) -> LayerWeights:
+        # A subclass's own `weights` is applied again when the decoder runs, so it is skipped here.
+        return LayerWeights(**as_arrays(NeuralLayeredBP.weights(self)))
 
     def _trained(self) -> TrainedLayers:
-        legs = self._start.weights.arrays()
-        arrays = {
-            kind: np.vstack([values, legs[kind][-1:]])
-            for kind, values in as_arrays(self.weights()).items()
-        }
-        # Tuned weights would hide what has been learned since, and the rest no longer fits it.
-        is_changed = any(parameter.any() for parameter in self.parameters())
-        trained = replace(self._start, weights=LayerWeights(**arrays), integers={})
-        return replace(trained, tuned=None, later=None, calibration={}) if is_changed else trained
+        for_legs = self._initial.weights.rows(slice(-1, None))
+        trained = replace(self._initial, weights=self._learned_rows().then(for_legs), integers={})
+        if not self._has_changed_weights():
+            return trained
+        # The other sets of weights and the calibration were fitted to the initial weights.
+        return replace(trained, tuned=None, later=None, calibration={})

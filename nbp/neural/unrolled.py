@@ -1,75 +1,149 @@
-"""What the trainable modules share: parameters as changes to a start, and the way to a decoder."""
+"""The base class of the two built-in networks: BP with a fixed number of weighted iterations."""
 
 import hashlib
+import inspect
 import os
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any, ClassVar, Self, TypeVar
 
-import numpy as np
 import torch
 from torch import Tensor, nn
+from torch._subclasses.fake_tensor import is_fake
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
-from nbp.formats import atomic
 from nbp.formats.weights import decoder_file
-from nbp.problem import Shots
+from nbp.neural.readout import Readout
+from nbp.neural.setup import Setup
 from nbp.trained import Trained
-from nbp.values import Array, as_array, flag
+from nbp.values import Array, as_array
 
-IDENTITY = "identity"  # The state dict's key for what the parameters are changes to.
+IDENTITY = "identity"  # The state dict's key for the hash of the graph and the initial weights.
 
+# A subclass may replace these methods and still compute the same beliefs as its built-in parent.
+LOSS_METHODS = ("belief_loss", "losses", "loss")
+UNRELATED_METHODS = ("__init__", "to_decoder", "save")
 
-@dataclass(frozen=True)
-class Objective:
-    """How a training step scores its shots. conf/recipe explains each."""
-
-    loss: str
-    logical_weight: float
-    shot_clip: float
-    fused: bool
-    gate: bool = False
+State = tuple[Tensor, ...]  # What BP carries between iterations. Shots are on the last axis.
+NetworkClass = TypeVar("NetworkClass", bound=type["Unrolled"])
 
 
 class Unrolled(nn.Module, ABC):
-    """Each weight is its starting value plus parameters that start at zero."""
+    """Each weight is its initial value plus parameters that start at zero.
 
+    Attributes:
+        iterations: The number of iterations that the trained decoder runs.
+        iteration: The index, from 0, of the iteration that is running.
+        offsets: For each kind of weight, the parameters that belong to one iteration.
+        common: For each kind of weight, parameters that many weights have in common.
+    """
+
+    _stock_methods: ClassVar[Mapping[str, object]]  # Set by the decorator `built_in`.
+
+    iterations: int
     offsets: nn.ParameterDict
-    _updates: tuple[str, ...]  # The methods that a subclass may replace.
+    common: nn.ParameterDict
+    prior: Tensor
+    identity: Tensor
+    _setup: Setup
+    _readout: Readout
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.iteration = 0
+        # These three are set only inside `_training_step`.
+        self._gradient_limit = 0.0
+        self._logical_weight = 1.0
+        self._trusts_inputs = False
 
     @abstractmethod
-    def _trained(self) -> Trained: ...
+    def _build(self, setup: Setup) -> None:
+        """Creates the buffers and parameters of plain BP, and leaves a subclass's own alone."""
 
     @abstractmethod
-    def _shot_losses(self, shots: Shots, objective: Objective) -> Tensor:
-        """(shots, iterations)."""
+    def _trained(self) -> Trained:
+        """Returns the initial weights with the changes that `offsets` and `common` make."""
 
-    def _one_pass(self) -> Decoder:
-        """The present weights and nothing after them. It is made at every training step."""
-        return self.to_decoder()
+    @abstractmethod
+    def _iteration_weights(self) -> list[Any]:
+        """Returns, for each iteration, the weights that `_iterate` takes."""
 
-    def _balance(self) -> None:
-        """Suit the parameters to Adam."""
+    @abstractmethod
+    def _initial_state(self, syndromes: Tensor, weights: Any, prior: Tensor | None) -> State:
+        """Returns the state before the first iteration, which has these `weights`."""
 
-    def _keep(self, name: str, array: Array) -> None:
-        kind = torch.float32 if array.dtype.kind == "f" else torch.int64
-        self.register_buffer(name, torch.tensor(array, dtype=kind), persistent=False)
+    @abstractmethod
+    def _iterate(self, state: Any, weights: Any) -> State:
+        """Runs one iteration of BP."""
 
-    def _seal(self) -> None:
-        """Note all that gives the parameters their meaning, for state dicts to carry."""
+    @abstractmethod
+    def _beliefs_in(self, state: Any) -> Tensor:
+        """Returns the beliefs of one iteration, as the readout takes them."""
+
+    def _states(self, syndromes: Tensor) -> list[Any]:
+        """Runs every iteration on (checks, shots) syndromes, and returns the state after each."""
+        weights = self._iteration_weights()
+        states = [self._initial_state(syndromes, weights[0], None)]
+        for iteration, row in enumerate(weights):
+            self.iteration = iteration
+            states.append(self._iterate(states[-1], row))
+        return states[1:]
+
+    @contextmanager
+    def _training_step(
+        self, gradient_limit: float, logical_weight: float, trusts_inputs: bool = False
+    ) -> Iterator[None]:
+        """Passes a step's settings to the stock methods, also through a subclass's overrides."""
+        before = self._gradient_limit, self._logical_weight, self._trusts_inputs
+        self._gradient_limit = gradient_limit
+        self._logical_weight = logical_weight
+        self._trusts_inputs |= trusts_inputs
+        try:
+            yield
+        finally:
+            self._gradient_limit, self._logical_weight, self._trusts_inputs = before
+
+    def _has_changed_weights(self) -> bool:
+        return any(x.any() for x in (*self.offsets.values(), *self.common.values()))
+
+    def _replaces(self, name: str) -> bool:
+        """Tells whether a subclass, or an assignment, has put another method in place of ours."""
+        method = getattr(self, name)
+        return getattr(method, "__func__", method) is not self._stock_methods[name]
+
+    def _replaced_update(self) -> str | None:
+        """Names a change to how the beliefs are computed, or returns None if there is none."""
+        if self._forward_hooks or self._forward_pre_hooks:
+            return "forward"
+        names = sorted(self._stock_methods.keys() - {*LOSS_METHODS, *UNRELATED_METHODS})
+        return next((name for name in names if self._replaces(name)), None)
+
+    def _require_fusable(self) -> None:
+        if name := self._replaced_update():
+            raise InputError(
+                f"the fused kernel has the stock {name}, and {type(self).__name__} replaces it; "
+                "leave out fused=True"
+            )
+        if self.prior.device.type != "cpu" or self.prior.dtype != torch.float32:
+            raise InputError(
+                "the fused kernel takes float32 on the CPU, "
+                f"got {self.prior.dtype} on {self.prior.device}"
+            )
+
+    def _set_identity(self, constants: Mapping[str, Tensor]) -> None:
+        """Hashes the graph and the initial weights, so that a foreign state dict is rejected."""
         digest = hashlib.sha256()
-        for name, buffer in sorted(self.named_buffers()):
-            # Another choice of logicals changes the loss, but not the decoder.
-            if name.startswith(("start_", "group_", "step_", "class_", "edge_", "prior")):
-                digest.update(name.encode() + buffer.numpy().tobytes())
-        self.register_buffer(IDENTITY, torch.tensor(list(digest.digest()[:16])))
+        for name in sorted(constants):
+            digest.update(name.encode() + constants[name].numpy().tobytes())
+        self.identity = nn.Buffer(torch.tensor(list(digest.digest()[:16])))
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        own = self.get_buffer(IDENTITY)
-        given = state.setdefault(prefix + IDENTITY, own)  # Those of nbp 0.1 have none.
+        own = self.identity
+        given = state.setdefault(prefix + IDENTITY, own)  # State dicts of nbp 0.1 have no hash.
         if given.shape != own.shape or (given.to(own.device) - own).abs().max() > 0.25:
             raise InputError(
                 "the state dict is of a module with another start: another code or circuit, "
@@ -79,56 +153,58 @@ class Unrolled(nn.Module, ABC):
         super()._load_from_state_dict(state, prefix, *rest)
 
     def _input(self, bits: Any, width: int, what: str) -> Tensor:
-        prior = self.get_buffer("prior")
+        """Checks a caller's (shots, width) bits, and returns them as (width, shots) floats."""
         if not isinstance(bits, Tensor):
             bits = torch.tensor(as_array(bits, what))
-        tensor: Tensor = bits.to_dense().to(prior.device, prior.dtype)
+        tensor: Tensor = bits.to_dense().to(self.prior.device, self.prior.dtype)
         if tensor.ndim != 2 or tensor.shape[1] != width:
             raise InputError(f"{what}: expected shape (shots, {width}), got {tuple(tensor.shape)}")
-        if not tensor.is_meta and len(wrong := tensor[(tensor != 0) & (tensor != 1)]):
+        if self._trusts_inputs or torch.compiler.is_compiling():
+            return tensor.T  # Reading the values would make the host wait for the device.
+        has_values = not tensor.is_meta and not is_fake(tensor)
+        if has_values and len(wrong := tensor[(tensor != 0) & (tensor != 1)]):
             raise InputError(f"{what}: expected values 0 and 1, got {float(wrong[0]):g}")
-        return tensor
+        return tensor.T
 
-    def _require_stock(self, what: str) -> None:
-        """Compiled code knows nothing of a subclass's own update."""
-        for name in self._updates:
-            if not getattr(self, name).__module__.startswith("nbp.neural."):
-                raise InputError(
-                    f"{what} has the stock {name}, and {type(self).__name__} replaces it; "
-                    "call the module itself for its beliefs, and save its state dict"
-                )
+    @classmethod
+    def _restored(cls, trained: Trained, **options: Any) -> Self:
+        # `user_networks` builds on this module, so it can be imported only when it is called.
+        network: Self = import_module("nbp.neural.user_networks").restored(trained, cls, options)
+        return network
 
-    def _require_fusable(self) -> None:
-        self._require_stock("the fused kernel")
-        prior = self.get_buffer("prior")
-        if prior.device.type != "cpu" or prior.dtype != torch.float32:
-            raise InputError(
-                f"the fused kernel takes float32 on the CPU, got {prior.dtype} on {prior.device}"
-            )
+    def _snapshot(self) -> Trained:
+        trained: Trained = import_module("nbp.neural.user_networks").snapshot(self)
+        return trained
 
-    def to_decoder(self, preset: str = "fast") -> Decoder:
-        """The present weights on the compiled kernel.
+    def to_decoder(self, preset: str = "fast", **options: Any) -> Decoder:
+        """Returns a decoder with the present weights.
+
+        A built-in network runs on the compiled kernel. If a subclass changes how the beliefs are
+        computed, the decoder runs a copy of the module itself, and drops shots as they converge.
 
         Args:
-            preset: "fast" or "accurate".
+            preset: "fast", "accurate" or "one_pass", as for `load_decoder`.
+            **options: Changes to the preset, such as `osd=True`.
 
         Returns:
             A decoder that later training does not change.
 
         Examples:
             >>> import nbp
-            >>> nbp.NeuralBP4(nbp.load_code("toric_L4")).to_decoder().code
+            >>> nbp.NeuralBP4(nbp.load_code("toric_L4")).to_decoder(osd=True).code
             toric_L4 [[32, 2]]
         """
-        self._require_stock("the compiled decoder")
-        return decoder_of([self._trained()], preset)
+        return decoder_of([self._snapshot()], preset, **options)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the present weights as a decoder file, for `load_decoder` and every command.
+        """Writes the present weights as a decoder file, for `load_decoder` and every command.
+
+        For a subclass that changes how the beliefs are computed, the file also holds the name of
+        the class and its own parameters. Loading that file needs `network=`.
 
         Args:
             path: A .safetensors or .npz file.
-            overwrite: Whether to replace a file that is there.
+            overwrite: Whether to replace an existing file.
 
         Returns:
             Nothing.
@@ -140,15 +216,17 @@ class Unrolled(nn.Module, ABC):
             ...     nbp.load_decoder(f"{folder}/mine.safetensors").code
             steane [[7, 1]]
         """
-        self._require_stock("a decoder file")
-        target = Path(path).expanduser()
-        if target.exists() and not flag(overwrite, "overwrite"):
-            raise InputError(f"{target} exists; choose another path, or pass overwrite=True")
-        trained = self._trained()
-        if not all(np.isfinite(values).all() for values in trained.weights.arrays().values()):
-            raise InputError("the weights hold NaN or infinity, so the file could not be loaded")
-        atomic.write(target, decoder_file.dumps_for(target, trained))
+        decoder_file.save(path, self._snapshot(), overwrite)
 
 
-def as_arrays(weights: dict[str, Tensor]) -> dict[str, Array]:
+def built_in(network: NetworkClass) -> NetworkClass:
+    """Records the methods that the compiled kernels implement for a built-in network class."""
+    names = {name for parent in (Unrolled, network) for name in vars(parent)}
+    methods = {name: getattr(network, name, None) for name in names}
+    network._stock_methods = {name: x for name, x in methods.items() if inspect.isfunction(x)}
+    return network
+
+
+def as_arrays(weights: Mapping[str, Tensor]) -> dict[str, Array]:
+    """Returns float32 NumPy copies of the tensors."""
     return {kind: weight.detach().float().cpu().numpy().copy() for kind, weight in weights.items()}

@@ -82,9 +82,7 @@ def least_of_others(mu: Tensor) -> Tensor:
     return torch.where(is_least, second, least) * sign * sign.prod(1, keepdim=True)
 
 
-class Restrain(torch.autograd.Function):
-    """The identity, whose backward pass limits each shot's gradient as the fused kernel does."""
-
+class _ClipGradientPerShot(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, limit: float, *state: Tensor) -> tuple[Tensor, ...]:
         ctx.limit = limit
@@ -92,5 +90,18 @@ class Restrain(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor | None, ...]:
-        scale = ctx.limit / upstream[0].abs().sum(0).clamp(min=ctx.limit)
+        norm = upstream[0].abs().flatten(0, -2).sum(0)
+        scale = ctx.limit / norm.clamp(min=ctx.limit)
         return (None, *(part * scale for part in upstream))
+
+
+def clip_gradient_per_shot(limit: float, *state: Tensor) -> tuple[Tensor, ...]:
+    """Returns the tensors unchanged, and clips each shot's gradient in the backward pass.
+
+    A shot's gradients are all scaled down until the L1 norm of the first tensor's gradient is at
+    most `limit`. With a limit of 0 nothing is clipped. BP is chaotic on some hard shots, and
+    without clipping, the gradient of one such shot outweighs the rest of the batch.
+    """
+    if not limit:
+        return state
+    return _ClipGradientPerShot.apply(limit, *state)  # type: ignore[no-untyped-call, no-any-return]

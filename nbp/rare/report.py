@@ -86,6 +86,13 @@ def _places(circuit: stim.Circuit, symptoms: list[str]) -> dict[str, str]:
     return places
 
 
+def names(faults: Faults, row: Array) -> list[str]:
+    """Returns what a user calls each fault of one set."""
+    own = row[row < faults.count]
+    pairs = zip(faults.site[own].tolist(), faults.symbol[own].tolist(), strict=True)
+    return [faults.problem.fault_name(site, symbol) for site, symbol in pairs]
+
+
 def _fault_lines(faults: Faults, sets: Array) -> dict[int, str]:
     problem = faults.problem
     used = np.unique(sets[sets < faults.count]).tolist()
@@ -115,7 +122,7 @@ def _faults(count: int) -> str:
     return f"{count} fault{'' if count == 1 else 's'}"
 
 
-def summary(faults: Faults, findings: Findings, verdicts: list[Blame]) -> list[str]:
+def summary(faults: Faults, findings: Findings) -> list[str]:
     """What was proved, and what is only a bound."""
     lines = []
     for name, tried, failed in zip(
@@ -138,12 +145,6 @@ def summary(faults: Faults, findings: Findings, verdicts: list[Blame]) -> list[s
         lines.append(
             f"The fewest faults that fail: at most {sizes[0]}. That is only an upper bound, "
             f"from a search of {findings.shots:,} shots."
-        )
-    for size in np.unique(sizes):
-        own = [blame.is_decoders for blame, one in zip(verdicts, sizes, strict=True) if one == size]
-        lines.append(
-            f"Failing sets of {_faults(size)} that were kept: {len(own):,}. "
-            f"The decoder's fault: {sum(own):,}. The code's: {len(own) - sum(own):,}."
         )
     return lines
 

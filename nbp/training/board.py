@@ -1,31 +1,86 @@
-"""What a run shows in TensorBoard."""
+"""What a run logs: metrics for any logger, and histograms and pictures for TensorBoard."""
 
 import io
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
-from lightning import Trainer
+from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from nbp.decoders.outcomes import OUTCOMES
 from nbp.formats import atomic
 from nbp.trained import Trained
+from nbp.training.module import Training
 from nbp.training.validation import Score
 
-STEP_INTERVAL = 10
+STEP_INTERVAL = 10  # Steps between the training metrics that loggers get. Callbacks see every step.
+BEST_FER = "best/mean_fer"
 
 
-def _logger(trainer: Trainer) -> TensorBoardLogger:
-    return cast(TensorBoardLogger, trainer.logger)
+def log(trainer: Trainer, metrics: Mapping[str, Any]) -> None:
+    """Logs through `LightningModule.log`, so that callbacks can monitor the metrics too."""
+    trainer.lightning_module.log_dict({**metrics, "step": float(trainer.global_step)}, batch_size=1)
 
 
-def log_step(trainer: Trainer, values: Mapping[str, float]) -> None:
-    if trainer.global_step % STEP_INTERVAL == 0 or trainer.global_step == 1:
-        metrics = {f"train/{name}": value for name, value in values.items()}
-        _logger(trainer).log_metrics(metrics, trainer.global_step)
+def log_now(trainer: Trainer, metrics: Mapping[str, float]) -> None:
+    """Logs before the first step, where `LightningModule.log` would wait for an epoch's end."""
+    for logger in trainer.loggers:
+        logger.log_metrics(metrics, trainer.global_step)
+
+
+def log_step(trainer: Trainer, values: Mapping[str, Any]) -> None:
+    step = trainer.global_step
+    trainer.log_every_n_steps = 1 if step % STEP_INTERVAL == 0 or step == 1 else sys.maxsize
+    log(trainer, {f"train/{name}": value for name, value in values.items()})
+
+
+class Logging(Callback):
+    """Logs the settings of the run, and the metrics of each step."""
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        training = cast(Training, module)
+        history = training.task.start.history
+        settings = {**training.settings, "epsilon0": history.epsilon0, "w_r": history.w_r}
+        for logger in trainer.loggers:
+            if isinstance(logger, TensorBoardLogger):  # Its table of runs shows this metric.
+                logger.log_hyperparams(settings, {BEST_FER: float("nan")}, trainer.global_step)
+            else:
+                logger.log_hyperparams(settings)
+
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
+        log_step(trainer, cast(Training, module).metrics)
+
+
+def validation_metrics(
+    labels: Sequence[str], scores: Mapping[str, Score], main_preset: str, best: Sequence[float]
+) -> dict[str, float]:
+    """Returns the metrics of one validation. "val/fer" is the mean FER of the main preset."""
+    metrics = {"val/fer": scores[main_preset].fer.mean(), BEST_FER: np.mean(best)}
+    for preset, score in scores.items():
+        prefix = "" if preset == "fast" else f"{preset}_"
+        for index, label in enumerate(labels):
+            metrics[f"{prefix}fer/{label}"] = score.fer[index]
+            metrics[f"{prefix}iterations/{label}"] = score.iterations[index]
+            for name, share in zip(OUTCOMES, score.outcomes[index], strict=True):
+                metrics[f"{prefix}outcomes_{label}/{name}"] = share
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def _writers(trainer: Trainer) -> list[Any]:
+    return [x.experiment for x in trainer.loggers if isinstance(x, TensorBoardLogger)]
+
+
+def _add_figure(writer: Any, name: str, figure: Figure, step: int) -> None:
+    """Renders the figure here, because TensorBoard's own method would import pyplot."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3]  # type: ignore[no-untyped-call]
+    writer.add_image(name, pixels, step, dataformats="HWC")
 
 
 def weight_picture(trained: Trained) -> Figure:
@@ -40,39 +95,22 @@ def weight_picture(trained: Trained) -> Figure:
     return figure
 
 
-def log_validation(
-    trainer: Trainer,
-    labels: Sequence[str],
-    scores: Mapping[str, Score],
-    best: Sequence[float],
-    trained: Trained,
-) -> None:
-    logger = _logger(trainer)
-    step = trainer.global_step
-    history = trained.history
-    summary = {"best/mean_fer": float(np.mean(best))}
-    if step == 0:
-        start = {"epsilon0": history.epsilon0, "w_r": history.w_r}
-        logger.log_hyperparams({**(history.settings or {}), **start}, summary)
-    for preset, score in scores.items():
-        prefix = "" if preset == "fast" else f"{preset}_"
-        for index, label in enumerate(labels):
-            summary[f"{prefix}fer/{label}"] = score.fer[index]
-            summary[f"{prefix}iterations/{label}"] = score.iterations[index]
-            for name, share in zip(OUTCOMES, score.outcomes[index], strict=True):
-                summary[f"{prefix}outcomes_{label}/{name}"] = share
-    logger.log_metrics(summary, step)
-    for kind, values in trained.arrays_in_use().items():
-        logger.experiment.add_histogram(f"weights/{kind}", values, step)
-    picture = weight_picture(trained)
-    logger.experiment.add_figure("weights/mean_by_iteration", picture, step, close=False)
-    logger.experiment.flush()
+def log_weights(trainer: Trainer, trained: Trained) -> None:
+    """Shows the weights in TensorBoard, with those of a user's own network."""
+    own = {} if trained.network is None else trained.network.state
+    for writer in _writers(trainer):
+        for name, values in {**trained.arrays_in_use(), **own}.items():
+            if values.size and values.dtype.kind == "f":
+                writer.add_histogram(f"weights/{name}", values, trainer.global_step)
+        _add_figure(writer, "weights/mean_by_iteration", weight_picture(trained), trainer.global_step)
+        writer.flush()
 
 
 def log_pictures(trainer: Trainer, pictures: Mapping[str, Figure], out: Path) -> None:
-    """Each also as a file in the run's folder."""
+    """Shows each picture in TensorBoard, and writes it as a file in the run's folder."""
     for name, figure in pictures.items():
-        _logger(trainer).experiment.add_figure(name, figure, 0, close=False)
+        for writer in _writers(trainer):
+            _add_figure(writer, name, figure, 0)
         content = io.BytesIO()
         figure.savefig(content, format="png", dpi=130)
         atomic.write(out / f"{name}.png", content.getvalue())

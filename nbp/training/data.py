@@ -2,28 +2,68 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from nbp.algebra import gf2
 from nbp.decoders.base import Decoder
 from nbp.decoders.outcomes import Referee
 from nbp.formats.shots.recordings import Recording
+from nbp.kernels.parity import flipped_by
 from nbp.problem import Problem, Shots
-from nbp.values import Array
+from nbp.values import Array, Sparse
 
-DISPUTED = 30  # A shot whose answer is disputed is as hard as one of so many iterations.
+DISPUTED = 30  # A shot on which two decoders disagree counts as one of this many iterations.
+
+
+def fault_components(problem: Problem) -> Sparse:
+    """Returns (errors of a model, components): the components that a network has beliefs about."""
+    factored = problem.factored
+    members = factored.merged.members.astype(np.uint8)
+    return gf2.multiply(members.T, factored.parts[:, np.flatnonzero(factored.bearing_components)])
+
+
+def joined(parts: Sequence[Shots]) -> Shots:
+    columns = zip(*parts, strict=True)
+    return Shots(*(None if bits[0] is None else np.vstack(bits) for bits in columns))
 
 
 @dataclass
 class TrainingShots:
-    """Equal shares from each problem. They differ only in the strength of the noise.
+    """Draws equal shares of shots from problems that differ only in the strength of the noise.
 
-    A `second_opinion` shows where BP has converged soon, but to a wrong class.
+    Attributes:
+        recording: Recorded shots to mix in.
+        second_opinion: A decoder that shows where BP converges early, but to a wrong class.
+        with_errors: Whether a circuit's shots also say which components happened.
     """
 
     problems: Sequence[Problem]
     recording: Recording | None = None
     second_opinion: Decoder | None = None
+    with_errors: bool = False
+
+    @cached_property
+    def _referee(self) -> Referee:
+        return Referee(self.problems[0])
+
+    @cached_property
+    def _components(self) -> Sparse:
+        return fault_components(self.problems[0])
+
+    def components(self, errors: Array) -> Array | None:
+        """Returns the components of a model's (shots, errors), if the loss needs them."""
+        if not self.with_errors:
+            return None
+        return flipped_by(self._components, errors ^ (self.problems[0].fault_priors > 0.5))
+
+    def sample(self, problem: Problem, rng: np.random.Generator, count: int) -> Shots:
+        if not (self.with_errors and problem.is_binary):
+            return problem.sample(rng, count)
+        sampler = problem.dem.compile_sampler(seed=int(rng.integers(1 << 63)))
+        events, flips, errors = (x.view(np.uint8) for x in sampler.sample(count, return_errors=True))
+        return Shots(events, flips, self.components(errors))
 
     def pool(self, rng: np.random.Generator, count: int, recorded_share: float = 0) -> Shots:
         parts = []
@@ -33,16 +73,18 @@ class TrainingShots:
             count -= wanted
         shares = np.array_split(np.arange(count), len(self.problems))
         for problem, share in zip(self.problems, shares, strict=True):
-            parts.append(problem.sample(rng, len(share)))
-        columns = zip(*parts, strict=True)
-        return Shots(*(None if bits[0] is None else np.vstack(bits) for bits in columns))
+            parts.append(self.sample(problem, rng, len(share)))
+        return joined(parts)
+
+    def with_syndromes(self, shots: Shots) -> Shots:
+        return shots._replace(syndromes=self._referee.events(shots))
 
     def hardness(self, shots: Shots, decoder: Decoder, threads: int) -> Array:
         """The square of the iterations that each shot needs.
 
         It goes by the syndrome alone: picking the failures would teach the less likely class.
         """
-        events = Referee(self.problems[0]).events(shots)
+        events = self._referee.events(shots)
         found = decoder.predict(events, threads)
         if self.second_opinion is not None:
             asked = np.flatnonzero(found.converged & (found.iterations > 1))

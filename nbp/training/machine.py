@@ -1,24 +1,32 @@
 """Where training runs, and the Lightning trainer for it."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any, Self
 
 from lightning import Callback, Trainer
 from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from lightning.pytorch.strategies import Strategy
 from lightning.pytorch.utilities import rank_zero_only
 
+from nbp.config import as_list
 from nbp.errors import InputError
 from nbp.jit import thread_count
+from nbp.training.folder import BOARD
 from nbp.training.launcher import launched
 from nbp.training.plugins import LaunchedDDP, LocalDDP, SafeCheckpoints, StopTogether
-from nbp.values import flag, one_of, whole
+from nbp.values import Settings, flag, one_of, whole
 
-BOARD = "tensorboard"
+
+
+def _listed(parts: Any) -> list[Any]:
+    """Returns one object, a list, or the values of a Hydra config's mapping, as a list."""
+    return list(parts.values()) if isinstance(parts, Mapping) else as_list(parts)
 
 
 @dataclass
@@ -30,6 +38,8 @@ class Machine:
     num_nodes: int
     threads: int | None
     fused: bool
+    callbacks: Any = ()
+    logger: Any = None
 
     def __post_init__(self) -> None:
         one_of(self.accelerator, "trainer.accelerator", ("cpu", "gpu", "cuda", "mps", "auto"))
@@ -41,6 +51,23 @@ class Machine:
         if self.threads is None:
             self.threads = max(1, thread_count(None) // self.devices)
         self.threads = thread_count(self.threads)
+
+    def with_parts(self, callbacks: Any, logger: Any) -> Self:
+        """Adds the `callbacks` and the `logger` of `nbp.train` to those under `trainer`."""
+        self.callbacks = [*_listed(self.callbacks), *_listed(callbacks)]
+        if logger is not None:
+            self.logger = None if logger is True else logger
+        loggers = _listed(self.logger or None)
+        for what, kind, parts in (("callbacks", Callback, self.callbacks), ("logger", Logger, loggers)):
+            for part in parts:
+                if not isinstance(part, kind):
+                    raise InputError(
+                        f"{what}: expected an instance of Lightning's {kind.__name__}, got {part!r}"
+                    )
+        return self
+
+    def description(self) -> Settings:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def ranks(self) -> int:
@@ -68,16 +95,28 @@ class Machine:
             self.devices = world.size // world.nodes
             self.num_nodes = world.nodes
 
+    def _loggers(self, out: Path, keeps_files: bool) -> list[Logger]:
+        if self.logger is None and keeps_files:
+            return [TensorBoardLogger(out, BOARD, "", default_hp_metric=False)]
+        return _listed(self.logger or None)
+
     def trainer(
-        self, out: Path, scratch: Path, callbacks: Sequence[Callback], steps: int
+        self,
+        out: Path,
+        keeps_files: bool,
+        scratch: Path,
+        callbacks: Sequence[Callback],
+        steps: int,
+        uses_every_parameter: bool,
     ) -> Trainer:
         # Lightning guesses the rank from the environment, even for a job that is alone.
         rank_zero_only.rank = self.launcher.rank if self.launcher else 0  # type: ignore[attr-defined]
         strategy: Strategy | str = "auto"
+        options = {"find_unused_parameters": not uses_every_parameter}
         if self.launcher is not None:
-            strategy = LaunchedDDP(self.launcher)
+            strategy = LaunchedDDP(self.launcher, **options)
         elif self.ranks > 1:
-            strategy = LocalDDP(scratch / "ranks")
+            strategy = LocalDDP(scratch / "ranks", **options)
         try:
             return Trainer(
                 accelerator=self.accelerator,
@@ -86,12 +125,17 @@ class Machine:
                 strategy=strategy,
                 plugins=[SafeCheckpoints(), self.launcher or _OwnRanks()],
                 callbacks=[StopTogether(), *callbacks],
-                logger=TensorBoardLogger(out, BOARD, "", default_hp_metric=False),
+                logger=self._loggers(out, keeps_files) or False,
                 default_root_dir=out,
                 max_steps=steps,
                 max_epochs=-1,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
+                # `Selection` switches validation on for the steps that have one.
+                val_check_interval=1,
+                check_val_every_n_epoch=None,
+                num_sanity_val_steps=0,
+                inference_mode=False,
+                enable_checkpointing=any(isinstance(x, Checkpoint) for x in callbacks),
+                enable_progress_bar=any(isinstance(x, ProgressBar) for x in callbacks),
                 enable_model_summary=False,
             )
         except MisconfigurationException as error:

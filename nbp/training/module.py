@@ -1,6 +1,8 @@
-"""The LightningModule: one optimisation step, and what a checkpoint carries."""
+"""The LightningModule: one optimisation step, and the decoder that a checkpoint carries."""
 
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,127 +11,201 @@ from lightning import LightningModule
 from torch import Tensor
 
 from nbp.errors import InputError
-from nbp.formats.weights import checkpoint, decoder_file
-from nbp.neural import losses
-from nbp.neural.unrolled import Objective
+from nbp.formats.weights import checkpoint
+from nbp.neural.readout import readout_of
+from nbp.neural.unrolled import Unrolled
+from nbp.neural.user_networks import is_built_in
 from nbp.problem import Shots
 from nbp.seeds import Purpose, generator
 from nbp.trained import Trained
+from nbp.training import device_shots
 from nbp.training.data import harder
+from nbp.training.objective import Batch, LossFunction, Objective
 from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import LaterStage, TrainingTask
 from nbp.values import Settings
 
-# The pool's share of recorded shots grows to this by the last step. They come late, being few.
+# The share of recorded shots in the pool grows from 0 to this value by the last step. There are few
+# of them, so training on them from the start would overfit.
 RECORDED_SHARE = 0.5
 
 
 class Training(LightningModule):
-    """`settings` are all that decides the result; a run resumes only with the same."""
+    """Trains the task's network.
+
+    Attributes:
+        model: The network. Checkpoints hold its parameters under this name.
+        settings: All that decides the result. A run resumes only with the same settings.
+        metrics: The values of the latest step that are logged.
+        to_save: The decoder that the next checkpoint carries; None means the present weights.
+    """
 
     def __init__(
-        self, task: TrainingTask, seed: int, settings: Settings, fused: bool, threads: int
+        self,
+        task: TrainingTask,
+        loss: LossFunction | None,
+        settings: Settings,
+        fused: bool,
+        threads: int,
     ) -> None:
         super().__init__()
         self.task = task
         self.recipe = task.recipe
-        self.seed = seed
+        self.seed = task.seed
         self.settings = settings
-        self.fused = fused
         self.threads = threads
-        self.model = task.network()  # Checkpoints hold its parameters under this name.
+        self.model = task.network()
+        self.readout = readout_of(task.shots.problems[0])
+        self.objective = Objective(task.recipe, loss)
+        self.fused = fused and is_built_in(self.model)
         self.search = task.search()
         self.stages = task.stages()
         self.stage = self.stages[0]
+        self.metrics: dict[str, Tensor | float] = {}
+        self.to_save: Trained | None = None
         self._later: LaterStage | None = None
-        if self.recipe.optimizer == "adam":
-            self.model._balance()
-        self.latest: dict[str, float] = {}  # Of the latest step.
-        self.to_save = task.start  # The decoder in the next checkpoint.
+        self._stored: dict[str, Batch] = {}  # Shots that have been copied to a GPU.
+        if not any(parameter.requires_grad for parameter in self.model.parameters()):
+            raise InputError(f"network: {type(self.model).__name__} has no parameters to train")
 
     def setup(self, stage: str) -> None:
         torch.set_num_threads(self.threads)
 
+    def _built_in_parts(self) -> list[Unrolled]:
+        return [module for module in self.model.modules() if isinstance(module, Unrolled)]
+
     def enter(self, number: int, kept: Trained) -> None:
-        """Turn to a stage. At its first step, the parameters begin again from `kept`."""
+        """Turns to a stage of training, which goes on from the weights `kept`.
+
+        At the stage's first step, the built-in parameters return to zero, because they now stand
+        for other iterations. A subclass's own parameters keep their values.
+        """
         self.stage = self.stages[number]
         rng = generator(self.seed, Purpose.STUCK_SHOTS, self.global_rank, number)
         self._later = self.task.later_stage(number, self.model, kept, rng, self.threads)
+        self._stored = {}
         if number and self.global_step == self.stage.steps.start:
             self.trainer.optimizers[0].state.clear()
-            for parameter in self.model.parameters():
-                parameter.detach().zero_()
+            for part in self._built_in_parts():
+                for parameter in (*part.offsets.values(), *part.common.values()):
+                    parameter.detach().zero_()
 
     def _break_symmetry(self) -> None:
-        """Equal weights cannot choose between errors that differ by a stabilizer."""
+        """Adds noise, because equal weights cannot choose between two equivalent errors."""
         rng = generator(self.seed, Purpose.WEIGHTS)
         with torch.no_grad():
-            for kind in ("variable", "check", "channel"):
-                offset = self.model.offsets[kind]
-                noise = rng.normal(0, self.recipe.spread, offset.shape)
-                offset += torch.from_numpy(noise).to(offset)
+            for part in self._built_in_parts():
+                for kind in ("variable", "check", "channel"):
+                    offset = part.offsets[kind]
+                    noise = rng.normal(0, self.recipe.spread, offset.shape)
+                    offset += torch.from_numpy(noise).to(offset)
 
-    def _parity_loss(self, shots: Shots) -> Tensor:
-        recipe = self.recipe
-        objective = Objective(
-            loss=recipe.loss,
-            logical_weight=recipe.logical_weight,
-            shot_clip=recipe.shot_clip / shots.size,
-            fused=self.fused and self.device.type == "cpu",
-            gate=recipe.gate,
-        )
-        each = self.model._shot_losses(shots, objective)
-        if recipe.tail is None:
-            return losses.best_iteration(each)
-        if recipe.gate:
-            return losses.tail(each, recipe.tail).mean()
-        return losses.last_iterations(each, recipe.tail)
+    def _recorded_share(self, step: int) -> float:
+        return RECORDED_SHARE * step / len(self.stage.steps)
 
-    def _pool(self, rng: np.random.Generator, wanted: int | None) -> Shots:
-        recorded = RECORDED_SHARE * self.global_step / len(self.stage.steps)
-        return self.task.shots.pool(rng, self.recipe.pool * (wanted or 1), recorded)
+    def _pool(self, rng: np.random.Generator, wanted: int | None, step: int) -> Shots:
+        count = self.recipe.pool * (wanted or 1)
+        return self.task.shots.pool(rng, count, self._recorded_share(step))
 
-    def _batch(self, rng: np.random.Generator) -> Shots:
+    def _cpu_shots(self, rng: np.random.Generator, step: int) -> Shots:
         if self._later is not None:
             return self._later.batch(rng, self.recipe.batch or 1)
-        pool = self._pool(rng, self.recipe.batch)
+        pool = self._pool(rng, self.recipe.batch, step)
         if self.recipe.pool == 1:
             return pool
-        hardness = self.task.shots.hardness(pool, self.model._one_pass(), self.threads)
+        hardness = self.task.shots.hardness(pool, self.task.one_pass(self.model), self.threads)
         return pool.take(harder(rng, hardness, pool.size // self.recipe.pool))
 
-    def _search_loss(self, rng: np.random.Generator, search: Search) -> Tensor:
+    @cached_property
+    def _sampler(self) -> device_shots.DeviceSampler:
+        return device_shots.DeviceSampler(self.task.shots).to(self.device, self._parameter.dtype)
+
+    @property
+    def _parameter(self) -> Tensor:
+        return next(self.model.parameters())
+
+    def _drawn(self, name: str, shots: Shots, count: int) -> Batch:
+        if name not in self._stored:
+            self._stored[name] = device_shots.as_batch(shots, self._parameter)
+        return device_shots.drawn_from(self._stored[name], count)
+
+    @cached_property
+    def _recorded_shots(self) -> Shots | None:
+        recording = self.task.shots.recording
+        return None if recording is None else recording.shots()
+
+    def _device_batch(self, step: int) -> Batch:
+        count = self.recipe.batch or 1
+        if self._later is not None:
+            parts = enumerate(self._later.shares(count))
+            return device_shots.joined(*(self._drawn(f"stage {i}", *x) for i, x in parts if x[1]))
+        size = count * self.recipe.pool
+        recorded = int(self._recorded_share(step) * size) if self._recorded_shots else 0
+        pool: Batch = self._sampler(size - recorded)
+        if recorded and self._recorded_shots:
+            pool = device_shots.joined(pool, self._drawn("recorded", self._recorded_shots, recorded))
+        return pool if size == count else device_shots.harder(pool, count, self.model, self.readout)
+
+    def _search_loss(self, rng: np.random.Generator, search: Search, step: int) -> Tensor:
         if self._later is not None:  # DDP wants a gradient for every parameter.
             return 0 * search.scalars.sum()
-        pool = self._pool(rng, self.recipe.probe_shots)
+        pool = self._pool(rng, self.recipe.probe_shots, step)
         hardness = self.task.shots.hardness(pool, search.decoder(), self.threads)
         chance = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
         picked = np.flatnonzero(rng.random(pool.size) < chance)
         return search.loss(rng, pool.take(picked), 1 / chance[picked], self.threads)
 
-    def training_step(self, *_: Any) -> Tensor:
-        step = self.global_step
+    def _seed_torch(self, step: int) -> None:
+        """Seeds each step by itself, so that a resumed run draws the same dropout masks and shots."""
+        seed = int(generator(self.seed, Purpose.TORCH, self.global_rank, step).integers(2**63))
+        if self.device.type == "cpu":
+            torch.default_generator.manual_seed(seed)
+        else:
+            torch.manual_seed(seed)
+
+    def step_loss(self, step: int) -> Tensor:
+        """Draws the batch of a step, and returns its loss. On a GPU, all of that happens there."""
         if step == 0 and self.task.start.history.init is None:
             self._break_symmetry()
+        self._seed_torch(step)
+        rng = generator(self.seed, Purpose.TRAINING, self.global_rank, step)
+        is_cpu = self.device.type == "cpu"
+        with ExitStack() as stack:
+            for part in self._built_in_parts():
+                stack.enter_context(part._training_step(0, 1, trusts_inputs=True))
+            if is_cpu:
+                shots = self.task.shots.with_syndromes(self._cpu_shots(rng, step))
+                batch = device_shots.as_batch(shots, self._parameter)
+            else:
+                batch = self._device_batch(step)
+        fused = self.fused and is_cpu and self._parameter.dtype == torch.float32
+        loss = self.objective(self.model, self.readout, batch, fused)
+        return loss if self.search is None else loss + self._search_loss(rng, self.search, step)
+
+    def training_step(self, *_: Any) -> Tensor:
+        step = self.global_step
         rate = self.recipe.learning_rate_at(step - self.stage.steps.start, len(self.stage.steps))
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
-        rng = generator(self.seed, Purpose.TRAINING, self.global_rank, step)
-        loss = self._parity_loss(self._batch(rng))
-        if self.search is not None:
-            loss = loss + self._search_loss(rng, self.search)
-        self.latest = {"loss": float(loss.detach()), "learning_rate": rate}
+        loss = self.step_loss(step)
+        self.metrics = {"loss": loss.detach(), "learning_rate": rate}
         return loss
+
+    def validation_step(self, *_: Any) -> None:
+        """Does nothing, because `Selection` validates whole decoders when Lightning validates."""
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         gradients = [p.grad for p in self.parameters() if p.grad is not None]
-        norm = float(torch.nn.utils.get_total_norm(gradients))
-        self.latest["gradient_norm"] = norm
-        if not np.isfinite(norm):
+        self.metrics["gradient_norm"] = torch.nn.utils.get_total_norm(gradients)
+        if self.device.type == "cpu":  # On a GPU this waits until the next validation.
+            self.require_finite()
+        if self.recipe.entry_clip:
+            torch.nn.utils.clip_grad_value_(self.parameters(), self.recipe.entry_clip)
+
+    def require_finite(self) -> None:
+        if not np.isfinite(float(self.metrics.get("gradient_norm", 0))):
             raise InputError(
                 f"training diverged at step {self.global_step}; lower recipe.learning_rate"
             )
-        if self.recipe.entry_clip:
-            torch.nn.utils.clip_grad_value_(self.parameters(), self.recipe.entry_clip)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         if self.recipe.optimizer == "sgd":
@@ -137,11 +213,12 @@ class Training(LightningModule):
         return torch.optim.Adam(self.parameters(), self.recipe.learning_rate, betas=(0.9, 0.99))
 
     def trained(self) -> Trained:
+        """Returns the present weights, as a decoder file would hold them."""
         later = self._later
         trained = self.task.trained(self.model, self.search) if later is None else later.trained()
+        trained = self.task.with_own_state(trained, self.model)
         history = replace(trained.history, settings=self.settings, step=self.global_step)
         return replace(trained, history=history)
 
     def on_save_checkpoint(self, state: dict[str, Any]) -> None:
-        content = np.frombuffer(decoder_file.dumps(self.to_save), np.uint8)
-        state["nbp"] = {"version": checkpoint.VERSION, "decoder": torch.from_numpy(content.copy())}
+        state["nbp"] = checkpoint.entry(self.to_save or self.trained())

@@ -1,8 +1,8 @@
 """Lightning plugins: safe checkpoints, DDP that stays on loopback where it can, and stopping."""
 
 import io
-import logging
 import os
+import pickle
 import signal
 import socket
 import sys
@@ -22,28 +22,35 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from nbp.formats import atomic
 from nbp.training.launcher import Launched
+from nbp.training.process import quiet_lightning
 
 MEETING_TIME = timedelta(minutes=30)
 
 
-def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
-    # TensorBoard's writer raises a full disk again in the main thread, which reports it.
-    if not type(failure.thread).__module__.startswith("tensorboard"):
-        threading.__excepthook__(failure)
-
-
-def quiet_lightning() -> None:
-    """Silence Lightning's advice on loaders and loggers, which these runs do not have."""
-    threading.excepthook = _report_thread_error
-    logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
-    logging.getLogger("lightning.fabric").setLevel(logging.ERROR)
-    warnings.filterwarnings("ignore", module="lightning.*")
+def _is_safe_to_load(value: Any) -> bool:
+    buffer = io.BytesIO()
+    try:
+        torch.save(value, buffer)
+        torch.load(io.BytesIO(buffer.getvalue()), weights_only=True)
+    except (pickle.PickleError, AttributeError, TypeError):
+        return False
+    return True
 
 
 class SafeCheckpoints(TorchCheckpointIO):
+    """Writes checkpoints atomically, with nothing in them that would run code when it is loaded."""
+
     def save_checkpoint(
         self, state: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
+        callbacks = state.get("callbacks", {})
+        for name in [name for name, saved in callbacks.items() if not _is_safe_to_load(saved)]:
+            del callbacks[name]
+            warnings.warn(
+                f"the state of the callback {name} is not saved, because it holds other objects "
+                "than tensors, numbers and text",
+                stacklevel=1,
+            )
         buffer = io.BytesIO()
         torch.save(state, buffer)
         atomic.write(Path(path), buffer.getvalue())
@@ -77,8 +84,8 @@ class _OwnMeeting(DDPStrategy):
 class LocalDDP(_OwnMeeting):
     """It starts the ranks itself, and they meet through a file."""
 
-    def __init__(self, meeting: Path) -> None:
-        super().__init__(start_method="spawn")
+    def __init__(self, meeting: Path, **options: Any) -> None:
+        super().__init__(start_method="spawn", **options)
         self.meeting = meeting
 
     def setup_distributed(self) -> None:
@@ -89,8 +96,8 @@ class LocalDDP(_OwnMeeting):
 
 
 class LaunchedDDP(_OwnMeeting):
-    def __init__(self, world: Launched) -> None:
-        super().__init__()
+    def __init__(self, world: Launched, **options: Any) -> None:
+        super().__init__(**options)
         self.world = world
 
     def setup_distributed(self) -> None:
@@ -122,7 +129,8 @@ class StopTogether(Callback):
         self.asked = True
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        signal.signal(signal.SIGTERM, self._note)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self._note)
 
     def on_train_batch_start(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         if trainer.strategy.reduce_boolean_decision(self.asked, all=False):

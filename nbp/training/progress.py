@@ -1,5 +1,6 @@
 """A progress bar with the validation FER; a line a validation where there is no terminal."""
 
+import sys
 from typing import Any, cast
 
 from lightning import Callback, LightningModule, Trainer
@@ -26,23 +27,26 @@ class ProgressBar(Callback):
                 "{task.description}",
             )
             console = Console(stderr=True)
-            self._bar = Progress(*columns, console=console, disable=not console.is_terminal)
+            is_live = console.is_terminal and not console.is_jupyter
+            self._bar = Progress(*columns, console=console, disable=not is_live)
             self._task = self._bar.add_task("", total=self.steps, completed=trainer.global_step)
             self._bar.start()
 
-    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if self._bar is not None:
+            self._bar.update(self._task, completed=trainer.global_step)
+
+    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         if self._bar is None:
             return
-        selection = self.selection
-        step = trainer.global_step
         training = cast(Training, module)
-        preset = list(training.stage.presets)[-1]
-        pairs = zip(selection.standings[preset].latest, training.task.samples, strict=True)
+        preset = training.stage.main_preset
+        pairs = zip(self.selection.standings[preset].latest, training.task.samples, strict=True)
         text = "FER " if preset == "fast" else f"{preset} FER "
         text += ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)
-        self._bar.update(self._task, completed=step, description=text)
-        if self._bar.disable and step % selection.every == 0:
-            self._bar.console.print(f"step {step}/{self.steps}: {text}", highlight=False)
+        self._bar.update(self._task, description=text)
+        if self._bar.disable:
+            print(f"step {trainer.global_step}/{self.steps}: {text}", file=sys.stderr)
 
     def on_train_end(self, *_: Any) -> None:
         if self._bar is not None and not self._bar.disable:

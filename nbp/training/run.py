@@ -1,98 +1,111 @@
-"""One training run, from settings to the files in its folder."""
+"""Runs or resumes one training job, from its checked settings to the files in its folder."""
 
-import io
 import json
+import pickle
+import shlex
 import signal
 import tempfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from itertools import count
 from multiprocessing import active_children
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
-from lightning import Trainer
+from lightning import Callback, Trainer
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
 
 import nbp
+from nbp import config
+from nbp.decoders.foreign import name_of
 from nbp.decoders.trained import settings_of
 from nbp.errors import InputError
 from nbp.formats import atomic
 from nbp.formats.weights import checkpoint, decoder_file
-from nbp.formats.weights.checkpoint import DECODER
+from nbp.formats.weights.checkpoint import DECODER, LAST
+from nbp.loading import with_network
+from nbp.neural.user_networks import NetworkSource
 from nbp.trained import Trained
-from nbp.training.machine import BOARD, Machine
+from nbp.training import board, folder
+from nbp.training.machine import Machine
 from nbp.training.module import Training
-from nbp.training.plugins import quiet_lightning
+from nbp.training.objective import LossFunction
 from nbp.training.progress import ProgressBar
 from nbp.training.recipe import ADDED_KEYS, Recipe
-from nbp.training.selection import BEST, LAST, Selection, Standing, standings_of
-from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.training.result import TrainingRun
+from nbp.training.selection import Selection
+from nbp.training.tasks.task import Request, TrainingTask
 from nbp.values import Settings, differences, whole
 
-# The keys of the circuit recipe whose default is not what it was before there were stages.
+# The keys of the circuit recipe whose defaults changed when training in stages was added.
 RETUNED = ("steps", "learning_rate", "logical_weight", "boost", "probes", "gate", "stages")
 
 
 @dataclass(frozen=True)
 class Job:
-    """conf/train.yaml explains each setting."""
+    """The checked arguments of `nbp.train`.
 
-    prepare: Callable[[Recipe, Validation, Any, int, int | None], TrainingTask]  # See tasks/.
-    recipe: Recipe
+    Attributes:
+        prepare: Makes the task for a code or for a circuit.
+        out: The folder to write to. It is a temporary one unless `keeps_files`.
+        description: The arguments as plain values, for the run's config.yaml.
+    """
+
+    prepare: Callable[[Request], TrainingTask]
+    request: Request
     machine: Machine
-    out: Path
-    seed: int
-    init: Trained | None  # Already moved to the code or circuit.
+    loss: LossFunction | None
     accurate: Settings
-    validation: Validation
+    out: Path
+    keeps_files: bool
     resume: bool
     overwrite: bool
-    chosen: Collection[str] = ()  # The recipe's keys that the user has set.
-
-
-class Outcome(NamedTuple):
-    labels: list[str]  # Of the validation samples.
-    standings: dict[str, Standing]
+    verbose: bool
+    description: Settings
 
 
 class _Steps:
-    """Lightning wants a loader, but shots depend on the weights and so are drawn in the step."""
+    """Lightning needs a data loader, but the shots depend on the weights and are drawn in a step."""
 
     def __iter__(self) -> Iterator[int]:
         return count()
 
 
-def _assemble(job: Job) -> Training:
+def assemble(job: Job) -> Training:
+    """Prepares the task, and returns the LightningModule that trains it."""
     machine = job.machine
-    torch.set_num_threads(machine.threads or 1)
-    task = job.prepare(job.recipe, job.validation, job.init, job.seed, machine.threads)
+    request = job.request
+    torch.set_num_threads(request.threads)
+    task = job.prepare(request)
     start = task.start
-    init = decoder_file.fingerprint(job.init) if job.init else None
+    init = decoder_file.fingerprint(request.init) if request.init and request.is_continued else None
     history = replace(start.history, init=init, nbp=nbp.__version__)
     task.start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
-    settings_of(task.start, "accurate", {})  # Wrong ones should fail now, not at the first use.
+    settings_of(task.start, "accurate", {})  # Wrong settings must fail now, not at their first use.
     own = task.settings()
     settings = {
         **own,
         "start": decoder_file.fingerprint(start.without_priors())[:16],
         "recipe": asdict(task.recipe),
-        "seed": job.seed,
+        "seed": request.seed,
         "ranks": machine.ranks,
-        "validation": {**own["validation"], "every": job.validation.every},
+        "validation": {**own["validation"], "every": request.validation.every},
         "accurate": task.start.accurate,
         "trainer": {"fused": machine.fused},
     }
+    for key, value in (("network", request.network), ("loss", job.loss)):
+        if value is not None:
+            settings[key] = name_of(value)
     plain = json.loads(json.dumps(settings))
-    return Training(task, job.seed, plain, machine.fused, machine.threads or 1)
+    return Training(task, job.loss, plain, machine.fused, request.threads)
 
 
 def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> None:
     old = dict(saved.history.settings or {})
-    if "trainer" not in old:  # Version 1, which did not record the kernel.
+    if "trainer" not in old:  # Version 1 did not record these two.
         old["trainer"] = settings["trainer"]
         old["accurate"] = dict(saved.accurate)
     old["recipe"] = ADDED_KEYS | old.get("recipe", {})
@@ -100,36 +113,32 @@ def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> Non
         raise InputError(f"cannot resume {out}, which had other settings: {changed}")
 
 
-def _as_begun(job: Job, saved: Trained) -> Recipe:
-    """The recipe, with the defaults of the release that began the run."""
-    recipe = job.recipe
+def _as_begun(recipe: Recipe, saved: Trained) -> Recipe:
+    """Returns the recipe with the defaults of the release that began the run."""
     if recipe.legs is None and not saved.history.trained_iterations:
-        recipe = replace(recipe, legs=0)  # Version 1 never added any.
+        recipe = replace(recipe, legs=0)  # Version 1 never added relay legs.
     old = (saved.history.settings or {}).get("recipe", {})
     if "stages" in old or not recipe.gate or old.get("name") != recipe.name:
         return recipe
     old = ADDED_KEYS | old
-    return replace(recipe, **{key: old[key] for key in RETUNED if key not in job.chosen})
+    usual = config.group_option("recipe", "circuit")
+    return replace(recipe, **{x: old[x] for x in RETUNED if getattr(recipe, x) == usual[x]})
 
 
-def _require_room(job: Job, resuming: bool) -> None:
-    out = job.out
-    if job.resume and job.overwrite:
-        raise InputError("expected resume=true or overwrite=true, got both")
-    if stray := next(out.glob("hpc_ckpt_*"), None):
-        raise InputError(f"under SLURM, Lightning would resume from {stray}; choose another out=")
-    earlier = [out / name for name in (LAST, BEST, DECODER) if (out / name).exists()]
-    if job.resume and not resuming:  # A kill during the very first save leaves only the start.
-        earlier = [path for path in earlier if checkpoint.read_trained(path).history.step != 0]
-    if earlier and not (resuming or job.overwrite):
-        hint = "resume=true continues it, and " if (out / LAST).exists() else ""
-        raise InputError(f"{out} holds an earlier run; {hint}overwrite=true replaces it")
+def _require_picklable(network: NetworkSource | None, loss: LossFunction | None) -> None:
+    try:
+        pickle.dumps((network, loss))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            "DDP starts new processes, which must be able to import the network and the loss; "
+            f"define both at the top level of a module ({error})"
+        ) from None
 
 
 def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
     others = set(active_children())
     try:
-        trainer.fit(training, _Steps(), ckpt_path=last)
+        trainer.fit(training, _Steps(), [0], ckpt_path=last)
     except SIGTERMException:
         raise KeyboardInterrupt(signal.SIGTERM) from None
     except SystemExit as stop:  # Lightning's answer to an interrupt.
@@ -142,54 +151,73 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
             rank.kill()
 
 
-def _finish(training: Training, out: Path) -> None:
-    """Complete the best decoder, in both files that hold it."""
-    if not (out / DECODER).exists() or not (out / BEST).exists():
-        return  # The user has kept only the last checkpoint.
-    best = checkpoint.read_trained(out / DECODER)
-    finished = training.task.finished(best, training.seed, training.threads)
-    if finished is best:
-        return
-    content = decoder_file.dumps(finished)
-    state = checkpoint.load_lightning((out / BEST).read_bytes())
-    state["nbp"]["decoder"] = torch.frombuffer(bytearray(content), dtype=torch.uint8)
-    saved = io.BytesIO()
-    torch.save(state, saved)
-    atomic.write_together({out / BEST: saved.getvalue(), out / DECODER: content})
+def _announce(job: Job, training: Training) -> None:
+    task = training.task
+    parameters = sum(parameter.numel() for parameter in training.parameters())
+    print(f"{task.start.problem}: {parameters:,} parameters, " + "\n".join(task.notes), flush=True)
+    if job.keeps_files and job.machine.logger is None:
+        watch = f"tensorboard --logdir {shlex.quote(str(job.out))} --host 127.0.0.1"
+        print(f"Watch with: {watch}", flush=True)
 
 
-def train(job: Job, announce: Callable[[Training], None]) -> Outcome | None:
-    """Run or resume a job. The first rank returns what validation found, the others None."""
-    quiet_lightning()
+def _finished(job: Job, training: Training) -> TrainingRun:
+    """Completes the best decoder in the files that hold it, and returns the run."""
     out = job.out
-    whole(job.seed, "seed")
-    selection = Selection(out, whole(job.validation.every, "validation.every", 1))
-    is_first = job.machine.launcher is None or job.machine.launcher.rank == 0
-    resuming = job.resume and (out / LAST).exists()
-    _require_room(job, resuming)
-    saved = checkpoint.read_trained(out / LAST) if resuming else None
+    task = training.task
+    (best,) = with_network([checkpoint.read_trained(out / DECODER)], job.request.network)
+    finished = task.finished(best, training.threads)
+    if finished is not best:
+        folder.write_best(out, finished, keeps_state=True)
+    standings, steps = folder.read_standings(out)
+    return TrainingRun(
+        finished,
+        job.request.network,
+        [sample.label for sample in task.samples],
+        standings,
+        steps,
+        out if job.keeps_files else None,
+    )
+
+
+def _callbacks(job: Job, selection: Selection) -> Sequence[Callback]:
+    """Lightning calls these in order, so the user's see each step's metrics before any is saved."""
+    progress = [ProgressBar(selection, job.request.recipe.steps)] if job.verbose else []
+    return [board.Logging(), *job.machine.callbacks, selection, *progress]
+
+
+def train(job: Job) -> TrainingRun | None:
+    """Runs or resumes a job. Of the ranks that a launcher has started, only the first returns it."""
+    out = job.out
+    machine = job.machine
+    is_first = machine.launcher is None or machine.launcher.rank == 0
+    every = whole(job.request.validation.every, "validation.every", 1)
+    folder.require_room(out, job.resume, job.overwrite)
+    if machine.launcher is None and machine.ranks > 1:
+        _require_picklable(job.request.network, job.loss)
+    saved = folder.read_saved(out) if job.resume and (out / LAST).exists() else None
     if saved is not None:
-        job = replace(job, recipe=_as_begun(job, saved))
-    training = _assemble(job)
+        recipe = _as_begun(job.request.recipe, saved.latest)
+        job = replace(job, request=replace(job.request, recipe=recipe))
+    training = assemble(job)
+    kept: Any = [training.task.start] * 2
     if saved is not None:
-        _require_same_settings(saved, training.settings, out)
-    steps = job.recipe.steps
+        _require_same_settings(saved.latest, training.settings, out)
+        kept = with_network([saved.best, saved.stage_start], job.request.network)
+    steps = training.recipe.steps
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        callbacks = [selection, ProgressBar(selection, steps)]
-        trainer = job.machine.trainer(out, scratch, callbacks, steps)
+        callbacks = _callbacks(job, Selection(out, every, *kept))
+        is_plain = job.request.network is None and job.loss is None
+        trainer = machine.trainer(out, job.keeps_files, scratch, callbacks, steps, is_plain)
         if is_first:
             stack.enter_context(atomic.exclusive(out))
-            announce(training)
-        if is_first and job.overwrite:
-            for path in (out / LAST, out / BEST, out / DECODER, *out.glob(f"{BOARD}/events.out.*")):
-                path.unlink(missing_ok=True)
-        if saved is None or (saved.history.step or 0) < steps:
-            _fit(trainer, training, out / LAST if resuming else None)
-        if is_first:
-            _finish(training, out)
-    if not is_first:
-        return None
-    state = checkpoint.load_lightning((out / LAST).read_bytes())
-    labels = [sample.label for sample in training.task.samples]
-    return Outcome(labels, standings_of(state["callbacks"][selection.state_key]))
+            if job.overwrite:
+                folder.clear(out)
+            if saved is not None:
+                folder.restore_best(out, saved.best)
+            folder.write_config(out, {**job.description, "recipe": training.settings["recipe"]})
+            if job.verbose:
+                _announce(job, training)
+        if saved is None or (saved.latest.history.step or 0) < steps:
+            _fit(trainer, training, None if saved is None else out / LAST)
+        return _finished(job, training) if is_first else None

@@ -1,4 +1,4 @@
-"""Validating at intervals, keeping the best decoder, and saving the state to resume from."""
+"""Validates at intervals, keeps the best decoder, and saves the state that a run resumes from."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -9,8 +9,8 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 
 from nbp.formats import atomic
-from nbp.formats.weights import decoder_file
-from nbp.formats.weights.checkpoint import DECODER, read_trained
+from nbp.formats.weights import checkpoint, decoder_file
+from nbp.formats.weights.checkpoint import BEST, DECODER, LAST
 from nbp.seeds import Purpose
 from nbp.trained import Trained
 from nbp.training import board
@@ -18,36 +18,49 @@ from nbp.training.module import Training
 from nbp.training.validation import FixedShots, Score
 from nbp.values import Settings
 
-BEST = "best.ckpt"
-LAST = "last.ckpt"
+KEPT = "nbp_kept"  # In last.ckpt: the best decoder so far, and the one that the stage began with.
 
 
 @dataclass
 class Standing:
-    """One preset's FER on each sample."""
+    """One preset's FER on each set of validation shots."""
 
     start: list[float]
     latest: list[float]
     best: list[float]
     best_step: int
-    cost: float  # Of the best.
-    objection: str | None = None  # Where the last weights that were turned down were worse.
+    cost: float  # The `Score.cost` of the best weights.
+    objection: str | None = None  # Where the last weights that were turned down did worse.
 
 
 def standings_of(state: Settings) -> dict[str, Standing]:
-    """From the state in a checkpoint, whose version 1 had one preset, judged by its FER."""
+    """Reads the state of `Selection` in a checkpoint. Version 1 had one preset and no cost."""
     if "best" in state:
         return {"fast": Standing(**state, cost=sum(state["best"]))}
     return {preset: Standing(**values) for preset, values in state.items()}
 
 
 class Selection(Callback):
-    """The untrained start is the first best. Ranks share out the validation shots."""
+    """Keeps the weights that do best on the validation shots, beginning with the initial ones.
 
-    def __init__(self, out: Path, every: int) -> None:
+    Under DDP each rank decodes a share of the validation shots.
+
+    Args:
+        out: The run's folder.
+        every: The steps between validations. The end of a stage of training has one too.
+        best: For a resumed run, the best decoder so far.
+        stage_start: For a resumed run, the decoder that the present stage began with.
+    """
+
+    def __init__(self, out: Path, every: int, best: Trained, stage_start: Trained) -> None:
         self.out = out
         self.every = every
         self.standings: dict[str, Standing] = {}
+        self._best = best
+        self._stage_start = stage_start
+        self._has_improved = False
+        self._is_scheduled = True  # False for the validation of a run that a callback has stopped.
+        self._saves_last = False
 
     def state_dict(self) -> dict[str, Any]:
         return {preset: asdict(standing) for preset, standing in self.standings.items()}
@@ -55,42 +68,64 @@ class Selection(Callback):
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.standings = standings_of(state)
 
+    def on_save_checkpoint(self, _: Trainer, module: LightningModule, state: dict[str, Any]) -> None:
+        if self._saves_last:
+            state[KEPT] = {"best": checkpoint.entry(self._best)}
+            if cast(Training, module).stage.steps.start:
+                state[KEPT]["stage_start"] = checkpoint.entry(self._stage_start)
+
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
         task = training.task
+        trainer.limit_val_batches = 0
         part = slice(trainer.global_rank, None, trainer.world_size)
         self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
-        self._best = task.start
-        presets = {
-            name: power for stage in training.stages for name, power in stage.presets.items()
-        }
-        if not self.standings:
-            if trainer.is_global_zero:
-                board.log_pictures(trainer, task.pictures, self.out)
-            self._validate(trainer, training, presets)
+        presets = {name: x for stage in training.stages for name, x in stage.presets.items()}
+        if self.standings:
+            self._scores(trainer, training, task.first(), presets)  # Later scores compare with it.
+            self._enter_stage(trainer, training)
             return
-        self._scores(trainer, training, task.first(), presets)
-        if len(presets) > 1:
-            self._best = read_trained(self.out / BEST)
-        self._enter_stage(trainer, training)
-
-    def _enter_stage(self, trainer: Trainer, training: Training) -> None:
-        """That of the next step. A later stage must beat what the earlier ones have kept."""
-        step = trainer.global_step
-        number = sum(stage.steps.start <= step for stage in training.stages) - 1
-        training.enter(number, self._best)
-        if number and step == training.stage.steps.start:
-            self._validate(trainer, training, training.stage.presets, is_kept=True)
+        if trainer.is_global_zero:
+            board.log_pictures(trainer, task.pictures, self.out)
+        board.log_now(trainer, self._validate(trainer, training, presets))
+        self._save(trainer, training)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         training = cast(Training, module)
-        board.log_step(trainer, training.latest)
         step = trainer.global_step
-        ends_stage = step == training.stage.steps.stop
-        if step % self.every == 0 or ends_stage:
-            self._validate(trainer, training, training.stage.presets)
-        if ends_stage and step < training.recipe.steps:
+        self._is_scheduled = step % self.every == 0 or step == training.stage.steps.stop
+        trainer.limit_val_batches = int(self._is_scheduled or trainer.should_stop)
+        if trainer.should_stop and not self._is_scheduled:
+            # A resumed run must not know of this validation, which an unbroken run does not have.
+            self._save_last(trainer)
+
+    def on_validation_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+        training = cast(Training, module)
+        training.require_finite()
+        board.log(trainer, self._validate(trainer, training, training.stage.presets))
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        training = cast(Training, module)
+        self._save(trainer, training)
+        if trainer.global_step == training.stage.steps.stop < training.recipe.steps:
             self._enter_stage(trainer, training)
+
+    def _enter_stage(self, trainer: Trainer, training: Training) -> None:
+        """Turns to the stage of the next step."""
+        step = trainer.global_step
+        stages = training.stages
+        number = sum(stage.steps.start <= step for stage in stages) - 1
+        is_new = number > 0 and step == stages[number].steps.start
+        if is_new:
+            self._stage_start = self._best
+        training.enter(number, self._stage_start)
+        if not is_new:
+            return
+        # A preset that this stage is the first to improve must beat the weights kept so far.
+        presets = stages[number].presets
+        added = presets.keys() - stages[number - 1].presets.keys()
+        for preset, score in self._scores(trainer, training, self._best, sorted(added)).items():
+            self._record(preset, score, presets[preset], self._best.history.step or 0)
 
     def _scores(
         self, trainer: Trainer, training: Training, trained: Trained, presets: Iterable[str]
@@ -103,59 +138,67 @@ class Selection(Callback):
             scores[preset] = Score(total.cpu().numpy())
         return scores
 
+    def _record(self, preset: str, score: Score, work_exponent: float, step: int) -> None:
+        """Makes the score the best one of its preset."""
+        fer = score.fer.tolist()
+        known = self.standings.get(preset, Standing(fer, fer, fer, step, 0))
+        cost = score.cost(work_exponent)
+        self.standings[preset] = replace(known, latest=fer, best=fer, best_step=step, cost=cost)
+
     def _is_better(
         self, training: Training, latest: Trained, preset: str, score: Score, work_exponent: float
     ) -> bool:
-        standing = self.standings[preset]
+        standing = self.standings.get(preset)
+        if standing is None:
+            return True
         standing.latest = score.fer.tolist()
         if not score.beats_start(work_exponent) or score.cost(work_exponent) >= standing.cost:
             return False
-        objection = training.task.objection(latest, preset, training.seed, training.threads)
+        objection = training.task.objection(latest, preset, training.threads)
         standing.objection = objection or standing.objection
         return objection is None
 
+    def _with_fer(self, training: Training, trained: Trained, fer: list[float]) -> Trained:
+        found = {"fer": fer, "initial_fer": self.standings["fast"].start}
+        validation = {**training.task.settings()["validation"], **found}
+        return replace(trained, history=replace(trained.history, validation=validation))
+
     def _validate(
-        self,
-        trainer: Trainer,
-        training: Training,
-        presets: Mapping[str, float],
-        is_kept: bool = False,
-    ) -> None:
-        """With `is_kept`, the present weights are the best so far, however they do."""
+        self, trainer: Trainer, training: Training, presets: Mapping[str, float]
+    ) -> dict[str, float]:
+        """Scores the present weights, keeps them if they are the best, and returns the metrics."""
         task = training.task
         latest = training.trained()
         scores = self._scores(trainer, training, latest, presets)
-        step = trainer.global_step
         better = []
         for preset, exponent in presets.items():
-            fer = scores[preset].fer.tolist()
-            cost = scores[preset].cost(exponent)
-            known = self.standings.get(preset)
-            if known is None:
-                self.standings[preset] = Standing(fer, fer, fer, step, cost)
-            elif is_kept or self._is_better(training, latest, preset, scores[preset], exponent):
-                found_at = (self._best.history.step or 0) if is_kept else step
-                self.standings[preset] = replace(
-                    known, latest=fer, best=fer, best_step=found_at, cost=cost
-                )
-            else:
-                continue
-            better += [] if is_kept else [preset]
-
-        def with_fer(trained: Trained, fer: list[float]) -> Trained:
-            validation = {**task.settings()["validation"], "fer": fer}
-            return replace(trained, history=replace(trained.history, validation=validation))
-
-        main = self.standings["fast"]
-        # The last checkpoint is written last: a kill before it only repeats these steps.
+            if self._is_better(training, latest, preset, scores[preset], exponent):
+                self._record(preset, scores[preset], exponent, trainer.global_step)
+                better.append(preset)
+        fast = self.standings["fast"]
+        self._has_improved = bool(better)
         if better:
-            self._best = with_fer(task.improved(self._best, latest, better), main.best)
+            improved = task.improved(self._best, latest, better)
+            self._best = self._with_fer(training, improved, fast.best)
+        self._latest = self._with_fer(training, latest, fast.latest)
+        if trainer.is_global_zero:
+            board.log_weights(trainer, latest)
+        labels = [sample.label for sample in task.samples]
+        return board.validation_metrics(labels, scores, training.stage.main_preset, fast.best)
+
+    def _save(self, trainer: Trainer, training: Training) -> None:
+        # last.ckpt is written last, so a kill before that only repeats the latest steps.
+        if self._has_improved:
             training.to_save = self._best
             trainer.save_checkpoint(self.out / BEST)
-        if trainer.is_global_zero:
-            labels = [sample.label for sample in task.samples]
-            board.log_validation(trainer, labels, scores, main.best, latest)
-            if better:
+            if trainer.is_global_zero:
                 atomic.write(self.out / DECODER, decoder_file.dumps(self._best))
-        training.to_save = with_fer(latest, main.latest)
+        if self._is_scheduled:
+            training.to_save = self._latest
+            self._save_last(trainer)
+        training.to_save = None
+
+    def _save_last(self, trainer: Trainer) -> None:
+        self._saves_last = True
         trainer.save_checkpoint(self.out / LAST)
+        self._saves_last = False

@@ -5,7 +5,7 @@ import torch
 
 import nbp
 from nbp.decoders.trained import decoder_of
-from nbp.export import onnx_layers
+from nbp.exporting import onnx_layers
 from nbp.graph.classes import by_structure
 from nbp.neural import losses
 from tests.models import circuit_named, jittered_layers, model_of, shots_of

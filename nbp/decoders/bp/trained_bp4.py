@@ -1,7 +1,8 @@
 """Decoders from the weights of flooding BP4."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from nbp.graph import sharing
 from nbp.graph.fixed_weights import FixedPoint
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
-from nbp.noise import Noise
+from nbp.noise import DEFAULT_RATE, Noise
 from nbp.problem import CodeProblem
 from nbp.trained import History, TrainedBP4
-from nbp.values import Settings, whole
+from nbp.values import Settings, number, whole
 
 
 def untrained(
@@ -45,6 +46,49 @@ def untrained(
         weights=weights,
         history=History(epsilon0=epsilon0, w_r=w_r),
     )
+
+
+def with_choices(
+    given: TrainedBP4 | None,
+    code: StabilizerCode,
+    iterations: int | None,
+    epsilon0: float | None,
+    w_r: float | None,
+    overcomplete: bool | None,
+    rule: str | None,
+) -> TrainedBP4:
+    """Returns the initial weights for the arguments of `NeuralBP4`, any of which may be None.
+
+    Those are the `given` weights if they agree with every argument. Otherwise they are plain
+    weights, and an argument that is None takes its value from `given`, or else from the code.
+    """
+    hints = code.hints
+    problem = CodeProblem(code)
+    if w_r is not None:
+        number(w_r, "w_r")
+    if given is None or not given.code.same_checks(code):
+        is_overcomplete = overcomplete is None or overcomplete
+        if epsilon0 is None:
+            epsilon0 = hints.epsilon0 if is_overcomplete and hints.epsilon0 else DEFAULT_RATE
+        graph = problem.overcomplete_graph() if is_overcomplete else problem.graph
+        w_r = (hints.w_r or 1.0) if w_r is None else w_r
+        iterations = hints.iterations if iterations is None else iterations
+        return untrained(code, graph, Noise(), epsilon0, w_r, iterations, rule or "sum_product")
+    history = given.history
+    graph = given.graph if overcomplete is None or overcomplete else problem.graph
+    usual = {
+        "epsilon0": history.epsilon0 or DEFAULT_RATE,
+        "w_r": 1.0 if history.w_r is None else history.w_r,
+        "iterations": given.weights.stages,
+        "rule": given.weights.rule,
+    }
+    asked = {"epsilon0": epsilon0, "w_r": w_r, "iterations": iterations, "rule": rule}
+    chosen: dict[str, Any] = usual | {key: x for key, x in asked.items() if x is not None}
+    if chosen == usual and graph.edges == given.graph.edges:
+        return given
+    plain = untrained(code, graph, given.noise, **chosen)
+    history = replace(history, epsilon0=chosen["epsilon0"], w_r=chosen["w_r"])
+    return replace(given, graph=graph, prior=plain.prior, weights=plain.weights, history=history)
 
 
 def moved(trained: TrainedBP4, code: StabilizerCode, transfer: bool) -> TrainedBP4:
@@ -87,23 +131,46 @@ def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
     return {"iterations": iterations, **bits, **effort.recorded()}
 
 
-def decoder(members: Sequence[TrainedBP4], preset: str, changes: Settings) -> Decoder:
-    """The decoder of one set of weights, or of an ensemble of several for one code."""
+def _kernel_engine(trained: TrainedBP4, iterations: int | None, bits: int | None) -> Engine:
+    weights = trained.weights
+    steps = weights.stages if iterations is None else iterations
+    if (arithmetic := _arithmetic(trained, bits)) is None:
+        return BP(trained.graph, trained.prior, weights, steps, rule=weights.rule)
+    return FixedBP4(trained.graph, trained.prior, weights, steps, arithmetic)
+
+
+def decoder(
+    members: Sequence[TrainedBP4],
+    preset: str,
+    changes: Settings,
+    module_engine: Callable[[TrainedBP4, int | None], Engine] | None = None,
+) -> Decoder:
+    """Returns the decoder of one set of weights, or of an ensemble of several for one code.
+
+    `module_engine` makes the engine for the weights of a user's network, given the iterations.
+    """
     first = members[0]
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
+    if iterations is not None:
+        whole(iterations, "iterations", 1, 10**6)
     bits = changes.pop("bits", None)
     effort = effort_for(preset, first.accurate, changes)
     if effort.members is not None and effort.members < len(members):
         raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
     engines: list[Engine] = []
     for member in members:
-        weights = member.weights
-        steps = weights.stages if iterations is None else iterations
-        if (arithmetic := _arithmetic(member, bits)) is None:
-            engines.append(BP(member.graph, member.prior, weights, steps, rule=weights.rule))
+        if member.network is None or module_engine is None:
+            engines.append(_kernel_engine(member, iterations, bits))
+        elif bits is not None:
+            raise InputError("bits: only the built-in min-sum network runs in integers")
         else:
-            engines.append(FixedBP4(member.graph, member.prior, weights, steps, arithmetic))
+            engines.append(module_engine(member, iterations))
+            # The members of the ensemble are then passes of the user's network, not of stock BP.
+            effort = replace(effort, legs=effort.legs or 0)
     engine = reinforce(first.problem, engines, first.likelihood, effort)
     tuning = np.abs(first.prior).sum() / max(np.abs(first.likelihood).sum(), 1e-9)
-    return JointDecoder(first.problem, engine, float(tuning))
+    problem = first.problem
+    if first.noise != problem.noise:
+        problem = CodeProblem(first.code, first.noise)
+    return JointDecoder(problem, engine, float(tuning))

@@ -26,6 +26,7 @@ class Options:
 class MaximumLikelihood(Decoder):
     """Returns some member of the likeliest class, not its lightest."""
 
+    thread_safe = True
     _finds_errors = False
 
     def __init__(self, problem: Problem, probabilities: Array) -> None:

@@ -14,6 +14,7 @@ from nbp.values import Array
 
 
 class HeraldedDecoder(Decoder):
+    thread_safe = True
     _takes_priors = True
 
     def __init__(self, problem: Problem, heralds: Heralds, engine_for: EngineFor) -> None:

@@ -57,6 +57,7 @@ class _OnFaults:
 
 
 class LayeredDecoder(Decoder):
+    thread_safe = True
     _takes_priors = True
     _min_chunk = 256
 

@@ -51,6 +51,18 @@ def untrained(problem: ModelProblem, iterations: int | None) -> TrainedLayers:
     )
 
 
+def with_iterations(trained: TrainedLayers, iterations: int) -> TrainedLayers:
+    """Returns the weights if their first pass has so many iterations, and else plain weights."""
+    if iterations == trained.weights.stages - 1:
+        return trained
+    factored = trained.learned_problem.factored
+    count = whole(iterations, "iterations", 1, 1000)
+    trained = on_own_classes(trained, factored)
+    plain = partial(LayerWeights.plain, by_structure(factored), scale=plain_scale(factored))
+    blocks = (trained.all_iterations.stages - 1) // (trained.weights.stages - 1)
+    return replace(trained, weights=plain(count + 1), later=plain(blocks * count) if blocks else None)
+
+
 def _matches(keys: Array, known: Array) -> tuple[Array, Array]:
     """The places in `keys` and in `known` of those that are in both."""
     _, here, there = np.intersect1d(keys, known, return_indices=True)

@@ -46,6 +46,7 @@ class _WholeHeralded(_Streaming, HeraldedDecoder):
 
 
 class _Windowed(_Streaming):
+    thread_safe = True
     _takes_priors = True
     _min_chunk = 16
 

@@ -15,8 +15,12 @@ from nbp.formats.versions import require_version
 from nbp.formats.weights import decoder_file
 from nbp.trained import Trained
 
-VERSION = 2
-DECODER = "decoder.safetensors"  # In a training run's folder.
+VERSION = 3
+
+# The files of a training run's folder.
+DECODER = "decoder.safetensors"
+BEST = "best.ckpt"
+LAST = "last.ckpt"
 
 
 def _is_torch_archive(content: bytes) -> bool:
@@ -48,6 +52,19 @@ def load_lightning(content: bytes) -> dict[str, Any]:
     return state
 
 
+def entry(trained: Trained) -> dict[str, Any]:
+    """Returns a decoder file as the tensor that a .ckpt holds, with the version of that format."""
+    import torch
+
+    content = bytearray(decoder_file.dumps(trained))
+    return {"version": VERSION, "decoder": torch.frombuffer(content, dtype=torch.uint8)}
+
+
+def trained_in(saved: dict[str, Any]) -> Trained:
+    """The inverse of `entry`."""
+    return decoder_file.loads(saved["decoder"].numpy().tobytes())
+
+
 def locate(source: str | os.PathLike[str]) -> Path:
     """The file that a shipped name, a path or a training run's folder stands for."""
     if not isinstance(source, str | os.PathLike):
@@ -61,12 +78,14 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 
 def read_trained(source: str | os.PathLike[str]) -> Trained:
-    """The decoder in a shipped checkpoint, or in a .safetensors, .npz or .ckpt file."""
+    """Returns the weights of a shipped name, a run's folder, a file, or a `TrainingRun`."""
+    if isinstance(held := getattr(source, "_trained", None), Trained):
+        return held
     path = locate(source)
     try:
         content = path.read_bytes()
         if _is_torch_archive(content) or (path.suffix == ".ckpt" and content[:1] == b"\x80"):
-            content = load_lightning(content)["nbp"]["decoder"].numpy().tobytes()
+            return trained_in(load_lightning(content)["nbp"])
         return decoder_file.loads(content)
     except OSError as error:
         raise InputError(f"cannot read the checkpoint {path}: {error.strerror}") from None

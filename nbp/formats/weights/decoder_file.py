@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import os
 import zipfile
 import zlib
 from dataclasses import dataclass, fields, replace
@@ -14,15 +15,17 @@ import safetensors
 import safetensors.numpy
 
 from nbp.errors import InputError
-from nbp.formats import npy
+from nbp.formats import atomic, npy
 from nbp.formats.endings import output_format
 from nbp.formats.versions import require_version
 from nbp.formats.weights import bp4_layout, layered_layout
-from nbp.trained import History, Trained
-from nbp.values import Array, Settings, one_of
+from nbp.graph.sharing import SHARINGS
+from nbp.trained import History, Trained, UserNetwork
+from nbp.values import Array, Settings, flag, one_of, whole
 
 FORMAT = "nbp-decoder"
-VERSION = 3
+VERSION = 4
+NETWORK = "network."  # Begins the names of the arrays that hold the state of a user's network.
 CONTAINERS = ("safetensors", "npz")
 LAYOUTS = {"bp4": bp4_layout, "layered": layered_layout}
 
@@ -33,6 +36,8 @@ def _arrays(trained: Trained) -> dict[str, Array]:
         arrays[f"weights.{kind}"] = np.ascontiguousarray(values, np.float32)
     for kind, values in trained.integers.items():
         arrays[f"fixed.{kind}"] = np.ascontiguousarray(values, np.int32)
+    if trained.network is not None:
+        arrays |= {NETWORK + key: np.array(x, order="C") for key, x in trained.network.state.items()}
     return arrays
 
 
@@ -64,13 +69,16 @@ class Header:
     sha256: str
     accurate: Settings
     training: History
+    network: Settings | None  # From version 4: the name and the options of a user's network.
 
     @classmethod
     def of(cls, trained: Trained, arrays: dict[str, Array]) -> "Header":
         """A file gets the lowest version that can hold it, so that other readers keep working."""
         kind = trained.kind
+        network = trained.network
         return cls(
-            version=trained.oldest_format,
+            network=network and {"class": network.name, "options": dict(network.options)},
+            version=4 if network else trained.oldest_format,
             kind=kind,
             about=_entries(LAYOUTS[kind].about(trained)),
             sha256=_checksum(arrays),
@@ -83,6 +91,7 @@ class Header:
         kind = "bp4" if entries["version"] == 1 else one_of(entries["kind"], "kind", LAYOUTS)
         notes = dict(entries["training"])
         return cls(
+            network=entries.get("network"),
             version=entries["version"],
             kind=kind,
             about=dict(entries[LAYOUTS[kind].KEY]),
@@ -98,6 +107,8 @@ class Header:
         entries["sha256"] = self.sha256
         entries["accurate"] = self.accurate
         entries["training"] = self.training.entries()
+        if self.network is not None:
+            entries["network"] = self.network
         return json.dumps(entries)
 
 
@@ -119,9 +130,34 @@ def dumps_for(path: Path, trained: Trained) -> bytes:
     return dumps_npz(trained) if output_format(path, CONTAINERS) == "npz" else dumps(trained)
 
 
+def save(path: str | os.PathLike[str], trained: Trained, overwrite: bool) -> None:
+    """Writes a decoder file for a caller in Python."""
+    target = Path(path).expanduser()
+    if target.exists() and not flag(overwrite, "overwrite"):
+        raise InputError(f"{target} exists; choose another path, or pass overwrite=True")
+    if not all(np.isfinite(values).all() for values in trained.weights.arrays().values()):
+        raise InputError("the weights hold NaN or infinity, so the file could not be loaded")
+    atomic.write(target, dumps_for(target, trained))
+
+
+def _network(entry: Settings, state: dict[str, Array]) -> UserNetwork:
+    given = entry["options"]
+    options = {
+        "sharing": one_of(given["sharing"], "sharing", SHARINGS),
+        "extras": flag(given["extras"], "extras"),
+        "for_adam": flag(given["for_adam"], "for_adam"),
+        "seed": whole(given["seed"], "seed", 0, 2**63),
+    }
+    return UserNetwork(str(entry["class"]), state, options)
+
+
 def _build(header: Header, arrays: dict[str, Array]) -> Trained:
     if _checksum(arrays) != header.sha256:
         raise InputError("its checksum does not match")
+    network = None
+    if header.network is not None:
+        own = [name for name in arrays if name.startswith(NETWORK)]
+        network = _network(header.network, {x.removeprefix(NETWORK): arrays.pop(x) for x in own})
     layout = LAYOUTS[header.kind]
     names = {field.name for field in fields(layout.About)}
     about = layout.About(**{name: x for name, x in header.about.items() if name in names})
@@ -134,7 +170,13 @@ def _build(header: Header, arrays: dict[str, Array]) -> Trained:
         raise InputError(f"it has an unknown array, {min(unknown)!r}")
     kinds = [kind for kind in trained.weight_arrays() if f"fixed.{kind}" in arrays]
     integers = {kind: arrays[f"fixed.{kind}"] for kind in kinds}
-    return replace(trained, history=header.training, accurate=header.accurate, integers=integers)
+    return replace(
+        trained,
+        history=header.training,
+        accurate=header.accurate,
+        integers=integers,
+        network=network,
+    )
 
 
 def _archived(content: bytes) -> dict[str, Array]:

@@ -126,13 +126,20 @@ def _replay(
 def forward(
     wiring: Wiring, rows: Rows, weights: Parameters, errors: Array, tape: Tape, out: Array
 ) -> None:
-    """Fill `out`, (blocks, iterations, lanes), with the losses."""
+    """Fills `out`, (blocks, iterations, values, lanes), with the output of each iteration.
+
+    The output is one loss, or the 3n beliefs if there are no `rows`.
+    """
     steps = len(weights.edge)
     for block in range(len(out)):
         _replay(wiring, weights, errors, block * LANES, steps, tape)
         for t in range(steps):
-            chances(tape.llr[t + 1], tape.truth, tape.odds)
-            store(out[block], t, total_loss(rows, tape.odds))
+            if len(rows.weight):
+                chances(tape.llr[t + 1], tape.truth, tape.odds)
+                store(out[block, t], 0, total_loss(rows, tape.odds))
+            else:
+                for fault in range(out.shape[2]):
+                    store(out[block, t], fault, load(tape.belief[t + 1], fault))
 
 
 @inline
@@ -326,8 +333,12 @@ def backward(
         tape.by_belief[:] = 0
         tape.by_llr[:] = 0
         for t in range(steps, 0, -1):
-            if np.any(upstream[block, t - 1]):
-                _back_through_loss(rows, load(upstream[block], t - 1), tape.llr[t], tape)
+            pulls = upstream[block, t - 1]
+            if not len(rows.weight):
+                for fault in range(len(pulls)):
+                    store(tape.by_belief, fault, load(tape.by_belief, fault) + load(pulls, fault))
+            elif np.any(pulls):
+                _back_through_loss(rows, load(pulls, 0), tape.llr[t], tape)
             if limit:
                 restrain((tape.by_llr, tape.by_belief, tape.by_message), limit)
             _back_through_qubits(wiring, weights, t, tape, gradient)

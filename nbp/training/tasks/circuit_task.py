@@ -5,18 +5,21 @@ from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
+from torch import nn
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import needs_windows
 from nbp.decoders.base import Decoder
+from nbp.decoders.bp.effort import Effort
 from nbp.decoders.min_sum import trained_layers
+from nbp.decoders.min_sum.layered import LayeredDecoder
 from nbp.decoders.min_sum.options import plain_scale
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.formats.shots.recordings import Recording
 from nbp.graph.classes import LayerWeights, by_structure
 from nbp.neural.neural_layered import NeuralLayeredBP
-from nbp.neural.unrolled import Unrolled
+from nbp.neural.module_decoders import CircuitModuleDecoder
 from nbp.problem import ModelProblem, Problem
 from nbp.seeds import Purpose, generator
 from nbp.trained import Trained, TrainedLayers
@@ -27,9 +30,9 @@ from nbp.training.tasks.priors import learn_priors, twins_of
 from nbp.training.tasks.safety import Safety
 from nbp.training.tasks.search import Search
 from nbp.training.tasks.stuck import StuckShots
-from nbp.training.tasks.task import LaterStage, Stage, TrainingTask, Validation
+from nbp.training.tasks.task import MODULE_SLOWDOWN, LaterStage, Request, Stage, TrainingTask, Validation
 from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
-from nbp.values import Settings, whole
+from nbp.values import Settings, no_effect, whole
 
 # Noise is raised until the start fails on this share of shots, by the preset that must learn.
 ENOUGH_FAILURES = {"fast": 0.02, "one_pass": 0.05}
@@ -48,59 +51,84 @@ class CircuitTask(TrainingTask):
     recording: Recording | None
     held: Recording | None  # The part of it that nothing is learned from.
     _safety: Safety | None = field(default=None, init=False)
+    _miner: Decoder | None = field(default=None, init=False)
 
     def stages(self) -> list[Stage]:
-        """The first has half of the steps."""
+        """The first stage has half of the steps."""
         steps = self.recipe.steps
         each = _later_steps(self.recipe)
         starts = [steps - each * left for left in range(self.recipe.stages - 1, 0, -1) if each]
         work = WORK_EXPONENT if self.recipe.probes else 0.0  # Only the search weighs that.
-        first = Stage(range(min([steps, *starts])), {"fast": work, "one_pass": 0.0})
-        long_pass = {f"one_pass_{self.start.all_iterations.stages}": 0.0}
-        return [first, *(Stage(range(start, start + each), long_pass) for start in starts)]
+        first = {"fast": work, "one_pass": 0.0}
+        later = {f"one_pass_{self.start.all_iterations.stages}": 0.0}
+        if self.start.network is not None:  # Its `fast` is the module with all its iterations.
+            first = later = {"fast": 0.0}
+        rest = [Stage(range(start, start + each), later) for start in starts]
+        return [Stage(range(min([steps, *starts])), first), *rest]
 
     def later_stage(
-        self, number: int, network: Unrolled, kept: Trained, rng: np.random.Generator, threads: int
+        self, number: int, network: nn.Module, kept: Trained, rng: np.random.Generator, threads: int
     ) -> LaterStage | None:
         if not number:
             return None
+        reuse = REUSE if self.start.network is None else REUSE * MODULE_SLOWDOWN
         return StuckShots(
             number,
             cast(NeuralLayeredBP, network),
             cast(TrainedLayers, kept),
-            self.shots.problems[0],
-            count=_later_steps(self.recipe) * (self.recipe.batch or 1) // REUSE + 1,
+            cast(LayerWeights, self.start.later),
+            self.shots,
+            count=_later_steps(self.recipe) * (self.recipe.batch or 1) // reuse + 1,
             light=self.recipe.light,
             rng=rng,
             threads=threads,
         )
 
-    def objection(self, trained: Trained, preset: str, seed: int, threads: int) -> str | None:
+    def objection(self, trained: Trained, preset: str, threads: int) -> str | None:
         if self._safety is None:
-            self._safety = Safety(self.start, _decoder, self.samples[0].count, seed, threads)
+            self._safety = Safety(self.start, _decoder, self.samples[0].count, self.seed, threads)
         layers = cast(TrainedLayers, trained)
         found = self._safety.objection(layers, preset)
-        if found is None and preset == "fast":  # `accurate` runs the same weights.
-            found = self._safety.objection(layers, "accurate")
+        if found is None and preset == "fast" and self.start.network is None:
+            found = self._safety.objection(layers, "accurate")  # It runs the same weights.
         return found
 
     def _for_training(self) -> TrainedLayers:
         return _on(self.start, self.shots.problems[0])
 
-    def network(self) -> Unrolled:
-        return NeuralLayeredBP(self.start.problem.source, _start=self._for_training())
+    def network(self) -> nn.Module:
+        return self.request.network_on(self._for_training())
 
     def search(self) -> Search | None:
         if not self.recipe.probes:
             return None
         return Search(self._for_training(), self.recipe.probes, self.recipe.probe_pace)
 
-    def trained(self, network: Unrolled, search: Search | None) -> Trained:
-        assert isinstance(network, NeuralLayeredBP)
+    def one_pass(self, network: nn.Module) -> Decoder:
+        problem = self.shots.problems[0]
+        if self.start.network is not None:
+            if self._miner is None:
+                self._miner = CircuitModuleDecoder(network, problem, None, Effort(osd=False))
+            return self._miner
+        weights = cast(NeuralLayeredBP, network)._trained().weights
+        if self._miner is None:
+            # A decoder merges the classes whose weights are equal. With weights that differ
+            # everywhere it merges none, so that any later weights fit into it.
+            varied = {
+                kind: np.linspace(0.1, 0.5, values.size, dtype=np.float32).reshape(values.shape)
+                for kind, values in weights.arrays().items()
+            }
+            start = replace(cast(NeuralLayeredBP, network)._initial, weights=LayerWeights(**varied))
+            self._miner = decoder_of([start], "one_pass")
+        return cast(LayeredDecoder, self._miner).reweighted(weights)
+
+    def trained(self, network: nn.Module, search: Search | None) -> Trained:
+        if not isinstance(network, NeuralLayeredBP):
+            return self.start
         latest = network._trained()
         tuned = latest.weights if search is None else search.weights()
-        if search is None and not any(parameter.any() for parameter in network.parameters()):
-            tuned = cast(LayerWeights, latest.tuned)  # The start is what must be beaten.
+        if search is None and not network._has_changed_weights():
+            tuned = cast(LayerWeights, latest.tuned)  # The initial decoder is the one to beat.
         return replace(
             latest,
             problem=self.start.problem,
@@ -108,7 +136,7 @@ class CircuitTask(TrainingTask):
             history=self.start.history,
             accurate=self.start.accurate,
             tuned=tuned,
-            later=network._start.later,
+            later=network._initial.later,
         )
 
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
@@ -116,17 +144,18 @@ class CircuitTask(TrainingTask):
         return [_decoder(layers, preset, sample.problem) for sample in self.samples]
 
     def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
-        if not {"fast", "one_pass"} & set(presets):
-            return latest  # A later stage has changed nothing else.
+        if latest.network is not None or not {"fast", "one_pass"} & set(presets):
+            return latest  # It has one set of weights, or a later stage has changed nothing else.
         whole_from = cast(TrainedLayers, latest if "fast" in presets else best)
         pass_from = cast(TrainedLayers, latest if "one_pass" in presets else best)
         return replace(
             cast(TrainedLayers, latest), weights=pass_from.weights, tuned=whole_from.tuned
         )
 
-    def finished(self, best: Trained, seed: int, threads: int) -> Trained:
+    def finished(self, best: Trained, threads: int) -> Trained:
         layers = cast(TrainedLayers, best)
-        if layers.calibration:
+        seed = self.seed
+        if layers.calibration or layers.network is not None:
             return layers
         count = min(self.samples[0].count, _affordable(layers.problem, MOST_SHOTS, 1.0))
         fitting = calibrating.Fitting(layers, count, seed, threads)
@@ -247,20 +276,32 @@ def _require_trainable(model: ErrorModel, recipe: Recipe, validation: Validation
         )
 
 
-def prepare(
-    model: ErrorModel,
-    recording: Recording | None,
-    recipe: Recipe,
-    validation: Validation,
-    init: TrainedLayers | None,
-    seed: int,
-    threads: int | None,
-) -> CircuitTask:
+def _for_user_network(start: TrainedLayers, request: Request) -> tuple[TrainedLayers, Recipe]:
+    """Returns the initial weights as the user's constructor makes them, and a recipe that suits."""
+    recipe = request.recipe
+    network = request.network_on(start)
+    if isinstance(network, NeuralLayeredBP):
+        start = replace(network._initial, network=start.network)
+    else:
+        recipe = replace(recipe, stages=1)  # Nothing tells which iterations its parameters serve.
+    start = cast(TrainedLayers, request.with_own_state(start, network))
+    if start.network is not None and recipe.probes:
+        no_effect("recipe.probes", "it tunes the compiled decoder, which does not run this network")
+        recipe = replace(recipe, probes=0)
+    return start, recipe
+
+
+def prepare(model: ErrorModel, recording: Recording | None, request: Request) -> CircuitTask:
+    """Learns the priors from any recorded shots, and chooses the noise and the shots to train on."""
+    recipe, validation = request.recipe, request.validation
+    seed, threads = request.seed, request.threads
     _require_trainable(model, recipe, validation)
+    init = cast(TrainedLayers | None, request.init)
     start = init or trained_layers.untrained(ModelProblem(model), recipe.iterations)
     if not start.problem.factored.graph.edges:
         raise InputError(f"{model} has no uncertain error that a detector sees")
-    start = replace(start, calibration={})
+    own = start.network  # The priors and the noise are chosen with the compiled decoder.
+    start = replace(start, calibration={}, network=None)
     if start.tuned is None:
         start = replace(start, tuned=start.weights)
     notes = []
@@ -282,7 +323,11 @@ def prepare(
         start, "fast" if recipe.probes else "one_pass", seed, threads
     )
     noisier = problem.boosted(boost)
-    count = _affordable(problem, MOST_SHOTS, 0.7)
+    second_opinion = _decoder(start, "fast", noisier) if recipe.gate else None
+    if request.network is not None:
+        start, recipe = _for_user_network(replace(start, network=own), request)
+    slowdown = 1 if start.network is None else MODULE_SLOWDOWN**2  # Its layers run one by one.
+    count = _affordable(problem, MOST_SHOTS // slowdown, 0.7)
     if validation.shots is not None:
         count = whole(validation.shots, "validation.shots", 1)
     samples = [Sample("noise=1", problem, count)]
@@ -300,11 +345,13 @@ def prepare(
     graph = problem.factored.graph
     # Recorded shots are of the model's own strength, so they mix with no others.
     mixed_in = seen if boost == 1 and seen and seen.observables else None
-    second_opinion = _decoder(start, "fast", noisier) if recipe.gate else None
+    if request.needs_errors:  # Nobody knows the errors of a recorded shot.
+        mixed_in = None
     return CircuitTask(
+        request=request,
         start=start,
         recipe=recipe,
-        shots=TrainingShots([noisier], mixed_in, second_opinion),
+        shots=TrainingShots([noisier], mixed_in, second_opinion, request.needs_errors),
         samples=samples,
         notes=[f"{graph.edges:,} edges, trained at {boost:g} times the noise", *notes],
         pictures=pictures,

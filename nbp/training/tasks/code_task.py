@@ -1,7 +1,9 @@
 """Training flooding BP4 for a code."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import cast
+
+from torch import nn
 
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
@@ -10,7 +12,8 @@ from nbp.errors import InputError
 from nbp.graph.legs import LEG_ITERATIONS, joined, relay_legs, split
 from nbp.graph.weights import BPWeights
 from nbp.neural.neural_bp4 import NeuralBP4
-from nbp.neural.unrolled import Unrolled
+from nbp.neural.module_decoders import CodeEngine
+from nbp.decoders.engine import JointDecoder
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
 from nbp.seeds import Purpose, generator
@@ -19,9 +22,9 @@ from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 from nbp.training.tasks import tuning
 from nbp.training.tasks.search import Search
-from nbp.training.tasks.task import TrainingTask, Validation
+from nbp.training.tasks.task import MODULE_SLOWDOWN, Request, TrainingTask
 from nbp.training.validation import FixedShots, Sample
-from nbp.values import Settings, rates_of, whole
+from nbp.values import Settings, no_effect, rates_of, whole
 
 USUAL_BATCH = 128
 MOST_LEGS = 16
@@ -36,22 +39,28 @@ class CodeTask(TrainingTask):
     noise: Noise
     rates: list[float]  # Of the samples.
     legs: BPWeights | None  # They follow the iterations that are trained.
+    _miner: Decoder | None = field(default=None, init=False)
 
-    def network(self) -> Unrolled:
-        recipe = self.recipe
-        return NeuralBP4(
-            self.start.code, sharing=recipe.sharing, extras=recipe.extras, _start=self.start
-        )
+    def one_pass(self, network: nn.Module) -> Decoder:
+        if self.start.network is None:
+            return decoder_of([cast(NeuralBP4, network)._trained()])
+        if self._miner is None:
+            self._miner = JointDecoder(self.start.problem, CodeEngine(network, self.start, None))
+            self._miner.thread_safe = False
+        return self._miner
 
-    def trained(self, network: Unrolled, search: Search | None) -> Trained:
-        weights = joined(cast(BPWeights, network._trained().weights), self.legs)
+    def _with_legs(self, weights: BPWeights) -> TrainedBP4:
         history = self.start.history
         if self.legs is not None:
             history = replace(history, trained_iterations=self.start.weights.stages)
-        return replace(self.start, weights=weights, history=history, integers={})
+        return replace(self.start, weights=joined(weights, self.legs), history=history, integers={})
+
+    def trained(self, network: nn.Module, search: Search | None) -> Trained:
+        latest = network._trained() if isinstance(network, NeuralBP4) else self.start
+        return self._with_legs(latest.weights)
 
     def first(self) -> Trained:
-        return self.trained(self.network(), None)
+        return self._with_legs(self.start.weights)
 
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
         return [decoder_of([trained], preset)] * len(self.samples)
@@ -86,16 +95,13 @@ def _useful_legs(
     return legs if after < WORTH_LEGS * before else None
 
 
-def prepare(
-    code: StabilizerCode,
-    noise: Noise,
-    recipe: Recipe,
-    validation: Validation,
-    init: TrainedBP4 | None,
-    seed: int,
-    threads: int | None,
-) -> CodeTask:
-    recipe = replace(recipe, gate=False)
+def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
+    """Chooses the graph, the initial weights and the error rates that the recipe leaves open."""
+    recipe = replace(request.recipe, gate=False)
+    validation, seed, threads = request.validation, request.seed, request.threads
+    init = cast(TrainedBP4 | None, request.init)
+    own = None if init is None else init.network  # The rates are chosen with the compiled decoder.
+    init = init and replace(init, network=None)
     legs = None
     if init is not None and init.history.trained_iterations:
         weights, legs = split(init.weights, init.history.trained_iterations)
@@ -104,12 +110,23 @@ def prepare(
         init = replace(init, weights=init.weights.as_min_sum())
         legs = None
     start, rates = tuning.prepare(code, noise, recipe, init, seed, threads)
-    if legs is None and (init is None or recipe.legs):
+    if request.network is not None:
+        noted = replace(start.history, settings={"noise": asdict(noise)})
+        start = replace(start, history=noted, network=own)
+        network = request.network_on(start)
+        start = network._initial if isinstance(network, NeuralBP4) else start
+        start = cast(TrainedBP4, request.with_own_state(start, network))
+    if start.network is not None:
+        if recipe.legs:
+            no_effect("recipe.legs", "relay legs follow only the built-in network")
+        legs = None
+    elif legs is None and (init is None or recipe.legs):
         legs = _useful_legs(start, recipe, CodeProblem(code, noise, max(rates)), seed, threads)
     training_rates = recipe.rates or [max(rates)]
     if validation.rates is not None:
         rates = rates_of(validation.rates, "validation.rates")
-    count = tuning.affordable_shots(start.graph, start.weights.stages, MOST_SHOTS)
+    most = MOST_SHOTS if start.network is None else MOST_SHOTS // MODULE_SLOWDOWN
+    count = tuning.affordable_shots(start.graph, start.weights.stages, most)
     if validation.shots is not None:
         count = whole(validation.shots, "validation.shots", 1)
     for rate in (*rates, *training_rates):
@@ -121,6 +138,7 @@ def prepare(
     if legs is not None:
         note += f", then {legs.stages} iterations of relay legs"
     return CodeTask(
+        request=request,
         start=start,
         recipe=replace(
             recipe,

@@ -54,7 +54,9 @@ class Safety:
     def _places(self) -> dict[str, tuple[ModelProblem, FixedShots]]:
         problem = self._start.learned_problem
         samples = [Sample("at lower noise", problem.boosted(QUIETER), self._count)]
-        if (longer := lengthened(self._start.problem.source)) is not None:
+        longer = lengthened(self._start.problem.source)
+        # A user's own parameters may have a shape that fits only this number of rounds.
+        if longer is not None and self._start.network is None:
             count = self._count // (2 * LONGER) + 1
             samples.append(Sample("on more rounds", ModelProblem(longer), count))
         return {

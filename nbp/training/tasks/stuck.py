@@ -9,53 +9,61 @@ from nbp.decoders.base import Decoder
 from nbp.decoders.trained import decoder_of
 from nbp.graph.classes import LayerWeights
 from nbp.neural.neural_layered import NeuralLayeredBP
-from nbp.neural.unrolled import as_arrays
-from nbp.problem import Problem, Shots
+from nbp.problem import ModelProblem, Shots
 from nbp.rare.audit import lightest
 from nbp.rare.faults import Examiner, Faults
 from nbp.rare.shrinking import Shrinking
 from nbp.trained import TrainedLayers
+from nbp.training.data import TrainingShots, joined
 
 PIECE = 2000  # Shots that are sampled at a time.
 MOST_SAMPLED = 400  # For each stuck shot that is wanted.
 SEARCHED = 8  # Shots of the search for light sets, likewise.
 
 
-def _stuck(decoder: Decoder, shots: Shots, threads: int) -> Shots:
-    """They go by the syndrome alone: picking the failures would teach the less likely class."""
+def _unconverged(decoder: Decoder, shots: Shots, threads: int) -> Shots:
+    """Selects by the syndrome alone. Selecting the failures would teach the less likely class."""
     return shots.take(np.flatnonzero(~decoder.predict(shots.syndromes, threads).converged))
 
 
-def _joined(parts: list[Shots]) -> Shots:
-    events, flips, _ = zip(*parts, strict=True)
-    return Shots(np.vstack(events), np.vstack(flips))
-
-
-def _sampled(decoder: Decoder, count: int, rng: np.random.Generator, threads: int) -> Shots:
-    """About `count` stuck shots, or any shots if none gets stuck."""
+def _sampled(
+    decoder: Decoder, source: TrainingShots, count: int, rng: np.random.Generator, threads: int
+) -> Shots:
+    """Returns about `count` unconverged shots, or any shots if every shot converges."""
     parts: list[Shots] = []
     while sum(part.size for part in parts) < count and len(parts) * PIECE < MOST_SAMPLED * count:
-        shots = decoder.problem.sample(rng, PIECE)
-        parts.append(_stuck(decoder, shots, threads))
-    stuck = _joined(parts)
-    return stuck if stuck.size else shots
+        shots = source.sample(decoder.problem, rng, PIECE)
+        parts.append(_unconverged(decoder, shots, threads))
+    found = joined(parts)
+    return found if found.size else shots
 
 
-def _light(decoder: Decoder, count: int, rng: np.random.Generator, threads: int) -> Shots:
-    """The audit's failing sets, which are the kind that is left at low noise."""
+def _low_weight(
+    decoder: Decoder, source: TrainingShots, count: int, rng: np.random.Generator, threads: int
+) -> Shots:
+    """Returns failing sets of few faults from the audit's search. They dominate at low noise."""
     problem = decoder.problem
     faults = Faults(problem)
     search = Shrinking(Examiner(faults, decoder, threads), rng)
     sets = faults.stacked(faults.empty(0), *search.failing_sets(SEARCHED * count))
-    flips = faults.flips(lightest(faults, sets, count))
-    shots = Shots(flips[:, : problem.detectors], flips[:, problem.detectors :])
-    return _stuck(decoder, shots, threads)
+    sets = lightest(faults, sets, count)
+    flips = faults.flips(sets)
+    errors = source.components(faults.as_symbols(sets)) if source.with_errors else None
+    shots = Shots(flips[:, : problem.detectors], flips[:, problem.detectors :], errors)
+    return _unconverged(decoder, shots, threads)
 
 
 class StuckShots:
-    """Stage `number` trains its block of iterations on `count` shots of `problem`.
+    """A later stage, which trains one more block of iterations on the unconverged shots.
 
-    A share `light` of each batch is the audit's sets.
+    Args:
+        number: The number of the stage, from 1.
+        network: The network, which is turned to the iterations of this stage.
+        kept: The best weights of the earlier stages.
+        initial: The weights of all later stages before any training.
+        source: Where shots are sampled from.
+        count: About how many unconverged shots to collect.
+        light: The share of each batch that is low-weight sets of faults from an audit.
     """
 
     def __init__(
@@ -63,7 +71,8 @@ class StuckShots:
         number: int,
         network: NeuralLayeredBP,
         kept: TrainedLayers,
-        problem: Problem,
+        initial: LayerWeights,
+        source: TrainingShots,
         count: int,
         light: float,
         rng: np.random.Generator,
@@ -75,20 +84,21 @@ class StuckShots:
         length = kept.weights.stages - 1
         self._rows = slice((number - 1) * length, number * length)  # Of `later`.
         frozen = kept.all_iterations.rows(slice(number * length))
-        network._go_on(frozen, cast(LayerWeights, kept.later).rows(self._rows))
-        there = replace(kept, problem=problem, priors=None)  # type: ignore[arg-type]
+        network._select_iterations(frozen, initial.rows(self._rows))
+        there = replace(kept, problem=cast(ModelProblem, source.problems[0]), priors=None)
         decoder = decoder_of([there], "one_pass", iterations=frozen.stages)
-        self._sampled = _sampled(decoder, count, rng, threads)
-        self._light = _light(decoder, count if light else 0, rng, threads)
+        self._sampled = _sampled(decoder, source, count, rng, threads)
+        self._low_weight = _low_weight(decoder, source, count if light else 0, rng, threads)
+
+    def shares(self, count: int) -> list[tuple[Shots, int]]:
+        few = min(round(self._share * count), self._low_weight.size)
+        return [(self._sampled, count - few), (self._low_weight, few)]
 
     def batch(self, rng: np.random.Generator, count: int) -> Shots:
-        light = min(round(self._share * count), self._light.size)
-        parts = (self._sampled, count - light), (self._light, light)
-        return _joined([shots.take(rng.choice(shots.size, taken)) for shots, taken in parts])
+        return joined([x.take(rng.choice(x.size, taken)) for x, taken in self.shares(count)])
 
     def trained(self) -> TrainedLayers:
         later = cast(LayerWeights, self._kept.later)
-        own = LayerWeights(**as_arrays(self._network.weights()))
         before = later.rows(slice(self._rows.start))
         after = later.rows(slice(self._rows.stop, None))
-        return replace(self._kept, later=before.then(own).then(after))
+        return replace(self._kept, later=before.then(self._network._learned_rows()).then(after))

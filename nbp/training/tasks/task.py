@@ -1,22 +1,30 @@
-"""All that the training loop needs to know of a problem. Codes and circuits each prepare one."""
+"""What the training loop needs to know of a problem. Codes and circuits each prepare one task."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
+from torch import nn
 
 from nbp.decoders.base import Decoder
-from nbp.neural.unrolled import Unrolled
+from nbp.neural import user_networks
+from nbp.neural.setup import Setup
+from nbp.neural.user_networks import NetworkSource
 from nbp.problem import Shots
+from nbp.seeds import Purpose, generator
 from nbp.trained import Trained
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 from nbp.training.tasks.search import Search
 from nbp.training.validation import Sample
 from nbp.values import Settings
+
+# A torch module decodes at least this many times more slowly than the compiled kernels. So a user's
+# network is validated on this many times fewer shots, unless `validation.shots` is given.
+MODULE_SLOWDOWN = 5
 
 
 @dataclass(frozen=True)
@@ -28,21 +36,74 @@ class Validation:
     every: int
 
 
-class Stage(NamedTuple):
-    """Steps that train one part of the weights.
+@dataclass(frozen=True)
+class Request:
+    """What the user has asked for, as far as it decides the task.
 
     Attributes:
-        steps: Of the run.
-        presets: The decoders that it improves. Each is judged by its failure rate, times its
-            iterations to this power.
+        init: The weights to start from, already moved to the code or the circuit.
+        is_continued: Whether those weights have been trained before.
+        network: The user's network, or None for the built-in one.
+        needs_errors: Whether the loss needs each shot's errors, even on a circuit.
+    """
+
+    recipe: Recipe
+    validation: Validation
+    init: Trained | None
+    is_continued: bool
+    network: NetworkSource | None
+    needs_errors: bool
+    seed: int
+    threads: int
+
+    def _setup(self, start: Trained) -> Setup:
+        recipe = self.recipe
+        initial = replace(start, network=None)
+        return Setup(initial, recipe.sharing, recipe.extras, recipe.optimizer == "adam")
+
+    @property
+    def _network_seed(self) -> int:
+        return int(generator(self.seed, Purpose.TORCH).integers(2**31))
+
+    def network_on(self, start: Trained) -> nn.Module:
+        """Returns the network to train, with the weights of `start`."""
+        network = user_networks.build(self.network, self._setup(start), self._network_seed)
+        if start.network is not None:
+            user_networks.load_own_state(network, start.network.state)
+        return network
+
+    def with_own_state(self, trained: Trained, network: nn.Module) -> Trained:
+        """Returns the weights together with the parameters that a user's network adds."""
+        if self.network is None:
+            return trained
+        setup = self._setup(trained)
+        seed = self._network_seed
+        return user_networks.with_user_network(trained, network, self.network, setup, seed)
+
+
+class Stage(NamedTuple):
+    """The steps of a run that train one block of iterations.
+
+    Attributes:
+        steps: The numbers of those steps.
+        presets: The decoders that the stage improves. Each is judged by its failure rate times its
+            iterations to the given power.
     """
 
     steps: range
     presets: Mapping[str, float]
 
+    @property
+    def main_preset(self) -> str:
+        """The preset that runs the trained iterations and nothing more."""
+        return list(self.presets)[-1]
+
 
 class LaterStage(Protocol):
-    """It goes on from the weights that the stages before have kept."""
+    """A stage after the first. It goes on from the weights that the earlier stages have kept."""
+
+    def shares(self, count: int) -> Sequence[tuple[Shots, int]]:
+        """Returns the stored sets of shots, each with the number that a batch takes from it."""
 
     def batch(self, rng: np.random.Generator, count: int) -> Shots: ...
 
@@ -51,52 +112,74 @@ class LaterStage(Protocol):
 
 @dataclass(kw_only=True)
 class TrainingTask(ABC):
+    """A problem that is ready for training.
+
+    Attributes:
+        start: The initial weights.
+        recipe: The request's recipe, with the values that it left open filled in.
+        samples: The sets of shots to validate on.
+        notes: What the preparation has found, for the user.
+        pictures: Figures of the same, by name.
+    """
+
+    request: Request
     start: Trained
-    recipe: Recipe  # With what was left open filled in.
+    recipe: Recipe
     shots: TrainingShots
-    samples: Sequence[Sample]  # To validate on.
-    notes: Sequence[str] = ()  # What preparing has found, for the user.
-    pictures: Mapping[str, Figure] = field(default_factory=dict)  # Likewise, by name.
+    samples: Sequence[Sample]
+    notes: Sequence[str] = ()
+    pictures: Mapping[str, Figure] = field(default_factory=dict)
+
+    @property
+    def seed(self) -> int:
+        return self.request.seed
 
     def stages(self) -> list[Stage]:
         return [Stage(range(self.recipe.steps), {"fast": 0.0})]
 
     def later_stage(
-        self, number: int, network: Unrolled, kept: Trained, rng: np.random.Generator, threads: int
+        self, number: int, network: nn.Module, kept: Trained, rng: np.random.Generator, threads: int
     ) -> LaterStage | None:
-        """Turn the network to one of the stages. The first needs nothing."""
+        """Turns the network to the iterations of one stage. The first stage needs nothing."""
         return None
 
-    def objection(self, trained: Trained, preset: str, seed: int, threads: int) -> str | None:
-        """Where weights that have won the validation are worse than the start, if anywhere."""
+    def objection(self, trained: Trained, preset: str, threads: int) -> str | None:
+        """Says where weights that have won the validation are worse than the initial ones."""
         return None
 
-    @abstractmethod
-    def network(self) -> Unrolled: ...
+    def network(self) -> nn.Module:
+        return self.request.network_on(self.start)
 
     def search(self) -> Search | None:
         return None
 
     @abstractmethod
-    def trained(self, network: Unrolled, search: Search | None) -> Trained:
-        """The start, with the present weights."""
+    def one_pass(self, network: nn.Module) -> Decoder:
+        """Returns the network's present iterations as a decoder. Each step mines shots with it."""
+
+    @abstractmethod
+    def trained(self, network: nn.Module, search: Search | None) -> Trained:
+        """Returns `start` with the network's present built-in weights."""
+
+    def with_own_state(self, trained: Trained, network: nn.Module) -> Trained:
+        return self.request.with_own_state(trained, network)
 
     def first(self) -> Trained:
-        """The decoder before any training."""
+        """Returns the decoder before any training."""
         return self.start
 
     @abstractmethod
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
-        """One for each sample."""
+        """Returns a decoder for each set of validation shots."""
 
     def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
-        """The named presets with their weights from `latest`, and the rest from `best`."""
+        """Returns the weights of `latest` for the named presets, and of `best` for the others."""
         return latest
 
-    def finished(self, best: Trained, seed: int, threads: int) -> Trained:
-        """The best decoder, with what is fitted only once its weights are final."""
+    def finished(self, best: Trained, threads: int) -> Trained:
+        """Returns the best decoder, with what is fitted only once its weights are final."""
         return best
 
     @abstractmethod
     def settings(self) -> Settings:
-        """What a resumed run must share with this one, beside the recipe and the start."""
+        """Returns what a resumed run must share with this one, beside the recipe and `start`."""

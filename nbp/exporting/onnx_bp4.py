@@ -6,7 +6,7 @@ the first one that reproduces its syndrome. The arithmetic is that of kernels/bp
 
 import numpy as np
 
-from nbp.export.onnx_graph import Graph, padded_lists
+from nbp.exporting.onnx_graph import Graph, padded_lists
 from nbp.kernels.bp.check_node import MIN_SUM_LIMIT
 from nbp.kernels.simd.elementary import LIMIT, TINY
 from nbp.trained import TrainedBP4

@@ -8,7 +8,7 @@ import stim
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.errors import InputError
-from nbp.export import onnx_bp4, onnx_layers, paper
+from nbp.exporting import onnx_bp4, onnx_layers, paper
 from nbp.formats.weights import decoder_file
 from nbp.graph.merging import Merged
 from nbp.trained import Trained, TrainedBP4, TrainedLayers

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from nbp.decoders.min_sum import trained_layers
 from nbp.decoders.min_sum.layout import message_limit, weight_table
-from nbp.export.onnx_graph import Graph
+from nbp.exporting.onnx_graph import Graph
 from nbp.graph.levels import levels, padded_edges
 from nbp.kernels.min_sum import iteration
 from nbp.kernels.parity import flipped_by

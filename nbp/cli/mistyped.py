@@ -1,0 +1,87 @@
+"""Turns the usual slips on the command line into messages that say what to type."""
+
+import re
+from collections.abc import Sequence
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from nbp import config
+from nbp.cli.completion import known_keys
+from nbp.errors import InputError
+
+QUOTING = "quote a value that has brackets, commas or spaces twice"
+SWEEP_FLAGS = {"-m", "--multirun"}
+HYDRA_FLAGS = {
+    *("--hydra-help", "--version", "--cfg", "--resolve", "--package", "--run", "--multirun"),
+    *("--config-path", "--config-name", "--config-dir", "--experimental-rerun", "--info"),
+}
+# Noise models that papers name like a channel, and that nbp builds as circuits.
+CIRCUIT_NOISE = {"phenomenological": "phenomenological", "circuit": "ancilla", "circuit_level": "ancilla"}
+
+
+def _quoted(argument: str) -> str:
+    key, _, value = argument.partition("=")
+    return f"'{key}=\"{value}\"'"
+
+
+def _check_flag(command: str, argument: str, following: str) -> None:
+    flag, equals, value = argument.partition("=")
+    if flag.startswith("--") and not any(known.startswith(flag) for known in HYDRA_FLAGS):
+        if not equals:
+            value = "true" if not following or following.startswith("-") or "=" in following else following
+        key = flag[2:].replace("-", "_")
+        key = next(iter(config.closest_keys(key, known_keys(command, []))), key)
+        raise InputError(f"options have no dashes; in place of {flag}, type {key}={value}")
+
+
+def _check_list(arguments: Sequence[str], index: int) -> None:
+    """The shell splits `p=[0.06, 0.09]` into two arguments."""
+    joined = arguments[index]
+    if re.match(r"[^=]*=[\[{]", joined) and joined.count("[") + joined.count("{") > joined.count("]") + joined.count("}"):
+        for argument in arguments[index + 1 :]:
+            joined += argument
+            if joined.count("[") + joined.count("{") == joined.count("]") + joined.count("}"):
+                raise InputError(f"a list must have no spaces, or be in quotes; type {joined}")
+
+
+def check_words(command: str, arguments: Sequence[str]) -> None:
+    """Checks the arguments as the user has typed them."""
+    for index, argument in enumerate(arguments):
+        _check_flag(command, argument, "".join(arguments[index + 1 : index + 2]))
+        _check_list(arguments, index)
+        key, _, value = argument.partition("=")
+        if key == "noise" and value in CIRCUIT_NOISE and not any(x.startswith(("-c", "--config")) for x in arguments):
+            raise InputError(
+                f"noise= is for codes with perfect syndromes; for noisy syndromes, type "
+                f"circuit={CIRCUIT_NOISE[value]} beside code=, with circuit.p and circuit.rounds"
+            )
+
+
+def check_overrides(arguments: Sequence[str]) -> None:
+    """Checks that Hydra can parse each argument, and that none is a sweep by accident."""
+    sweeping = bool(SWEEP_FLAGS & set(arguments))
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        if argument.startswith("-") or (before.startswith("-") and "=" not in argument):
+            continue
+        if "=" not in argument and not argument.startswith("~"):
+            raise InputError(f"expected key=value, got {argument!r}")
+        try:
+            sweep = OverridesParser.create().parse_override(argument).is_sweep_override()
+        except HydraException:
+            raise InputError(f"cannot parse {argument}; {QUOTING}: {_quoted(argument)}") from None
+        if sweep and not sweeping:
+            raise InputError(
+                f"{argument} is ambiguous; write a list as [a,b], sweep with --multirun, "
+                f"or {QUOTING}: {_quoted(argument)}"
+            )
+
+
+def unknown_key(command: str, key: str, arguments: Sequence[str]) -> str:
+    """Returns the message for a key that the command does not have."""
+    typed = dict(argument.partition("=")[::2] for argument in arguments)
+    known = known_keys(command, arguments)
+    message = f"{command} has no option {key!r} with these choices"
+    if close := config.closest_keys(key, known):
+        return f"{message}; type {' or '.join(f'{name}={typed.get(key, str())}' for name in close)}"
+    return f"{message}; see nbp {command} --help"

@@ -1,0 +1,24 @@
+"""What `Decoder.to_sinter` returns. Importing this module imports sinter."""
+
+import sinter
+
+from nbp.circuits.error_model import ErrorModel
+from nbp.decoders.base import Decoder
+from nbp.decoders.for_sinter import SinterMethods
+from nbp.problem import ModelProblem
+
+
+class WrappedDecoder(SinterMethods, sinter.Decoder):  # type: ignore[misc]
+    """One decoder as a `sinter.Decoder`. One of nbp's is built again for a task's other model."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        self.decoder = decoder
+
+    def decoder_for(self, model: ErrorModel) -> Decoder:
+        decoder = self.decoder
+        task = ModelProblem(model)
+        if decoder._origin is None:
+            task.require_decodable_by(decoder.problem)
+        elif not task.has_noise_of(decoder.problem):
+            return decoder._origin.build(task)
+        return decoder

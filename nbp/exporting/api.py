@@ -1,0 +1,107 @@
+"""`nbp.export`: writes trained weights in a chosen format, optionally rounded to fixed point."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from nbp.display import Report, Table
+from nbp.errors import InputError
+from nbp.evaluation.rounding import rounding_cost
+from nbp.evaluation.statistics import describe
+from nbp.exporting import fixed_point
+from nbp.exporting.layouts import FORMATS, exported
+from nbp.formats import atomic
+from nbp.formats.endings import output_format
+from nbp.formats.weights.checkpoint import read_trained
+from nbp.formats.weights.decoder_file import CONTAINERS
+from nbp.trained import Trained
+from nbp.values import flag, one_of, whole
+
+
+class Export(Report):
+    """The files that `nbp.export` has written.
+
+    Attributes:
+        paths: The paths of the files.
+        notes: Sentences for the user, such as what rounding the weights costs in failures.
+
+    Examples:
+        >>> import nbp, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [path.name for path in nbp.export("toric_L4", f"{folder}/toric.npz").paths]
+        ['toric.npz']
+    """
+
+    def __init__(self, paths: list[Path], notes: list[str]) -> None:
+        self.paths = paths
+        self.notes = notes
+
+    def _parts(self) -> list[Table | str]:
+        return ["\n".join([*(f"Wrote {path}" for path in self.paths), *self.notes])]
+
+
+def _rounding_note(exact: Trained, rounded: Trained, bits: int, p: float | None, shots: int) -> str:
+    cost = rounding_cost(exact, rounded, p, whole(shots, "shots", 1))
+    rate = "" if cost.p is None else f" at p = {cost.p:g}"
+    lines = [f"FER{rate} on the same {cost.exact.shots:,} shots:"]
+    for name, counts in (("float32", cost.exact), (f"{bits} bits", cost.rounded)):
+        lines.append(f"  {name:8s} {describe(counts.failures, counts.shots)}")
+    return "\n".join(lines)
+
+
+def export(
+    checkpoint: Any,
+    out: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    iterations: int | None = None,
+    bits: int | None = None,
+    message_bits: int | None = None,
+    p: float | None = None,
+    shots: int = 100_000,
+    overwrite: bool = False,
+) -> Export:
+    """Writes trained weights for inference, as `nbp export` does. docs/formats.md has the formats.
+
+    Args:
+        checkpoint: A shipped name, a path or a `TrainingRun`.
+        out: The file to write; for the format "paper", a folder.
+        format: "safetensors", "npz", "onnx", "paper" or "dem". The default goes by the ending.
+        iterations: For a circuit, the iterations of "one_pass", up to the number that was trained.
+        bits: Rounds the weights to fixed point of this width, and measures what that costs.
+        message_bits: Makes a code's min-sum weights run in integers, with messages of this width.
+        p: The error rate of that measurement. The default is the rate that was trained for.
+        shots: The shots of that measurement.
+        overwrite: Whether to replace an existing file.
+
+    Returns:
+        The paths that were written, with any notes.
+
+    Examples:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     len(export("toric_L4", f"{folder}/toric.safetensors").paths)
+        1
+    """
+    trained = read_trained(checkpoint)
+    if iterations is not None:
+        trained = trained.with_pass(iterations)
+    path = Path(out).expanduser()
+    layout = output_format(path, FORMATS, None if format is None else one_of(format, "format", FORMATS))
+    width = bits if message_bits is None else bits or message_bits
+    if trained.network is not None and (layout not in (*CONTAINERS, "dem") or width is not None):
+        raise InputError(
+            f"the checkpoint holds your own network, {trained.network.name}, which nbp can write "
+            "only as safetensors or npz, and without rounding; for ONNX, give the module to "
+            "torch.onnx.export"
+        )
+    notes = []
+    if width is not None:
+        rounded = trained if bits is None else fixed_point.quantise(trained, bits)
+        rounded = rounded if message_bits is None else rounded.in_integers(message_bits)
+        notes.append(_rounding_note(trained, rounded, width, p, shots))
+        trained = rounded
+    files, remarks = exported(trained, layout, path)
+    atomic.require_new(files, flag(overwrite, "overwrite"))
+    atomic.write_together(files)
+    return Export(list(files), notes + remarks)

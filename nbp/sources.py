@@ -1,0 +1,114 @@
+"""Turns the `code` and `circuit` arguments, which may be objects, names or paths, into objects."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import stim
+
+from nbp import compression, resources
+from nbp.catalog import build_circuit, build_code, code_for_circuit
+from nbp.circuits.error_model import ErrorModel
+from nbp.codes.stabilizer import StabilizerCode
+from nbp.config import plain
+from nbp.errors import InputError
+from nbp.problem import as_model
+from nbp.values import Settings
+
+REQUIRED = "circuit= or code= is required"
+CIRCUIT_ENDINGS = (".stim", ".dem")
+MODELS = (ErrorModel, stim.Circuit, stim.DetectorErrorModel)
+
+# A circuit that is built from a config can be built again at another error rate.
+Source = StabilizerCode | ErrorModel | Settings
+
+
+def announce(code: StabilizerCode) -> None:
+    """Says what was read from a file, so that the user notices a wrong file."""
+    print(f"Read {code} with {code.m:,} checks.", file=sys.stderr)
+
+
+def _config(group: str, file_option: str, given: Any) -> dict[str, Any]:
+    """Returns the config that a name, a path or a mapping stands for."""
+    if isinstance(given, str) and given in resources.names(group):
+        return resources.config(group, given)
+    if isinstance(given, str | os.PathLike):
+        path = os.fspath(given)
+        if not Path(path).expanduser().is_file() and not set(path) & set("./\\"):
+            raise InputError(resources.unknown(group, path))
+        return resources.config(group, file_option) | {"path": path}
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{group}: expected an object of nbp or Stim, a name, a path or a mapping, got "
+            f"{type(given).__name__}; nbp.StabilizerCode.from_css takes check matrices"
+        )
+    changes: dict[str, Any] = plain(given)
+    if "family" in changes:
+        return changes
+    if changes.get("name") not in resources.names(group):
+        return resources.config(group, file_option) | changes
+    config = resources.config(group, changes.pop("name"))
+    is_another = bool(changes.keys() - {"p", "rounds", "basis", "bp"})
+    return config | changes | ({"name": None} if is_another else {})
+
+
+def _is_circuit(given: Any) -> bool:
+    """Tells whether the first argument of a function stands for a circuit. Codes' names win."""
+    if isinstance(given, Mapping):
+        return _is_circuit(given.get("name") or given.get("path"))
+    if not isinstance(given, str | os.PathLike):
+        return isinstance(given, MODELS)
+    if given in resources.names("code"):
+        return False
+    ending = compression.plain_name(Path(given)).suffix.lower()
+    return given in resources.names("circuit") or ending in CIRCUIT_ENDINGS
+
+
+def code_of(given: Any) -> StabilizerCode:
+    """Returns the code that an object, a name, a path or a config stands for."""
+    if isinstance(given, StabilizerCode):
+        return given
+    code = build_code(_config("code", "files", given))
+    if code.family == "files":
+        announce(code)
+    return code
+
+
+def _circuit_config(circuit: Any, code: Any) -> Settings:
+    """Returns the circuit's config, with the object of the code that it is built on, if any."""
+    config = _config("circuit", "file", circuit)
+    if code is not None and config.get("code", False) is None:
+        return {**config, "code": code_of(code)}
+    if code is not None:
+        raise InputError(
+            "expected code= or circuit=, got both; "
+            "only circuit=phenomenological and circuit=ancilla are built on a code"
+        )
+    if config.get("code") is None:
+        return config
+    own = code_for_circuit(config["code"])
+    if own is not config["code"] and not own.family:
+        announce(own)
+    return {**config, "code": own}
+
+
+def unbuilt_source(code: Any, circuit: Any) -> Source | None:
+    """Returns a code, a model, the config of a circuit, or None if both arguments are None."""
+    is_full_config = isinstance(code, Mapping) and "family" in code
+    if circuit is None and not is_full_config and _is_circuit(code):
+        code, circuit = None, code
+    if circuit is None:
+        return None if code is None else code_of(code)
+    if isinstance(circuit, MODELS):
+        if code is not None:
+            raise InputError("expected code= or circuit=, got both")
+        return as_model(circuit)
+    return _circuit_config(circuit, code)
+
+
+def source_of(code: Any, circuit: Any) -> StabilizerCode | ErrorModel | None:
+    """Returns the code or the circuit's model, or None if both arguments are None."""
+    source = unbuilt_source(code, circuit)
+    return build_circuit(source) if isinstance(source, Mapping) else source

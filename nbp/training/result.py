@@ -1,0 +1,142 @@
+"""What `nbp.train` returns."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch import nn
+
+from nbp.decoders.base import Decoder
+from nbp.decoders.trained import decoder_of
+from nbp.display import Report, Table
+from nbp.formats.weights import decoder_file
+from nbp.formats.weights.checkpoint import BEST, DECODER, LAST
+from nbp.neural.user_networks import NetworkSource, restored
+from nbp.trained import Trained
+from nbp.training.selection import Standing
+
+
+class TrainingRun(Report):
+    """A finished training run, which holds the weights that did best on the validation shots.
+
+    It prints as a table. `nbp.evaluate`, `nbp.audit`, `nbp.export` and `nbp.load_decoder` take it
+    wherever they take a checkpoint.
+
+    Attributes:
+        network: The best weights as a torch module, of the class that was trained.
+        fer: The validation FER of the best weights, averaged over the sets of validation shots.
+            It is the metric "val/fer". The weights were chosen on these shots, so use
+            `nbp.evaluate` for a figure to report.
+        initial_fer: The same for the weights that training began with.
+        best_step: The step after which the best weights were found; 0 if training gained nothing.
+        steps: The number of steps that were taken.
+        out: The run's folder, or None.
+
+    Examples:
+        >>> import nbp
+        >>> run = nbp.train("steane", recipe={"steps": 2}, validation={"shots": 99}, verbose=False)
+        >>> run.steps, type(run.network).__name__
+        (2, 'NeuralBP4')
+    """
+
+    def __init__(
+        self,
+        trained: Trained,
+        source: NetworkSource | None,
+        labels: Sequence[str],
+        standings: Mapping[str, Standing],
+        steps: int,
+        out: Path | None,
+    ) -> None:
+        self._trained = trained
+        self._source = source
+        self._labels = labels
+        self._standings = standings
+        main = list(standings.values())[-1]
+        self.fer = float(np.mean(main.best))
+        self.initial_fer = float(np.mean(main.start))
+        self.best_step = main.best_step
+        self.steps = steps
+        self.out = out
+
+    @cached_property
+    def network(self) -> nn.Module:
+        """The best weights as a torch module."""
+        return restored(self._trained, self._source, {})
+
+    def decoder(self, preset: str = "fast", **options: Any) -> Decoder:
+        """Returns the decoder with the best weights.
+
+        Args:
+            preset: "fast", "accurate" or "one_pass", as for `load_decoder`.
+            **options: Changes to the preset, such as `osd=True`.
+
+        Returns:
+            The decoder.
+
+        Examples:
+            >>> import nbp
+            >>> quick = {"recipe": {"steps": 2}, "validation": {"shots": 99}, "verbose": False}
+            >>> nbp.train("steane", **quick).decoder("accurate").code
+            steane [[7, 1]]
+        """
+        return decoder_of([self._trained], preset, **options)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Writes the best weights as a decoder file. `nbp.export` writes the other formats.
+
+        Args:
+            path: A .safetensors or .npz file.
+            overwrite: Whether to replace an existing file.
+
+        Returns:
+            Nothing.
+
+        Examples:
+            >>> import nbp, tempfile
+            >>> run = nbp.train("steane", recipe={"steps": 2}, validation={"shots": 99}, verbose=False)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     run.save(f"{folder}/steane.safetensors")
+        """
+        decoder_file.save(path, self._trained, overwrite)
+
+    def _table(self) -> Table:
+        rows = []
+        for preset, standing in self._standings.items():
+            for label, before, after in zip(self._labels, standing.start, standing.best, strict=True):
+                name = label if len(self._standings) == 1 else f"{preset}, {label}"
+                change = f"{after / before - 1:+.0%}" if before else ""
+                rows.append([name, f"{before:.4f}", f"{after:.4f}", change])
+        return Table("", ["Validation FER", "before", "after", "change"], rows)
+
+    def _verdicts(self) -> list[str]:
+        lines = []
+        for preset, standing in self._standings.items():
+            which = "" if len(self._standings) == 1 else f"{preset}: "
+            if standing.best_step:
+                lines.append(f"{which}The best weights are from step {standing.best_step}.")
+            else:
+                lines.append(f"{which}Training did not beat the start, which is kept.")
+            if standing.objection:
+                reason = f"as they were worse {standing.objection}"
+                lines.append(f"{which}Some weights were turned down, {reason}.")
+        return lines
+
+    def _files(self) -> list[str]:
+        if self.out is None:
+            return []
+        command = f"nbp evaluate {shlex.quote(f'checkpoint={self.out / DECODER}')}"
+        if (network := self._trained.network) is not None:
+            command += f" network={network.name.replace('__main__', 'my_module')}"
+        return [
+            f"Decoder:     {self.out / DECODER}",
+            f"Checkpoints: {self.out / BEST}, {self.out / LAST}",
+            f"Next:        {command}",
+        ]
+
+    def _parts(self) -> list[Table | str]:
+        return [self._table(), "\n".join(self._verdicts()), "\n".join(self._files())]

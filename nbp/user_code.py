@@ -1,0 +1,104 @@
+"""Imports the classes and functions that the user names, and describes them for result files."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nbp.errors import InputError
+from nbp.values import Settings
+
+
+def allow_imports_from_working_folder() -> None:
+    """Lets `my_module.Mine` be found in the working folder, as `python -m` would."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def imported(value: Any, what: str) -> Any:
+    """Returns the object that a name like "my_module.Mine" stands for, or else `value` itself.
+
+    The name must come from the caller, and never from a file that nbp has read.
+    """
+    if not isinstance(value, str):
+        return value
+    module_name, _, name = value.replace(":", ".").rpartition(".")
+    if not all(part.isidentifier() for part in [*module_name.split("."), name]):
+        raise InputError(f"{what}: expected a name like my_module.Name, got {value!r}")
+    allow_imports_from_working_folder()
+    try:
+        module = import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{what}={value}: {error}, in the working folder or on PYTHONPATH"
+        ) from None
+    if not hasattr(module, name):
+        raise InputError(f"{what}={value}: the module {module_name} has no {name}")
+    return getattr(module, name)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keeps the numbers and strings, and hashes the arrays and tuples. Other objects are left out."""
+    plain: dict[str, Any] = {}
+    for name, value in values.items():
+        if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+            plain[name] = _digest(value.tobytes())
+        elif isinstance(value, np.generic):
+            plain[name] = repr(value.item())
+        elif isinstance(value, bool | int | float | str | None):
+            plain[name] = value if value == value else "nan"
+        elif isinstance(value, tuple):
+            plain[name] = _plain_values({str(index): x for index, x in enumerate(value)})
+        elif getattr(value, "_origin", None) is not None:  # One of nbp's decoders.
+            plain[name] = value._origin.settings(value.problem)
+    return plain
+
+
+def _function_values(function: Any) -> dict[str, Any]:
+    """Returns a function's default arguments, and the variables that it reads from outside."""
+    parameters = inspect.signature(function).parameters.values()
+    values = {x.name: x.default for x in parameters if x.default is not x.empty}
+    with suppress(ValueError):  # A variable of the enclosing function may have no value yet.
+        outside = inspect.getclosurevars(function)
+        values |= {**outside.globals, **outside.nonlocals}
+    return values
+
+
+def description(thing: Any) -> Settings:
+    """Returns what is known of a user's decoder, so that counts of another one are not continued.
+
+    That is its name, a hash of its source code, and its settings. The settings of a function are
+    the plain values that it reads. Those of an object are its constructor's arguments, or else its
+    attributes.
+    """
+    if isinstance(thing, partial):
+        given = {f"argument {index}": x for index, x in enumerate(thing.args)} | thing.keywords
+        return {**description(thing.func), "arguments": _plain_values(given)}
+    if inspect.ismethod(thing):
+        return {**description(thing.__self__), "method": thing.__name__}
+    definition = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
+    if inspect.isfunction(thing):
+        values = _function_values(thing)
+    elif definition is thing:
+        values = {}
+    else:
+        attributes = getattr(thing, "__dict__", {})
+        arguments = attributes.get("_arguments")  # An nbp.Decoder has recorded them.
+        values = attributes
+        if arguments is not None:
+            values = {name: attributes.get(name, value) for name, value in arguments.items()}
+    found = {"name": getattr(definition, "__name__", ""), "settings": _plain_values(values)}
+    with suppress(OSError, TypeError):  # Compiled code, or typed at a prompt.
+        found["source"] = _digest(inspect.getsource(definition).encode())
+    return found
