@@ -1,7 +1,10 @@
 """Writing files so that a crash or a full disk leaves the earlier ones whole."""
 
 import os
+import sys
+import tempfile
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -66,17 +69,44 @@ def require_new(paths: Iterable[Path], overwrite: bool) -> None:
             raise InputError(f"{path} exists; choose another out=, or add overwrite=true")
 
 
+def _has_locks(folder: Path) -> bool:
+    """Returns whether the folder's file system supports locks, by locking a scratch file.
+
+    filelock cannot be asked. Depending on its version and on the error number, it raises
+    NotImplementedError or OSError, reports that the lock is taken, or falls back to a marker file.
+    A killed run leaves that marker behind, which locks the run out when it is requeued.
+    """
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as scratch:
+        try:
+            fcntl.flock(scratch.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:  # No other process knows the scratch file, so it cannot be locked already.
+            return False
+    return True
+
+
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Make a writable folder, keep other runs out of it, and clear a killed run's drafts."""
+    """Makes a writable folder, keeps other runs out of it, and clears a killed run's drafts.
+
+    Some network file systems have no locks. There the run goes ahead with a warning.
+    """
     lock = FileLock(folder / ".lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        if _has_locks(folder):
+            lock.acquire()
+        else:
+            warnings.warn(
+                f"the file system of {folder} has no locks, so make sure that no other run "
+                "writes to that folder at the same time",
+                stacklevel=3,
+            )
     except Timeout:
         raise InputError(f"another run is writing to {folder}") from None
-    except NotImplementedError:
-        pass  # Some network file systems have no locks.
     except OSError as error:
         raise OSError(f"cannot write to {folder}: {error.strerror}") from None
     try:
