@@ -1,9 +1,11 @@
 """A file that nbp writes never has an ending that says it is something else."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from nbp.errors import InputError
+from nbp.formats.atomic import is_stream
 
 KNOWN = {
     *("01", "b8", "r8", "ptb64", "hits", "dets", "npy", "npz", "mat", "mtx", "alist"),
@@ -13,13 +15,31 @@ KNOWN = {
 }
 
 
-def output_format(path: Path, formats: Sequence[str], chosen: str | None = None) -> str:
-    """The `chosen` format, or else the one that the ending names, or else the first."""
+def require_fitting(path: Path, formats: Sequence[str], layout: str) -> None:
+    """Refuses a path whose ending names a well-known format other than `layout`."""
     ending = path.suffix[1:].lower()
-    layout = chosen or (ending if ending in formats else formats[0])
     if ending != layout and ending in KNOWN:
         raise InputError(
             f"{path} ends in .{ending}, but would hold the {layout} format; "
             f"the formats here are {', '.join(formats)}"
         )
+
+
+def warn_if_unnamed(path: Path, formats: Sequence[str], layout: str) -> None:
+    """Tells the user which format a file gets if its ending does not say so."""
+    if path.suffix[1:].lower() != layout and not is_stream(path):
+        warnings.warn(
+            f"{path} is written in the {layout} format, because its ending names none of the "
+            f"formats {', '.join(formats)}",
+            stacklevel=3,
+        )
+
+
+def output_format(path: Path, formats: Sequence[str], chosen: str | None = None) -> str:
+    """Returns the `chosen` format, the one that the ending names, or with a warning the first."""
+    ending = path.suffix[1:].lower()
+    layout = chosen or (ending if ending in formats else formats[0])
+    require_fitting(path, formats, layout)
+    if chosen is None:
+        warn_if_unnamed(path, formats, layout)
     return layout
