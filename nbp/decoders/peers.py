@@ -15,9 +15,10 @@ from nbp.errors import InputError
 from nbp.kernels.osd import local_osd
 from nbp.kernels.parity import flipped_by, packed_parities
 from nbp.problem import Problem
-from nbp.values import Array
+from nbp.values import Array, Sparse
 
 LOCK = threading.Lock()  # The peers' objects hold the state of the shot they are decoding.
+NEVER = 1e-15  # The probability that a peer is given for the absence of a certain error.
 
 
 class Peer(Decoder):
@@ -45,9 +46,20 @@ class Peer(Decoder):
 
 
 class Predictor(Peer):
-    """A peer that only predicts observables. For a correction, OSD finds an error of that class."""
+    """A peer that only predicts observables. For a correction, OSD finds an error of that class.
+
+    Most peers go wrong on probabilities above 1/2. So each such error is assumed to have happened,
+    and the peer decodes the remaining syndrome on the `peer_model`, which has the error's absence
+    in its place. A subclass whose peer gets the original probabilities clears `_assumes_likely`.
+    """
 
     _finds_errors = False
+    _assumes_likely = True
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        likely = (problem.fault_priors[None] > 0.5) & self._assumes_likely
+        self._likely_flips = flipped_by(problem.symptoms, likely.astype(np.uint8))
 
     @abstractmethod
     def _observables(self, syndromes: Array, converged: Array) -> Array:
@@ -58,6 +70,9 @@ class Predictor(Peer):
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         syndromes, possible = self._screened(syndromes)
+        events, flips = np.split(self._likely_flips, [self.problem.detectors], axis=1)
+        if events.any():
+            syndromes = syndromes ^ events
         observables = np.zeros((len(syndromes), self.problem.num_observables), np.uint8)
         with LOCK:
             try:
@@ -65,6 +80,7 @@ class Predictor(Peer):
             except (ValueError, RuntimeError) as error:
                 raise InputError(f"the peer failed: {error}") from None
         observables[:, : found.shape[1]] = found
+        observables ^= flips
         iterations = np.zeros(len(syndromes), np.int32)
         return Prediction(observables, possible, iterations, gap_by_effort(possible, iterations))
 
@@ -86,6 +102,58 @@ class Predictor(Peer):
         return DecodeResult(corrections, solved & found.converged, found.iterations)
 
 
+def _targets(parts: Sparse, detectors: int) -> list[stim.DemTarget]:
+    """Returns an error's targets. A part with no detector is merged into one that has some."""
+    rows = [set(columns.tolist()) for columns in np.split(parts.indices, parts.indptr[1:-1])]
+    seen = [row for row in rows if min(row, default=detectors) < detectors]
+    for row in [row for row in rows if min(row, default=detectors) >= detectors]:
+        seen[0] ^= row
+    names = [
+        [f"D{column}" if column < detectors else f"L{column - detectors}" for column in sorted(row)]
+        for row in seen
+    ]
+    return [stim.DemTarget(name) for name in " ^ ".join(map(" ".join, names)).split()]
+
+
+def peer_model(
+    dem: stim.DetectorErrorModel, likeliest_last: bool = False
+) -> stim.DetectorErrorModel:
+    """Returns the model in the form that every `Predictor` can decode.
+
+    A probability p above 1/2 becomes 1 − p. Errors that flip no detector are left out, since no
+    decoder can find them and Tesseract prints a warning about them to standard output.
+
+    A model that had to be changed is sorted by probability. Of several errors with the same
+    detectors, PyMatching keeps the observables of the first, and belief matching those of the last.
+    """
+    errors = stim_models.flatten(dem)
+    detectors = dem.num_detectors
+    is_detected = errors.symptoms[:, :detectors].getnnz(axis=1) > 0
+    has_blind_part = np.zeros(len(is_detected), bool)
+    has_blind_part[errors.part_error[errors.parts[:, :detectors].getnnz(axis=1) == 0]] = True
+    if is_detected.all() and not has_blind_part.any() and (errors.priors <= 0.5).all():
+        return dem
+    priors = np.where(errors.priors > 0.5, np.maximum(1 - errors.priors, NEVER), errors.priors)
+    result = stim.DetectorErrorModel()
+    steps = []
+    for step in dem.flattened():
+        if step.type == "error":
+            steps.append(step)
+        else:
+            result.append(step)
+    for number in np.argsort(priors if likeliest_last else -priors, kind="stable").tolist():
+        if is_detected[number]:
+            targets = steps[number].targets_copy()
+            if has_blind_part[number]:
+                targets = _targets(errors.parts[errors.part_error == number], detectors)
+            result.append("error", float(priors[number]), targets)
+    if result.num_detectors < detectors:
+        result += stim.DetectorErrorModel(f"detector D{detectors - 1}")
+    if result.num_observables < dem.num_observables:
+        result += stim.DetectorErrorModel(f"logical_observable L{dem.num_observables - 1}")
+    return result
+
+
 def _by_sides(problem: Problem) -> stim.DetectorErrorModel:
     factored = problem.factored
     heaviest = factored.components[:, : problem.detectors].getnnz(axis=1).max(initial=0)
@@ -94,16 +162,16 @@ def _by_sides(problem: Problem) -> stim.DetectorErrorModel:
             f"matching needs errors that split into parts of at most 2 detectors, "
             f"and {problem} has a part of {heaviest}"
         )
-    if (problem.fault_priors > 0.5).any():
-        raise InputError("it needs ^ signs in a model that has probabilities above 1/2")
     chances = factored.merged.chances(problem.fault_priors)
     return stim_models.assemble_parts(
         factored.components, problem.detectors, factored.parts, chances
     )
 
 
-def decomposed_model(problem: Problem, prefer_sides: bool = False) -> stim.DetectorErrorModel:
-    """The problem with each error in parts of at most two detectors.
+def decomposed_model(
+    problem: Problem, prefer_sides: bool = False, likeliest_last: bool = False
+) -> stim.DetectorErrorModel:
+    """Returns the `peer_model` of the problem, with each error in parts of at most two detectors.
 
     The parts are Stim's or nbp's sides, whichever there are. Stim leaves a Y error whole if it has
     one detector on each side. That hides it from correlated matching, which should `prefer_sides`.
@@ -111,6 +179,6 @@ def decomposed_model(problem: Problem, prefer_sides: bool = False) -> stim.Detec
     if prefer_sides:
         with suppress(InputError):
             if len(problem.factored.tied):
-                return _by_sides(problem)
+                return peer_model(_by_sides(problem), likeliest_last)
     dem = problem.decomposed_dem()
-    return _by_sides(problem) if dem is None else dem
+    return peer_model(_by_sides(problem) if dem is None else dem, likeliest_last)

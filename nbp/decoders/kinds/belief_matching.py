@@ -28,10 +28,15 @@ class BeliefMatching(Predictor):
     @cached_property
     def _native(self) -> Any:
         package = optional("beliefmatching", "circuit-peers")
+        dem = decomposed_model(self.problem, likeliest_last=True)
+        if not dem.num_errors:  # No error is detectable, and the package refuses an empty model.
+            return None
         with warnings.catch_warnings(action="ignore"):  # It uses an old name in ldpc.
-            return package.BeliefMatching(decomposed_model(self.problem), self._iterations)
+            return package.BeliefMatching(dem, self._iterations)
 
     def _observables(self, syndromes: Array, converged: Array) -> Array:
+        if self._native is None:
+            return np.zeros((len(syndromes), 0), np.uint8)
         return np.asarray(self._native.decode_batch(syndromes))
 
 

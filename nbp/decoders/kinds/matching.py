@@ -82,6 +82,7 @@ class CodeMatching(Matching):
 
     _predicts_faster = True
     _finds_errors = True
+    _assumes_likely = False
 
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
         if code.field_bits > 1:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbp.decoders.base import Decoder
-from nbp.decoders.peers import Predictor
+from nbp.decoders.peers import Predictor, peer_model
 from nbp.errors import InputError
 from nbp.problem import Problem
 from nbp.resources import optional
@@ -35,7 +35,7 @@ class Tesseract(Predictor):
     def _native(self) -> Any:
         package = optional("tesseract_decoder", "circuit-peers")
         options = self._options
-        dem = self.problem.dem
+        dem = peer_model(self.problem.dem)
         orders = whole(options.orders, "orders", 1)
         config = package.tesseract.TesseractConfig(
             dem,
@@ -54,7 +54,8 @@ class Tesseract(Predictor):
     def _observables(self, syndromes: Array, converged: Array) -> Array:
         flips = np.zeros((len(syndromes), self.problem.num_observables), np.uint8)
         for shot, syndrome in enumerate(syndromes.astype(bool)):
-            flips[shot] = self._native.decode(syndrome)
+            found = self._native.decode(syndrome)
+            flips[shot, : len(found)] = found  # Tesseract drops observables that never flip.
             converged[shot] &= not self._native.low_confidence_flag  # Only of the last shot.
         return flips
 
