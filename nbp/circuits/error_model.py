@@ -11,7 +11,7 @@ import stim
 
 from nbp import compression
 from nbp.algebra import gf2
-from nbp.circuits import stim_models, stim_text
+from nbp.circuits import repeats, stim_models, stim_text
 from nbp.circuits.rounds import of_circuit, of_model
 from nbp.circuits.stim_models import Errors
 from nbp.errors import InputError
@@ -54,10 +54,12 @@ class ErrorModel:
         self.dem = dem
         self.circuit = circuit
         self.num_detectors: int = dem.num_detectors
-        self.num_errors: int = dem.num_errors
+        totals = repeats.model_totals(dem)
+        self.num_errors: int = totals.errors
         self.num_observables: int = dem.num_observables
         self._rounds = rounds
         stim_models.require_size(self.num_detectors, self.num_errors, self.num_observables)
+        repeats.require_bounded_model(totals, self.num_detectors)
 
     @classmethod
     def from_stim(

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Generator
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import stim
 
 from nbp.algebra import gf2
+from nbp.circuits import repeats
 from nbp.circuits.stim_text import first_line
 from nbp.errors import InputError
 from nbp.values import Array, Sparse
@@ -48,12 +49,18 @@ def analyse(circuit: stim.Circuit, *, decompose: bool = False) -> stim.DetectorE
             f"the circuit is too large: it has {circuit.num_detectors:,} detectors, "
             f"and the limit is {MAX_DETECTORS:,}"
         )
+    repeats.require_bounded_circuit(circuit)
     try:
         dem = circuit.detector_error_model(
             decompose_errors=decompose, approximate_disjoint_errors=True, allow_gauge_detectors=True
         )
     except (ValueError, IndexError) as error:
         raise InputError(f"Stim cannot analyse the circuit: {first_line(error)}") from None
+    except MemoryError:
+        raise InputError(
+            f"the circuit is too large: Stim ran out of memory on its {circuit.num_qubits:,} "
+            f"qubits and {circuit.num_detectors:,} detectors"
+        ) from None
     if not dem.num_errors:
         raise InputError(
             "the circuit has no noise that flips a detector or an observable; add instructions "
@@ -68,7 +75,8 @@ def warn_of_random_detectors(circuit: stim.Circuit) -> None:
     gauges = circuit.without_noise().detector_error_model(allow_gauge_detectors=True)
     if not gauges.num_errors:
         return
-    names = list(dict.fromkeys(islice(_flipped(gauges, 0), 1000)))
+    flipped = chain.from_iterable(flipped_detectors(gauges))
+    names = [f"D{detector}" for detector in dict.fromkeys(islice(flipped, 1000))]
     listed = ", ".join(names[:NAMED_DETECTORS])
     subject = f"detector {listed} is" if len(names) == 1 else f"detectors {listed} are"
     more = ", nor are others" * (len(names) > NAMED_DETECTORS)
@@ -79,19 +87,24 @@ def warn_of_random_detectors(circuit: stim.Circuit) -> None:
     )
 
 
-def _flipped(dem: stim.DetectorErrorModel, first: int) -> Generator[str, None, int]:
-    """The detectors of each error in turn, without unrolling. Returns the shift at the end."""
+def flipped_detectors(
+    dem: stim.DetectorErrorModel, turns: int = MAX_ERRORS, first: int = 0
+) -> Generator[list[int], None, int]:
+    """Yields the detectors that each error lists, without unrolling the model in memory.
+
+    Only the first `turns` turns of each `repeat` block are visited. `first` is the detector shift
+    at the start of `dem`, and the generator returns the shift at its end.
+    """
     for step in dem:
         if step.type == "shift_detectors":
             first += step.targets_copy()[0]
         elif step.type == "error":
-            targets = step.targets_copy()
-            yield from (f"D{first + one.val}" for one in targets if one.is_relative_detector_id())
-        elif step.type == "repeat":
+            yield [first + one.val for one in step.targets_copy() if one.is_relative_detector_id()]
+        elif step.type == "repeat" and step.repeat_count:
             body = step.body_copy()
-            shift = (yield from _flipped(body, first)) - first
-            for turn in range(1, step.repeat_count if body.num_errors else 0):
-                yield from _flipped(body, first + turn * shift)
+            shift = (yield from flipped_detectors(body, turns, first)) - first
+            for turn in range(1, min(step.repeat_count, turns) if body.num_errors else 0):
+                yield from flipped_detectors(body, turns, first + turn * shift)
             first += step.repeat_count * shift
     return first
 

@@ -12,7 +12,11 @@ from nbp.errors import InputError
 
 MAX_BYTES = 1 << 30
 PIECE_BYTES = 1 << 20
-MODEL_WORDS = ("error", "shift_detectors", "logical_observable")
+MAX_DEPTH = 100  # Of nested `repeat` blocks. Stim's parser overflows its stack on deep nesting.
+_MODEL_LINE = re.compile(
+    r"^[^\S\n]*+(error|shift_detectors|logical_observable)", re.IGNORECASE | re.MULTILINE
+)
+_BRACE = re.compile(r"#.*|\[[^\]\n]*|([{}])")  # Braces in comments and in tags do not count.
 _ARGUMENTS = re.compile(r"(\w+(?:\[[^\]]*\])?)\([^)]*\)")
 
 
@@ -20,8 +24,17 @@ def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
 
 
+def require_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"its repeat blocks are nested more than {MAX_DEPTH} deep; flatten them")
+
+
 def parse(kind: Any, text: str) -> Any:
     """A `stim.Circuit` or a `stim.DetectorErrorModel`."""
+    depth = 0
+    for found in _BRACE.finditer(text) if text.count("{") > MAX_DEPTH else ():
+        depth += {"{": 1, "}": -1, None: 0}[found[1]]
+        require_depth(depth)
     return kind(text + "\n")  # If the text ends inside a [tag, Stim reads on for ever.
 
 
@@ -51,7 +64,9 @@ def _content(path: Path) -> bytearray:
             while piece := file.read(PIECE_BYTES):
                 content += piece
                 if len(content) > MAX_BYTES:
-                    raise InputError(f"the file is over the limit of {MAX_BYTES >> 30} GiB")
+                    raise InputError(
+                        f"its text is over the limit of {MAX_BYTES >> 30} GiB; use repeat blocks"
+                    )
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
     return content
@@ -59,15 +74,20 @@ def _content(path: Path) -> bytearray:
 
 def read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
     """The circuit or model in a file, whichever its text is."""
+    try:
+        return _read(path)
+    except MemoryError:
+        raise InputError("its text does not fit in memory; use repeat blocks") from None
+
+
+def _read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
     content = _content(path)
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
     if "\0" in text:  # Stim would stop reading there.
         raise InputError("expected the text of a Stim circuit or model, got binary data")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    is_model = compression.plain_name(path).suffix.lower() == ".dem" or any(
-        line.lstrip().lower().startswith(MODEL_WORDS) for line in text.splitlines()
-    )
+    is_model = compression.plain_name(path).suffix.lower() == ".dem" or _MODEL_LINE.search(text)
     first = stim.Circuit
     second = stim.DetectorErrorModel
     complaints = []
