@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import stim
 
-from nbp.circuits.stim_models import MAX_UNROLLED
+from nbp.circuits.stim_models import MAX_UNROLLED, flipped_detectors
 from nbp.values import Array
 
 TURNS = 3  # Of each `repeat` block, which show how its detectors compare measurements.
@@ -65,18 +65,45 @@ def of_circuit(circuit: stim.Circuit) -> int | None:
     return max(counts) if counts else 1 if max(total.values(), default=1) == 1 else None
 
 
+def _has_both_ends(dem: stim.DetectorErrorModel, times: Array) -> bool:
+    """Returns whether equally many detectors at each time can be trusted to include both ends.
+
+    A memory of r rounds has r + 1 times: its first detectors compare round 1 with the preparation,
+    and its last compare the readout with round r. Two kinds of model look alike and have fewer.
+    Stim's color code has no detectors in round 1. It is recognised by having both a boundary and
+    errors that flip three detectors at one time. Other models lack the first or the last
+    comparison, so that at that end every detector is flipped alone by a measurement error.
+    """
+    layers = np.unique(times, return_inverse=True)[1]
+    is_flipped_alone = np.zeros(len(times), bool)
+    widest = np.zeros(layers[-1] + 1, int)  # The most detectors of each time that one error flips.
+    for listed in flipped_detectors(dem, turns=2):
+        detectors = [detector for detector, count in Counter(listed).items() if count % 2]
+        if len(detectors) == 1:
+            is_flipped_alone[detectors] = True
+        for layer, count in Counter(layers[detectors].tolist()).items():
+            widest[layer] = max(widest[layer], count)
+    if widest.max() > 2 and is_flipped_alone.any():
+        return False
+    is_open = [bool(layer.all()) for layer in np.split(is_flipped_alone, len(widest))]
+    if len(widest) < 3 or is_open[1]:
+        return True
+    # In a small code, errors on the data alone flip each detector, but they also flip pairs.
+    return not any(is_open[end] and widest[end] <= widest[1] for end in (0, -1))
+
+
 def of_model(dem: stim.DetectorErrorModel) -> int | None:
-    """From the number of detectors at each time, if that is as in a memory experiment."""
+    """Returns the rounds, if the number of detectors at each time is as in a memory experiment."""
     times = detector_times(dem)
     if times is None:
         return None
     first, *middle, last = np.unique(times, return_counts=True)[1].tolist()
-    if not middle:
-        return 1 if first == last > 1 else None
-    full = middle[0]
-    if set(middle) != {full} or full == 1:
+    if {first, *middle} == {last}:
+        return len(middle) + 1 if last > 1 and _has_both_ends(dem, times) else None
+    if len(set(middle)) != 1 or middle[0] == 1:
         return None
-    if first == last == full or max(first, last) < full:  # The readout has a time of its own.
+    full = middle[0]
+    if max(first, last) < full:  # The readout has a time of its own.
         return len(middle) + 1
     return len(middle) + 2 if first < full < last else None
 
