@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,10 +15,22 @@ from nbp.errors import InputError
 
 ENDINGS = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Any] = {
-    b"\x1f\x8b\x08": gzip.open,
-    b"\xfd7zXZ\x00": lzma.open,
-    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"\xfd7zXZ\x00|\x5d\x00\x00..\xff{8}": lzma.open,  # The xz format and its predecessor.
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,  # The second mark begins an empty file.
 }
+# These would be taken for shots if they were read as a binary format.
+_UNSUPPORTED = {
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd",
+    rb"\x04\x22\x4d\x18": "compressed with lz4",
+    rb"7z\xbc\xaf\x27\x1c": "a 7z archive",
+    rb"Rar!\x1a\x07": "a rar archive",
+    rb".{257}ustar(\x0000|  \x00)": "a tar archive",
+}
+MAX_LAYERS = 4  # Of compression within compression.
+# Half a megabyte that expands to 256 MiB is a ratio of 512. The highest ratio of gzip is 1,030.
+BOMB_STORED_BYTES = 1 << 19
+BOMB_CONTENT_BYTES = 1 << 28
 
 
 def plain_name(path: Path) -> Path:
@@ -25,17 +38,46 @@ def plain_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in ENDINGS else path
 
 
+def _recognised(file: io.BufferedReader, marks: dict[bytes, Any]) -> Any:
+    start = file.peek(512)
+    return next((value for mark, value in marks.items() if re.match(mark, start, re.DOTALL)), None)
+
+
 @contextmanager
 def decompressed(file: io.BufferedReader) -> Iterator[io.BufferedReader]:
-    """The file's content, which is unpacked as it is read."""
-    start = file.peek(16)
-    opener = next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), None)
-    if opener is None:
-        yield file
-        return
+    """Yields the file's content, which is decompressed as it is read."""
+    content = file
     try:
-        yield io.BufferedReader(opener(file))
+        for _ in range(MAX_LAYERS + 1):
+            if (opener := _recognised(content, _OPENERS)) is None:
+                break
+            content = io.BufferedReader(opener(content))
+        else:
+            raise InputError(f"it is compressed more than {MAX_LAYERS} times; decompress it first")
+        if kind := _recognised(content, _UNSUPPORTED):
+            raise InputError(f"it is {kind}; unpack it first, or use gzip, bzip2 or xz alone")
+        yield content
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-        if getattr(error, "errno", None):  # The disk's fault, and not the content's.
+        if content is file or getattr(error, "errno", None):  # Decompression is not at fault.
             raise
         raise InputError(f"the compressed file is damaged or cut off ({error})") from None
+
+
+def refuse_bomb(file: io.BufferedReader) -> None:
+    """Refuses a compressed file whose beginning expands enormously, and rewinds any other file.
+
+    A pipe cannot be rewound, and is not checked.
+    """
+    if not file.seekable() or _recognised(file, _OPENERS) is None:
+        return
+    origin = file.tell()
+    size = 0
+    with decompressed(file) as content:
+        while file.tell() - origin <= BOMB_STORED_BYTES and (piece := content.read(1 << 20)):
+            size += len(piece)
+            if size >= BOMB_CONTENT_BYTES:
+                raise InputError(
+                    f"its first {file.tell() - origin:,} bytes expand to {size >> 20} MiB or more, "
+                    "which is too repetitive for real data; if the file is right, unpack it first"
+                )
+    file.seek(origin)

@@ -1,5 +1,6 @@
 """NumPy's .npy and .npz files, read without pickle and sized before they are loaded."""
 
+import io
 import lzma
 import math
 import tokenize
@@ -16,6 +17,8 @@ from nbp.values import Array
 
 MAGIC = npy.MAGIC_PREFIX
 ZIP_MAGIC = b"PK\3\4"
+EMPTY_ZIP_MAGIC = b"PK\5\6" + bytes(16)
+MAX_HEADER_BYTES = 1 << 16
 # What a damaged archive raises. One flipped bit can make it encrypted, or of another compression.
 ZIP_FAULTS = (
     zipfile.BadZipFile,
@@ -32,9 +35,16 @@ ZIP_FAULTS = (
 def any_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     try:
         old = npy.read_magic(file) == (1, 0)
-        return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
+        # NumPy would allocate the length that the header claims before it checks that length.
+        length = file.read(2 if old else 4)
+        header = length + file.read(min(int.from_bytes(length, "little"), MAX_HEADER_BYTES))
+        read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, by_column, dtype = read(io.BytesIO(header))
+    except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError):
         raise InputError("expected a .npy header, got a damaged or missing one") from None
+    if min(shape, default=0) < 0:
+        raise InputError(f"the .npy header is damaged: it gives the shape {shape}")
+    return shape, by_column, dtype
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -50,12 +60,20 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
 def read_array(file: IO[bytes], size: int) -> Array:
     shape, _, dtype = read_header(file)
     claimed = math.prod(shape) * dtype.itemsize
-    if claimed > MAX_BYTES:
-        raise InputError(f"an array of shape {shape} is over the limit of {MAX_BYTES >> 30} GiB")
+    # An empty axis or an empty type must not hide the size of the other axes.
+    if math.prod(max(length, 1) for length in (*shape, dtype.itemsize)) > MAX_BYTES:
+        raise InputError(
+            f"an array of shape {shape} and type {dtype} is over the limit of {MAX_BYTES >> 30} GiB"
+        )
     if claimed > size - file.tell():
         raise InputError(f"the file is cut off: an array of shape {shape} needs {claimed} bytes")
     file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    try:
+        return npy.read_array(file, allow_pickle=False)
+    except MemoryError:
+        raise InputError(
+            f"an array of shape {shape} needs {claimed >> 20:,} MiB, which do not fit in memory"
+        ) from None
 
 
 def members_of(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:

@@ -95,12 +95,15 @@ def raw_lines(path: Path) -> Iterator[str]:
     with path.open("rb") as file:
         encoding = encoding_of(file.read(4))
     with path.open(encoding=encoding, errors="replace") as text:
-        for line in text:
-            if "\0" in line.rstrip("\0"):
-                raise InputError(
-                    "expected text, or a .npy, .npz or .mat file, got other binary data"
-                )
-            yield line.rstrip("\0")
+        try:
+            for line in text:
+                if "\0" in line.rstrip("\0"):
+                    raise InputError(
+                        "expected text, or a .npy, .npz or .mat file, got other binary data"
+                    )
+                yield line.rstrip("\0")
+        except MemoryError:
+            raise InputError("a line is too long to fit in memory; use a sparse format") from None
 
 
 def _has_decimal_commas(text: str) -> bool:

@@ -1,5 +1,6 @@
 """Check matrices in NumPy's .npy and .npz files."""
 
+import math
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,15 @@ from nbp.formats.codes.matrix import Contents, Matrix
 from nbp.formats.text import require_size
 from nbp.values import Array
 
+TOO_LARGE = "the matrix does not fit in memory; save it with scipy.sparse.save_npz"
+
 
 def _array(file: IO[bytes], size: int) -> Array:
-    shape, _, _ = npy.read_header(file)
+    shape, _, dtype = npy.read_header(file)
     if len(shape) == 2 and min(shape):
         require_size(shape[0], shape[1])
+    elif shape and (dtype.kind in "US" or 0 in shape):  # Its rows take memory even if empty.
+        require_size(max(math.prod(max(length, 1) for length in shape[:-1]), shape[0]), 1)
     file.seek(0)
     return npy.read_array(file, size)
 
@@ -38,8 +43,11 @@ def matrix_of(array: Any, n: int | None) -> Matrix:
 
 
 def read_npy(path: Path) -> Contents:
-    with path.open("rb") as file:
-        return Contents(matrix_of(_array(file, path.stat().st_size), None))
+    try:
+        with path.open("rb") as file:
+            return Contents(matrix_of(_array(file, path.stat().st_size), None))
+    except MemoryError:
+        raise InputError(TOO_LARGE) from None
 
 
 def _sparse(arrays: dict[str, Array]) -> Matrix:
@@ -89,5 +97,7 @@ def read_npz(path: Path) -> Contents:
     try:
         with zipfile.ZipFile(path) as archive:
             return _contents(archive)
+    except MemoryError:
+        raise InputError(TOO_LARGE) from None
     except (*npy.ZIP_FAULTS, KeyError, IndexError, TypeError) as error:
         raise InputError(f"the .npz file is damaged or cut off ({error})") from None
