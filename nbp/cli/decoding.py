@@ -54,7 +54,9 @@ def decode(config: Settings) -> None:
         )
     gaps = None if config["gaps"] is None else path_of(config["gaps"])
     if gaps is not None:
-        endings.output_format(gaps, ("txt", "csv"))
+        endings.require_fitting(
+            gaps, ("txt", "csv"), "csv" if gaps.suffix.lower() == ".csv" else "txt"
+        )
         if gaps.resolve() in [path.resolve() for path in (source, out) if path]:
             raise InputError(f"gaps={gaps} is also the file of the shots or of the answers")
     atomic.require_new(filter(None, [out, gaps]), flag(config["overwrite"], "overwrite"))
@@ -68,10 +70,11 @@ def decode(config: Settings) -> None:
     # The dets format names each bit, so observables in it cannot be mistaken for detectors.
     extra = problem.num_observables if appended or (is_model and in_format == "dets") else 0
     tally = _Tally()
+    notes: list[str] = []
 
     def pieces(file: io.BufferedReader) -> Iterator[Array]:
         try:
-            yield from shot_files.read(file, in_format, problem.detectors, extra)
+            yield from shot_files.read(file, in_format, problem.detectors, extra, notes)
         except InputError as error:
             hint = "; if each shot ends with its observables, add appended=true"
             widths = (None, problem.detectors + problem.num_observables)
@@ -111,6 +114,8 @@ def decode(config: Settings) -> None:
         shot_files.write(
             target, out_format, width, answers(file, gap_file), "L" if predicting else "M"
         )
+    for note in notes:
+        print(f"Read {note} of {source or 'standard input'}.", file=sys.stderr)
     summary = f"Decoded {tally.shots:,} shots; {tally.unconverged:,} did not converge."
     if appended and predicting:
         summary += f" {tally.mistakes:,} predictions differ from the appended observables."

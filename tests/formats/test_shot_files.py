@@ -94,7 +94,6 @@ BITS = np.eye(3, dtype=np.uint8)
         ("a.csv", b"0,0.5,1\n", "'0.5'"),
         ("a.csv", b"D0,D10,D2\n0,0,1\n", "D2 comes after D10"),
         ("a.csv", b"D0,D1,D2,D3\n0,0,1,1\n1,0,1,1\n", "got 4 bits"),
-        ("a.csv", b"D0,D1,D2,L0\n0,0,1,1\n1,0,1,1\n", "got 4 bits"),
         ("a.csv", b"0,0,1,1\n1,0,1,1\n", "got 4 bits"),
         ("a.csv", b"0,0,1,1\n1,0,1,1\n3,0,1,1\n", "line 3"),
         ("a.csv", b"some words\n", "only words"),

@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import shutil
 import tempfile
 import zipfile
@@ -14,11 +13,9 @@ import numpy as np
 
 from nbp.errors import InputError
 from nbp.formats import npy
+from nbp.formats.shots.names import Role, array_roles
 from nbp.formats.shots.width import WrongWidthError
 from nbp.values import Array, as_bits
-
-DETECTORS = re.compile(r"det|event|syn", re.IGNORECASE)
-OBSERVABLES = re.compile(r"obs|flip|logical", re.IGNORECASE)
 
 
 def unpacked(packed: Array, width: int) -> Array:
@@ -41,15 +38,20 @@ def _columns(shape: tuple[int, ...], dtype: np.dtype[np.generic], width: int) ->
 def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
     shape, by_column, dtype = npy.read_header(file)
     columns = _columns(shape, dtype, width)
-    if columns is None or min(shape) < 0 or (by_column and len(shape) > 2):
+    if columns is None or (by_column and len(shape) > 2):
         raise WrongWidthError(
             f"expected an array of shape (shots, {width}), or of {(width + 7) // 8} packed bytes "
             f"a shot as uint8, got {shape} of {dtype}",
             math.prod(shape[1:]),
         )
+    if dtype.kind not in "buif":
+        raise InputError(f"shots: expected values 0 and 1, got dtype {dtype}; save them as uint8")
     if by_column and not file.seekable():
         raise InputError("an array in Fortran order cannot be piped; give it as a file")
     origin = file.tell() if by_column else 0
+    cut_off = f"cut off: the header promises {shape[0]} shots"
+    if by_column and file.seek(0, io.SEEK_END) - origin < math.prod(shape) * dtype.itemsize:
+        raise InputError(cut_off)
     for first in range(0, shape[0], piece):
         shots = min(piece, shape[0] - first)
         parts = []
@@ -58,7 +60,7 @@ def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
                 file.seek(origin + (column * shape[0] + first) * dtype.itemsize)
             parts.append(file.read(shots * dtype.itemsize * (1 if by_column else columns)))
         if len(content := b"".join(parts)) < max(shots * columns * dtype.itemsize, 1):
-            raise InputError(f"cut off: the header promises {shape[0]} shots")
+            raise InputError(cut_off)
         order = "F" if by_column else "C"
         values = np.frombuffer(content, dtype).reshape((shots, columns), order=order)  # type: ignore[call-overload]
         yield as_bits(values, "shots") if columns == width else unpacked(values, width)
@@ -66,38 +68,54 @@ def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
         raise InputError("more data follows the array; save all shots as one array")
 
 
-def _chosen(archive: zipfile.ZipFile, width: int, role: re.Pattern[str]) -> zipfile.ZipInfo | None:
-    """The one array that has a fitting name, or else a fitting shape."""
-    other = OBSERVABLES if role is DETECTORS else DETECTORS
+def _chosen(archive: zipfile.ZipFile, width: int, role: Role) -> str | None:
+    """Returns the name of the one array whose shape fits, preferring a name that says `role`.
+
+    A decoder's predictions are not taken for recorded shots, unless the file holds nothing else.
+    """
+    members = npy.members_of(archive)
     fitting = {}
-    for name, member in npy.members_of(archive).items():
+    for name, member in members.items():
         with archive.open(member) as file:
             shape, _, dtype = npy.any_header(file)
-        if _columns(shape, dtype, width) and (role.search(name) or not other.search(name)):
-            fitting[name] = member
-    names = [name for name in fitting if role.search(name)] or list(fitting)
+        if _columns(shape, dtype, width):
+            fitting[name] = array_roles(name)
+    names = [name for name, roles in fitting.items() if role in roles]
+    predictions = [name for name, roles in fitting.items() if Role.PREDICTION in roles]
+    if not names and predictions and len(members) == 1:
+        return predictions[0]
+    if not names and predictions and role is Role.OBSERVABLE:
+        raise InputError(
+            f"the array {predictions[0]} seems to hold a decoder's predictions, and none of the "
+            f"arrays {', '.join(members)} is named as the true flips; name those `observables`"
+        )
+    names = names or [name for name, roles in fitting.items() if not roles]
     if len(names) > 1:
         raise InputError(f"the arrays {', '.join(names)} could all be the shots; save one alone")
-    return fitting[names[0]] if names else None
+    return names[0] if names else None
 
 
 def _from_archive(
-    archive: zipfile.ZipFile, detectors: int, observables: int, piece: int
+    archive: zipfile.ZipFile, detectors: int, observables: int, piece: int, notes: list[str]
 ) -> Iterator[Array]:
     width = detectors + observables
-    parts = [(_chosen(archive, width, DETECTORS if detectors else OBSERVABLES), width)]
-    if detectors and observables:
-        apart = [(detectors, DETECTORS), (observables, OBSERVABLES)]
-        found = [(_chosen(archive, size, role), size) for size, role in apart]
-        if all(member for member, _ in found) and found[0][0] is not found[1][0]:
-            parts = found
+    members = npy.members_of(archive)
+    whole = _chosen(archive, width, Role.DETECTOR if detectors else Role.OBSERVABLE)
+    what = "shots" if detectors and observables else "detectors" if detectors else "observables"
+    parts = [(whole, width, what)]
+    if detectors and observables and (events := _chosen(archive, detectors, Role.DETECTOR)):
+        flips = _chosen(archive, observables, Role.OBSERVABLE)
+        if flips not in (None, events):
+            parts = [(events, detectors, "detectors"), (flips, observables, "observables")]
     with ExitStack() as stack:
         readers = []
-        for member, size in parts:
-            if member is None:
-                names = ", ".join(npy.members_of(archive)) or "none"
+        for name, size, what in parts:
+            if name is None:
+                names = ", ".join(members) or "none"
                 raise InputError(f"no array holds shots of {width} bits; its arrays are {names}")
-            readers.append(read_npy(stack.enter_context(archive.open(member)), size, piece))
+            if len(members) > 1 or Role.PREDICTION in array_roles(name):
+                notes.append(f"the {what} from the array {name!r}")
+            readers.append(read_npy(stack.enter_context(archive.open(members[name])), size, piece))
         try:
             yield from map(np.hstack, zip(*readers, strict=True))
         except InputError:
@@ -107,7 +125,7 @@ def _from_archive(
 
 
 def read_npz(
-    file: io.BufferedReader, detectors: int, observables: int, piece: int
+    file: io.BufferedReader, detectors: int, observables: int, piece: int, notes: list[str]
 ) -> Iterator[Array]:
     """Detectors and observables may be one array, or one each."""
     with tempfile.TemporaryFile() as copy:
@@ -115,6 +133,6 @@ def read_npz(
             shutil.copyfileobj(file, copy)
         try:
             with zipfile.ZipFile(file if file.seekable() else copy) as archive:
-                yield from _from_archive(archive, detectors, observables, piece)
+                yield from _from_archive(archive, detectors, observables, piece, notes)
         except npy.ZIP_FAULTS as error:
             raise InputError(f"the .npz file is damaged or cut off ({error})") from None

@@ -1,6 +1,7 @@
 """Shots that a device has recorded: detection events, and the observables that really flipped."""
 
 import hashlib
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,20 +57,40 @@ class Recording:
         return hashlib.sha256(self.events.tobytes() + self.flips.tobytes()).hexdigest()[:16]
 
 
-def _packed(name: str, layout: str, detectors: int, observables: int) -> tuple[Array, Array]:
+def _packed(
+    name: str, layout: str, detectors: int, observables: int, notes: list[str]
+) -> tuple[Array, Array]:
     path = Path(name).expanduser()
     events = [np.zeros((0, (detectors + 7) // 8), np.uint8)]
     flips = [np.zeros((0, (observables + 7) // 8), np.uint8)]
+    arrays: list[str] = []
     try:
         with path.open("rb") as file:
-            for piece in shot_files.read(file, layout, detectors, observables):
+            for piece in shot_files.read(file, layout, detectors, observables, arrays):
                 events.append(np.packbits(piece[:, :detectors], axis=1, bitorder="little"))
                 flips.append(np.packbits(piece[:, detectors:], axis=1, bitorder="little"))
+        notes += [f"Read {array} of {path}." for array in arrays]
+        return np.vstack(events), np.vstack(flips)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except MemoryError:
+        raise InputError(f"{path}: its shots do not fit in memory; split the file") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return np.vstack(events), np.vstack(flips)
+
+
+def _header_hint(name: str, layout: str, packed: Array, width: int, expected: int) -> str:
+    """Returns advice if the file's one extra shot may be the header that pandas writes.
+
+    pandas numbers unnamed columns, so over one or two columns its header reads as a shot.
+    """
+    header = {1: ("0", 0b0), 2: ("0,1", 0b10)}.get(width)
+    if layout != "01" or not header or len(packed) != expected + 1 or packed[0, 0] != header[1]:
+        return ""
+    return (
+        f"; line 1 of {name} may be the header {header[0]!r} that pandas writes, "
+        "so remove that line, or save the table with header=False"
+    )
 
 
 def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | None:
@@ -94,20 +115,25 @@ def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | No
     name = str(data.detectors)
     layout = shot_files.format_of(Path(name), data.detectors_format, "data.detectors_format")
     inside = observables if appended or layout == "dets" else 0
-    events, flips = _packed(name, layout, detectors, inside)
+    notes: list[str] = []
+    events, flips = _packed(name, layout, detectors, inside, notes)
     if not has_flips:
         flips = flips[:, :0]
         observables = 0
     elif not appended:
         other = str(data.observables)
         key = "data.observables_format"
-        layout = shot_files.format_of(Path(other), data.observables_format, key)
-        _, flips = _packed(other, layout, 0, observables)
+        other_layout = shot_files.format_of(Path(other), data.observables_format, key)
+        _, flips = _packed(other, other_layout, 0, observables, notes)
         if len(events) != len(flips):
             raise InputError(
                 f"{name} has {len(events):,} shots of {detectors} detectors, "
                 f"but {other} has {len(flips):,} shots of {observables} observables"
+                + _header_hint(name, layout, events, detectors, len(flips))
+                + _header_hint(other, other_layout, flips, observables, len(events))
             )
+    for note in notes:
+        print(note, file=sys.stderr)
     recording = Recording(events, flips, detectors, observables)
     if problem.is_binary:
         first = recording.shots(slice(1 + MOST_BITS // max(detectors, 1))).syndromes

@@ -3,7 +3,6 @@
 import codecs
 import io
 import re
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,19 +14,18 @@ import stim
 from nbp import compression
 from nbp.errors import InputError
 from nbp.formats import endings, npy
-from nbp.formats.shots import arrays, bit_rows, text_rows
-from nbp.formats.text import encoding_of
+from nbp.formats.shots import arrays, bit_rows, stim_formats, text_rows
+from nbp.formats.shots.stim_formats import GROUP
 from nbp.values import Array, one_of
 
-# Stim reads and writes these, a whole file at a time.
-STIMS = ("dets", "hits", "r8", "ptb64")
-FORMATS = (*bit_rows.FORMATS, *STIMS)
+FORMATS = (*bit_rows.FORMATS, *stim_formats.FORMATS)
 BINARY = ("b8", "r8", "ptb64")
+# These formats list only the bits that are 1, so real shots in them hardly compress.
+SPARSE = ("dets", "hits", "r8")
 PIECE_BITS = 1 << 21
 SNIFFED = 512  # Bytes.
 _TEXT = re.compile(r"[ -~\t\r\n]*")
 _LINES = re.compile(r"([01][01,; \t]*\r?\n){2,}[01,; \t]*|[01]{4,}\s*")
-GROUP = 64  # Of shots, in ptb64.
 
 
 def format_of(path: Path | None, chosen: object, key: str, fallback: str = "01") -> str:
@@ -43,77 +41,82 @@ def output_format(path: Path | None, chosen: object, fallback: str) -> str:
     """As `format_of`, but a file never gets an ending that says it is something else."""
     layout = format_of(path, chosen, "out_format", fallback)
     if path is not None:
-        endings.output_format(path, FORMATS, layout)
+        endings.require_fitting(path, FORMATS, layout)
+        if chosen is None and layout != "01" and path.suffix:
+            endings.warn_if_unnamed(path, FORMATS, layout)
     return layout
 
 
-def _read_by_stim(
-    file: io.BufferedReader, layout: str, detectors: int, observables: int
-) -> Iterator[Array]:
-    width = detectors + observables
-    with tempfile.TemporaryDirectory() as folder:  # Stim takes only paths, and ours may be a pipe.
-        path = Path(folder, "shots")
-        with path.open("wb") as copy:
-            if layout in ("dets", "hits"):
-                text = io.TextIOWrapper(file, encoding_of(file.peek(4)[:4]), "replace")
-                copy.writelines(line.strip().encode() + b"\n" for line in text)
-            else:
-                shutil.copyfileobj(file, copy)
-        try:
-            packed = stim.read_shot_data_file(
-                path=path,
-                format=layout,
-                bit_packed=True,
-                num_detectors=detectors,
-                num_observables=observables,
-            )
-        except (ValueError, RuntimeError, IndexError) as error:
-            cause = " ".join(str(error).split())
-            raise InputError(f"not {layout} shots of {width} bits: {cause}") from None
-    piece = max(1, PIECE_BITS // max(width, 1))
-    for first in range(0, len(packed), piece):
-        yield np.unpackbits(packed[first : first + piece], axis=1, count=width, bitorder="little")
-
-
-def _is_text(start: bytes) -> bool:
+def _is_text(start: bytes, width: int) -> bool:
     """Whether a file that should be binary begins as text. Real shots have bytes like 0 and 1."""
     has_mark = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = start.decode("utf-16" if has_mark else "utf-8-sig", "replace")
+    if len(text) < min(width, 32) and not text.strip("01"):  # Too short for one shot as text.
+        return False
     is_long = len(text) >= 32 and len(set(text)) > 1
     return bool((_TEXT if is_long else _LINES).fullmatch(text))
 
 
+def _text_error(layout: str) -> InputError:
+    return InputError(
+        f"it is text, and {layout} is a binary format; "
+        "rename the file to end in .01, or give 01 as its format"
+    )
+
+
 def _pieces(
-    file: io.BufferedReader, layout: str, detectors: int, observables: int
+    file: io.BufferedReader, layout: str, detectors: int, observables: int, notes: list[str]
 ) -> Iterator[Array]:
     width = detectors + observables
     piece = max(1, PIECE_BITS // max(width, 1))
     start = file.peek(SNIFFED)[:SNIFFED]
     if start.startswith(npy.MAGIC):
         layout = "npy"
-    elif start.startswith(npy.ZIP_MAGIC):
+    elif start.startswith((npy.ZIP_MAGIC, npy.EMPTY_ZIP_MAGIC)):
         layout = "npz"
-    if layout in BINARY and _is_text(start):
-        raise InputError(
-            f"it is text, and {layout} is a binary format; "
-            "rename the file to end in .01, or give 01 as its format"
-        )
-    if layout in STIMS:
-        return _read_by_stim(file, layout, detectors, observables)
-    if not width:
+    seems_text = layout in BINARY and _is_text(start, width)
+    # The bytes of valid r8 shots are often printable: an empty shot of 48 bits is the character 0.
+    # Text is hardly ever valid r8, so in that format the parser decides.
+    if seems_text and layout != "r8":
+        raise _text_error(layout)
+    if layout in stim_formats.FORMATS:
+        try:
+            yield from stim_formats.read(file, layout, detectors, observables, piece)
+        except InputError as error:
+            if seems_text:
+                raise InputError(f"{error} It seems that {_text_error(layout)}") from None
+            raise
+    elif not width:
         raise InputError(f"shots of no bits cannot be counted in the {layout} format")
-    if layout == "npz":
-        return arrays.read_npz(file, detectors, observables, piece)
-    reader = {"01": text_rows.read, "b8": bit_rows.read_b8, "npy": arrays.read_npy}[layout]
-    return reader(file, width, piece)
+    elif layout == "npz":
+        yield from arrays.read_npz(file, detectors, observables, piece, notes)
+    elif layout == "01":
+        yield from text_rows.read(file, detectors, observables, piece)
+    else:
+        yield from (bit_rows.read_b8 if layout == "b8" else arrays.read_npy)(file, width, piece)
 
 
 def read(
-    file: io.BufferedReader, layout: str, detectors: int, observables: int = 0
+    file: io.BufferedReader,
+    layout: str,
+    detectors: int,
+    observables: int = 0,
+    notes: list[str] | None = None,
 ) -> Iterator[Array]:
-    """Pieces of (shots, detectors + observables) bits. NumPy's files are known by their content."""
-    with compression.decompressed(file) as content:
-        yield from _pieces(content, layout, detectors, observables)
+    """Yields pieces of (shots, detectors + observables) bits.
+
+    NumPy's files are recognised by their content, whatever `layout` says. If a .npz file has
+    several arrays, a phrase that names each array that is read is appended to `notes`.
+    """
+    try:
+        if layout in SPARSE:
+            compression.refuse_bomb(file)
+        with compression.decompressed(file) as content:
+            yield from _pieces(
+                content, layout, detectors, observables, [] if notes is None else notes
+            )
+    except MemoryError:
+        raise InputError("reading it takes more memory than there is; unpack it first") from None
 
 
 def _in_groups(pieces: Iterable[Array], width: int) -> Iterator[Array]:

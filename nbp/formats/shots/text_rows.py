@@ -6,25 +6,24 @@ blank, a comment, or a header above the first shot.
 
 import codecs
 import io
-import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 
 from nbp.errors import InputError
+from nbp.formats.shots import columns
+from nbp.formats.shots.names import Role, column_role
 from nbp.formats.shots.width import WrongWidthError
 from nbp.formats.text import SPREADSHEET_ERROR, encoding_of
 from nbp.values import Array
 
 CELL_CHARACTERS = 32  # numpy.savetxt takes 25.
+MAX_SKIPPED = 100_000  # Lines in a row that hold no shot.
 _BLANKS = " \t\r\n\xa0\ufeff\u200b\x1a\0"
 _ORNAMENTS = str.maketrans("", "", "\"'[]()")
 _NO_SEPARATORS = str.maketrans("", "", _BLANKS + ",;\"'[]()")
 _MISSING = {"", "-", "?", "na", "n/a", "nan", "<na>", "nat", "null", "none", "inf"}
-_NUMBERED = re.compile(r"(\D*)(\d+)\D*")
-_DETECTOR = re.compile(r"(d|det\w*|l|obs\w*)[ _]?", re.IGNORECASE)
 _WORDS = {"0": "0", "1": "1", "false": "0", "true": "1"}
 
 
@@ -47,23 +46,25 @@ def _cells(text: str) -> list[str]:
     return cells
 
 
-def _require_order(names: list[str]) -> None:
-    """Columns that were sorted as text have D10 before D2."""
-    for one, later in pairwise(map(_NUMBERED.fullmatch, names)):
-        if one and later and one[1] == later[1] and int(later[2]) < int(one[2]):
-            raise InputError(f"the columns are out of order: {later[0]} comes after {one[0]}")
+def _roles(names: list[str]) -> set[Role]:
+    return set(map(column_role, names))
 
 
 class _Table:
     """Turns lines into strings of bits, and keeps what the earlier lines have shown."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
+    def __init__(self, detectors: int, observables: int) -> None:
+        self._sizes = detectors, observables
+        self.width = detectors + observables
         self.rows = 0
         self._bits: dict[str, str | None] = {}  # A file spells its bits in very few ways.
         self.has_header = False
-        self._is_indexed = False
-        self._index = -1
+        self._headers: dict[int, list[str]] = {}  # By their number of columns.
+        self._names: list[str] = []  # The header that has as many columns as the first shot.
+        self._columns: list[int] | None = None  # Set if columns are skipped or reordered.
+        self._presumed_index: int | None = None  # A column that has held only bits so far.
+        self._presumed_values: set[str | None] = set()
+        self._index = -1  # The last value of an index column that has no header.
         self._has_gap = False
 
     def _is_header(self, cells: list[str]) -> bool:
@@ -76,22 +77,51 @@ class _Table:
         return is_named and not is_missing
 
     def _take_header(self, cells: list[str]) -> None:
-        self.has_header = True
-        if len(cells) in (self.width, self.width + 1):
-            _require_order(cells)
-        # A first column that is named like the second holds bits, and no index.
-        first, second = (_NUMBERED.sub(r"\1", cell) for cell in (cells + cells)[:2])
-        self._is_indexed = len(cells) == self.width + 1 and (first != second or not cells[0])
-        self._is_indexed &= not _DETECTOR.fullmatch(first)
+        """Keeps a line of names, unless an earlier line of the same length tells more."""
+        earlier = self._headers.get(len(cells), [])
+        telling = {Role.DETECTOR, Role.OBSERVABLE, Role.PREDICTION}
+        if _roles(cells) & telling or not _roles(earlier) & telling:
+            self._headers[len(cells)] = cells
+
+    def _take_comment(self, comment: str) -> None:
+        """Recognises the header that numpy.savetxt writes as a comment."""
+        cells = _cells(comment.strip(_BLANKS + "#"))
+        roles = _roles(cells)
+        if Role.OBSERVABLE in roles and (Role.DETECTOR in roles or "," in comment):
+            is_prose = any(" " in cell for cell in cells)
+            if not is_prose and len(cells) >= self.width:
+                self._take_header(cells)
+
+    def _place_columns(self, cells: list[str]) -> None:
+        """Matches the first shot with a header, and decides which columns to read."""
+        self._names = self._headers.get(len(cells), [])
+        if not self._names and len(cells) == 1:  # The bits may be written with no separators.
+            self._names = self._headers.get(len(cells[0]), [])
+        for names in self._headers.values():
+            if not self._names and Role.DETECTOR in _roles(names) and len(names) > len(cells) > 1:
+                self._names = names[: len(cells)]  # The last columns are empty.
+        if self._names and (found := columns.place(self._names, *self._sizes)):
+            self._presumed_index = found.presumed_index
+            if found.columns != list(range(len(self._names))):
+                self._columns = found.columns
+
+    def _placed(self, cells: list[str], chosen: list[int]) -> list[str]:
+        if len(cells) == 1:
+            cells = list(cells[0])
+        if len(cells) != len(self._names):
+            raise self._wrong_width(len(cells) - len(self._names) + self.width)
+        if self._presumed_index is not None:
+            self._presumed_values.add(_bit(cells[self._presumed_index]))
+            if None in self._presumed_values:
+                self._presumed_index = None
+        return [cells[column] for column in chosen]
 
     def _without_index(self, cells: list[str]) -> list[str]:
-        """Under a header any index will do. Without one, it must count the rows."""
+        """Drops an index that has no header. Such an index must count the rows."""
         if len(cells) != self.width + 1:
             return cells
-        if self._is_indexed:
-            return cells[1:]
         allowed = (self._index + 1,) if self.rows else (0, 1)
-        is_counting = cells[0].isdecimal() and int(cells[0]) in allowed
+        is_counting = cells[0].isdecimal() and len(cells[0]) < 20 and int(cells[0]) in allowed
         if self.has_header or not is_counting or (self.rows and self._index < 0):
             return cells
         self._index = int(cells[0])
@@ -120,37 +150,58 @@ class _Table:
         text = line.partition("#")[0].strip(_BLANKS.replace("\t", ""))
         bits = text.translate(_NO_SEPARATORS)
         if not bits:
+            if not self.rows and "#" in line:
+                self._take_comment(line.partition("#")[2])
             self._has_gap |= bool(self.rows and text.strip(_BLANKS + "[]()"))
             return None
         if self._has_gap:
             raise InputError("the row before it has only empty cells; remove it if no shot is lost")
         is_plain = len(bits) == self.width and not bits.strip("01") and text[0] not in ",;\t"
-        if not is_plain or self._is_indexed or self._index >= 0:
+        if not self.rows:
             cells = _cells(text)
-            if not self.rows and (text.lower().startswith("sep=") or self._is_header(cells)):
+            if not is_plain and (text.lower().startswith("sep=") or self._is_header(cells)):
+                self.has_header = True
                 self._take_header(cells)
                 return None
-            if (self._is_indexed or self._index >= 0) and len(cells) != self.width + 1:
+            self._place_columns(cells)
+        if not is_plain or self._columns is not None or self._index >= 0:
+            cells = _cells(text)
+            if self._columns is not None:
+                cells = self._placed(cells, self._columns)
+            elif self._index >= 0 and len(cells) != self.width + 1:
                 raise self._wrong_width(len(cells) - 1)
-            bits = self._spelled_out(self._without_index(cells))
+            else:
+                cells = self._without_index(cells)
+            bits = self._spelled_out(cells)
             if len(bits) != self.width:
                 raise self._wrong_width(len(bits))
         self.rows += 1
         return bits
 
     def require_sure(self) -> None:
-        """An index that has not yet reached 2 might be a column of bits."""
+        """Refuses a table whose supposed index has held only 0 and 1, and so may be a detector."""
         if 0 <= self._index < 2:
             raise self._wrong_width(self.width + 1)
+        if self._presumed_index is not None:
+            name = self._names[self._presumed_index]
+            # One or two shots cannot count beyond 1, so there the column's name decides.
+            if column_role(name) is not Role.INDEX or len(self._presumed_values) < self.rows:
+                raise WrongWidthError(
+                    f"{self._wrong_width(self.width + 1)}: the column {name!r} holds only 0 and 1, "
+                    "so it is no index; remove the extra column, or name the detectors D0, D1, … "
+                    "and the observables L0, L1, …",
+                    self.width + 1,
+                )
 
 
-def read(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
-    """Pieces of (shots, width) bits."""
+def read(file: io.BufferedReader, detectors: int, observables: int, piece: int) -> Iterator[Array]:
+    """Yields pieces of (shots, detectors + observables) bits."""
     text = io.TextIOWrapper(file, encoding_of(file.peek(4)[:4] or codecs.BOM_UTF8), "replace")
-    table = _Table(width)
+    table = _Table(detectors, observables)
+    width = table.width
     rows = []
     longest = CELL_CHARACTERS * width + 4096
-    number = 0
+    number = skipped = 0
     try:
         while line := text.readline(longest):
             number += 1
@@ -158,7 +209,13 @@ def read(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
                 raise InputError(f"expected {width} bits, got {longest} characters or more")
             if (bits := table.row(line)) is not None:
                 rows.append(bits)
+            skipped = 0 if bits else skipped + 1
+            if skipped > MAX_SKIPPED:
+                raise InputError(
+                    f"expected shots, got over {MAX_SKIPPED:,} lines in a row with none"
+                )
             if len(rows) >= max(piece, 3):
+                table.require_sure()
                 yield np.frombuffer("".join(rows).encode(), np.uint8).reshape(-1, width) - 48
                 rows = []
         table.require_sure()
