@@ -5,13 +5,14 @@ from torch.func import functional_call
 
 import nbp
 from nbp.neural import losses
+from nbp.neural.user_networks import restored
 from nbp.noise import Noise
 from tests import oracle
 from tests.shots import code_named, jittered, sample
 
 
 def model_of(trained, **options):
-    return nbp.NeuralBP4(trained.code, _start=trained, **options)
+    return restored(trained, None, options)
 
 
 @pytest.mark.parametrize("name", ["toric_L4", "five_qubit", "surface_d5"])

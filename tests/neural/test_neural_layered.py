@@ -8,6 +8,7 @@ from nbp.decoders.trained import decoder_of
 from nbp.exporting import onnx_layers
 from nbp.graph.classes import by_structure
 from nbp.neural import losses
+from nbp.neural.user_networks import restored
 from tests.models import circuit_named, jittered_layers, model_of, shots_of
 
 
@@ -16,7 +17,7 @@ def small():
 
 
 def network_of(trained):
-    return nbp.NeuralLayeredBP(trained.problem.source, _start=trained)
+    return restored(trained, None, {})
 
 
 @pytest.mark.parametrize("fused", [False, True])
@@ -25,7 +26,7 @@ def test_a_later_stage_has_the_beliefs_and_gradients_of_the_whole(fused):
     count = trained.weights.stages - 1
     whole = network_of(trained)
     stage = network_of(trained.with_pass(2))
-    stage._go_on(trained.weights.rows(slice(count - 2)), trained.weights.rows(slice(-3, -1)))
+    stage._select_iterations(trained.weights.rows(slice(count - 2)), trained.weights.rows(slice(-3, -1)))
     events, flips = shots_of(small(), 40)
     expected = whole.losses(events, flips)[:, -2:]
     found = stage.losses(events, flips, fused=fused)
