@@ -10,29 +10,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nbp.decoders.base import DecodeResult
-    from nbp.decoders.base import Decoder
+    from nbp.auditing import AuditReport, audit
+    from nbp.catalog import load_circuit, load_code
     from nbp.circuits.error_model import ErrorModel
+    from nbp.codes.stabilizer import StabilizerCode
+    from nbp.decoders.base import Decoder, DecodeResult, Prediction, Stream
+    from nbp.decoders.registry import make_decoder
     from nbp.errors import InputError
+    from nbp.evaluation.api import evaluate
+    from nbp.evaluation.evaluation import Evaluation
+    from nbp.exporting.api import Export, export
+    from nbp.formats.codes.code_files import read_code
+    from nbp.loading import load_decoder
     from nbp.neural.neural_bp4 import NeuralBP4
     from nbp.neural.neural_layered import NeuralLayeredBP
-    from nbp.decoders.base import Prediction
-    from nbp.codes.stabilizer import StabilizerCode
-    from nbp.decoders.base import Stream
-    from nbp.catalog import load_circuit
-    from nbp.catalog import load_code
-    from nbp.loading import load_decoder
-    from nbp.decoders.registry import make_decoder
-    from nbp.formats.codes.code_files import read_code
     from nbp.sinter_plugin import sinter_decoders
-    from nbp.auditing import AuditReport
-    from nbp.evaluation.evaluation import Evaluation
-    from nbp.exporting.api import Export
-    from nbp.training.result import TrainingRun
-    from nbp.auditing import audit
-    from nbp.evaluation.api import evaluate
-    from nbp.exporting.api import export
     from nbp.training.api import train
+    from nbp.training.result import TrainingRun
 
 __version__ = "0.2.0"
 __all__ = [

@@ -60,7 +60,9 @@ class AuditReport(Report):
     def _parts(self) -> list[Table | str]:
         rows = []
         for size in np.unique(self._sizes):
-            own = [self._verdicts[index].is_decoders for index in np.flatnonzero(self._sizes == size)]
+            own = [
+                self._verdicts[index].is_decoders for index in np.flatnonzero(self._sizes == size)
+            ]
             rows.append([str(size), *(f"{x:,}" for x in (len(own), sum(own), len(own) - sum(own)))])
         header = ["faults", "failing sets kept", "the decoder's fault", "the code's fault"]
         table = [Table("", header, rows)] if rows else []
@@ -71,9 +73,13 @@ class AuditReport(Report):
 def _progress_bar(total: int) -> Iterator[search.Progress]:
     console = Console(stderr=True, force_jupyter=False)
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         task = bar.add_task("starting", total=total)
-        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+        yield lambda stage, done, total: bar.update(
+            task, description=stage, completed=done, total=total
+        )
 
 
 def audit(

@@ -102,7 +102,9 @@ def checkpoint_entries(checkpoint: Any, preset: Any, transfer: bool, osd: Any) -
 
 def _swept(entry: Settings) -> Iterator[Settings]:
     """Yields an entry for each combination of the options that are given as lists."""
-    values = [x if isinstance(x, list) and key not in TAKE_LISTS else [x] for key, x in entry.items()]
+    values = [
+        x if isinstance(x, list) and key not in TAKE_LISTS else [x] for key, x in entry.items()
+    ]
     if not all(values):
         raise InputError(f"decoders: expected values to sweep, got an empty list in {entry!r}")
     for combination in product(*values):
@@ -133,7 +135,9 @@ def _trained(entry: Settings, network: Any) -> Choice:
         require_runnable(member)
     origin = FromWeights(members, entry.get("preset", "fast"), options, transfer)
     first = members[0]
-    names = [f"{first.problem.name} trained" if _is_trained(x) else x for x in config.as_list(source)]
+    names = [
+        f"{first.problem.name} trained" if _is_trained(x) else x for x in config.as_list(source)
+    ]
     return Choice(
         " + ".join(map(str, names)),
         _without(entry, "checkpoint", "network"),
@@ -155,7 +159,9 @@ def _builder_arguments(thing: Any, options: Settings) -> int | None:
         return None
     is_class = inspect.isclass(getattr(thing, "func", thing))
     try:
-        parameters = inspect.signature(thing.__init__ if inspect.isclass(thing) else thing).parameters
+        parameters = inspect.signature(
+            thing.__init__ if inspect.isclass(thing) else thing
+        ).parameters
     except (TypeError, ValueError):  # A compiled function may have no signature.
         return None
     positional = [
@@ -163,7 +169,9 @@ def _builder_arguments(thing: Any, options: Settings) -> int | None:
         for x in list(parameters.values())[inspect.isclass(thing) :]
         if x.kind in (x.POSITIONAL_ONLY, x.POSITIONAL_OR_KEYWORD) and x.name not in options
     ]
-    if len(positional) > 1 and (positional[1].default is positional[1].empty or positional[1].name == "p"):
+    if len(positional) > 1 and (
+        positional[1].default is positional[1].empty or positional[1].name == "p"
+    ):
         return 2
     return len(positional[:1]) if is_class else None
 
@@ -174,7 +182,9 @@ def _users_own(entry: Settings) -> Choice:
     options = _without(entry, "decoder", "name", "label")
     count = _builder_arguments(thing, options)
     if options and count is None:
-        raise InputError(f"decoders: {name_of(thing)} is built already, and takes no {min(options)}")
+        raise InputError(
+            f"decoders: {name_of(thing)} is built already, and takes no {min(options)}"
+        )
 
     def build(problem: Problem, p: float | None) -> Decoder:
         if count is None:
@@ -195,7 +205,9 @@ def _users_own(entry: Settings) -> Choice:
     return Choice(str(entry.get("label", name)), changes, build, settings, own, noise)
 
 
-def choices_of(entries: Sequence[Settings], network: Any, rate_is_prior: bool = False) -> list[Choice]:
+def choices_of(
+    entries: Sequence[Settings], network: Any, rate_is_prior: bool = False
+) -> list[Choice]:
     """Returns the decoders of the entries, with their sweeps expanded.
 
     With `rate_is_prior`, an error rate replaces the fixed prior that a named decoder's config has.

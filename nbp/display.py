@@ -22,7 +22,9 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
     def text(self) -> str:
-        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        table = RichTable(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+        )
         for index, name in enumerate(self.header):
             table.add_column(Text(name), justify="right" if index else "left", no_wrap=index > 0)
         for row in self.rows:

@@ -1,12 +1,12 @@
 """nbp trapping_sets and nbp search_tbf."""
 
 from nbp.cli.settings import path_of
-from nbp.sources import code_of
 from nbp.decoders.bit_flip.engine import format_rule
 from nbp.decoders.bit_flip.search import Search, trapping_sets
 from nbp.errors import InputError
 from nbp.formats import atomic
 from nbp.jit import thread_count
+from nbp.sources import code_of
 from nbp.values import Settings, flag, number, one_of, whole
 
 SHOWN_CHILDREN = 4

@@ -85,7 +85,9 @@ def _training_lines(trained: Trained) -> dict[str, str]:
     """Says how weights were trained, and what they reached."""
     history = trained.history
     settings = history.settings or {}
-    lines = {"network": trained.network.name if trained.network else settings.get("network", "built in")}
+    lines = {
+        "network": trained.network.name if trained.network else settings.get("network", "built in")
+    }
     if history.imported:
         lines["imported from"] = history.imported
     if not settings:

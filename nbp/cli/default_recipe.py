@@ -42,4 +42,7 @@ def for_circuit(config: Settings) -> Settings:
         composed = hydra.compose(settings.job.config_name, overrides)
     finally:
         _is_circuit.reset(token)
-    return {**config, "recipe": cast(Settings, OmegaConf.to_container(composed.recipe, resolve=True))}
+    return {
+        **config,
+        "recipe": cast(Settings, OmegaConf.to_container(composed.recipe, resolve=True)),
+    }

@@ -17,7 +17,11 @@ HYDRA_FLAGS = {
     *("--config-path", "--config-name", "--config-dir", "--experimental-rerun", "--info"),
 }
 # Noise models that papers name like a channel, and that nbp builds as circuits.
-CIRCUIT_NOISE = {"phenomenological": "phenomenological", "circuit": "ancilla", "circuit_level": "ancilla"}
+CIRCUIT_NOISE = {
+    "phenomenological": "phenomenological",
+    "circuit": "ancilla",
+    "circuit_level": "ancilla",
+}
 
 
 def _quoted(argument: str) -> str:
@@ -29,7 +33,11 @@ def _check_flag(command: str, argument: str, following: str) -> None:
     flag, equals, value = argument.partition("=")
     if flag.startswith("--") and not any(known.startswith(flag) for known in HYDRA_FLAGS):
         if not equals:
-            value = "true" if not following or following.startswith("-") or "=" in following else following
+            value = (
+                "true"
+                if not following or following.startswith("-") or "=" in following
+                else following
+            )
         key = flag[2:].replace("-", "_")
         key = next(iter(config.closest_keys(key, known_keys(command, []))), key)
         raise InputError(f"options have no dashes; in place of {flag}, type {key}={value}")
@@ -38,7 +46,9 @@ def _check_flag(command: str, argument: str, following: str) -> None:
 def _check_list(arguments: Sequence[str], index: int) -> None:
     """The shell splits `p=[0.06, 0.09]` into two arguments."""
     joined = arguments[index]
-    if re.match(r"[^=]*=[\[{]", joined) and joined.count("[") + joined.count("{") > joined.count("]") + joined.count("}"):
+    if re.match(r"[^=]*=[\[{]", joined) and joined.count("[") + joined.count("{") > joined.count(
+        "]"
+    ) + joined.count("}"):
         for argument in arguments[index + 1 :]:
             joined += argument
             if joined.count("[") + joined.count("{") == joined.count("]") + joined.count("}"):
@@ -51,7 +61,11 @@ def check_words(command: str, arguments: Sequence[str]) -> None:
         _check_flag(command, argument, "".join(arguments[index + 1 : index + 2]))
         _check_list(arguments, index)
         key, _, value = argument.partition("=")
-        if key == "noise" and value in CIRCUIT_NOISE and not any(x.startswith(("-c", "--config")) for x in arguments):
+        if (
+            key == "noise"
+            and value in CIRCUIT_NOISE
+            and not any(x.startswith(("-c", "--config")) for x in arguments)
+        ):
             raise InputError(
                 f"noise= is for codes with perfect syndromes; for noisy syndromes, type "
                 f"circuit={CIRCUIT_NOISE[value]} beside code=, with circuit.p and circuit.rounds"

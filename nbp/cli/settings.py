@@ -16,6 +16,7 @@ from omegaconf import OmegaConf
 from nbp import resources
 from nbp.values import Settings
 
+
 def path_of(value: Any) -> Path:
     return Path(str(value)).expanduser()
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from nbp.cli.settings import run_folder
-from nbp.config import as_list
-from nbp.sources import code_of
 from nbp.codes.overcomplete import redundant_checks
+from nbp.config import as_list
 from nbp.evaluation import plots
 from nbp.evaluation.statistics import describe
 from nbp.formats import atomic
 from nbp.graph.tanner import TannerGraph
 from nbp.noise import Noise
+from nbp.sources import code_of
 from nbp.training.tasks.tuning import Tuner
 from nbp.values import Settings, flag, number, rates_of, whole
 

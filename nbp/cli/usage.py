@@ -89,7 +89,10 @@ COMMANDS = {
         ),
     ),
     "info": Command(
-        "codes", "info", "Describe a code, a circuit, or how a checkpoint was trained.", ("code=gb_a3", "circuit=mine.stim", "checkpoint=runs/mine")
+        "codes",
+        "info",
+        "Describe a code, a circuit, or how a checkpoint was trained.",
+        ("code=gb_a3", "circuit=mine.stim", "checkpoint=runs/mine"),
     ),
     "list": Command(
         "codes", "list_names", "Name the codes, circuits, decoders and shipped checkpoints.", ("",)

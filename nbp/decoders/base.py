@@ -154,7 +154,9 @@ def checked_output(output: Any, shots: int, widths: Mapping[int, str], author: s
     if bits.ndim != 2 or len(bits) != shots or bits.shape[1] not in widths:
         wanted = [f"({shots}, {width}), with a bit for each {x}" for width, x in widths.items()]
         got = f"shape {bits.shape}" if bits.ndim else repr(output)[:60]
-        raise InputError(f"{author} must return an array of shape {', or '.join(wanted)}; got {got}")
+        raise InputError(
+            f"{author} must return an array of shape {', or '.join(wanted)}; got {got}"
+        )
     return as_bits(bits, f"the answer of {author}")
 
 

@@ -51,7 +51,9 @@ class SinterMethods(ABC):
         obs_predictions_b8_out_path: Path,
         tmp_dir: Path,
     ) -> None:
-        decoder = self.decoder_for(ErrorModel.from_stim(stim.DetectorErrorModel.from_file(dem_path)))
+        decoder = self.decoder_for(
+            ErrorModel.from_stim(stim.DetectorErrorModel.from_file(dem_path))
+        )
         compiled = CompiledDecoder(decoder, None)  # A file of predictions has no room for discards.
         size = (num_dets + 7) // 8
         with Path(dets_b8_in_path).open("rb") as file:  # It may be a pipe.

@@ -52,7 +52,9 @@ def _sources(code: Any, circuit: Any, codes: Any) -> list[sources.Source]:
     return [source for source in found if source is not None]
 
 
-def _subjects(given: Sequence[sources.Source], noise: Noise, rates: Sequence[float]) -> list[Subject]:
+def _subjects(
+    given: Sequence[sources.Source], noise: Noise, rates: Sequence[float]
+) -> list[Subject]:
     codes = [source for source in given if isinstance(source, StabilizerCode)]
     usual = codes and (codes[0].hints.rates or subjects.DEFAULT_RATES)
     found = []
@@ -79,7 +81,10 @@ def _rare(method: str, changes: Settings | None, budget: Budget) -> Rare | None:
         if rare != Rare():
             no_effect("rare", "it is for method=rare")
         return None
-    for key, is_usual in (("failures", budget.failures == FAILURES), ("shots", budget.shots == SHOTS)):
+    for key, is_usual in (
+        ("failures", budget.failures == FAILURES),
+        ("shots", budget.shots == SHOTS),
+    ):
         if not is_usual:
             no_effect(key, "method=rare ends by rare.span and rare.runs")
     return rare
@@ -202,7 +207,15 @@ def evaluate(
         work = study.Study(chosen, choices, channel, seed, style, _rare(method, rare, budget))
         # The command line names its default folder after the code, which is known only here.
         folder = out(chosen[0].name) if callable(out) else out and Path(out).expanduser()
-        return _run(work, folder or None, flag(overwrite, "overwrite"), budget, threads, workers, timed_shots)
+        return _run(
+            work,
+            folder or None,
+            flag(overwrite, "overwrite"),
+            budget,
+            threads,
+            workers,
+            timed_shots,
+        )
 
 
 def _run(

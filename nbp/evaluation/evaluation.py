@@ -52,7 +52,9 @@ class Evaluation(Report):
             >>> figure = nbp.evaluate("steane", ["ml"], p=[0.05, 0.1], shots=200).plot(title="Steane")
         """
         changes = {**self._results.plot, **style}
-        return plots.results_figure(self._results, config.section("evaluate", "plot", changes, plots.Style))
+        return plots.results_figure(
+            self._results, config.section("evaluate", "plot", changes, plots.Style)
+        )
 
     def _parts(self) -> list[Table | str]:
         results = self._results

@@ -117,7 +117,9 @@ class Point:
         p = None if self.p is None else float(self.p)
         method = [] if self.estimate is None else [self.method]
         version = [] if self.superseded is None else [self.superseded]
-        return json.dumps([self.code, self.name, self.changes, p, *method, *version], sort_keys=True)
+        return json.dumps(
+            [self.code, self.name, self.changes, p, *method, *version], sort_keys=True
+        )
 
 
 @dataclass
@@ -150,7 +152,9 @@ class Results:
         for name, facts in self.codes.items():
             # Earlier releases guessed a number of rounds that is now left open.
             known = {key: None for key in ["rounds"] if facts.get(key) is None}
-            changed.append(differences({**saved.codes.get(name, facts), **known}, facts, f"{name}."))
+            changed.append(
+                differences({**saved.codes.get(name, facts), **known}, facts, f"{name}.")
+            )
         present = {point.decoder_key: point for point in self.points}
         for point in saved.points:
             if point.decoder_key in present:

@@ -195,4 +195,6 @@ class Study:
             finally:
                 self._save(out)
             if out is not None:
-                atomic.write(out / PLOT, plots.render(plots.results_figure(self.results, self.style)))
+                atomic.write(
+                    out / PLOT, plots.render(plots.results_figure(self.results, self.style))
+                )

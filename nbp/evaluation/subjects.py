@@ -68,6 +68,8 @@ def with_distinct_names(subjects: Sequence[Subject]) -> list[Subject]:
     """Numbers the subjects that share a name, since a result file knows them by their names."""
     names = [subject.name for subject in subjects]
     return [
-        replace(x, name=f"{x.name} {names[: i + 1].count(x.name)}") if names.count(x.name) > 1 else x
+        replace(x, name=f"{x.name} {names[: i + 1].count(x.name)}")
+        if names.count(x.name) > 1
+        else x
         for i, x in enumerate(subjects)
     ]

@@ -87,7 +87,9 @@ def export(
     if iterations is not None:
         trained = trained.with_pass(iterations)
     path = Path(out).expanduser()
-    layout = output_format(path, FORMATS, None if format is None else one_of(format, "format", FORMATS))
+    layout = output_format(
+        path, FORMATS, None if format is None else one_of(format, "format", FORMATS)
+    )
     width = bits if message_bits is None else bits or message_bits
     if trained.network is not None and (layout not in (*CONTAINERS, "dem") or width is not None):
         raise InputError(

@@ -106,7 +106,9 @@ class NeuralBP4(Unrolled):
         given = setup.initial if isinstance(setup.initial, TrainedBP4) else None
         initial = with_choices(given, code, iterations, epsilon0, w_r, overcomplete, rule)
         extras = setup.extras if extras is None else bool(extras)
-        self._build(replace(setup, initial=initial, sharing=sharing or setup.sharing, extras=extras))
+        self._build(
+            replace(setup, initial=initial, sharing=sharing or setup.sharing, extras=extras)
+        )
 
     def _iterate(self, state: BP4State, w: IterationWeights) -> BP4State:
         """Runs one iteration. With echo = 1 and damping = memory = 0, it is the paper's rule."""

@@ -188,7 +188,9 @@ class NeuralLayeredBP(Unrolled):
         if fused:
             self._require_fusable()
             edge, bias = self._all_weights()
-            beliefs = self._kernel(edge, bias, self._signs(bits), self._gradient_limit, self._frozen)
+            beliefs = self._kernel(
+                edge, bias, self._signs(bits), self._gradient_limit, self._frozen
+            )
         else:
             states = self._states(bits)[self._frozen :]
             beliefs = torch.stack([self._beliefs_in(state) for state in states])

@@ -159,7 +159,9 @@ def train(
             raise InputError(f"{sources.REQUIRED}; nbp list names them")
         machine = config.group("trainer", trainer, "cpu", Machine).with_parts(callbacks, logger)
         if (out is None or callable(out)) and (resume or machine.launcher):
-            raise InputError("out= is required to resume, and when srun or torchrun starts the ranks")
+            raise InputError(
+                "out= is required to resume, and when srun or torchrun starts the ranks"
+            )
         if callable(out):  # The command line names its default folder after the code.
             out = out(source.name)
         channel = Noise.chosen(noise, [] if initial is None else [initial.noise])
@@ -170,7 +172,8 @@ def train(
             recipe=_recipe(recipe, isinstance(source, ErrorModel)),
             validation=config.section("train", "validation", validation, Validation),
             init=initial,
-            is_continued=init is not None or (initial is not None and network._has_changed_weights()),
+            is_continued=init is not None
+            or (initial is not None and network._has_changed_weights()),
             network=network,
             needs_errors=loss is not None,
             seed=whole(seed, "seed"),

@@ -102,7 +102,9 @@ def log_weights(trainer: Trainer, trained: Trained) -> None:
         for name, values in {**trained.arrays_in_use(), **own}.items():
             if values.size and values.dtype.kind == "f":
                 writer.add_histogram(f"weights/{name}", values, trainer.global_step)
-        _add_figure(writer, "weights/mean_by_iteration", weight_picture(trained), trainer.global_step)
+        _add_figure(
+            writer, "weights/mean_by_iteration", weight_picture(trained), trainer.global_step
+        )
         writer.flush()
 
 

@@ -62,7 +62,9 @@ class TrainingShots:
         if not (self.with_errors and problem.is_binary):
             return problem.sample(rng, count)
         sampler = problem.dem.compile_sampler(seed=int(rng.integers(1 << 63)))
-        events, flips, errors = (x.view(np.uint8) for x in sampler.sample(count, return_errors=True))
+        events, flips, errors = (
+            x.view(np.uint8) for x in sampler.sample(count, return_errors=True)
+        )
         return Shots(events, flips, self.components(errors))
 
     def pool(self, rng: np.random.Generator, count: int, recorded_share: float = 0) -> Shots:

@@ -23,7 +23,6 @@ from nbp.training.plugins import LaunchedDDP, LocalDDP, SafeCheckpoints, StopTog
 from nbp.values import Settings, flag, one_of, whole
 
 
-
 def _listed(parts: Any) -> list[Any]:
     """Returns one object, a list, or the values of a Hydra config's mapping, as a list."""
     return list(parts.values()) if isinstance(parts, Mapping) else as_list(parts)
@@ -58,7 +57,10 @@ class Machine:
         if logger is not None:
             self.logger = None if logger is True else logger
         loggers = _listed(self.logger or None)
-        for what, kind, parts in (("callbacks", Callback, self.callbacks), ("logger", Logger, loggers)):
+        for what, kind, parts in (
+            ("callbacks", Callback, self.callbacks),
+            ("logger", Logger, loggers),
+        ):
             for part in parts:
                 if not isinstance(part, kind):
                     raise InputError(

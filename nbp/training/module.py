@@ -143,7 +143,9 @@ class Training(LightningModule):
         recorded = int(self._recorded_share(step) * size) if self._recorded_shots else 0
         pool: Batch = self._sampler(size - recorded)
         if recorded and self._recorded_shots:
-            pool = device_shots.joined(pool, self._drawn("recorded", self._recorded_shots, recorded))
+            pool = device_shots.joined(
+                pool, self._drawn("recorded", self._recorded_shots, recorded)
+            )
         return pool if size == count else device_shots.harder(pool, count, self.model, self.readout)
 
     def _search_loss(self, rng: np.random.Generator, search: Search, step: int) -> Tensor:

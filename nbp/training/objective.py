@@ -49,7 +49,9 @@ class Objective:
         with ExitStack() as stack:
             for module in network.modules():
                 if isinstance(module, Unrolled):
-                    stack.enter_context(module._training_step(limit, self.recipe.logical_weight, True))
+                    stack.enter_context(
+                        module._training_step(limit, self.recipe.logical_weight, True)
+                    )
             loss = self._loss(network, readout, batch, fused, limit)
         if not isinstance(loss, Tensor) or loss.numel() != 1 or not loss.requires_grad:
             got = f"shape {tuple(loss.shape)}" if isinstance(loss, Tensor) else type(loss).__name__

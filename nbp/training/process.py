@@ -49,7 +49,11 @@ def training_process() -> Iterator[None]:
         stack.enter_context(torch.enable_grad())  # type: ignore[no-untyped-call]
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         stack.callback(_restore_environment, dict(os.environ))
-        for owner, name in ((threading, "excepthook"), (sys, "excepthook"), (rank_zero_only, "rank")):
+        for owner, name in (
+            (threading, "excepthook"),
+            (sys, "excepthook"),
+            (rank_zero_only, "rank"),
+        ):
             stack.callback(setattr, owner, name, getattr(owner, name))
         for logger in map(logging.getLogger, LOG_LEVELS):
             stack.callback(logger.setLevel, logger.level)

@@ -107,7 +107,9 @@ class TrainingRun(Report):
     def _table(self) -> Table:
         rows = []
         for preset, standing in self._standings.items():
-            for label, before, after in zip(self._labels, standing.start, standing.best, strict=True):
+            for label, before, after in zip(
+                self._labels, standing.start, standing.best, strict=True
+            ):
                 name = label if len(self._standings) == 1 else f"{preset}, {label}"
                 change = f"{after / before - 1:+.0%}" if before else ""
                 rows.append([name, f"{before:.4f}", f"{after:.4f}", change])

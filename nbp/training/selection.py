@@ -68,7 +68,9 @@ class Selection(Callback):
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.standings = standings_of(state)
 
-    def on_save_checkpoint(self, _: Trainer, module: LightningModule, state: dict[str, Any]) -> None:
+    def on_save_checkpoint(
+        self, _: Trainer, module: LightningModule, state: dict[str, Any]
+    ) -> None:
         if self._saves_last:
             state[KEPT] = {"best": checkpoint.entry(self._best)}
             if cast(Training, module).stage.steps.start:

@@ -26,7 +26,9 @@ def test_a_later_stage_has_the_beliefs_and_gradients_of_the_whole(fused):
     count = trained.weights.stages - 1
     whole = network_of(trained)
     stage = network_of(trained.with_pass(2))
-    stage._select_iterations(trained.weights.rows(slice(count - 2)), trained.weights.rows(slice(-3, -1)))
+    stage._select_iterations(
+        trained.weights.rows(slice(count - 2)), trained.weights.rows(slice(-3, -1))
+    )
     events, flips = shots_of(small(), 40)
     expected = whole.losses(events, flips)[:, -2:]
     found = stage.losses(events, flips, fused=fused)

@@ -60,7 +60,9 @@ def with_iterations(trained: TrainedLayers, iterations: int) -> TrainedLayers:
     trained = on_own_classes(trained, factored)
     plain = partial(LayerWeights.plain, by_structure(factored), scale=plain_scale(factored))
     blocks = (trained.all_iterations.stages - 1) // (trained.weights.stages - 1)
-    return replace(trained, weights=plain(count + 1), later=plain(blocks * count) if blocks else None)
+    return replace(
+        trained, weights=plain(count + 1), later=plain(blocks * count) if blocks else None
+    )
 
 
 def _matches(keys: Array, known: Array) -> tuple[Array, Array]:

@@ -37,7 +37,9 @@ def _arrays(trained: Trained) -> dict[str, Array]:
     for kind, values in trained.integers.items():
         arrays[f"fixed.{kind}"] = np.ascontiguousarray(values, np.int32)
     if trained.network is not None:
-        arrays |= {NETWORK + key: np.array(x, order="C") for key, x in trained.network.state.items()}
+        arrays |= {
+            NETWORK + key: np.array(x, order="C") for key, x in trained.network.state.items()
+        }
     return arrays
 
 

@@ -18,8 +18,8 @@ from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.formats.shots.recordings import Recording
 from nbp.graph.classes import LayerWeights, by_structure
-from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.neural.module_decoders import CircuitModuleDecoder
+from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.problem import ModelProblem, Problem
 from nbp.seeds import Purpose, generator
 from nbp.trained import Trained, TrainedLayers
@@ -30,7 +30,14 @@ from nbp.training.tasks.priors import learn_priors, twins_of
 from nbp.training.tasks.safety import Safety
 from nbp.training.tasks.search import Search
 from nbp.training.tasks.stuck import StuckShots
-from nbp.training.tasks.task import MODULE_SLOWDOWN, LaterStage, Request, Stage, TrainingTask, Validation
+from nbp.training.tasks.task import (
+    MODULE_SLOWDOWN,
+    LaterStage,
+    Request,
+    Stage,
+    TrainingTask,
+    Validation,
+)
 from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
 from nbp.values import Settings, no_effect, whole
 

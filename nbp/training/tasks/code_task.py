@@ -7,13 +7,13 @@ from torch import nn
 
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
+from nbp.decoders.engine import JointDecoder
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.graph.legs import LEG_ITERATIONS, joined, relay_legs, split
 from nbp.graph.weights import BPWeights
-from nbp.neural.neural_bp4 import NeuralBP4
 from nbp.neural.module_decoders import CodeEngine
-from nbp.decoders.engine import JointDecoder
+from nbp.neural.neural_bp4 import NeuralBP4
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
 from nbp.seeds import Purpose, generator
