@@ -15,7 +15,10 @@ from nbp.values import Array
 
 
 class Faults(NamedTuple):
-    """Sets of checks are bit-packed."""
+    """The faults to search among. Sets of checks are bit-packed.
+
+    The groups only prune the search. They may overlap, and need not cover every check.
+    """
 
     of_check: Rows
     flips: Array  # (faults, words)
@@ -53,7 +56,7 @@ def _search(faults: Faults, left: Array, places: Array, steps: int) -> int:
     radius = len(places)
     rows = faults.of_check
     check = _first_violated(left, 0)
-    if check < 0 or not _is_within_reach(faults, left, 0, radius):
+    if check < 0 or radius == 0 or not _is_within_reach(faults, left, 0, radius):
         return 0
     depth = 0
     places[0, 0] = rows.start[check]
@@ -68,12 +71,14 @@ def _search(faults: Faults, left: Array, places: Array, steps: int) -> int:
         for word in range(left.shape[1]):
             left[depth + 1, word] = left[depth, word] ^ faults.flips[fault, word]
         if _is_within_reach(faults, left, depth + 1, radius - depth - 1):
-            depth += 1
-            check = _first_violated(left, depth)
+            check = _first_violated(left, depth + 1)
             if check < 0:
-                return depth
-            places[depth, 0] = rows.start[check]
-            places[depth, 1] = rows.start[check + 1]
+                return depth + 1
+            # A violated check that lies in no group passes the test above even with no error left.
+            if depth + 1 < radius:
+                depth += 1
+                places[depth, 0] = rows.start[check]
+                places[depth, 1] = rows.start[check + 1]
     return 0 if depth < 0 else -1
 
 

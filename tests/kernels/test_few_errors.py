@@ -11,12 +11,14 @@ from nbp.kernels import few_errors
 from nbp.kernels.rows import packed, rows_of
 
 
-@given(st.integers(0, 10**6), st.integers(1, 3))
-def test_it_finds_few_errors_or_rules_them_out(seed, radius):
+@given(st.integers(0, 10**6), st.integers(0, 3), st.integers(0, 3), st.sampled_from([0.3, 1]))
+def test_it_finds_few_errors_or_rules_them_out(seed, radius, group_count, coverage):
+    """The groups may leave checks out, or be absent, and a check may have no fault."""
     rng = np.random.default_rng(seed)
     flips = (rng.random((12, 8)) < 0.25).astype(np.uint8)
-    groups = packed(np.ones((1, 8), bool))
-    most = np.array([flips.sum(axis=1).max()], np.int64)
+    members = rng.random((group_count, 8)) < coverage
+    groups = packed(members)
+    most = (flips @ members.T.astype(np.int64)).max(axis=0)
     faults = few_errors.Faults(rows_of(sp.csr_matrix(flips.T)), packed(flips), groups, most, 1)
     syndromes = np.unpackbits(np.arange(1, 256, dtype=np.uint8)[:, None], axis=1)
     sets = (one for size in range(1, radius + 1) for one in combinations(flips, size))

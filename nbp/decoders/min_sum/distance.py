@@ -21,7 +21,7 @@ RARITY = 2.0  # Nats by which the rival must outweigh half of the lightest logic
 SEARCH_STEPS = 3_000_000
 QUICK_STEPS = 30_000
 MOST_SEARCHED = 5000  # Detectors. The search holds a bit for each of them and each error.
-MOST_SIDES = 4
+MOST_SIDES = 4  # Sectors that prune the search separately. All further sectors form one group.
 FLAT_COST = 12.0  # With this for every error, the likeliest answer has the fewest.
 
 
@@ -72,8 +72,9 @@ class HalfDistance:
         np.bitwise_or.at(flips, (entries.row, entries.col >> 6), bits)
         likeliest_first = entries.row[np.lexsort((self._costs[entries.row], entries.col))]
         of_check = Rows(rows_of(checks.T).start, likeliest_first.astype(np.int32))
-        side = factored.side[: factored.detectors]
-        groups = side == np.unique(side)[:MOST_SIDES, None]
+        sector = np.unique(factored.side[: factored.detectors], return_inverse=True)[1]
+        group = np.minimum(sector, MOST_SIDES)
+        groups = group == np.unique(group)[:, None]
         most = (checks @ groups.T.astype(np.int64)).max(axis=0)
         return few_errors.Faults(of_check, flips, packed(groups), most, 1)
 
