@@ -4,8 +4,9 @@ import os
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -87,29 +88,82 @@ def thread_count(threads: int | None) -> int:
     return os.cpu_count() or 1
 
 
+class _Pool:
+    """Worker threads that accept a task only if one of them is idle, so no task ever queues."""
+
+    def __init__(self, workers: int) -> None:
+        self._executor = ThreadPoolExecutor(workers, thread_name_prefix="nbp")
+        self._idle = threading.Semaphore(workers)
+
+    def try_start(self, task: Callable[[], None]) -> Future[float] | None:
+        """Starts `task` on an idle worker, or returns None if all workers are busy.
+
+        The result of the future is the CPU time of the task in seconds.
+        """
+
+        def timed() -> float:
+            try:
+                began = core_seconds()
+                task()
+                return core_seconds() - began
+            finally:
+                self._idle.release()
+
+        return self._executor.submit(timed) if self._idle.acquire(blocking=False) else None
+
+
 @cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+def _pool(workers: int, process: int) -> _Pool:
     # Threads keep their scratch memory between calls. A forked child needs new ones.
-    return ThreadPoolExecutor(threads, thread_name_prefix="nbp")
+    return _Pool(workers)
 
 
 def core_seconds() -> float:
-    """The CPU time of this thread, with that of the work which it has given to `in_threads`."""
+    """Returns this thread's CPU seconds, plus those of the workers of its `in_threads` calls."""
     return time.thread_time() + float(getattr(_delegated, "seconds", 0.0))
 
 
 def in_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
-    """`work` of every item, in order."""
+    """Returns `work(item)` for every item, in order, computed by at most `threads` threads.
+
+    The calling thread works through the items itself, and idle workers of a shared pool join it.
+    A call never waits for a worker to become free, so `work` may call `in_threads` again, from any
+    thread and to any depth. If several items raise, the exception of the first is propagated.
+    """
     if threads == 1 or len(items) < 2:
         return [work(item) for item in items]
-    spent = []
+    pool = _pool(threads - 1, os.getpid())
+    waiting = deque(enumerate(items))
+    results: dict[int, R] = {}
+    failures: dict[int, Exception] = {}
+    workers: list[Future[float]] = []
 
-    def timed(item: T) -> R:
-        began = time.thread_time()
-        result = work(item)
-        spent.append(time.thread_time() - began)
-        return result
+    def do_next_item() -> None:
+        try:
+            index, item = waiting.popleft()
+        except IndexError:  # Another thread has just taken the last item.
+            return
+        try:
+            results[index] = work(item)
+        except Exception as error:
+            failures[index] = error
+            waiting.clear()
 
-    results = list(_pool(threads, os.getpid()).map(timed, items))
-    _delegated.seconds = getattr(_delegated, "seconds", 0.0) + sum(spent)
-    return results
+    def do_all_items() -> None:
+        while waiting:
+            do_next_item()
+
+    try:
+        while waiting:
+            # Workers that were busy with another call may have become idle since the last item.
+            for _ in range(min(threads - 1 - len(workers), len(waiting) - 1)):
+                if (worker := pool.try_start(do_all_items)) is not None:
+                    workers.append(worker)
+            do_next_item()
+    finally:
+        waiting.clear()  # After Ctrl-C, the workers finish only the items that they have begun.
+    spent = sum(worker.result() for worker in workers)
+    _delegated.seconds = getattr(_delegated, "seconds", 0.0) + spent
+    if failures:
+        raise failures[min(failures)]
+    return [results[index] for index in range(len(items))]
