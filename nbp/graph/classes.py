@@ -17,6 +17,18 @@ RANGES = ON_EDGES | ON_VARIABLES
 PLAIN = {"variable": 1.0, "check": 1.0, "offset": 0.0, "channel": 1.0, "shift": 0.0, "memory": 0.0}
 
 
+def _is_in_range(values: Array, low: float, high: float) -> Array:
+    """Flags the values that lie in a range, or that are one of its ends rounded outwards.
+
+    `nbp export bits=` rounds weights to multiples of a power of two, so 0.6 may become 0.625, or
+    even 1. The kernel has room for that, and such files must keep opening.
+    """
+    steps = 0.5 ** np.arange(32)
+    ends = np.append(np.floor(low / steps) * steps, np.ceil(high / steps) * steps)
+    is_inside = (values >= np.float32(low)) & (values <= np.float32(high))
+    return np.asarray(is_inside | np.isin(values, ends))
+
+
 class Classes(NamedTuple):
     """The class of each edge and variable, and a key that names each class in any graph."""
 
@@ -123,8 +135,23 @@ class LayerWeights:
             )
             if array.shape != shape:
                 raise InputError(f"{kind} weights: expected shape {shape}, got {array.shape}")
+
+    def require_in_range(self, prefix: str = "") -> None:
+        """Raises InputError for a weight outside `RANGES`, which the int16 kernel relies on.
+
+        The message puts `prefix`, such as "tuned_", before the kind of the weight.
+        """
+        for kind, array in self.arrays().items():
+            name = f"{prefix}{kind} weights"
             if not np.isfinite(array).all():
-                raise InputError(f"{kind} weights: expected finite values, got NaN or infinity")
+                raise InputError(f"{name}: expected finite values, got NaN or infinity")
+            low, high = RANGES[kind]
+            outside = array[~_is_in_range(array, low, high)]
+            if len(outside):
+                raise InputError(
+                    f"{name}: expected values from {low:g} to {high:g}, the range of the "
+                    f"decoder's 16-bit arithmetic, got {outside[0]!s}"
+                )
 
 
 def compacted(classes: Classes, weights: LayerWeights) -> tuple[Classes, tuple[Array, Array]]:

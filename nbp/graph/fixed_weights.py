@@ -1,5 +1,6 @@
 """The weights of min-sum BP4 as the 16-bit integers that its kernel multiplies by."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,15 @@ class FixedPoint:
         fractions = dict.fromkeys(EDGE_KINDS, EDGE_FRACTION) | dict.fromkeys(
             QUBIT_KINDS, QUBIT_FRACTION
         )
+        for kind, fraction in fractions.items():
+            limit = 1 << 15 - fraction
+            largest = float(np.abs(getattr(weights, kind)).max(initial=0))
+            if kind != "offset" and largest > limit:
+                warnings.warn(
+                    f"{kind} weights of magnitude up to {largest:g} are clipped to ±{limit}, "
+                    "the range of integer min-sum",
+                    stacklevel=2,
+                )
         scaled = {
             kind: _shorts(np.ldexp(values, fractions[kind]), 2**15 - 1)
             for kind, values in weights.arrays().items()

@@ -28,6 +28,7 @@ class FixedBP4(Engine):
         iterations: int,
         arithmetic: FixedPoint,
     ) -> None:
+        weights.require_fit(graph)
         self.graph = graph
         self.prior = prior
         self._iterations = whole(iterations, "iterations", 1, 10**6)

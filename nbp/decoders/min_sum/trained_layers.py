@@ -193,6 +193,7 @@ def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) ->
     if len(members) > 1:
         raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
     trained = members[0]
+    trained.weights.require_in_range()  # Those of a torch module have not come through a file.
     options = _options(trained, preset, changes)
     options.check()
     engine_for = partial(_engine, trained, options)

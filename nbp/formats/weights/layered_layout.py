@@ -86,6 +86,7 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         named = {kind: arrays[f"weights.{prefix}{kind}"].astype(np.float32) for kind in PLAIN}
         weights = LayerWeights(**named)
         weights.require_fit(len(edge_keys), len(variable_keys), fewest_rows)
+        weights.require_in_range(prefix)
         return weights
 
     priors = None

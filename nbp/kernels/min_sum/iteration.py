@@ -17,7 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from nbp.jit import inline, routine
-from nbp.kernels.simd.shorts import absolute, choose, equal, fill, fraction_of, negative_bits
+from nbp.kernels.simd.shorts import (
+    absolute,
+    choose,
+    equal,
+    fill,
+    fraction_of,
+    negative_bits,
+    saturating_add,
+)
 from nbp.kernels.simd.vectors import Lanes, item, load, maximum, minimum, prefetch, store
 from nbp.values import Array
 
@@ -105,7 +113,9 @@ def update_variables(graph: Graph, state: State, shared_prior: Array) -> None:
         belief = load(state.belief, variable)
         if len(state.earlier):
             store(state.earlier, variable, choose(cleared, prior, belief))
-        strength = load(state.weight, row + MEMORY) + centre + fraction_of(key * leg_key, spread)
+        # A memory weight that was rounded to few bits can reach 1 before the leg's share is added.
+        of_leg = centre + fraction_of(key * leg_key, spread)
+        strength = saturating_add(load(state.weight, row + MEMORY), of_leg)
         remembered = fraction_of((belief - prior) & (fresh ^ -1), strength)
         bias = _capped(_weighted(state, row, prior) + remembered)
         heard = (belief - load(state.bias, variable)) & (cleared ^ -1)
