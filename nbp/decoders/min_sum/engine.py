@@ -14,7 +14,7 @@ from nbp.decoders.engine import Engine, Estimate
 from nbp.decoders.min_sum import layout
 from nbp.decoders.min_sum.matching import Edges, new_matcher, weights_of
 from nbp.decoders.workspace import PerThread
-from nbp.graph.classes import Classes, LayerWeights
+from nbp.graph.classes import ON_EDGES, Classes, LayerWeights
 from nbp.graph.factoring import Factored
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels import parity
@@ -175,7 +175,8 @@ class MinSum(Engine):
             prior=_vectors(graph.variables if by_shot else 0),
             message=_vectors(graph.edges),
             syndrome=_vectors(graph.checks),
-            weight=_vectors(self._table.shape[1]),
+            # An empty check reads the first class of edges, even in a graph that has no edge.
+            weight=_vectors(max(self._table.shape[1], len(ON_EDGES))),
             lane=_vectors(iteration.LANE_ROWS),
             node=_vectors(graph.check_weights.max(initial=0)),
         )
