@@ -18,6 +18,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from nbp.checked_mode import CHECK_BOUNDS
+
 _ROOT = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from (nbp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 CHECKSUM_BYTES = 32
@@ -48,7 +50,9 @@ class _Entries:
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         self.folder = folder
-        self.name = f"{function.__module__}.{function.__name__}"
+        # Entries are found and evicted by this name, so the two modes never touch each other's.
+        mode = ".checked" if CHECK_BOUNDS else ""
+        self.name = f"{function.__module__}.{function.__name__}{mode}"
         self.stamp = source_stamp(function.__module__)
 
     def _path(self, key: Any) -> Path:

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from nbp.checked_mode import CHECK_BOUNDS, configure_numba
 from nbp.compile_cache import KernelCache, source_stamp
 from nbp.values import whole
 
@@ -25,6 +26,9 @@ _delegated = threading.local()
 
 # Inner functions allocate nothing, so they can skip Numba's atomic reference counts.
 INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
+
+if CHECK_BOUNDS:
+    configure_numba()
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -58,6 +62,8 @@ event.register("numba:compile", _CompileNotice())
 def _compiled(function: F, **options: Any) -> Any:
     # The sources are read now, while they are still what was imported.
     function.__qualname__ += f"_{source_stamp(function.__module__)}"
+    if CHECK_BOUNDS:
+        options |= {"boundscheck": True, "forceinline": False, "no_cfunc_wrapper": True}
     return numba.njit(**options)(function)
 
 

@@ -27,8 +27,9 @@ def copy(tmp_path):
     return tmp_path
 
 
-def start(folder, program=PROGRAM, **options):
+def start(folder, program=PROGRAM, checked="0", **options):
     own = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    own["NBP_CHECK_BOUNDS"] = checked
     command = [sys.executable, "-c", program]
     return subprocess.Popen(
         command, cwd=folder, env=own, stdout=subprocess.PIPE, text=True, **options
@@ -48,6 +49,20 @@ def test_racing_damaged_and_stale_entries_cost_only_a_recompilation(copy):
     popcount = copy / "nbp/algebra/gf2.py"
     popcount.write_text(popcount.read_text().replace("builder.ctpop(args[0])", "args[0].type(0)"))
     assert run() == "[[1 0]] 0"
+
+
+@pytest.mark.slow
+def test_the_checked_and_the_normal_mode_neither_load_nor_evict_each_others_entries(copy):
+    def hits(checked):
+        return int(start(copy, checked=checked).communicate()[0].split()[-1])
+
+    assert [hits(checked) for checked in "0101"] == [0, 0, 1, 1]
+    (normal,) = (path for path in copy.rglob("*.nbc") if ".checked-" not in path.name)
+    source = copy / "nbp/kernels/parity.py"
+    source.write_text(source.read_text() + "# An edit makes both entries stale.\n")
+    assert hits("1") == 0
+    assert normal.exists()
+    assert len(list(copy.rglob("*.nbc"))) == 2
 
 
 def test_a_kernels_stamp_covers_how_it_is_compiled(monkeypatch):

@@ -16,6 +16,7 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from nbp.kernels.simd.pointers import element_pointer
 from nbp.values import Array
 
 
@@ -154,11 +155,10 @@ def primitive(typer: Callable[..., Any]) -> Callable[..., Lanes]:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.bitcast(
-        builder.gep(data, [builder.mul(row, row.type(vector.count))]), vector.as_pointer()
-    )
+    first = builder.mul(row, row.type(vector.count))
+    pointer = element_pointer(context, builder, signature.args[0], args[0], first, vector.count)
+    return builder.bitcast(pointer, vector.as_pointer())
 
 
 @primitive
@@ -202,8 +202,8 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """A contiguous array's element by its flat index, without the test for a negative one."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        place = builder.gep(data, [context.cast(builder, args[1], index, types.intp)])
+        flat = context.cast(builder, args[1], index, types.intp)
+        place = element_pointer(context, builder, array, args[0], flat)
         return context.unpack_value(builder, array.dtype, place)
 
     return array.dtype(array, index), lower
@@ -297,13 +297,12 @@ def gather(_: Any, array: Any, places: Any, row: Any) -> Any:
     """The floats of a flat array at the 16 places in row `row` of an array of indices."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        indices = context.make_array(places)(context, builder, args[1]).data
         first = builder.mul(context.cast(builder, args[2], row, types.intp), _I64(LANES))
+        indices = element_pointer(context, builder, places, args[1], first, LANES)
         result = ir.Constant(_FLOATS.ir, ir.Undefined)
         for lane in range(LANES):
-            index = builder.load(builder.gep(indices, [builder.add(first, _I64(lane))]))
-            value = builder.load(builder.gep(data, [builder.zext(index, _I64)]))
+            index = builder.zext(builder.load(builder.gep(indices, [_I64(lane)])), _I64)
+            value = builder.load(element_pointer(context, builder, array, args[0], index))
             result = builder.insert_element(result, value, _I32(lane))
         return result
 
