@@ -1,4 +1,4 @@
-"""Reads the ways in which a caller can choose decoders: names, checkpoints, objects and functions."""
+"""Reads a caller's choice of decoders: names, checkpoints, objects and functions."""
 
 import inspect
 import os
@@ -87,7 +87,7 @@ def entries_of(decoders: Any) -> list[Settings]:
 
 def checkpoint_entries(checkpoint: Any, preset: Any, transfer: bool, osd: Any) -> list[Settings]:
     """Returns an entry for each checkpoint with each preset."""
-    entries = []
+    entries: list[Settings] = []
     for source, name in product(config.as_list(checkpoint), config.as_list(preset)):
         entry: dict[str, Any] = {"checkpoint": source if _is_trained(source) else str(source)}
         if name != "fast":

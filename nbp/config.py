@@ -32,7 +32,7 @@ SYNONYMS = {
 
 
 def plain(value: Any) -> Any:
-    """Returns the value with tuples and arrays as lists, NumPy scalars as numbers, paths as text."""
+    """Returns the value in the types that YAML has: lists, numbers and text."""
     if isinstance(value, Mapping):
         return {key: plain(x) for key, x in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -88,7 +88,7 @@ def changed(what: str, defaults: Settings, changes: Any, known: Collection[str])
 
 
 def section(command: str, name: str, changes: Any, kind: type[T]) -> T:
-    """Returns one section of a command's config, with a caller's changes, as the dataclass `kind`."""
+    """Returns a section of a command's config, with a caller's changes, as a dataclass."""
     known = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     return record(kind, changed(name, command_defaults(command)[name], changes, known), name)
 

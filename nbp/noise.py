@@ -109,7 +109,7 @@ class Noise:
 
     @classmethod
     def chosen(cls, config: str | Mapping[str, Any] | None, trained: Sequence["Noise"]) -> "Noise":
-        """Returns the noise that `config` names, or else the noise that decoders were `trained` for."""
+        """Returns the noise that `config` names, or else the one that was `trained` for."""
         is_open = isinstance(config, Mapping) and all(x is None for x in config.values())
         if config is not None and not is_open:
             return cls.of(config)

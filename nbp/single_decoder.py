@@ -61,7 +61,8 @@ def single_decoder(
         else:
             no_effect("p", "a checkpoint has its own prior")
         p = None
-    source = source or (own and own.source)
+    if source is None and own is not None:
+        source = own.source
     if not isinstance(source, StabilizerCode | ErrorModel):
         raise InputError(EXPECTED)
     problem = problem_of(source, Noise.chosen(noise, [choice.noise] if choice.noise else []), p)

@@ -49,7 +49,7 @@ def _digest(content: bytes) -> str:
 
 
 def _plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Keeps the numbers and strings, and hashes the arrays and tuples. Other objects are left out."""
+    """Keeps numbers, strings and tuples, hashes arrays, and leaves other objects out."""
     plain: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, np.ndarray) and value.dtype.kind != "O":

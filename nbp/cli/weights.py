@@ -12,7 +12,7 @@ from nbp.values import Settings, flag
 
 def export(config: Settings) -> None:
     out = path_of(config["out"])
-    written = api.export(**arguments_for(config, api.export) | {"out": out})
+    written = api.export(**arguments_for({**config, "out": out}, api.export))
     # The file itself may be going to standard output.
     print(written, file=sys.stderr if atomic.is_stream(out) else sys.stdout)
 

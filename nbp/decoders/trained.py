@@ -112,7 +112,7 @@ class FromWeights:
         return decoder_of(suited, self.preset, **self.changes)
 
     def settings(self, problem: Problem) -> Settings:
-        # Weights by class serve the model of every error rate, so they are hashed as they were saved.
+        # Weights by class serve the model of every error rate, so they are hashed as saved.
         known = [
             x if x.is_by_class else moved(x, problem.source, self.transfer) for x in self.members
         ]

@@ -206,10 +206,11 @@ def evaluate(
         timed_shots = whole(latency, "latency")
         work = study.Study(chosen, choices, channel, seed, style, _rare(method, rare, budget))
         # The command line names its default folder after the code, which is known only here.
-        folder = out(chosen[0].name) if callable(out) else out and Path(out).expanduser()
+        given_out = out(chosen[0].name) if callable(out) else out
+        folder = None if given_out is None else Path(given_out).expanduser()
         return _run(
             work,
-            folder or None,
+            folder,
             flag(overwrite, "overwrite"),
             budget,
             threads,

@@ -49,7 +49,8 @@ class Evaluation(Report):
 
         Examples:
             >>> import nbp
-            >>> figure = nbp.evaluate("steane", ["ml"], p=[0.05, 0.1], shots=200).plot(title="Steane")
+            >>> results = nbp.evaluate("steane", ["ml"], p=[0.05, 0.1], shots=200)
+            >>> figure = results.plot(title="The Steane code")
         """
         changes = {**self._results.plot, **style}
         return plots.results_figure(

@@ -151,9 +151,9 @@ class Results:
         changed = [differences(saved.settings, self.settings)]
         for name, facts in self.codes.items():
             # Earlier releases guessed a number of rounds that is now left open.
-            known = {key: None for key in ["rounds"] if facts.get(key) is None}
+            ignored = {} if facts.get("rounds") else {"rounds": None}
             changed.append(
-                differences({**saved.codes.get(name, facts), **known}, facts, f"{name}.")
+                differences({**saved.codes.get(name, facts), **ignored}, facts, f"{name}.")
             )
         present = {point.decoder_key: point for point in self.points}
         for point in saved.points:

@@ -36,7 +36,7 @@ class _Call(NamedTuple):
 
 
 class FusedBP4:
-    """Differentiable losses or beliefs of BP4 on `graph`. The loss sums over `normaliser`'s rows."""
+    """Differentiable losses or beliefs of BP4 on `graph`. The loss sums over `normaliser`."""
 
     def __init__(self, graph: TannerGraph, normaliser: TannerGraph) -> None:
         self._graph = graph

@@ -358,8 +358,9 @@ class NeuralBP4(Unrolled):
         variable, check, echo, damping = (w[kind][..., None].unbind() for kind in ON_EDGES)
         channel, memory = (w[kind][..., None, None].unbind() for kind in ("channel", "memory"))
         offset = w["offset"][..., None].unbind() if "offset" in w else [None] * len(check)
-        rows = zip(variable, check, echo, damping, offset, channel[1:], memory, strict=True)
-        return [IterationWeights(*row, channel[0]) for row in rows]
+        first = [channel[0]] * len(check)
+        rows = zip(variable, check, echo, damping, offset, channel[1:], memory, first, strict=True)
+        return [IterationWeights(*row) for row in rows]
 
     def _initial_state(
         self, syndromes: Tensor, weights: IterationWeights, prior: Tensor | None

@@ -61,7 +61,8 @@ def build(source: NetworkSource | None, setup: Setup, seed: int = 0) -> nn.Modul
     elif source is None or callable(source):
         with using(setup), torch.random.fork_rng([]):
             torch.default_generator.manual_seed(seed)
-            network = (source or parent)(initial.expected(None)[0].source)
+            constructor: Callable[..., nn.Module] = source or parent
+            network = constructor(initial.expected(None)[0].source)
     else:
         raise InputError(f"network: expected a subclass of torch.nn.Module, got {source!r}")
     if not isinstance(network, nn.Module):

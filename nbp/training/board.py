@@ -30,12 +30,13 @@ def log(trainer: Trainer, metrics: Mapping[str, Any]) -> None:
 def log_now(trainer: Trainer, metrics: Mapping[str, float]) -> None:
     """Logs before the first step, where `LightningModule.log` would wait for an epoch's end."""
     for logger in trainer.loggers:
-        logger.log_metrics(metrics, trainer.global_step)
+        logger.log_metrics(dict(metrics), trainer.global_step)
 
 
 def log_step(trainer: Trainer, values: Mapping[str, Any]) -> None:
     step = trainer.global_step
-    trainer.log_every_n_steps = 1 if step % STEP_INTERVAL == 0 or step == 1 else sys.maxsize
+    is_due = step % STEP_INTERVAL == 0 or step == 1
+    trainer.log_every_n_steps = 1 if is_due else sys.maxsize  # type: ignore[attr-defined]
     log(trainer, {f"train/{name}": value for name, value in values.items()})
 
 

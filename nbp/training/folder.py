@@ -69,7 +69,7 @@ def _state(path: Path) -> dict[str, Any]:
 
 
 def read_saved(out: Path) -> Saved:
-    """Reads last.ckpt. Before version 3 it did not hold the best decoder, which is then looked for."""
+    """Reads last.ckpt. Before version 3, the best decoder was only in the other files."""
     latest = checkpoint.read_trained(out / LAST)
     kept = _state(out / LAST).get(KEPT, {})
     if "best" in kept:

@@ -158,7 +158,7 @@ class Training(LightningModule):
         return search.loss(rng, pool.take(picked), 1 / chance[picked], self.threads)
 
     def _seed_torch(self, step: int) -> None:
-        """Seeds each step by itself, so that a resumed run draws the same dropout masks and shots."""
+        """Seeds each step by itself, so that a resumed run draws the same random numbers."""
         seed = int(generator(self.seed, Purpose.TORCH, self.global_rank, step).integers(2**63))
         if self.device.type == "cpu":
             torch.default_generator.manual_seed(seed)

@@ -56,7 +56,7 @@ class Objective:
         if not isinstance(loss, Tensor) or loss.numel() != 1 or not loss.requires_grad:
             got = f"shape {tuple(loss.shape)}" if isinstance(loss, Tensor) else type(loss).__name__
             raise InputError(
-                f"loss: expected a scalar tensor that depends on the network's parameters, got {got}"
+                f"loss: expected a scalar tensor that depends on the parameters, got {got}"
                 f"{'' if getattr(loss, 'requires_grad', True) else ' with no gradient'}"
             )
         return loss.reshape(())

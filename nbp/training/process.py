@@ -46,7 +46,7 @@ def training_process() -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         stack.enter_context(torch.random.fork_rng([]))
-        stack.enter_context(torch.enable_grad())  # type: ignore[no-untyped-call]
+        stack.enter_context(torch.enable_grad())
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         stack.callback(_restore_environment, dict(os.environ))
         for owner, name in (

@@ -98,7 +98,8 @@ class TrainingRun(Report):
 
         Examples:
             >>> import nbp, tempfile
-            >>> run = nbp.train("steane", recipe={"steps": 2}, validation={"shots": 99}, verbose=False)
+            >>> quick = {"recipe": {"steps": 2}, "validation": {"shots": 99}, "verbose": False}
+            >>> run = nbp.train("steane", **quick)
             >>> with tempfile.TemporaryDirectory() as folder:
             ...     run.save(f"{folder}/steane.safetensors")
         """

@@ -68,7 +68,7 @@ class Job:
 
 
 class _Steps:
-    """Lightning needs a data loader, but the shots depend on the weights and are drawn in a step."""
+    """Lightning needs a data loader, but each step draws its own shots with its weights."""
 
     def __iter__(self) -> Iterator[int]:
         return count()
@@ -186,7 +186,7 @@ def _callbacks(job: Job, selection: Selection) -> Sequence[Callback]:
 
 
 def train(job: Job) -> TrainingRun | None:
-    """Runs or resumes a job. Of the ranks that a launcher has started, only the first returns it."""
+    """Runs or resumes a job. Under srun or torchrun, only the first rank returns the run."""
     out = job.out
     machine = job.machine
     is_first = machine.launcher is None or machine.launcher.rank == 0

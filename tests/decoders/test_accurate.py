@@ -238,7 +238,49 @@ def test_bad_checkpoints_are_named(source, options, cause):
 @pytest.mark.parametrize("members", [2, 3, 5])
 def test_fewer_members_than_the_usual_agreement_still_vote(name, members):
     decoder = nbp.load_decoder(name, preset="accurate", members=members)
-    assert fer(decoder, 0.08, 1000) <= fer(nbp.load_decoder(name), 0.08, 1000)
+    alone = nbp.load_decoder(name, preset="accurate", members=1)
+    errors, syndromes = sample(decoder.code, 0.1, 1500)
+    # Without members the answers would be those of `alone`, which has the same BP and OSD.
+    voted, single = (x.decode_batch(syndromes) for x in (decoder, alone))
+    assert (voted.iterations > single.iterations).mean() > 0.3
+    assert failures(decoder, errors).sum() < failures(alone, errors).sum()
+
+
+def cyclic_code(length, check_polynomial):
+    """The CSS code whose X and Z checks are the shifts of one polynomial."""
+    first = np.zeros(length, np.uint8)
+    first[check_polynomial] = 1
+    checks = [np.roll(first, shift) for shift in range(length - max(check_polynomial))]
+    return nbp.StabilizerCode.from_css(checks, checks)
+
+
+BCH_31 = (31, [0, 3, 5, 8, 11, 12, 13, 14, 16, 18, 20, 21])
+GOLAY = (23, [0, 2, 5, 8, 9, 10, 11, 12])
+
+
+@pytest.mark.parametrize("name", ["bp4", "obp4"])
+@pytest.mark.parametrize(("parameters", "k"), [(BCH_31, 11), (GOLAY, 1)])
+@pytest.mark.slow
+def test_dense_codes_lose_no_error_of_weight_two(name, parameters, k):
+    code = cyclic_code(*parameters)
+    assert code.k == k
+    singles = np.kron([[1, 0], [0, 1], [1, 1]], np.eye(code.n)).astype(np.uint8)
+    first, second = np.triu_indices(len(singles), 1)
+    errors = np.unique(singles[first] ^ singles[second], axis=0)
+    assert not failures(nbp.make_decoder(name, code, preset="accurate"), errors).any()
+
+
+def test_members_weigh_errors_by_the_noise_that_they_see():
+    """Giving each shot the decoder's own noise as its prior must change no answer."""
+    code = code_named("toric_L6")
+    noise = {"kind": "per_qubit", "scales": np.random.default_rng(0).choice([0.05, 2], code.n)}
+    decoder = nbp.make_decoder("bp4", code, 0.15, noise=noise, preset="accurate", iterations=1)
+    channel = decoder.problem.channel
+    errors = channel.sample(np.random.default_rng(1), 100)
+    syndromes = oracle.syndromes(code.symplectic.toarray(), errors)
+    priors = np.tile(channel.probabilities[:, 1:], (100, 1, 1))
+    shared, own = (decoder.decode_batch(syndromes, priors=x).corrections for x in (None, priors))
+    assert np.array_equal(shared, own)
 
 
 @pytest.mark.parametrize("name", ["five_qubit", "steane", "toric_L4"])

@@ -178,8 +178,10 @@ def test_version_1_results_are_continued(cli, decoded):
 def test_version_2_results_open_whole(cli):
     saved = Path(__file__).parent / "version_2"
     content = json.loads((saved / "results.json").read_text())
-    content["points"] = [point | {"estimate": None} for point in content["points"]]
-    assert json.loads(results.read(saved).dumps()) == content | {"version": 3}
+    content["points"] = [
+        point | {"estimate": None, "superseded": None} for point in content["points"]
+    ]
+    assert json.loads(results.read(saved).dumps()) == content | {"version": 4}
     cli("plot", f"results={saved}", "plot.x=dropped", "out=a.png")
 
 
@@ -187,14 +189,14 @@ def test_version_2_results_open_whole(cli):
     "entry", ["{name:bp4,preset:accurate}", "{checkpoint:toric_L4,preset:accurate}"]
 )
 @pytest.mark.slow
-def test_counts_of_the_earlier_ensemble_plot_but_do_not_go_on(cli, entry):
+def test_counts_of_the_earlier_ensemble_are_kept_apart(cli, entry):
     job = ["evaluate", "code=toric_L4", f"decoders=[{entry}]", "p=0.05", "shots=300", "out=a"]
     cli(*job)
     content = json.loads(Path("a/results.json").read_text())
     del content["points"][0]["settings"]["revision"]
     Path("a/results.json").write_text(json.dumps(content))
     cli("plot", "results=a")
-    cli(*job, "shots=600", fails="revision was None")
+    assert "(revision 1)" in cli(*job, "shots=600").out
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
@@ -305,8 +307,8 @@ def test_plot_redraws_saved_results(cli):
     )
     cli("plot", "results=a", "out=again.svg", "plot.bdd=[1]")
     assert "bounded distance, t=1" in Path("again.svg").read_text()
-    Path("a/results.json").write_text('{"format": "nbp-results", "version": 4}')
-    cli("plot", "results=a", fails="version 4 is newer")
+    Path("a/results.json").write_text('{"format": "nbp-results", "version": 99}')
+    cli("plot", "results=a", fails="version 99 is newer")
 
 
 def test_zero_shots_give_an_empty_result(cli):

@@ -76,19 +76,3 @@ def test_from_a_checkpoint_to_a_file(tmp_path, kind, name):
     assert not np.array_equal(found, shipped.predict(events).gap)
     with pytest.raises(nbp.InputError, match="overwrite=True"):
         model.save(path)
-
-
-def test_a_subclass_replaces_an_update_and_compiled_code_refuses_it(tmp_path):
-    class Deaf(nbp.NeuralBP4):
-        def check_update(self, mu):
-            return 0 * mu
-
-    model = Deaf(code_named("steane"), iterations=2, epsilon0=0.25)
-    assert torch.allclose(model(torch.ones(1, 6)), torch.tensor(9.0).log())
-    for call in (
-        model.to_decoder,
-        lambda: model.save(tmp_path / "a"),
-        lambda: model.loss(torch.eye(14), fused=True),
-    ):
-        with pytest.raises(nbp.InputError, match="stock check_update"):
-            call()

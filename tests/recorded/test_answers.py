@@ -83,9 +83,10 @@ for name in resources.names("checkpoint"):
 def test_answers_are_as_recorded(case):
     recorded = np.frombuffer(bytes.fromhex(json.loads(FILE.read_text())[case]), np.uint8)
     found = np.frombuffer(bytes.fromhex(CASES[case]()), np.uint8)
-    # Integers are the same on every CPU. Floats round otherwise on some, which turns a few shots.
-    is_integer = any(word in case for word in ("circuit", "untrained", "stream"))
-    assert (found != recorded).mean() <= (0 if is_integer else 0.1)
+    # Integers are the same on every CPU. Floats round differently on a CPU without fused
+    # multiply-add, which changes a few shots.
+    is_integer = any(word in case for word in ("circuit", "untrained", "stream", "min_sum"))
+    assert (found != recorded).sum() <= (0 if is_integer else 2)
 
 
 if __name__ == "__main__":

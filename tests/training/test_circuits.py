@@ -59,7 +59,7 @@ def test_later_stages_mend_stuck_shots_and_leave_the_first_iterations_alone(cli)
     job = ["train", "circuit=surface_d5", "trainer.threads=1", "recipe.iterations=2"]
     job += ["recipe.steps=80", "recipe.stages=3", "recipe.learning_rate=0.02", "recipe.probes=0"]
     text = cli(*job, "recipe.batch=64", "recipe.boost=1.5", "validation.shots=4000", "out=run").out
-    assert "of the failures of one_pass_6" in text
+    assert "one_pass_6: The best weights are from step" in text
     trained = read_trained("run")
     assert (trained.weights.stages, trained.later.stages) == (3, 4)
     assert trained.history.step > 40

@@ -235,7 +235,10 @@ def test_terminating_a_ddp_run_stops_its_ranks(cli, tmp_path):
 
 @pytest.mark.slow
 def test_multirun(cli):
-    cli(*TINY, "-m", "recipe.steps=1", "seed=0,1", "out=sweep")
+    text = cli(*TINY, "-m", "recipe.steps=1", "seed=0,1", "out=sweep").out
+    rows = [line.split() for line in text.partition("best first")[2].splitlines()[3:]]
+    assert sorted(row[0] for row in rows) == ["seed=0", "seed=1"]
+    assert float(rows[0][2]) <= float(rows[1][2])
     assert not np.array_equal(weights("sweep/0/last.ckpt"), weights("sweep/1/last.ckpt"))
 
 

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, fields
 from nbp.errors import InputError
 from nbp.values import Settings, flag, no_effect, number, one_of, whole
 
-REVISION = 2  # Of the ensemble. Raise it when its answers change, so that no old count goes on.
+REVISION = 3  # Of the ensemble. Raise it when its answers change, so that no old count goes on.
 USUAL = {"members": 32, "jitter": 0.3, "quick": 2, "agree": 6}  # Where members are BP passes.
-PRESETS = ("fast", "accurate")
+PRESETS = ("one_pass", "fast", "accurate")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ EFFORT_KEYS = tuple(field.name for field in fields(Effort))
 def effort_for(preset: str, accurate: Settings, changes: Settings) -> Effort:
     """A preset's settings, with a checkpoint's `accurate` ones and then the caller's changes."""
     settings = dict(accurate)
-    if one_of(preset, "preset", PRESETS) == "fast":
+    if one_of(preset, "preset", PRESETS) != "accurate":
         settings.update(members=1, osd=False)
     settings.update(changes)
     if wrong := set(settings) - set(EFFORT_KEYS):

@@ -10,7 +10,7 @@ from nbp.decoders.base import gap_by_effort
 from nbp.decoders.bp.effort import USUAL, Effort
 from nbp.decoders.bp.members import Members, Passes, Questions, Searches
 from nbp.decoders.bp.osd import OSD, costs
-from nbp.decoders.bp.radius import Radius
+from nbp.decoders.bp.radius import LowWeightSearch, Radius
 from nbp.decoders.engine import Engine, Estimate, Wrapper
 from nbp.kernels.bp import vote
 from nbp.problem import Problem
@@ -56,7 +56,7 @@ class Ensemble(Wrapper):
         if _is_for_searches(problem, engines, effort):
             self._members = Searches(problem, self.base, likelihood, effort)
         else:
-            self._members = Passes(problem, engines, effort, rng)
+            self._members = Passes(problem, engines, likelihood, effort, rng)
         self._cost = costs(likelihood)
         self._window = WINDOW * float(np.median(np.abs(likelihood).min(axis=1)))
         moves = problem.moves
@@ -67,6 +67,8 @@ class Ensemble(Wrapper):
         self._class = np.insert(labels.reshape(likelihood.shape), 0, 0, axis=1)
         self._is_small = (problem.width + problem.num_observables) // 2 <= SMALL
         self._radius = (problem.distance_bound - 1) // 2
+        # An explicit `radius` takes the place of this search.
+        self._search = LowWeightSearch(problem.graph, self._radius if effort.radius is None else 0)
         flips = problem.graph.fault_checks
         by_check = flips.T.tocsr()
         self._flips = flips.indptr, flips.indices, by_check.indptr, by_check.indices
@@ -89,6 +91,16 @@ class Ensemble(Wrapper):
     def _ballots(self, shots: Array, solved: Array, symbols: Array) -> _Ballots:
         symbols = symbols[solved]
         return _Ballots(shots[solved], vote.labels(self._class, symbols), symbols)
+
+    def _low_weight_ballots(self, syndromes: Array, shots: Array, cast: _Ballots) -> _Ballots:
+        """Returns candidates below half the distance, for the shots where no member found one.
+
+        On a dense code, all members can agree on the same heavy correction.
+        """
+        has_one = np.zeros(len(syndromes), bool)
+        has_one[cast.shots[np.count_nonzero(cast.symbols, axis=1) <= self._search.radius]] = True
+        shots = shots[~has_one[shots]]
+        return self._ballots(shots, *self._search.find(syndromes[shots]))
 
     def _elect(self, found: Estimate, cast: _Ballots, is_open: Array, cost: Array) -> None:
         """Put the winner of each open shot that has a ballot into `found`."""
@@ -121,7 +133,7 @@ class Ensemble(Wrapper):
         found = self.base.run_ranked(syndromes, prior, likelihood)
         gap = UNDISPUTED + gap_by_effort(found.converged, found.iterations)
         found.gap = found.converged * gap
-        asked = self._doubtful(syndromes, found)
+        asked = doubtful = self._doubtful(syndromes, found)
         if not len(asked):
             return found
         members = self._members.count
@@ -148,6 +160,9 @@ class Ensemble(Wrapper):
             asked = asked[vote.lightest_found(cost, *cast, len(syndromes))[asked] < OFTEN]
             allowed[asked] = np.maximum(allowed[asked], limit)
             ballots.append(_Ballots(*(part[:0] for part in cast)))  # None is counted twice.
+        extra = self._low_weight_ballots(syndromes, doubtful, cast)
+        tally.disputed[extra.shots] = True
+        cast = _Ballots(*map(np.concatenate, zip(cast, extra, strict=True)))
         # A converged first answer that nobody disputes stands.
         self._elect(found, cast, tally.disputed | ~found.converged, cost)
         return found

@@ -87,7 +87,12 @@ class Passes:
     """
 
     def __init__(
-        self, problem: Problem, engines: Sequence[Engine], effort: Effort, rng: np.random.Generator
+        self,
+        problem: Problem,
+        engines: Sequence[Engine],
+        likelihood: Array,
+        effort: Effort,
+        rng: np.random.Generator,
     ) -> None:
         self._engines = engines
         self.count = effort.members or max(int(USUAL["members"]), len(engines))
@@ -112,6 +117,10 @@ class Passes:
         usual = [engines[index % len(engines)].prior.ravel() for index in range(len(views))]
         seen = np.array([prior[faults] for prior, faults in zip(usual, self._faults, strict=True)])
         self._priors = seen * self._scales
+        # A member's OSD must weigh errors by the noise as the member sees it. None means that every
+        # symmetry leaves the noise as it is.
+        likelihoods = likelihood.ravel()[self._faults]
+        self._likelihoods = None if (likelihoods == likelihood).all() else likelihoods
 
     def agreeing(self, iterations: Array) -> Array:
         return np.full(len(iterations), int(USUAL["agree"]))
@@ -125,7 +134,7 @@ class Passes:
         shot = questions.shot[pairs]
         member = questions.member[pairs]
         first = int(member[0])
-        likelihood = None
+        likelihood = None if self._likelihoods is None else self._likelihoods[member]
         if questions.likelihood is not None:
             likelihood = self._seen(questions.likelihood, shot, member)
         if questions.prior is None:

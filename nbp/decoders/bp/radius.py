@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from nbp.decoders.engine import Engine, Estimate, SingleShot, Wrapper
+from nbp.graph.tanner import TannerGraph
 from nbp.kernels import few_errors
 from nbp.kernels.rows import packed, rows_of
 from nbp.values import Array
@@ -12,6 +13,7 @@ from nbp.values import Array
 # Of the search. Many shots converge to a heavy answer, and nearly all of those are right.
 USUAL_STEPS = 10_000
 STEPS_IF_SUSPECT = 10_000_000
+MOST_LEAVES = 3_000_000  # Of `LowWeightSearch`: three errors among checks of weight 64.
 
 
 def _steps(converged: Array, errors: Array, violated: Array) -> Array:
@@ -19,22 +21,63 @@ def _steps(converged: Array, errors: Array, violated: Array) -> Array:
     return np.where(converged & (2 * errors <= violated), USUAL_STEPS, STEPS_IF_SUSPECT)
 
 
-class Radius(Wrapper):
-    """Where the base is stuck or has more than `radius` errors, so few take the place of those.
+def searchable(graph: TannerGraph) -> few_errors.Faults:
+    """Returns the graph's single-variable errors in the form that the exact search takes."""
+    flips = graph.fault_checks
+    width = graph.symbols - 1
+    groups = np.array([flips[symbol::width].getnnz(axis=0) > 0 for symbol in range(width)])
+    most = (flips @ groups.T.astype(np.int64)).max(axis=0)
+    return few_errors.Faults(rows_of(flips.T), packed(flips.toarray()), packed(groups), most, width)
 
-    Below half the distance they are certain to be right. It skips shots with their own priors.
+
+class LowWeightSearch:
+    """Finds an error of the lowest weight for a syndrome, if that weight is at most `radius`.
+
+    The search is exhaustive, so `radius` is lowered until the search tree has at most
+    `MOST_LEAVES` leaves. Pruning removes most of them.
+    """
+
+    def __init__(self, graph: TannerGraph, radius: int) -> None:
+        branches = max(int(graph.fault_checks.getnnz(axis=0).max(initial=0)), 2)
+        self.radius = min(radius, int(np.log(MOST_LEAVES) / np.log(branches)))
+        self._graph = graph
+
+    @cached_property
+    def _faults(self) -> few_errors.Faults:
+        return searchable(self._graph)
+
+    def find(self, syndromes: Array) -> tuple[Array, Array]:
+        """Returns flags for the syndromes that have such an error, and the errors as symbols."""
+        found = Estimate.trivial(self._graph, len(syndromes))
+        is_found = np.zeros(len(syndromes), bool)
+        most_violated = self.radius * self._graph.fault_checks.getnnz(axis=1).max(initial=0)
+        shots = np.flatnonzero(np.count_nonzero(syndromes, axis=1) <= most_violated)
+        for radius in range(1, self.radius + 1):
+            if not len(shots):
+                break
+            symbols = found.symbols[shots]
+            steps = np.full(len(shots), 2 * MOST_LEAVES)
+            solved = few_errors.explain(
+                self._faults, radius, packed(syndromes[shots]), steps, symbols
+            )
+            found.symbols[shots] = symbols
+            is_found[shots] = solved
+            shots = shots[~solved]
+        return is_found, found.symbols
+
+
+class Radius(Wrapper):
+    """Replaces an answer of more than `radius` errors, or none, by one of at most that many.
+
+    Below half the code's distance such an answer is certain to be right. Shots with their own
+    priors are left alone.
     """
 
     def __init__(self, base: Engine, radius: int) -> None:
         super().__init__(base)
         self._radius = radius
-        flips = self.graph.fault_checks
-        width = self.graph.symbols - 1
-        groups = np.array([flips[symbol::width].getnnz(axis=0) > 0 for symbol in range(width)])
-        most = (flips @ groups.T.astype(np.int64)).max(axis=0)
-        checks = rows_of(flips.T), packed(flips.toarray()), packed(groups)
-        self._faults = few_errors.Faults(*checks, most, width)
-        self._most_violated = radius * int(flips.getnnz(axis=1).max())
+        self._faults = searchable(self.graph)
+        self._most_violated = radius * int(self.graph.fault_checks.getnnz(axis=1).max())
 
     @cached_property
     def one_shot(self) -> SingleShot | None:

@@ -79,7 +79,7 @@ class Header:
         kind = trained.kind
         network = trained.network
         return cls(
-            network=network and {"class": network.name, "options": dict(network.options)},
+            network={"class": network.name, "options": network.options} if network else None,
             version=4 if network else trained.oldest_format,
             kind=kind,
             about=_entries(LAYOUTS[kind].about(trained)),

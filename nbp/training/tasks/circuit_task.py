@@ -299,7 +299,7 @@ def _for_user_network(start: TrainedLayers, request: Request) -> tuple[TrainedLa
 
 
 def prepare(model: ErrorModel, recording: Recording | None, request: Request) -> CircuitTask:
-    """Learns the priors from any recorded shots, and chooses the noise and the shots to train on."""
+    """Learns the priors from any recorded shots, and chooses the noise to train at."""
     recipe, validation = request.recipe, request.validation
     seed, threads = request.seed, request.threads
     _require_trainable(model, recipe, validation)
