@@ -60,9 +60,6 @@ class Problem(ABC):
     needs_correction: bool  # Whether a shot that did not converge fails, whatever it predicts.
     hints = Hints()
     open_from: int | None = None  # In a window: from this detector on, errors may be cut short.
-    # Generators of symmetries, as permutations of a correction's bits.
-    shifts: Sequence[Array] = ()
-    mirrors: Sequence[Array] = ()
 
     @property
     def name(self) -> str:
@@ -134,6 +131,16 @@ class Problem(ABC):
     def circuit(self) -> stim.Circuit | None:
         """The circuit that it came from, if any."""
         return None
+
+    @property
+    def shifts(self) -> Sequence[Array]:
+        """Generators of translation symmetries, as permutations of a correction's bits."""
+        return () if self.is_binary else self.code.shifts
+
+    @property
+    def mirrors(self) -> Sequence[Array]:
+        """Generators of the other symmetries."""
+        return () if self.is_binary else self.code.mirrors
 
     @property
     def is_long(self) -> bool:
@@ -279,8 +286,6 @@ class CodeProblem(Problem):
         self.width = 2 * code.qubits
         self.shot_size = code.qubits
         self.hints = code.hints
-        self.shifts = code.shifts
-        self.mirrors = code.mirrors
 
     @property
     def code(self) -> StabilizerCode:

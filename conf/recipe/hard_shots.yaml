@@ -6,7 +6,7 @@ iterations: null  # For this and the next two, null is the code's own value, or 
 epsilon0: null
 w_r: null
 rule: sum_product  # Or min_sum, with a learned scale and offset on each edge (NOMS).
-sharing: orbit  # One weight for each edge, check or orbit.
+sharing: translation  # Edges that a translation relates share a weight. Or orbit, check or edge.
 extras: true  # Also learn echo, damping and memory weights.
 legs: null  # Relay legs after the trained iterations; null adds them on your own code if they help.
 spread: 0.03  # Random change to the weights before the first step.

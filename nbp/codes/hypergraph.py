@@ -36,4 +36,4 @@ def hypergraph_product(first: Mapping[str, Any], second: Mapping[str, Any]) -> S
             symmetry.block_shift(n, inner),
             symmetry.block_shift(n, n // 2, inner),
         ]
-    return StabilizerCode.from_css(hx, hz, structure=Structure(shifts))
+    return StabilizerCode.from_css(hx, hz, structure=Structure(shifts or None))

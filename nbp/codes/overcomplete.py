@@ -16,6 +16,7 @@ from nbp.values import Array, Sparse, whole
 
 ALREADY_OVERCOMPLETE = 1.5  # Rows per independent check.
 AUTO_ROWS = 3  # The toric ratio, in rows per measured check.
+MOST_ROWS = 4.5  # Likewise. A class of checks is taken whole if the matrix stays within this.
 PATIENCE = 300  # Information sets without a new stabilizer before the search ends.
 MAX_TRIALS = 20_000
 WORD_OPERATIONS = 4e9
@@ -46,26 +47,68 @@ def _redundant_checks(code: StabilizerCode) -> Sparse:
     found = products(code, limit)
     if method != "products":
         found = sp.vstack([found, search(code, limit)], format="csr")
-    return _lightest(code, found, rows - code.m)
+    if method != "auto" or hints.rows is not None:
+        return _lightest(code, found, rows - code.m)
+    found = sp.vstack([found, mixed_products(code, heaviest)], format="csr")
+    return _whole_classes(code, _lightest(code, found, found.shape[0]))
+
+
+def _whole_classes(code: StabilizerCode, combined: Sparse) -> Sparse:
+    """Returns the lightest classes of new checks that fit. A class has one weight and one type.
+
+    An arbitrary part of a class would make the graph irregular, so that few edges could share a
+    weight. Only a class that is far too large is cut, along the orbits of the code's shifts.
+    """
+    rows = gf2.multiply(combined, code.symplectic)
+    weights = pauli.weights(rows)
+    has_y = rows.getnnz(axis=1) > weights
+    classes = 2 * weights + has_y
+    room = int(MOST_ROWS * code.m) - code.m
+    fits = np.searchsorted(np.sort(classes), classes, side="right") <= room
+    if fits.all() or fits.sum() >= code.m:
+        return combined[fits]
+    return _lightest(code, combined, (AUTO_ROWS - 1) * code.m)
+
+
+def completed_checks(code: StabilizerCode) -> Sparse:
+    """Returns the checks, followed by the redundant ones that are as light and of the same types."""
+    rows = gf2.multiply(redundant_checks(code), code.symplectic)
+    kinds = [
+        2 * pauli.weights(x) + (x.getnnz(axis=1) > pauli.weights(x))
+        for x in (rows, code.symplectic)
+    ]
+    return sp.vstack([code.symplectic, rows[np.isin(*kinds)]], format="csr")
 
 
 def _sides(code: StabilizerCode) -> list[Array]:
     return [rows for rows in code.css_rows or [np.arange(code.m)] if len(rows)]
 
 
-def products(code: StabilizerCode, max_weight: int) -> Sparse:
-    """Products of two checks of one type that share a qubit."""
+def _overlapping_pairs(
+    code: StabilizerCode, max_weight: int, rows: list[tuple[Array, Array]]
+) -> Sparse:
+    """Returns the light products of two checks that share a qubit, one from each of two sets."""
     support = pauli.sparse_symbols(code.symplectic).astype(bool).astype(np.int32)
-    pairs = []
-    for side in _sides(code):
-        first, second = (
-            sp.triu(support[side] @ support[side].T, 1, format="csr").sorted_indices().nonzero()
-        )
-        pairs.append(np.stack([side[first], side[second]], axis=1))
-    members = np.concatenate(pairs).ravel()
+    pairs = [np.empty((0, 2), np.int64)]
+    for some, others in rows:
+        shared = support[some] @ support[others].T
+        shared = sp.triu(shared, 1, format="csr") if some is others else shared.tocsr()
+        first, second = shared.sorted_indices().nonzero()
+        pairs.append(np.stack([some[first], others[second]], axis=1))
+    members = np.sort(np.concatenate(pairs), axis=1).ravel()
     entries = np.ones(len(members), np.uint8), members, np.arange(0, len(members) + 1, 2)
     combined = sp.csr_matrix(entries, shape=(len(members) // 2, code.m))
     return combined[pauli.weights(gf2.multiply(combined, code.symplectic)) <= max_weight]
+
+
+def products(code: StabilizerCode, max_weight: int) -> Sparse:
+    """Returns the products of two checks of one type that share a qubit."""
+    return _overlapping_pairs(code, max_weight, [(side, side) for side in _sides(code)])
+
+
+def mixed_products(code: StabilizerCode, max_weight: int) -> Sparse:
+    """Returns the products of an X check and a Z check, such as a colour code's Y checks."""
+    return _overlapping_pairs(code, max_weight, [code.css_rows] if code.css_rows else [])
 
 
 @kernel

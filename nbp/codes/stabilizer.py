@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2, pauli
+from nbp.codes.automorphisms import Automorphisms, find_automorphisms
 from nbp.codes.hints import Hints
 from nbp.codes.logicals import light_logicals
 from nbp.errors import InputError
@@ -20,10 +21,10 @@ class Structure:
     """What a code's maker knows about it.
 
     Symmetries are generators, as permutations of the columns. Weights are shared over the shifts,
-    and the mirrors add variety to ensembles.
+    and the mirrors add variety to ensembles. If `shifts` is None, nbp searches for both.
     """
 
-    shifts: Sequence[Array] = ()
+    shifts: Sequence[Array] | None = None
     mirrors: Sequence[Array] = ()
     logicals: Sparse | None = None
 
@@ -76,8 +77,6 @@ class StabilizerCode:
         self.field_bits = whole(field_bits, "field_bits", 1)
         self.family = entry.family
         self.hints = entry.hints
-        self.shifts = list(structure.shifts)
-        self.mirrors = list(structure.mirrors)
         self._structure = structure
         if self.symplectic.shape[1] % (2 * field_bits) or not self.symplectic.nnz:
             raise InputError(
@@ -174,6 +173,26 @@ class StabilizerCode:
     def k(self) -> int:
         """The number of logical qubits (or qudits)."""
         return (self.qubits - self.rank) // self.field_bits
+
+    @cached_property
+    def automorphisms(self) -> Automorphisms:
+        """The permutations of the qubits that permute the checks, from a search of the matrix."""
+        if self.field_bits > 1:
+            return Automorphisms([], [], None)
+        return find_automorphisms(self.symplectic)
+
+    @cached_property
+    def shifts(self) -> list[Array]:
+        """Generators of the symmetries that act like translations."""
+        known = self._structure.shifts
+        return self.automorphisms.shifts if known is None else list(known)
+
+    @cached_property
+    def mirrors(self) -> list[Array]:
+        """Generators of the other symmetries."""
+        if self._structure.shifts is None and not self._structure.mirrors:
+            return self.automorphisms.mirrors
+        return list(self._structure.mirrors)
 
     @cached_property
     def rank(self) -> int:

@@ -1,10 +1,11 @@
 """Code symmetries: permutations of the 2n columns that map checks to checks.
 
-Entry c of a symmetry is the column that column c moves to.
+Entry c of a symmetry is the column that column c moves to. A partial symmetry, such as a
+translation of a lattice with boundaries, has −1 for a column that has no image.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -28,7 +29,9 @@ def block_shift(qubits: int, size: int, step: int = 1) -> Array:
 
 def apply(symmetry: Array, rows: Sparse) -> Sparse:
     """The images of sparse rows."""
-    moved = sp.csr_matrix((rows.data, symmetry[rows.indices], rows.indptr), rows.shape, copy=True)
+    columns = symmetry[rows.indices] % (rows.shape[1] + 1)  # A column with no image goes last.
+    shape = rows.shape[0], rows.shape[1] + int((symmetry < 0).any())
+    moved = sp.csr_matrix((rows.data, columns, rows.indptr), shape, copy=True)
     moved.sort_indices()
     return moved
 
@@ -62,6 +65,45 @@ def orbits(size: int, images: Sequence[Array]) -> Array:
     labels = connected_components(links, directed=False)[1]
     first = np.unique(labels, return_index=True)[1]
     return np.asarray(np.argsort(np.argsort(first))[labels])
+
+
+def entry_images(symmetry: Array, rows: Sparse) -> Array:
+    """Returns the index of the image of each non-zero entry, or −1 where its row has no image."""
+    row = np.repeat(np.arange(rows.shape[0], dtype=np.int64), np.diff(rows.indptr))
+    image = row_images(symmetry, rows)[row]
+    places = np.searchsorted(
+        row * rows.shape[1] + rows.indices, image * rows.shape[1] + symmetry[rows.indices]
+    )
+    return np.where(image >= 0, places, -1)
+
+
+def entry_orbits(rows: Sparse, symmetries: Sequence[Array]) -> Array:
+    """Returns the orbit of each non-zero entry under whole or partial symmetries."""
+    return orbits(rows.nnz, [entry_images(symmetry, rows) for symmetry in symmetries])
+
+
+def keeping_edges_apart(checks: Sparse, symmetries: Iterable[Array]) -> list[Array]:
+    """Returns the symmetries that can be taken in turn with no two entries of a row in one orbit.
+
+    A symmetry that joins no further orbits is left out too.
+    """
+    row = np.repeat(np.arange(checks.shape[0], dtype=np.int64), np.diff(checks.indptr))
+    kept: list[Array] = []
+    images: list[Array] = []
+    orbit = np.arange(checks.nnz)
+    column_orbit = np.arange(checks.shape[1])
+    for symmetry in symmetries:
+        is_whole = (symmetry >= 0).all()
+        if is_whole and (column_orbit[symmetry] == column_orbit).all():
+            continue
+        image = entry_images(symmetry, checks)
+        joined = orbits(checks.nnz, [*images, image])
+        if joined.max() < orbit.max() and len(np.unique(row * checks.nnz + joined)) == checks.nnz:
+            kept.append(symmetry)
+            images.append(image)
+            orbit = joined
+            column_orbit = orbits(checks.shape[1], kept)
+    return kept
 
 
 def find_shifts(checks: Sparse) -> list[Array]:

@@ -1,18 +1,25 @@
 """Which edges and qubits share a weight, and moving shared weights to another lattice."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from nbp.algebra import pauli
 from nbp.codes import symmetry
+from nbp.codes.automorphisms import find_automorphisms
+from nbp.codes.lattice import find_lattice_translations
+from nbp.codes.overcomplete import completed_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import ON_VARIABLES, BPWeights
 from nbp.values import Array, one_of
 
-SHARINGS = ("edge", "check", "orbit")
+SHARINGS = ("edge", "check", "orbit", "translation")
+LARGE_ORBIT = 16  # Edges. With exact orbits of this mean size, no further translations are sought.
+
+_translations: WeakKeyDictionary[StabilizerCode, list[Array]] = WeakKeyDictionary()
 
 
 class Sharing(NamedTuple):
@@ -25,20 +32,53 @@ class Sharing(NamedTuple):
         return self.qubits if kind in ON_VARIABLES else self.edges
 
 
+def translations(code: StabilizerCode) -> list[Array]:
+    """Returns the whole or partial symmetries that leave the fewest orbits of edges.
+
+    The code's own shifts are tried first. Then come the symmetries of the matrix with its missing
+    checks restored, as for a toric code that is given at full rank, and last the translations of a
+    lattice with boundaries. The search takes seconds, so its result is kept.
+    """
+    if code not in _translations:
+        checks = code.symplectic
+        searches = (
+            lambda: find_automorphisms(completed_checks(code)).shifts,
+            lambda: find_lattice_translations(checks),
+        )
+        best = code.shifts
+        for search in searches:
+            orbits = symmetry.entry_orbits(checks, best).max() + 1
+            if checks.nnz >= LARGE_ORBIT * orbits:
+                break
+            found = search()
+            if symmetry.entry_orbits(checks, found).max() + 1 < orbits:
+                best = found
+        _translations[code] = best
+    return _translations[code]
+
+
 def share(code: StabilizerCode, graph: TannerGraph, by: str) -> Sharing:
-    """One weight for each edge, for each check, or for each orbit under the code's shifts."""
-    if one_of(by, "sharing", SHARINGS) != "orbit":
+    """Returns the groups of edges and of qubits that share a parameter.
+
+    "edge" and "check" give a group to each edge or check. "orbit" groups the edges that the code's
+    exact shifts map to each other, and "translation" does so with `translations`.
+    """
+    if one_of(by, "sharing", SHARINGS) in ("edge", "check"):
         edges = np.arange(graph.edges) if by == "edge" else graph.edge_check.astype(np.int64)
         return Sharing(edges, np.arange(code.n))
+    shifts = code.shifts if by == "orbit" else translations(code)
     rows = pauli.sparse_bits(graph.matrix)
     keys = graph.edge_check.astype(np.int64) * code.n + graph.edge_variable
     edge_images = []
-    for shift in code.shifts:
+    for shift in shifts:
         check = symmetry.row_images(shift, rows)[graph.edge_check]
         image = np.searchsorted(keys, check * code.n + shift[graph.edge_variable])
         edge_images.append(np.where(check >= 0, image, -1))
-    qubit_images = [shift[: code.n] for shift in code.shifts]
-    return Sharing(symmetry.orbits(graph.edges, edge_images), symmetry.orbits(code.n, qubit_images))
+    qubits = symmetry.orbits(code.n, [shift[: code.n] for shift in shifts])
+    if any((shift < 0).any() for shift in shifts):  # A qubit at a boundary has fewer checks.
+        degrees = np.bincount(graph.edge_variable, minlength=code.n)
+        qubits = np.unique(qubits * graph.edges + degrees, return_inverse=True)[1]
+    return Sharing(symmetry.orbits(graph.edges, edge_images), qubits)
 
 
 def group_means(values: Array, groups: Array) -> Array:

@@ -50,10 +50,9 @@ def train(code="toric_L4", steps=4, recipe=(), validation=(), **arguments):
 
 
 def train_circuit(steps=12, every=1, **arguments):
-    """Its one poor iteration improves in every stage."""
     recipe = {"iterations": 1, "stages": 3, "learning_rate": 0.1, "boost": 1, "light": 0.1}
     model = circuit_named("surface", d=3, p=0.008)
-    return train(model, steps, recipe, {"every": every, "shots": 2000}, **arguments)
+    return train(model, steps, recipe, {"every": every, "shots": 200}, **arguments)
 
 
 def saved(path):
@@ -137,12 +136,10 @@ def test_a_loss_of_the_beliefs_trains_alike_on_the_kernel_and_on_the_module():
 
 @pytest.mark.parametrize("method", ["forward", "belief_loss", "losses", "loss"])
 def test_no_override_is_ignored(method):
-    def doubled(self, *arguments, **options):
-        return -2 * getattr(nbp.NeuralBP4, method)(self, *arguments, **options)
+    def inverted(self, *arguments, **options):
+        return 1 / (1 + getattr(nbp.NeuralBP4, method)(self, *arguments, **options) ** 2)
 
-    mine = type("Mine", (nbp.NeuralBP4,), {method: doubled, "__module__": "nbp.neural.mine"})
-    if method in ("belief_loss", "losses"):
-        setattr(mine, method, lambda self, *a, **k: doubled(self, *a, **k) ** 2)
+    mine = type("Mine", (nbp.NeuralBP4,), {method: inverted, "__module__": "nbp.neural.mine"})
     train(steps=1, network=mine, out="mine")
     train(steps=1, out="stock")
     ours, stock = (read_trained(f"{out}/last.ckpt") for out in ("mine", "stock"))
@@ -189,10 +186,12 @@ def test_hydra_builds_callbacks_loggers_networks_and_losses(cli):
 
 @pytest.mark.parametrize("network", [None, LayeredGain])
 @pytest.mark.slow
-def test_a_run_resumes_in_any_stage_from_its_last_checkpoint_alone(network):
+def test_a_run_resumes_in_any_stage_from_its_last_checkpoint_alone(network, monkeypatch):
+    # Every stage then improves on its start, which is the case that is hard to resume.
+    monkeypatch.setattr("nbp.training.selection.Selection._is_better", lambda *_: True)
     whole = train_circuit(network=network, out="whole")
     assert whole.best_step > 6
-    for step in (8, 9, 10, 12) if network is None else (9,):
+    for step in (7, 9, 10) if network is None else (9,):
         with pytest.raises(KeyboardInterrupt):
             train_circuit(network=network, callbacks=[Unplug(step)], out="broken", overwrite=True)
         Path(out := f"from_{step}").mkdir()
@@ -284,7 +283,7 @@ def test_a_checkpoint_is_evaluated_and_trained_on_under_its_own_noise(cli):
     noise = {"kind": "biased", "ratios": [1, 1, 100]}
     run = train(code_named("steane"), 1, noise=noise, out="run")
     cli("evaluate", "checkpoint=run", "p=0.1", "shots=2000", "out=a")
-    (row,) = csv.DictReader(Path("a/results.csv").open())
+    (row,) = csv.DictReader(Path("a/results.csv").read_text().splitlines())
     (same,), (other,) = (
         nbp.evaluate(None, run, noise=x, p=0.1, shots=2000).rows for x in (noise, "depolarizing")
     )

@@ -23,6 +23,7 @@ MEMORY_CENTRE = 0.05
 MEMORY_SPREAD = 0.5
 HEAVY = 8  # From this weight on, a small code's checks overlap so much that BP needs more of them.
 MOST_AGREEING = 12
+MOST_MIRRORS = 32  # A larger group of symmetries is not listed in full.
 
 _scratch = threading.local()
 
@@ -63,9 +64,11 @@ def _views(problem: Problem, count: int, rng: np.random.Generator) -> list[Array
     # and agree on exchanging X and Z, so that tells the kinds apart.
     kinds = set()
     for known in mirrored:
+        if len(mirrored) >= MOST_MIRRORS:
+            break
         for image in (known, *(mirror[known] for mirror in problem.mirrors)):
             acts = (image[shift[np.argsort(image)]].tobytes() for shift in problem.shifts)
-            kind = (_exchanges(problem, image), *acts)
+            kind = (_exchanges(problem, image), *(acts if problem.shifts else [image.tobytes()]))
             if kind not in kinds:
                 kinds.add(kind)
                 if image is not known:

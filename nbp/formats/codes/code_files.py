@@ -14,8 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2, pauli
-from nbp.codes.stabilizer import StabilizerCode, Structure
-from nbp.codes.symmetry import find_shifts
+from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
 from nbp.formats import npy, text
 from nbp.formats.codes import code_text, matlab, numpy_files
@@ -250,5 +249,4 @@ def read_code(
         code = _checked(found)
     except InputError as error:
         raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
-    structure = Structure(find_shifts(code.symplectic))
-    return StabilizerCode(code.symplectic, name=paths[0].stem, structure=structure)
+    return StabilizerCode(code.symplectic, name=paths[0].stem)
