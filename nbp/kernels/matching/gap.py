@@ -16,6 +16,7 @@ from nbp.kernels.matching.paths import (
     EDGE,
     EVENT,
     FAR,
+    FLOOR,
     HEAD,
     NO_EVENT,
     NODE_BITS,
@@ -39,13 +40,18 @@ SPENT = blossom.KNOWN
 
 @inline
 def _saving(forest: Forest, left: Array, right: Array) -> tuple[int, int]:
-    """The most that the matched pairs can take off a chain, and the largest radius."""
+    """Returns the most that the matched pairs can take off a chain, and the largest radius.
+
+    The radius of an event that is matched to the left boundary is not counted, since a chain can
+    start at such an event but never arrives at it.
+    """
     saving = widest = 0
     for one in range(forest.tally[EVENTS]):
         node = forest.event[one, NODE]
         other, length = blossom.mate(forest, one)
         if left[node] < FAR and right[node] < FAR:
-            widest = max(widest, forest.event[one, RADIUS])
+            if other != BOUNDARY or right[node] < left[node]:
+                widest = max(widest, forest.event[one, RADIUS])
             if other == BOUNDARY:
                 saving += 2 * length
             elif other < one:
@@ -130,11 +136,17 @@ def gap(
         if size + 2 * (graph.start[here + 1] - graph.start[here]) > len(search.heap):
             return 0
         for arc in range(item(graph.start, here), item(graph.start, here + 1)):
+            if spent + item(graph.arc, 3 * arc + FLOOR) >= best + widest:
+                break
             there = np.uint32(item(graph.arc, 3 * arc + HEAD))
             total = spent + item(weight, item(graph.arc, 3 * arc + EDGE))
             if total >= min(left[there], best + widest) or total + right[there] - saving >= best:
                 continue
             one = node[there, EVENT]
+            # Most nodes within reach lie at its rim, from where a chain can neither go on nor end.
+            is_at_rim = total + item(graph.lightest, there) >= best + widest
+            if is_at_rim and one == NO_EVENT and total + right[there] >= best:
+                continue
             if one != NO_EVENT and one != source and total < event[one, ARRIVAL]:
                 event[one, ARRIVAL] = total
                 cost = max(total - event[one, RADIUS], event[source, SPENT])
