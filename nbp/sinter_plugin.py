@@ -93,9 +93,9 @@ def sinter_decoders(
 
     Examples:
         >>> sorted(sinter_decoders())
-        ['nbp', 'nbp-accurate', 'nbp-accurate-r2-untrained', 'nbp-fast-r2-untrained']
+        ['nbp', 'nbp-accurate', 'nbp-accurate-r3-untrained', 'nbp-fast-r2-untrained']
         >>> sorted(sinter_decoders(discard_below=2.5))[-1]
-        'nbp-fast-r2-untrained-discard2.5'
+        'nbp-fast-r3-untrained-discard2.5'
     """
     if checkpoint is None:
         checkpoint = os.environ.get("NBP_CHECKPOINT") or None

@@ -164,7 +164,7 @@ def test_sinters_full_names_tell_weights_and_thresholds_apart(tmp_path):
 def test_sinter_counts_the_unsure_shots_as_discards():
     model = circuit_named("surface", d=3, p=0.01)
     plugins = nbp.sinter_decoders(discard_below=2.5)
-    name = "nbp-accurate-r2-untrained-discard2.5"
+    name = "nbp-accurate-r3-untrained-discard2.5"
     (stats,) = sinter.collect(
         num_workers=1,
         tasks=[sinter.Task(circuit=model.circuit)],

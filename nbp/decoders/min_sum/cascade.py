@@ -34,7 +34,8 @@ class Doubt:
     """When a shot goes on to the next step.
 
     Attributes:
-        margin: Nats of gap that a matching needs, beyond those of `Matching.safe_gap`.
+        margin: The logical gap, in nats, that a plain matching needs in order to be accepted,
+            before the allowance for correlations is added; see `Matching.safe_gap`.
         close: With a matching's gap below this, there is a vote even if BP agrees.
         slow: After more iterations than this, there is a vote.
         quick: An answer within so many iterations has no vote, whatever speaks for one.

@@ -22,8 +22,10 @@ class Effort(NamedTuple):
     unfactored: bool = False  # Whether every other member decodes the model whole.
 
 
+# With a margin of 3 nats in place of 5, unrotated surface-code memories of distance 5 to 9 had
+# about 12% more logical errors, and were then only level with correlated matching at distance 7.
 FAST_ON_EDGES = Effort(
-    Doubt(margin=3, close=1, slow=NEVER, half_distance=True), Voting(16, agree=4, lead=3)
+    Doubt(margin=5, close=1, slow=NEVER, half_distance=True), Voting(16, agree=4, lead=3)
 )
 FAST = Effort(Doubt(slow=6), Voting(16, agree=4, lead=3, brief=6, one_sided=True))
 FAST_WHEN_TIED = Effort(Doubt(margin=3, slow=0), Voting(32, agree=8, lead=3), unfactored=True)

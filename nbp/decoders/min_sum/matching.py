@@ -14,6 +14,9 @@ from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 MOST_OBSERVABLES = 32  # With more, no gap is computed.
+# See `_correlation_allowance`. On surface-code memories of distance 5 to 11, a share of 1 gave the
+# same logical error rate, but made the search for the gap much slower at large distances.
+TYPICAL_SHARE = 0.5
 UNMARKED = np.zeros((1, 0), np.uint8)
 NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
 
@@ -100,6 +103,30 @@ def _between(sides: Array) -> Array:
     return np.asarray(sides[:, :, :-1].sum(axis=1, dtype=np.int64).min(axis=1, initial=paths.FAR))
 
 
+def _correlation_allowance(marginal: Array, informed: Array) -> int:
+    """Returns the extra logical gap that plain matching needs because it ignores the other sector.
+
+    Knowing the other sector raises the weight of a logical error. The allowance is `TYPICAL_SHARE`
+    of the typical increase, which is the median over the detectors of the increase for the
+    lowest-weight logical error through each detector. It is never less than the increase of the
+    graph's distance. That increase alone would be too small, because the lowest-weight logical
+    error often lies in the first or last round, where the other sector has no detectors.
+
+    Args:
+        marginal: `Edges.sides` of each observable, with the weights of plain matching.
+        informed: The same with the weight that each edge has if the other sector shows no error.
+
+    Returns:
+        The largest allowance of any observable, in the kernels' units of 1 / `STEPS` nats.
+    """
+    allowance = max(int((_between(informed) - _between(marginal)).max()), 0)
+    before, after = (sides[:, :, :-1].sum(axis=1, dtype=np.int64) for sides in (marginal, informed))
+    for increase, is_reached in zip(after - before, before < paths.FAR, strict=True):
+        if is_reached.any():
+            allowance = max(allowance, int(TYPICAL_SHARE * np.median(increase[is_reached])))
+    return allowance
+
+
 def new_matcher(graph: paths.Graph) -> Matcher:
     return Matcher(graph, paths.new_search(graph), blossom.new_forest(graph))
 
@@ -108,8 +135,9 @@ class Matching:
     """Plain and correlated matching on the priors, and how far the plain answer can be trusted.
 
     Attributes:
-        safe_gap: From this gap on, a plain matching stands. It is `margin` nats, plus the most
-            that knowing the other side could add to the distance.
+        safe_gap: The logical gap, in nats, from which a plain matching is accepted. It is `margin`
+            plus an allowance for the correlations between the sectors, which plain matching
+            ignores. The allowance grows with the code distance.
         fewest_edges: Of any logical error; 0 if the gaps cannot be computed.
         lightest_logical: In nats, with no help from the other side.
     """
@@ -145,7 +173,7 @@ class Matching:
             return
         distances = _between(sides)
         if np.isfinite(margin):
-            enough = max(int((_between(informed) - distances).max()), 0) + round(margin * STEPS)
+            enough = _correlation_allowance(sides, informed) + round(margin * STEPS)
             self._logicals = Logicals(sides, distances, enough)
             self.safe_gap = float(np.float32(enough / STEPS))
         if distances.min() < paths.FAR:

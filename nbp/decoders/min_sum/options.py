@@ -24,7 +24,7 @@ from nbp.values import Array, Settings, flag, no_effect, number, one_of, whole
 PRESETS = ("one_pass", "fast", "accurate")
 PASS_ITERATIONS = 8
 SMALL = 200  # With so few detectors, the vote frees a stuck shot sooner than legs do.
-REVISION = 2
+REVISION = 3
 USUAL_AGREE = 16
 
 FirstFor = Callable[[Factored, Array], MinSum]
