@@ -93,7 +93,7 @@ def sinter_decoders(
 
     Examples:
         >>> sorted(sinter_decoders())
-        ['nbp', 'nbp-accurate', 'nbp-accurate-r3-untrained', 'nbp-fast-r2-untrained']
+        ['nbp', 'nbp-accurate', 'nbp-accurate-r3-untrained', 'nbp-fast-r3-untrained']
         >>> sorted(sinter_decoders(discard_below=2.5))[-1]
         'nbp-fast-r3-untrained-discard2.5'
     """
