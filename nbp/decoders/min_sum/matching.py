@@ -14,8 +14,9 @@ from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 MOST_OBSERVABLES = 32  # With more, no gap is computed.
-# See `_correlation_allowance`. On surface-code memories of distance 5 to 11, a share of 1 gave the
-# same logical error rate, but made the search for the gap much slower at large distances.
+# See `_correlation_allowance`. On surface-code memories of distance 5 to 9, a share of 1 with
+# a margin of 3 nats gave the same logical error rate as this share with a margin of 5 nats, but
+# decoding took about 1.4 times as long at distance 17 and p = 0.001.
 TYPICAL_SHARE = 0.5
 UNMARKED = np.zeros((1, 0), np.uint8)
 NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
