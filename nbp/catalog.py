@@ -24,11 +24,13 @@ from nbp.values import Settings, one_of, whole
 T = TypeVar("T")
 
 
-def _files(path: str | None = None, hx: str | None = None, hz: str | None = None) -> StabilizerCode:
+def _files(
+    path: str | None = None, hx: str | None = None, hz: str | None = None, gauge: bool = False
+) -> StabilizerCode:
     if path is not None and hx is None and hz is None:
-        return read_code(str(path))
+        return read_code(str(path), gauge=gauge)
     if path is None and hx is not None and hz is not None:
-        return read_code(str(hx), str(hz))
+        return read_code(str(hx), str(hz), gauge=gauge)
     raise InputError("code=files: expected either code.path=FILE, or code.hx=FILE and code.hz=FILE")
 
 

@@ -293,7 +293,7 @@ class CodeProblem(Problem):
 
     @property
     def num_observables(self) -> int:
-        return 2 * (self.source.qubits - self.source.rank)
+        return 2 * self.source.k * self.source.field_bits
 
     @cached_property
     def graph(self) -> TannerGraph:
@@ -329,7 +329,10 @@ class CodeProblem(Problem):
 
     @property
     def moves(self) -> Sparse:
-        return self.graph.matrix
+        gauge = self.source.gauge
+        if gauge is None:
+            return self.graph.matrix
+        return sp.vstack([self.graph.matrix, pauli.sparse_symbols(gauge)], format="csr")
 
     @property
     def distance_bound(self) -> int:
@@ -358,7 +361,7 @@ class CodeProblem(Problem):
 
     def facts(self) -> Settings:
         code = self.source
-        checks = code.symplectic
+        checks = code.symplectic if code.gauge is None else code.gauge
         digest = _digest(checks.indptr.astype("<i8"), checks.indices.astype("<i8"))
         return {"n": code.n, "k": code.k, "checks": digest, "bp": asdict(code.hints)}
 

@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     STUCK_SHOTS = 11
     SAFETY = 12
     TORCH = 13
+    FINISHING = 14
 
 
 def generator(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:

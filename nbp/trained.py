@@ -12,6 +12,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
 from nbp.graph.classes import RANGES, LayerWeights
 from nbp.graph.fixed_weights import FixedPoint
+from nbp.graph.restarts import RestartPlan
 from nbp.graph.sharing import group_means
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import EXTRAS, BPWeights
@@ -144,6 +145,7 @@ class TrainedBP4(Trained):
     prior: Array  # The Λ that BP starts from, which is tuned and not the true one.
     likelihood: Array  # The Λ of the expected noise, by which corrections are compared.
     arithmetic: FixedPoint | None = None  # None runs in float32.
+    restarts: RestartPlan = RestartPlan()
 
     @property
     def code(self) -> StabilizerCode:
@@ -151,6 +153,8 @@ class TrainedBP4(Trained):
 
     @property
     def oldest_format(self) -> int:
+        if self.code.gauge is not None or not self.restarts.is_empty or "dense" in self.accurate:
+            return 4
         if self.arithmetic is not None or "radius" in self.accurate:
             return 3
         return 1 if self.weights.offset is None else 2
@@ -158,7 +162,8 @@ class TrainedBP4(Trained):
     def in_integers(self, bits: int) -> Self:
         arithmetic = FixedPoint(bits)
         arithmetic.weights(self.weights)
-        return replace(self, arithmetic=arithmetic)
+        # Relay legs are sum-product in floating point, so the integer decoder has none.
+        return replace(self, arithmetic=arithmetic, restarts=replace(self.restarts, relay_legs=0))
 
     def arrays_in_use(self) -> dict[str, Array]:
         unused = set(EXTRAS) - set(self.weights.extras())

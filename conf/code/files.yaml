@@ -4,3 +4,4 @@ family: files
 path: null
 hx: null
 hz: null
+gauge: false  # true reads the rows as the gauge operators of a subsystem code.

@@ -1,14 +1,16 @@
 # The default with code=. docs/training.md says why each choice was made.
 name: hard_shots
 overcomplete: true  # false trains on the measured checks alone.
-own_start: true  # Prefer code.bp.start, where a code has it, to Miao et al.'s settings.
+own_start: true  # Choose epsilon0 and w_r to train well. false chooses the best untrained decoder.
 iterations: null  # For this and the next two, null is the code's own value, or else tuned.
 epsilon0: null
 w_r: null
 rule: sum_product  # Or min_sum, with a learned scale and offset on each edge (NOMS).
 sharing: translation  # Edges that a translation relates share a weight. Or orbit, check or edge.
 extras: true  # Also learn echo, damping and memory weights.
-legs: null  # Relay legs after the trained iterations; null adds them on your own code if they help.
+restarts: null  # The most restarts of a slow shot. null adds restarts and relay legs where they help.
+legs: null  # Relay legs that are stored as further iterations of the weights; null is none.
+recover: true  # If validation gets far worse, go back to the best weights with a lower learning rate.
 spread: 0.03  # Random change to the weights before the first step.
 steps: 2000
 batch: 128  # On each rank. On a circuit, null goes by its size.

@@ -22,3 +22,5 @@ final_learning_rate: 0.1
 warmup: 0
 entry_clip: 0.001
 shot_clip: 0
+restarts: 0
+recover: false

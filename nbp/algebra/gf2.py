@@ -55,6 +55,13 @@ def mod2(matrix: Sparse) -> Sparse:
     return result.astype(np.uint8)
 
 
+def equal(first: Sparse | None, second: Sparse | None) -> bool:
+    """Tells whether two matrices have the same shape and entries, or are both None."""
+    if first is None or second is None:
+        return first is second
+    return bool(first.shape == second.shape and (first != second).nnz == 0)
+
+
 def multiply(left: Sparse, right: Sparse) -> Sparse:
     """The product of two sparse uint8 matrices; overflow keeps the parity."""
     return mod2(left @ right)

@@ -14,10 +14,11 @@ from nbp.config import group_option
 from nbp.decoders.split import css_sides
 from nbp.errors import InputError
 from nbp.formats.weights.checkpoint import read_trained
+from nbp.graph.sharing import share, translations
 from nbp.graph.tanner import TannerGraph
 from nbp.problem import ModelProblem
 from nbp.sources import REQUIRED, source_of
-from nbp.trained import Trained
+from nbp.trained import Trained, TrainedBP4
 from nbp.values import Array, Settings
 
 
@@ -43,8 +44,26 @@ def _code_lines(code: StabilizerCode) -> dict[str, str]:
         "4-cycles": cycles,
         "logicals found": _tally(pauli.weights(code.logicals, code.field_bits)),
         "redundant checks": _tally(full.check_weights[code.m :]),
-        "shift symmetries": str(len(code.shifts) or "none known"),
+    } | (_symmetry_lines(code, full) if code.field_bits == 1 else {})
+
+
+def _symmetry_lines(code: StabilizerCode, graph: TannerGraph) -> dict[str, str]:
+    order = code.automorphisms.order
+    shifts = translations(code)
+    kind = (
+        "exact ones"
+        if all((shift >= 0).all() for shift in shifts)
+        else "of a lattice with boundaries"
+    )
+    groups = share(code, graph, "translation").edges.max() + 1
+    lines = {
+        "automorphisms": "not searched in so large a code" if order is None else f"{order:,.0f}",
+        "translations": f"{len(shifts)} generators, {kind}" if shifts else "none found",
+        "shared weights": f"{groups:,} groups of the {graph.edges:,} edges",
     }
+    if code.gauge is not None:
+        lines["gauge operators"] = _tally(pauli.weights(code.gauge))
+    return lines
 
 
 def _model_lines(model: ErrorModel) -> dict[str, str]:
@@ -102,6 +121,8 @@ def _training_lines(trained: Trained) -> dict[str, str]:
     if not trained.problem.is_binary:
         lines["noise"] = str(trained.noise)
         lines["initial weights"] = f"epsilon0={history.epsilon0} w_r={history.w_r}"
+    if isinstance(trained, TrainedBP4):
+        lines["restarts of fast"] = str(trained.restarts)
     if history.init:
         lines["initial weights"] = f"those of the checkpoint with the hash {history.init[:16]}"
     lines["seed, ranks"] = f"{settings['seed']}, {settings['ranks']}"

@@ -34,7 +34,7 @@ def tune(config: Settings) -> None:
     )
     p = config["p"]
     if p is None:
-        p = max(code.hints.rates) if code.hints.rates else tuner.rate(tuner.decoder(0.1, 0.1))
+        p = max(code.hints.rates) if code.hints.rates else tuner.training_rate()
     fer = tuner.grid(p, shots, epsilon0, w_r)
     rows = [
         f"{epsilon0[j]},{w_r[i]},{p},{shots},{x},{VERSION}\n" for (i, j), x in np.ndenumerate(fer)

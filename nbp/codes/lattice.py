@@ -46,7 +46,7 @@ class _TannerDistances:
         """Returns the nodes that `node` can be mapped to, given the nodes that are mapped."""
         known = self.neighbours[node][image[self.neighbours[node]] != UNMAPPED]
         if not len(known):
-            return known
+            return np.asarray(known)
         mapped = np.flatnonzero(image != UNMAPPED)
         options = self.neighbours[image[known[0]]]
         options = options[(abs(self.distance[node, options] - step) <= SLACK) & (options != node)]

@@ -25,9 +25,18 @@ def any_logicals(checks: Sparse) -> Sparse:
     return sp.csr_matrix((found.data, free[found.indices], found.indptr), (found.shape[0], columns))
 
 
-def light_logicals(checks: Sparse) -> Sparse:
-    """The lightest independent logicals seen over random information sets of the normaliser."""
-    reference = any_logicals(checks)
+def any_bare_logicals(gauge: Sparse) -> Sparse:
+    """Returns 2k independent logicals that commute with every gauge operator."""
+    centraliser = gf2.nullspace(pauli.swap_halves(gauge))
+    return centraliser[gf2.independent_rows(pauli.anticommute(centraliser, centraliser))]
+
+
+def light_logicals(checks: Sparse, gauge: Sparse | None = None) -> Sparse:
+    """Returns the lightest independent logicals seen over random information sets.
+
+    With `gauge` operators they are bare logicals.
+    """
+    reference = any_logicals(checks) if gauge is None else any_bare_logicals(gauge)
     best = reference
     if not best.shape[0]:
         return best

@@ -45,39 +45,59 @@ def _redundant_checks(code: StabilizerCode) -> Sparse:
     if method == "none" or given or code.field_bits > 1:
         return sp.csr_matrix((0, code.m), dtype=np.uint8)
     found = products(code, limit)
+    if method == "auto" and hints.rows is None:
+        return _automatic(code, sp.vstack([found, mixed_products(code, heaviest)]), heaviest, limit)
     if method != "products":
         found = sp.vstack([found, search(code, limit)], format="csr")
-    if method != "auto" or hints.rows is not None:
-        return _lightest(code, found, rows - code.m)
-    found = sp.vstack([found, mixed_products(code, heaviest)], format="csr")
-    return _whole_classes(code, _lightest(code, found, found.shape[0]))
+    return _lightest(code, found, rows - code.m)
 
 
-def _whole_classes(code: StabilizerCode, combined: Sparse) -> Sparse:
-    """Returns the lightest classes of new checks that fit. A class has one weight and one type.
+def _connected(code: StabilizerCode, combined: Sparse) -> Sparse:
+    """Drops the products of a measured check with a stabilizer on other qubits.
 
-    An arbitrary part of a class would make the graph irregular, so that few edges could share a
-    weight. Only a class that is far too large is cut, along the orbits of the code's shifts.
+    Such a product tells BP nothing that its two factors do not.
     """
-    rows = gf2.multiply(combined, code.symplectic)
+
+    def by_pauli(rows: Sparse) -> Sparse:
+        symbols = pauli.sparse_symbols(rows)
+        return sp.hstack([symbols == letter for letter in (1, 2, 3)], format="csr", dtype=np.int32)
+
+    measured = by_pauli(code.symplectic)
+    shared = (by_pauli(gf2.multiply(combined, code.symplectic)) @ measured.T).tocoo()
+    is_factor = shared.data == measured.getnnz(axis=1)[shared.col]
+    return combined[np.setdiff1d(np.arange(combined.shape[0]), shared.row[is_factor])]
+
+
+def _types(rows: Sparse) -> Array:
+    """Returns a number for each row that rises with its weight, and is odd if the row has a Y."""
     weights = pauli.weights(rows)
-    has_y = rows.getnnz(axis=1) > weights
-    classes = 2 * weights + has_y
-    room = int(MOST_ROWS * code.m) - code.m
-    fits = np.searchsorted(np.sort(classes), classes, side="right") <= room
+    return np.asarray(2 * weights + (rows.getnnz(axis=1) > weights))
+
+
+def _automatic(code: StabilizerCode, pairs: Sparse, heaviest: int, limit: int) -> Sparse:
+    """Returns whole classes of new checks, for as long as the next class fits.
+
+    A class has one weight and one type. The products of two checks, `pairs`, come first. The search
+    for other stabilizers goes above the weight of the measured checks only if there are few pairs.
+    An arbitrary part of a class would make the graph irregular, so that few edges could share a
+    weight. So only a class that is far too large is cut, along the orbits of the code's shifts.
+    """
+    searched = search(code, limit if pairs.shape[0] < code.m else min(heaviest, limit))
+    found = sp.vstack([pairs, searched], format="csr")
+    found = _connected(code, _lightest(code, found, found.shape[0]))
+    types = _types(gf2.multiply(found, code.symplectic))
+    classes = types + (found.getnnz(axis=1) > 2) * (types.max(initial=0) + 1)
+    fits = np.searchsorted(np.sort(classes), classes, side="right") <= (MOST_ROWS - 1) * code.m
     if fits.all() or fits.sum() >= code.m:
-        return combined[fits]
-    return _lightest(code, combined, (AUTO_ROWS - 1) * code.m)
+        return found[fits]
+    return _lightest(code, found, (AUTO_ROWS - 1) * code.m)
 
 
 def completed_checks(code: StabilizerCode) -> Sparse:
-    """Returns the checks, followed by the redundant ones that are as light and of the same types."""
+    """Returns the checks, followed by the redundant ones of the same weights and types."""
     rows = gf2.multiply(redundant_checks(code), code.symplectic)
-    kinds = [
-        2 * pauli.weights(x) + (x.getnnz(axis=1) > pauli.weights(x))
-        for x in (rows, code.symplectic)
-    ]
-    return sp.vstack([code.symplectic, rows[np.isin(*kinds)]], format="csr")
+    is_like_measured = np.isin(_types(rows), _types(code.symplectic))
+    return sp.vstack([code.symplectic, rows[is_like_measured]], format="csr")
 
 
 def _sides(code: StabilizerCode) -> list[Array]:

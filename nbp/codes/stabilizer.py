@@ -12,6 +12,7 @@ from nbp.algebra import gf2, pauli
 from nbp.codes.automorphisms import Automorphisms, find_automorphisms
 from nbp.codes.hints import Hints
 from nbp.codes.logicals import light_logicals
+from nbp.codes.subsystem import stabilizers_of
 from nbp.errors import InputError
 from nbp.values import Array, Sparse, whole
 
@@ -27,6 +28,7 @@ class Structure:
     shifts: Sequence[Array] | None = None
     mirrors: Sequence[Array] = ()
     logicals: Sparse | None = None
+    gauge: Sparse | None = None  # The gauge operators of a subsystem code.
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,9 @@ class StabilizerCode:
         k: The number of logical ones.
         m: The number of measured checks: the width of a syndrome.
         logicals: Sparse (2k, 2n) light operators that, with the checks, generate the normaliser.
+            For a subsystem code they are the bare logical operators.
         normaliser: The checks, and then the logicals.
+        gauge: The sparse gauge operators [X | Z] of a subsystem code, or else None.
 
     Examples:
         >>> code = StabilizerCode.from_paulis(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
@@ -78,6 +82,7 @@ class StabilizerCode:
         self.family = entry.family
         self.hints = entry.hints
         self._structure = structure
+        self.gauge = structure.gauge
         if self.symplectic.shape[1] % (2 * field_bits) or not self.symplectic.nnz:
             raise InputError(
                 "checks: expected a non-zero matrix [X | Z] of even width, "
@@ -137,6 +142,31 @@ class StabilizerCode:
         """
         return cls(pauli.from_strings(checks), name=name)
 
+    @classmethod
+    def from_gauge(cls, gauge: Any, *, name: str = "code") -> "StabilizerCode":
+        """Returns the subsystem code with these gauge operators.
+
+        nbp derives low-weight stabilizer generators, which become the rows of `symplectic` and so
+        the bits of a syndrome. A residual error in the gauge group counts as a success.
+
+        Args:
+            gauge: (rows, 2n) bits [X | Z] that generate the gauge group. They need not commute.
+            name: What tables and plots call it.
+
+        Returns:
+            The code.
+
+        Examples:
+            >>> from scipy.linalg import block_diag
+            >>> gx, gz = [[1, 1, 0, 0], [0, 0, 1, 1]], [[1, 0, 1, 0], [0, 1, 0, 1]]
+            >>> StabilizerCode.from_gauge(block_diag(gx, gz))
+            code [[4, 1]]
+        """
+        rows = gf2.binary_matrix(gauge, "gauge")
+        if rows.shape[1] % 2 or not pauli.anticommute(rows, rows).nnz:
+            return cls(rows, name=name)
+        return cls(stabilizers_of(rows), name=name, structure=Structure(gauge=rows))
+
     def listed(self, name: str, entry: Entry) -> "StabilizerCode":
         """The same code under a name in the catalogue."""
         return StabilizerCode(
@@ -172,6 +202,8 @@ class StabilizerCode:
     @property
     def k(self) -> int:
         """The number of logical qubits (or qudits)."""
+        if self.gauge is not None:
+            return int(self.logicals.shape[0]) // 2
         return (self.qubits - self.rank) // self.field_bits
 
     @cached_property
@@ -201,7 +233,7 @@ class StabilizerCode:
     @cached_property
     def logicals(self) -> Sparse:
         """Sparse (2k, 2n) low-weight operators that, with the checks, generate the normaliser."""
-        return light_logicals(self.symplectic)
+        return light_logicals(self.symplectic, self.gauge)
 
     @property
     def normaliser(self) -> Sparse:
@@ -211,7 +243,8 @@ class StabilizerCode:
     def set_logicals(self, logicals: Sparse) -> None:
         """Adopt known logicals in place of a search."""
         self.logicals = gf2.binary_matrix(logicals, "logicals")
-        self.rank = self.qubits - logicals.shape[0] // 2
+        if self.gauge is None:
+            self.rank = self.qubits - logicals.shape[0] // 2
 
     @cached_property
     def css_rows(self) -> tuple[Array, Array] | None:
@@ -221,7 +254,7 @@ class StabilizerCode:
         return None if (has_x & has_z).any() else (np.flatnonzero(~has_z), np.flatnonzero(has_z))
 
     def same_checks(self, other: "StabilizerCode") -> bool:
-        """Compare the checks, row by row.
+        """Compares the checks, and any gauge operators, row by row.
 
         Args:
             other: Another code.
@@ -234,10 +267,8 @@ class StabilizerCode:
             >>> four.same_checks(StabilizerCode.from_paulis(["ZZZZ", "XXXX"]))
             False
         """
-        mine = self.symplectic
-        theirs = other.symplectic
-        alike = self.field_bits == other.field_bits and mine.shape == theirs.shape
-        return bool(alike and (mine != theirs).nnz == 0)
+        matrices = (self.symplectic, other.symplectic), (self.gauge, other.gauge)
+        return self.field_bits == other.field_bits and all(gf2.equal(*x) for x in matrices)
 
     def __repr__(self) -> str:
         field = f"_{1 << self.field_bits}" if self.field_bits > 1 else ""

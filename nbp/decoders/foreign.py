@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import stim
 
+from nbp.algebra import gf2
 from nbp.decoders.base import Decoder, Prediction, checked_output, gap_by_effort
 from nbp.decoders.observable import ObservableDecoder
 from nbp.decoders.peers import decomposed_model
@@ -135,7 +136,9 @@ def as_decoder(thing: Any, problem: Problem) -> Decoder:
     """Returns a `Decoder`, a `sinter.Decoder` or a function as a decoder for `problem`."""
     if isinstance(thing, Decoder):
         problem.require_decodable_by(thing.problem)
-        return thing
+        if problem.is_binary or gf2.equal(problem.code.logicals, thing.problem.code.logicals):
+            return thing
+        return _CodeFunction(problem, thing.decode_batch)  # It predicts other logical operators.
     if is_sinter_decoder(thing):
         return _FromSinter(problem, thing)
     if callable(thing):

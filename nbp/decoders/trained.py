@@ -114,7 +114,10 @@ class FromWeights:
     def settings(self, problem: Problem) -> Settings:
         # Weights by class serve the model of every error rate, so they are hashed as saved.
         known = [
-            x if x.is_by_class else moved(x, problem.source, self.transfer) for x in self.members
+            x
+            if x.is_by_class or problem.has_syndromes_of(x.problem)
+            else moved(x, problem.source, self.transfer)
+            for x in self.members
         ]
         settings: dict[str, Any] = {"weights": [fingerprint(member)[:16] for member in known]}
         runners = [x.network.runner for x in self.members if x.network and x.network.runner]

@@ -35,9 +35,10 @@ def _onnx_bp4(trained: TrainedBP4, out: Path) -> Exported:
 
 def _paper(trained: TrainedBP4, out: Path) -> Exported:
     note = f"The files do not record the prior, ε0 = {paper.epsilon0_of(trained):.6g}."
-    return Exported(
-        {out / name: text for name, text in paper.export_files(trained).items()}, [note]
-    )
+    notes = [note]
+    if not trained.restarts.is_empty:
+        notes.append("The paper's decoder has no restarts, so the files hold the preset one_pass.")
+    return Exported({out / name: x for name, x in paper.export_files(trained).items()}, notes)
 
 
 def _with_separators(trained: TrainedLayers) -> stim.DetectorErrorModel:

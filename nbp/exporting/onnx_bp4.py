@@ -1,142 +1,123 @@
-"""One pass of trained BP4 as an ONNX graph of standard operators.
+"""The `fast` decoder of a code as an ONNX graph of standard operators.
 
-Values are (edges or qubits, shots). Every iteration is unrolled, and a shot keeps the estimate of
-the first one that reproduces its syndrome. The arithmetic is that of kernels/bp/check_node.py.
+The first pass is unrolled. Restarts and relay legs are loops that run on the whole batch, and end
+as soon as no shot needs them. They follow decoders/bp/restarts.py.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from nbp.decoders.bp.restarts import TIE, leg_weights, restart_views
+from nbp.exporting.onnx_bp4_pass import Answer, FloodingBP4
 from nbp.exporting.onnx_graph import Graph, padded_lists
-from nbp.kernels.bp.check_node import MIN_SUM_LIMIT
-from nbp.kernels.simd.elementary import LIMIT, TINY
 from nbp.trained import TrainedBP4
 from nbp.values import Array
 
-
-def _box_plus_sizes(g: Graph, mu: str, edges: Array) -> str:
-    """|Δ| in the order (place in the check, check), from the odds before and after each place."""
-    u = g.Pad(g.Exp(g.Neg(g.Min(g.Abs(mu), LIMIT))), [0, 0, 1, 0])
-    columns = [g.Gather(u, column) for column in edges.T]
-
-    def running(parts: list[str]) -> list[tuple[str, str]]:
-        zero = g.Mul(parts[0], 0.0)
-        pairs = [(g.Add(zero, 1.0), zero)]
-        for x in parts[:-1]:
-            a, b = pairs[-1]
-            pairs.append((g.Add(a, g.Mul(b, x)), g.Add(b, g.Mul(a, x))))
-        return pairs
-
-    a, b = (g.Concat(*side, axis=0) for side in zip(*running(columns), strict=True))
-    c, d = (g.Concat(*side[::-1], axis=0) for side in zip(*running(columns[::-1]), strict=True))
-    even = g.Add(g.Mul(a, c), g.Mul(b, d))
-    odd = g.Add(g.Mul(a, d), g.Mul(b, c))
-    return str(g.Sub(g.Log(even), g.Log(g.Max(odd, TINY))))
+NO_SOLUTION = 1e30  # The cost of a pass that has not converged.
 
 
-def _least_sizes(g: Graph, mu: str, edges: Array) -> str:
-    """The same for min-sum."""
-    sizes = g.Pad(g.Abs(mu), [0, 0, 1, 0], MIN_SUM_LIMIT)
-    columns = [g.Gather(sizes, column) for column in edges.T]
-
-    def running(parts: list[str]) -> list[str]:
-        least = [g.Add(g.Mul(parts[0], 0.0), MIN_SUM_LIMIT)]
-        for x in parts[:-1]:
-            least.append(g.Min(least[-1], x))
-        return least
-
-    before = g.Concat(*running(columns), axis=0)
-    return str(g.Min(before, g.Concat(*running(columns[::-1])[::-1], axis=0)))
+def _column(ratios: Array) -> Array:
+    """Returns (..., n, 3) log-likelihood ratios as (..., 3n, 1), ordered by Pauli."""
+    return ratios.swapaxes(-1, -2).reshape(*ratios.shape[:-2], -1, 1)
 
 
-class _Unroller:
-    """Faults are ordered (symbol, qubit) here, so that X, Z and Y are runs of n rows."""
+def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
+    """Returns the (1, shots) values of kernels/bp/class_cost.py."""
+    n = trained.code.n
+    cost_x, cost_z, cost_y = trained.likelihood.T[..., None]
 
-    def __init__(self, g: Graph, trained: TrainedBP4) -> None:
-        graph = trained.graph
-        n = trained.code.n
-        m = trained.code.m
-        edge = np.arange(graph.edges)
-        self.g = g
-        self.weights = trained.weights
-        self.edge_check = graph.edge_check
-        self.fault = (graph.edge_symbol - 1) * n + graph.edge_variable
-        self.prior = trained.prior.T.reshape(-1, 1)
-        self.rows = np.arange(3 * n).reshape(3, n)
-        self.others = self.rows[[1, 0, 0]].ravel(), self.rows[[2, 2, 1]].ravel()
-        self.by_check = padded_lists(graph.edge_check, edge, graph.checks)
-        self.by_fault = padded_lists(self.fault, edge, 3 * n)
-        self.measured_faults = np.where(self.by_check[:m] < 0, -1, self.fault[self.by_check[:m]])
-        self.place = (edge - graph.check_start[graph.edge_check]) * graph.checks + graph.edge_check
-        self.measured = g.Transpose(g.floats("syndromes"))
-        extra, source = graph.redundant.nonzero()
-        checks = np.concatenate([np.arange(m), m + extra])
-        sources = padded_lists(checks, np.concatenate([np.arange(m), source]), graph.checks)
-        self.syndrome = g.parities(self.measured, sources)
+    def cost(x: str, z: str) -> str:
+        both = g.Mul(g.Mul(x, z), cost_y - cost_x - cost_z)
+        return str(g.Add(g.Add(g.Mul(x, cost_x), g.Mul(z, cost_z)), both))
 
-    def field(self, stage: int) -> Array:
-        return np.asarray(np.tile(self.weights.channel[stage], 3)[:, None] * self.prior)
+    x, z = g.Gather(bits, np.arange(n)), g.Gather(bits, n + np.arange(n))
+    not_x, not_z = g.Sub(1.0, x), g.Sub(1.0, z)
+    own = cost(x, z)
+    changes = [g.Sub(cost(*pair), own) for pair in ((not_x, z), (x, not_z), (not_x, not_z))]
+    moves = trained.problem.moves.tocoo()
+    lists = padded_lists(moves.row, (moves.data.astype(int) - 1) * n + moves.col, moves.shape[0])
+    gains = g.softplus(g.Neg(g.sums(g.Concat(*changes, axis=0), lists)))
+    return str(g.Sub(g.ReduceSum(own, [0]), g.ReduceSum(gains, [0])))
 
-    def messages(self, t: int, belief: str, message: str) -> str:
-        g = self.g
-        w = self.weights
-        one, two = (g.Gather(belief, other) for other in self.others)
-        llr = g.Sub(g.Add(one, g.softplus(g.Neg(belief))), g.softplus(g.Sub(one, two)))
-        extrinsic = g.Sub(g.Gather(llr, self.fault), g.Mul(message, w.echo[t, :, None]))
-        mu = g.Mul(extrinsic, w.variable[t, :, None])
-        negative = g.floats(g.Less(mu, 0.0))
-        of_check = g.Add(g.sums(negative, self.by_check), self.syndrome)
-        odd = g.Add(g.Gather(of_check, self.edge_check), negative)
-        sign = g.Sub(1.0, g.Mul(g.Mod(odd, 2.0, fmod=1), 2.0))
-        if w.offset is None:
-            size = g.Gather(_box_plus_sizes(g, mu, self.by_check), self.place)
-        else:
-            least = g.Gather(_least_sizes(g, mu, self.by_check), self.place)
-            size = g.Relu(g.Sub(least, w.offset[t, :, None]))
-        new = g.Mul(g.Mul(size, sign), w.check[t, :, None])
-        return str(g.Add(new, g.Mul(message, w.damping[t, :, None])))
 
-    def beliefs(self, t: int, belief: str, message: str) -> str:
-        g = self.g
-        heard = g.sums(message, self.by_fault)
-        held = g.Mul(belief, np.tile(self.weights.memory[t], 3)[:, None])
-        against = g.Add(*(g.Gather(heard, other) for other in self.others))
-        return str(g.Add(g.Add(self.field(t + 1), held), against))
+def _restarted(g: Graph, trained: TrainedBP4, measured: str, first: Answer) -> Answer:
+    plan = trained.restarts
+    n = trained.code.n
+    views = restart_views(trained.problem, plan, trained.prior)
+    priors = _column(views.seen(trained.prior, np.arange(plan.restarts + 1)) * views.scales)
+    halves = np.where(views.is_exchanged[:, None], [n, 0], [0, n])
+    bit_in_view = (halves[:, :, None] + views.variables[:, None]).reshape(-1, 2 * n)
 
-    def decision(self, belief: str) -> tuple[str, str]:
-        """The estimate as [X | Z], and whether it reproduces the syndrome."""
-        g = self.g
-        x, z, y = (g.Gather(belief, run) for run in self.rows)
-        is_error = g.LessOrEqual(g.Min(x, z, y), 0.0)
-        is_y = g.Less(y, g.Min(x, z))
-        has_x = g.And(is_error, g.Or(is_y, g.LessOrEqual(x, z)))
-        has_z = g.And(is_error, g.Or(is_y, g.Less(z, x)))
-        flipped = g.floats(g.Concat(has_z, has_x, g.Xor(has_x, has_z), axis=0))
-        differences = g.Sub(g.parities(flipped, self.measured_faults), self.measured)
-        wrong = g.ReduceSum(g.Abs(differences), [0])
-        return g.floats(g.Concat(has_x, has_z, axis=0)), g.Equal(wrong, 0.0)
+    def cost_of(g: Graph, answer: Answer) -> str:
+        cost = _class_costs(g, trained, answer.bits) if plan.solutions > 1 else 0.0
+        return str(g.Where(g.Greater(answer.converged, 0.0), cost, NO_SOLUTION))
+
+    def restart(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
+        bits, converged, iterations, missing, lowest = state
+        syndromes = g.Gather(measured, g.Gather(views.rows[1:], turn))
+        prior = g.Gather(priors[1:], turn)
+        found = FloodingBP4(g, trained.graph, syndromes).one_pass(trained.weights, prior)
+        found = found._replace(bits=g.Gather(found.bits, g.Gather(bit_in_view[1:], turn)))
+        cost = cost_of(g, found)
+        is_open = g.Greater(missing, 0.0)
+        is_better = g.And(is_open, g.Less(cost, g.Sub(lowest, TIE)))
+        missing = g.Relu(g.Sub(missing, found.converged))
+        return g.any(missing), [
+            g.Where(is_better, found.bits, bits),
+            g.Where(is_better, 1.0, converged),
+            g.Add(iterations, g.Where(is_open, found.iterations, 0.0)),
+            missing,
+            g.Where(is_better, cost, lowest),
+        ]
+
+    is_accepted = g.Greater(first.converged, 0.0)
+    if plan.patience is not None:
+        is_accepted = g.And(is_accepted, g.LessOrEqual(first.iterations, float(plan.patience)))
+    missing = g.Where(is_accepted, 0.0, g.Sub(float(plan.solutions), first.converged))
+    state = [*first, missing, cost_of(g, first)]
+    return Answer(*g.loop(plan.restarts, g.any(missing), state, restart)[:3])
+
+
+def _relayed(g: Graph, trained: TrainedBP4, measured: str, before: Answer) -> Answer:
+    graph = trained.problem.graph
+    weights = leg_weights(trained.problem, trained.restarts.relay_legs)
+    prior = _column(trained.likelihood)
+    qubit = np.tile(np.arange(graph.variables), 3)
+
+    def iterate(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
+        bits, converged, iterations, belief, message = state
+        bp = FloodingBP4(g, graph, measured)
+        memory = g.Gather(g.Gather(weights.memory[..., None], turn), qubit)
+        message = bp.messages(weights, 0, belief, message)
+        belief = bp.beliefs(g.Mul(g.Sub(1.0, memory), prior), memory, belief, message)
+        estimate, is_solved = bp.decision(belief)
+        is_new = g.And(is_solved, g.Equal(converged, 0.0))
+        iterations = g.Add(iterations, g.Sub(1.0, converged))
+        converged = g.Where(is_new, 1.0, converged)
+        state = [g.Where(is_new, estimate, bits), converged, iterations, belief, message]
+        return g.any(g.Sub(1.0, converged)), state
+
+    zero = g.Mul(before.converged, 0.0)
+    state = [*before, g.Add(prior, zero), g.Add(np.zeros((graph.edges, 1)), zero)]
+    going = g.any(g.Sub(1.0, before.converged))
+    return Answer(*g.loop(weights.stages, going, state, iterate)[:3])
 
 
 def dumps(trained: TrainedBP4) -> bytes:
     g = Graph()
     code = trained.code
-    bp = _Unroller(g, trained)
-    weight = g.ReduceSum(bp.measured, [0])
-    zero = g.Mul(weight, 0.0)
-    done = g.Equal(weight, 0.0)
-    belief = g.Add(bp.field(0), zero)
-    answer = g.Add(np.zeros((2 * code.n, 1)), zero)
-    message = zero
-    steps = zero
-    for t in range(trained.weights.stages):
-        message = bp.messages(t, belief, message)
-        belief = bp.beliefs(t, belief, message)
-        estimate, is_solved = bp.decision(belief)
-        answer = g.Where(done, answer, estimate)
-        steps = g.Add(steps, g.floats(g.Not(done)))
-        done = g.Or(done, is_solved)
-    g.Cast(g.Transpose(answer), to=g.kind("UINT8"), output="corrections")
-    g.Squeeze(done, [0], output="converged")
-    g.Cast(g.Squeeze(steps, [0]), to=g.kind("INT32"), output="iterations")
+    measured = g.Transpose(g.floats("syndromes"))
+    answer = FloodingBP4(g, trained.graph, measured).one_pass(
+        trained.weights, _column(trained.prior)
+    )
+    if trained.restarts.restarts:
+        answer = _restarted(g, trained, measured, answer)
+    if trained.restarts.relay_legs:
+        answer = _relayed(g, trained, measured, answer)
+    g.Cast(g.Transpose(answer.bits), to=g.kind("UINT8"), output="corrections")
+    g.Squeeze(g.Greater(answer.converged, 0.0), [0], output="converged")
+    g.Cast(g.Squeeze(answer.iterations, [0]), to=g.kind("INT32"), output="iterations")
     outputs = [
         g.value("corrections", "UINT8", ["shots", 2 * code.n]),
         g.value("converged", "BOOL", ["shots"]),

@@ -1,6 +1,6 @@
 """Building an ONNX graph one operator at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
@@ -68,6 +68,37 @@ class Graph:
             return output
 
         return add
+
+    def loop(
+        self,
+        count: int,
+        going: str,
+        state: Sequence[str],
+        step: Callable[["Graph", str, Sequence[str]], tuple[str, Sequence[str]]],
+    ) -> list[str]:
+        """Repeats `step` up to `count` times on a state of float matrices, and returns the last.
+
+        `step` gets the graph of the loop's body, the number of the turn and the state. It returns
+        whether to go on, and the new state. `going` says whether to take the first turn.
+        """
+        body = Graph(self)
+        turn, was_going, *before = (body.new_name() for _ in range(2 + len(state)))
+        goes_on, after = step(body, turn, before)
+        inputs = [body.value(turn, "INT64", []), body.value(was_going, "BOOL", [])]
+        inputs += [body.value(name, "FLOAT", [None, None]) for name in before]
+        outputs = [body.value(body.Identity(goes_on), "BOOL", [])]
+        outputs += [body.value(body.Identity(name), "FLOAT", [None, None]) for name in after]
+        helper = self.onnx.helper
+        graph = helper.make_graph(body.nodes, body.new_name(), inputs, outputs)
+        names = [self.new_name() for _ in state]
+        self.nodes.append(
+            helper.make_node("Loop", [self.name(count), going, *state], names, body=graph)
+        )
+        return names
+
+    def any(self, bits: str) -> str:
+        """Returns a scalar that tells whether any of the float bits is set."""
+        return str(self.Greater(self.ReduceSum(bits, keepdims=0), 0.0))
 
     def sums(self, values: str, lists: Array) -> str:
         """Row i is the sum of the rows lists[i] of `values`; -1 stands for nothing."""

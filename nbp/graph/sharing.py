@@ -1,5 +1,6 @@
 """Which edges and qubits share a weight, and moving shared weights to another lattice."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -41,7 +42,7 @@ def translations(code: StabilizerCode) -> list[Array]:
     """
     if code not in _translations:
         checks = code.symplectic
-        searches = (
+        searches: tuple[Callable[[], list[Array]], ...] = (
             lambda: find_automorphisms(completed_checks(code)).shifts,
             lambda: find_lattice_translations(checks),
         )

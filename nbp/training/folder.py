@@ -1,7 +1,7 @@
 """The files of a training run: what may be replaced, and what a resumed run reads and restores."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -97,11 +97,26 @@ def restore_best(out: Path, best: Trained) -> None:
             return
 
 
-def read_standings(out: Path) -> tuple[Mapping[str, Standing], int]:
-    """Returns what validation has found, and the number of steps that were taken."""
+class Progress(NamedTuple):
+    """What a run has reached.
+
+    Attributes:
+        standings: What validation has found, by preset.
+        steps: The number of steps that were taken.
+        recoveries: The steps at which training went back to its best weights.
+    """
+
+    standings: Mapping[str, Standing]
+    steps: int
+    recoveries: Sequence[int]
+
+
+def read_progress(out: Path) -> Progress:
     state = _state(out / LAST)
     best = _state(out / BEST)
+    recoveries = state.get(KEPT, {}).get("recoveries", [])
     # The validation of a run that a callback has stopped is not in last.ckpt.
     if best.get("global_step") == state["global_step"]:
         state = best
-    return standings_of(state["callbacks"][Selection.__qualname__]), int(state["global_step"])
+    standings = standings_of(state["callbacks"][Selection.__qualname__])
+    return Progress(standings, int(state["global_step"]), recoveries)

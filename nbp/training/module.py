@@ -1,5 +1,6 @@
 """The LightningModule: one optimisation step, and the decoder that a checkpoint carries."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -28,6 +29,7 @@ from nbp.values import Settings
 # The share of recorded shots in the pool grows from 0 to this value by the last step. There are few
 # of them, so training on them from the start would overfit.
 RECORDED_SHARE = 0.5
+RECOVERY_FACTOR = 0.3  # Multiplies the learning rate each time that training goes back.
 
 
 class Training(LightningModule):
@@ -37,6 +39,7 @@ class Training(LightningModule):
         model: The network. Checkpoints hold its parameters under this name.
         settings: All that decides the result. A run resumes only with the same settings.
         metrics: The values of the latest step that are logged.
+        recoveries: The steps at which training has gone back to its best weights.
         to_save: The decoder that the next checkpoint carries; None means the present weights.
     """
 
@@ -62,6 +65,7 @@ class Training(LightningModule):
         self.stages = task.stages()
         self.stage = self.stages[0]
         self.metrics: dict[str, Tensor | float] = {}
+        self.recoveries: list[int] = []
         self.to_save: Trained | None = None
         self._later: LaterStage | None = None
         self._stored: dict[str, Batch] = {}  # Shots that have been copied to a GPU.
@@ -90,8 +94,18 @@ class Training(LightningModule):
                 for parameter in (*part.offsets.values(), *part.common.values()):
                     parameter.detach().zero_()
 
+    def recover(self, parameters: Mapping[str, Tensor]) -> None:
+        """Goes back to earlier parameters, forgets Adam's moments, and lowers the learning rate."""
+        self.model.load_state_dict(parameters)
+        self.trainer.optimizers[0].state.clear()
+        self.recoveries.append(self.global_step)
+        if not any(part._has_changed_weights() for part in self._built_in_parts()):
+            self._break_symmetry()
+
     def _break_symmetry(self) -> None:
         """Adds noise, because equal weights cannot choose between two equivalent errors."""
+        if self.task.start.history.init is not None:
+            return
         rng = generator(self.seed, Purpose.WEIGHTS)
         with torch.no_grad():
             for part in self._built_in_parts():
@@ -167,7 +181,7 @@ class Training(LightningModule):
 
     def step_loss(self, step: int) -> Tensor:
         """Draws the batch of a step, and returns its loss. On a GPU, all of that happens there."""
-        if step == 0 and self.task.start.history.init is None:
+        if step == 0:
             self._break_symmetry()
         self._seed_torch(step)
         rng = generator(self.seed, Purpose.TRAINING, self.global_rank, step)
@@ -187,6 +201,7 @@ class Training(LightningModule):
     def training_step(self, *_: Any) -> Tensor:
         step = self.global_step
         rate = self.recipe.learning_rate_at(step - self.stage.steps.start, len(self.stage.steps))
+        rate *= RECOVERY_FACTOR ** len(self.recoveries)
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
         loss = self.step_loss(step)
         self.metrics = {"loss": loss.detach(), "learning_rate": rate}

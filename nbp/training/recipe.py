@@ -9,7 +9,18 @@ from nbp.neural.losses import KINDS
 from nbp.values import flag, number, one_of, rates_of, whole
 
 # The keys that only one kind of training task reads.
-CODE_KEYS = ("overcomplete", "own_start", "epsilon0", "w_r", "rule", "sharing", "extras", "legs")
+CODE_KEYS = (
+    "overcomplete",
+    "own_start",
+    "epsilon0",
+    "w_r",
+    "rule",
+    "sharing",
+    "extras",
+    "legs",
+    "restarts",
+    "recover",
+)
 CIRCUIT_KEYS = (
     "boost",
     "probes",
@@ -58,6 +69,8 @@ class Recipe:
     gate: bool = False
     stages: int = 1
     light: float = 0.25
+    restarts: int | None = 0
+    recover: bool = False
 
     def __post_init__(self) -> None:
         for name, low in (("steps", 1), ("pool", 1), ("warmup", 0), ("probes", 0), ("stages", 1)):
@@ -67,6 +80,8 @@ class Recipe:
                 setattr(self, name, whole(getattr(self, name), f"recipe.{name}", 1))
         if self.legs is not None:
             self.legs = whole(self.legs, "recipe.legs", 0, 80)
+        if self.restarts is not None:
+            self.restarts = whole(self.restarts, "recipe.restarts", 0, 1000)
         if self.boost is not None:
             number(self.boost, "recipe.boost", strict=True)
         number(self.holdout, "recipe.holdout", 0, 1, strict=True)
@@ -81,7 +96,7 @@ class Recipe:
             "shot_clip",
         ):
             number(getattr(self, name), f"recipe.{name}")
-        for name in ("overcomplete", "own_start", "extras", "learn_priors", "gate"):
+        for name in ("overcomplete", "own_start", "extras", "learn_priors", "gate", "recover"):
             flag(getattr(self, name), f"recipe.{name}")
         for name, choices in (
             ("sharing", SHARINGS),

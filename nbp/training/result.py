@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,15 @@ from nbp.decoders.trained import decoder_of
 from nbp.display import Report, Table
 from nbp.formats.weights import decoder_file
 from nbp.formats.weights.checkpoint import BEST, DECODER, LAST
-from nbp.neural.user_networks import NetworkSource, restored
-from nbp.trained import Trained
-from nbp.training.selection import Standing
+from nbp.neural.user_networks import restored
+from nbp.problem import CodeProblem
+from nbp.trained import Trained, TrainedBP4
+from nbp.training.comparison import Comparison
+from nbp.training.folder import Progress
+from nbp.training.tasks.task import Request
+from nbp.training.validation import Sample
+
+COMPARISON_DIVISOR = 4  # The comparison has this many times fewer shots than a validation.
 
 
 class TrainingRun(Report):
@@ -46,27 +52,27 @@ class TrainingRun(Report):
     def __init__(
         self,
         trained: Trained,
-        source: NetworkSource | None,
-        labels: Sequence[str],
-        standings: Mapping[str, Standing],
-        steps: int,
+        request: Request,
+        samples: Sequence[Sample],
+        progress: Progress,
         out: Path | None,
     ) -> None:
         self._trained = trained
-        self._source = source
-        self._labels = labels
-        self._standings = standings
-        main = list(standings.values())[-1]
+        self._request = request
+        self._samples = samples
+        self._standings = progress.standings
+        self._recoveries = progress.recoveries
+        main = list(progress.standings.values())[-1]
         self.fer = float(np.mean(main.best))
         self.initial_fer = float(np.mean(main.start))
         self.best_step = main.best_step
-        self.steps = steps
+        self.steps = progress.steps
         self.out = out
 
     @cached_property
     def network(self) -> nn.Module:
         """The best weights as a torch module."""
-        return restored(self._trained, self._source, {})
+        return restored(self._trained, self._request.network, {})
 
     def decoder(self, preset: str = "fast", **options: Any) -> Decoder:
         """Returns the decoder with the best weights.
@@ -108,9 +114,8 @@ class TrainingRun(Report):
     def _table(self) -> Table:
         rows = []
         for preset, standing in self._standings.items():
-            for label, before, after in zip(
-                self._labels, standing.start, standing.best, strict=True
-            ):
+            labels = [sample.label for sample in self._samples]
+            for label, before, after in zip(labels, standing.start, standing.best, strict=True):
                 name = label if len(self._standings) == 1 else f"{preset}, {label}"
                 change = f"{after / before - 1:+.0%}" if before else ""
                 rows.append([name, f"{before:.4f}", f"{after:.4f}", change])
@@ -127,7 +132,30 @@ class TrainingRun(Report):
             if standing.objection:
                 reason = f"as they were worse {standing.objection}"
                 lines.append(f"{which}Some weights were turned down, {reason}.")
+        if self._recoveries:
+            steps = ", ".join(map(str, self._recoveries))
+            lines.append(
+                f"The FER had risen at step {steps}, where training went back to its best weights "
+                "and lowered the learning rate."
+            )
+        if not self.best_step:
+            noise = "recipe.boost" if self._trained.problem.is_binary else "recipe.rates"
+            lines.append(
+                f"Try more recipe.steps, a lower recipe.learning_rate, more noise by {noise}, or "
+                "more validation.shots, with which a smaller gain can be told from chance."
+            )
+        if isinstance(self._trained, TrainedBP4) and not self._trained.restarts.is_empty:
+            lines.append(f"The table is for one pass. fast adds {self._trained.restarts}.")
         return lines
+
+    @cached_property
+    def _comparison(self) -> Comparison | None:
+        """It takes seconds, so it is measured only when the run is first printed."""
+        sample = self._samples[0]
+        if not isinstance(self._trained, TrainedBP4) or not isinstance(sample.problem, CodeProblem):
+            return None
+        shots = sample.count // COMPARISON_DIVISOR + 1
+        return Comparison.measure(self._trained, sample.problem.p or 0, shots, self._request.seed)
 
     def _files(self) -> list[str]:
         if self.out is None:
@@ -142,4 +170,7 @@ class TrainingRun(Report):
         ]
 
     def _parts(self) -> list[Table | str]:
-        return [self._table(), "\n".join(self._verdicts()), "\n".join(self._files())]
+        parts: list[Table | str] = [self._table(), "\n".join(self._verdicts())]
+        if self._comparison is not None:
+            parts += [self._comparison.table(), "\n".join(self._comparison.remarks())]
+        return [*parts, "\n".join(self._files())]

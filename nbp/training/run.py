@@ -115,9 +115,12 @@ def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> Non
 
 def _as_begun(recipe: Recipe, saved: Trained) -> Recipe:
     """Returns the recipe with the defaults of the release that began the run."""
-    if recipe.legs is None and not saved.history.trained_iterations:
-        recipe = replace(recipe, legs=0)  # Version 1 never added relay legs.
     old = (saved.history.settings or {}).get("recipe", {})
+    if recipe.legs is None:  # Earlier releases chose a number by themselves.
+        recipe = replace(recipe, legs=old.get("legs", 0))
+    if "restarts" not in old:
+        sharing = "orbit" if recipe.sharing == "translation" else recipe.sharing
+        recipe = replace(recipe, sharing=sharing, restarts=recipe.restarts or 0, recover=False)
     if "stages" in old or not recipe.gate or old.get("name") != recipe.name:
         return recipe
     old = ADDED_KEYS | old
@@ -168,15 +171,8 @@ def _finished(job: Job, training: Training) -> TrainingRun:
     finished = task.finished(best, training.threads)
     if finished is not best:
         folder.write_best(out, finished, keeps_state=True)
-    standings, steps = folder.read_standings(out)
-    return TrainingRun(
-        finished,
-        job.request.network,
-        [sample.label for sample in task.samples],
-        standings,
-        steps,
-        out if job.keeps_files else None,
-    )
+    kept = out if job.keeps_files else None
+    return TrainingRun(finished, job.request, task.samples, folder.read_progress(out), kept)
 
 
 def _callbacks(job: Job, selection: Selection) -> Sequence[Callback]:
@@ -197,7 +193,7 @@ def train(job: Job) -> TrainingRun | None:
     saved = folder.read_saved(out) if job.resume and (out / LAST).exists() else None
     if saved is not None:
         recipe = _as_begun(job.request.recipe, saved.latest)
-        job = replace(job, request=replace(job.request, recipe=recipe))
+        job = replace(job, request=replace(job.request, recipe=recipe, resumed=saved.latest))
     training = assemble(job)
     kept: Any = [training.task.start] * 2
     if saved is not None:
@@ -206,7 +202,7 @@ def train(job: Job) -> TrainingRun | None:
     steps = training.recipe.steps
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        callbacks = _callbacks(job, Selection(out, every, *kept))
+        callbacks = _callbacks(job, Selection(out, every, kept[0], kept[1], job.verbose))
         is_plain = job.request.network is None and job.loss is None
         trainer = machine.trainer(out, job.keeps_files, scratch, callbacks, steps, is_plain)
         if is_first:

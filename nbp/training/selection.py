@@ -1,5 +1,6 @@
 """Validates at intervals, keeps the best decoder, and saves the state that a run resumes from."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -19,6 +20,9 @@ from nbp.training.validation import FixedShots, Score
 from nbp.values import Settings
 
 KEPT = "nbp_kept"  # In last.ckpt: the best decoder so far, and the one that the stage began with.
+# Training has gone wrong if its FER is this many times the best so far, and clearly above the
+# initial FER. The first steps of a good run often stay a little above the initial FER.
+MUCH_WORSE = 1.3
 
 
 @dataclass
@@ -50,15 +54,21 @@ class Selection(Callback):
         every: The steps between validations. The end of a stage of training has one too.
         best: For a resumed run, the best decoder so far.
         stage_start: For a resumed run, the decoder that the present stage began with.
+        verbose: Whether to say when training goes back to its best weights.
     """
 
-    def __init__(self, out: Path, every: int, best: Trained, stage_start: Trained) -> None:
+    def __init__(
+        self, out: Path, every: int, best: Trained, stage_start: Trained, verbose: bool
+    ) -> None:
         self.out = out
         self.every = every
         self.standings: dict[str, Standing] = {}
         self._best = best
         self._stage_start = stage_start
+        self._verbose = verbose
+        self._best_parameters: dict[str, torch.Tensor] = {}
         self._has_improved = False
+        self._has_gone_wrong = False
         self._is_scheduled = True  # False for the validation of a run that a callback has stopped.
         self._saves_last = False
 
@@ -72,9 +82,21 @@ class Selection(Callback):
         self, _: Trainer, module: LightningModule, state: dict[str, Any]
     ) -> None:
         if self._saves_last:
-            state[KEPT] = {"best": checkpoint.entry(self._best)}
-            if cast(Training, module).stage.steps.start:
+            training = cast(Training, module)
+            state[KEPT] = {
+                "best": checkpoint.entry(self._best),
+                "best_parameters": self._best_parameters,
+                "recoveries": training.recoveries,
+            }
+            if training.stage.steps.start:
                 state[KEPT]["stage_start"] = checkpoint.entry(self._stage_start)
+
+    def on_load_checkpoint(
+        self, _: Trainer, module: LightningModule, state: dict[str, Any]
+    ) -> None:
+        kept = state.get(KEPT, {})
+        self._best_parameters = kept.get("best_parameters", {})
+        cast(Training, module).recoveries = kept.get("recoveries", [])
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
@@ -108,6 +130,15 @@ class Selection(Callback):
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
+        step = trainer.global_step
+        if self._has_gone_wrong and self._is_scheduled and step < training.recipe.steps:
+            training.recover(self._best_parameters)
+            if self._verbose and trainer.is_global_zero:
+                print(
+                    f"step {step}: the FER has risen, so training goes back to the weights of step "
+                    f"{self._best.history.step or 0}, with a lower learning rate",
+                    file=sys.stderr,
+                )
         self._save(trainer, training)
         if trainer.global_step == training.stage.steps.stop < training.recipe.steps:
             self._enter_stage(trainer, training)
@@ -179,6 +210,12 @@ class Selection(Callback):
                 better.append(preset)
         fast = self.standings["fast"]
         self._has_improved = bool(better)
+        if training.task.recovers:
+            is_far_behind = sum(fast.latest) > MUCH_WORSE * sum(fast.best)
+            self._has_gone_wrong = is_far_behind and scores["fast"].is_worse
+            if better:
+                parameters = training.model.state_dict().items()
+                self._best_parameters = {key: x.detach().cpu().clone() for key, x in parameters}
         if better:
             improved = task.improved(self._best, latest, better)
             self._best = self._with_fer(training, improved, fast.best)

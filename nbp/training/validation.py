@@ -36,6 +36,11 @@ class Score:
         return np.asarray(self.outcomes[:, failed(np.arange(len(OUTCOMES)))].sum(axis=1))
 
     @property
+    def flagged(self) -> Array:
+        """The share of shots that did not converge."""
+        return np.asarray(self.outcomes[:, OUTCOMES.index("flagged")])
+
+    @property
     def iterations(self) -> Array:
         return np.asarray(self.counts[:, ITERATIONS] / self.shots)
 

@@ -162,7 +162,7 @@ def test_spellings_of_a_whole_code(tmp_path, content):
         ("1 2 2 1 0\n0 1 2 2 1", r"GF\(4\).*Pauli strings"),
         ("[[1, 3, 3, 1, 0], [0, 1, 3, 3, 1]]", r"GF\(4\).*Pauli strings"),
         (written(np.save, 2 * HAMMING), r"GF\(4\)"),
-        ("XXII\nIIXX\nZIZI\nIZIZ", "gauge operators.*subsystem"),
+        ("XXII\nIIXX\nZIZI\nIZIZ", "gauge operators, add code.gauge=true"),
         ('{"stabilizers": ["XXXX"], "gauge": ["XXII"]}', "subsystem"),
         ('{"n": 4, "k": 1, "stabilizers": ["XXXX", "ZZZZ"]}', "k = 1, but its checks give k = 2"),
         (json.dumps(ROWS), "classical code use nbp.ErrorModel.from_matrices"),

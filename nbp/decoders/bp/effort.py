@@ -24,6 +24,7 @@ class Effort:
     seed: int = 0
     legs: int | None = None
     radius: int | None = None
+    dense: bool | None = None
 
     def __post_init__(self) -> None:
         limits = {
@@ -39,6 +40,8 @@ class Effort:
         if self.jitter is not None:
             number(self.jitter, "jitter", 0, 1)
         flag(self.osd, "osd")
+        if self.dense is not None:
+            flag(self.dense, "dense")
         whole(self.osd_order, "osd_order")
         whole(self.seed, "seed")
 

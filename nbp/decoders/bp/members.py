@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nbp.codes import symmetry
 from nbp.decoders.bp.effort import USUAL, Effort
 from nbp.decoders.bp.osd import OSD
+from nbp.decoders.bp.views import Views
 from nbp.decoders.engine import Engine, Estimate, prior_for
 from nbp.graph.merging import mixed
 from nbp.kernels.bp import relay_bp4
@@ -23,7 +23,6 @@ MEMORY_CENTRE = 0.05
 MEMORY_SPREAD = 0.5
 HEAVY = 8  # From this weight on, a small code's checks overlap so much that BP needs more of them.
 MOST_AGREEING = 12
-MOST_MIRRORS = 32  # A larger group of symmetries is not listed in full.
 
 _scratch = threading.local()
 
@@ -52,42 +51,8 @@ class Members(Protocol):
         """An answer for each pair."""
 
 
-def _exchanges(problem: Problem, view: Array) -> bool:
-    """Whether a symmetry exchanges X and Z."""
-    return bool(view[0] >= problem.width // 2) and bool(problem.mirrors)
-
-
-def _views(problem: Problem, count: int, rng: np.random.Generator) -> list[Array]:
-    """A symmetry of the code for each member: the mirrors in turn, each with a random shift."""
-    mirrored = [np.arange(problem.width)]
-    # Mirrors that differ by a shift look alike to shared weights. They act alike on the shifts,
-    # and agree on exchanging X and Z, so that tells the kinds apart.
-    kinds = set()
-    for known in mirrored:
-        if len(mirrored) >= MOST_MIRRORS:
-            break
-        for image in (known, *(mirror[known] for mirror in problem.mirrors)):
-            acts = (image[shift[np.argsort(image)]].tobytes() for shift in problem.shifts)
-            kind = (_exchanges(problem, image), *(acts if problem.shifts else [image.tobytes()]))
-            if kind not in kinds:
-                kinds.add(kind)
-                if image is not known:
-                    mirrored.append(image)
-    views = []
-    for index in range(1, count):
-        view = mirrored[index % len(mirrored)]
-        for shift in problem.shifts:
-            for _ in range(rng.integers(64)):
-                view = shift[view]
-        views.append(view)
-    return views
-
-
 class Passes:
-    """A member is one of `engines`, seen through a symmetry of the problem, with a jittered prior.
-
-    The tables have a row for each member; the first stands for the first pass, and is not used.
-    """
+    """Each member is one of `engines` in another view of the problem. See views.py."""
 
     def __init__(
         self,
@@ -101,61 +66,32 @@ class Passes:
         self.count = effort.members or max(int(USUAL["members"]), len(engines))
         self.first_count = self.count
         jitter = USUAL["jitter"] if effort.jitter is None else effort.jitter
-        count, width = engines[0].prior.shape
-        checks = problem.bit_detectors.T.tocsr()
-        views = _views(problem, self.count, rng)
-        views.insert(0, np.arange(problem.width))
-        # The member's check j is the caller's check rows[j].
-        self._rows = np.array([symmetry.row_images(np.argsort(view), checks) for view in views])
-        # The caller's variable i is the member's variable variables[i].
-        self._variables = np.array([view[:count] % count for view in views])
-        self._is_exchanged = np.array([_exchanges(problem, view) for view in views])
-        # The member's fault p is the caller's fault faults[p].
-        symbols = np.tile(np.arange(width), (len(views), 1))
-        if self._is_exchanged.any():
-            symbols[self._is_exchanged] = [1, 0, 2]
-        self._faults = width * np.argsort(self._variables)[:, :, None] + symbols[:, None]
-        noise = np.insert(rng.standard_normal((len(views) - 1, count, 1)), 0, 0, axis=0)
-        self._scales = np.exp(jitter * noise).astype(np.float32)
-        usual = [engines[index % len(engines)].prior.ravel() for index in range(len(views))]
-        seen = np.array([prior[faults] for prior, faults in zip(usual, self._faults, strict=True)])
-        self._priors = seen * self._scales
+        self._views = views = Views(problem, self.count, jitter, rng)
+        priors = [views.seen(engines[x % len(engines)].prior, x) for x in range(self.count)]
+        self._priors = np.array(priors) * views.scales
         # A member's OSD must weigh errors by the noise as the member sees it. None means that every
         # symmetry leaves the noise as it is.
-        likelihoods = likelihood.ravel()[self._faults]
+        likelihoods = views.seen(likelihood, np.arange(self.count))
         self._likelihoods = None if (likelihoods == likelihood).all() else likelihoods
 
     def agreeing(self, iterations: Array) -> Array:
         return np.full(len(iterations), int(USUAL["agree"]))
 
-    def _seen(self, by_shot: Array, shot: Array, member: Array) -> Array:
-        return np.asarray(
-            by_shot.reshape(len(by_shot), -1)[shot[:, None, None], self._faults[member]]
-        )
-
     def _run(self, questions: Questions, pairs: Array, is_one_member: bool) -> Estimate:
+        views = self._views
         shot = questions.shot[pairs]
         member = questions.member[pairs]
         first = int(member[0])
+        view = first if is_one_member else member
         likelihood = None if self._likelihoods is None else self._likelihoods[member]
         if questions.likelihood is not None:
-            likelihood = self._seen(questions.likelihood, shot, member)
-        if questions.prior is None:
-            prior = self._priors[first if is_one_member else member]
-        else:
-            prior = self._seen(questions.prior, shot, member) * self._scales[member]
-        if is_one_member:
-            syndromes = questions.syndromes[shot].take(self._rows[first], axis=1)
-        else:
-            syndromes = questions.syndromes[shot[:, None], self._rows[member]]
+            likelihood = views.seen(questions.likelihood[shot], view)
+        prior = self._priors[view]
+        if questions.prior is not None:
+            prior = views.seen(questions.prior[shot], view) * views.scales[view]
+        syndromes = views.syndromes(questions.syndromes[shot], view)
         found = self._engines[first % len(self._engines)].run_ranked(syndromes, prior, likelihood)
-        if is_one_member:
-            symbols = found.symbols.take(self._variables[first], axis=1)
-        else:
-            symbols = found.symbols[np.arange(len(pairs))[:, None], self._variables[member]]
-        exchanged = self._is_exchanged[member]
-        symbols[exchanged] = (symbols[exchanged] >> 1) | ((symbols[exchanged] & 1) << 1)
-        found.symbols = symbols
+        found.symbols = views.restored(found.symbols, view)
         return found
 
     def ask(self, questions: Questions) -> Estimate:
@@ -178,7 +114,8 @@ class Searches:
     def __init__(self, problem: Problem, first: Engine, likelihood: Array, effort: Effort) -> None:
         graph = problem.graph
         extra = first.graph.redundant
-        self._is_dense = extra.shape[0] > 0 and graph.check_weights.max() >= HEAVY
+        is_heavy = graph.check_weights.max() >= HEAVY if effort.dense is None else effort.dense
+        self._is_dense = extra.shape[0] > 0 and is_heavy
         if self._is_dense:
             rows = np.argsort(mixed(np.arange(extra.shape[0])))[: 2 * graph.checks]
             matrix = first.graph.matrix[np.append(np.arange(graph.checks), graph.checks + rows)]

@@ -55,6 +55,7 @@ class BPOptions:
     seed: int | None = None
     legs: int | None = None
     radius: int | None = None
+    dense: bool | None = None
 
     def __post_init__(self) -> None:
         one_of(self.base, "base", ("bp2", "bp4", "supernode"))

@@ -62,12 +62,15 @@ class BP(Repeatable):
 
     @cached_property
     def _edge_weights(self) -> Array:
-        return np.stack([getattr(self.weights, kind) for kind in ON_EDGES], -1, dtype=np.float32)
+        kinds = [getattr(self.weights, kind) for kind in ON_EDGES]
+        if all(values.strides[0] == 0 for values in kinds):  # One row is broadcast to all stages.
+            kinds = [values[:1] for values in kinds]
+        return np.ascontiguousarray(np.stack(kinds, -1, dtype=np.float32))
 
     @cached_property
     def _offsets(self) -> Array:
         offset = self.weights.offset
-        return np.zeros_like(self.weights.check) if offset is None else offset
+        return np.zeros(self._edge_weights.shape[:2], np.float32) if offset is None else offset
 
     @cached_property
     def _by_variable(self) -> tuple[Array, Array, Array]:

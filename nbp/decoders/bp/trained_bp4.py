@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nbp.algebra import gf2
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp.effort import effort_for
+from nbp.decoders.bp.effort import Effort, effort_for
 from nbp.decoders.bp.ensemble import reinforce
 from nbp.decoders.bp.fixed import FixedBP4
+from nbp.decoders.bp.restarts import Restarts
 from nbp.decoders.bp.scalar import BP
 from nbp.decoders.engine import Engine, JointDecoder
 from nbp.errors import InputError
 from nbp.graph import sharing
 from nbp.graph.fixed_weights import FixedPoint
+from nbp.graph.restarts import RESTART_KEYS, RestartPlan
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
 from nbp.noise import DEFAULT_RATE, Noise
@@ -95,7 +98,9 @@ def moved(trained: TrainedBP4, code: StabilizerCode, transfer: bool) -> TrainedB
     """`trained` if it is for `code`; else, when asked, its weights moved to that lattice."""
     source = trained.code
     if source.same_checks(code):
-        return trained
+        # Predictions are flips of the logical operators, so they must be those of `code`.
+        is_same = source is code or gf2.equal(source.logicals, code.logicals)
+        return trained if is_same else replace(trained, problem=CodeProblem(code))
     mismatch = f"the checkpoint is for {source}, not for {code}"
     if not source.family == code.family == "toric":
         raise InputError(f"{mismatch}; only toric weights transfer" if transfer else mismatch)
@@ -121,14 +126,35 @@ def _arithmetic(trained: TrainedBP4, bits: int | None) -> FixedPoint | None:
     return trained.arithmetic if bits is None else FixedPoint(bits)
 
 
-def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
-    """All beside the weights that decides the decoder's answers."""
+class _Options(NamedTuple):
+    """What a preset and the caller's changes come to."""
+
+    iterations: int | None
+    bits: int | None
+    restarts: RestartPlan
+    effort: Effort
+
+
+def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
+    """Only `fast` has restarts by default, because the ensemble of `accurate` takes their place."""
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
-    arithmetic = _arithmetic(first, changes.pop("bits", None))
-    effort = effort_for(preset, first.accurate, changes)
-    bits = {} if arithmetic is None else {"bits": arithmetic.bits}
-    return {"iterations": iterations, **bits, **effort.recorded()}
+    if iterations is not None:
+        whole(iterations, "iterations", 1, 10**6)
+    elif preset == "one_pass":
+        iterations = trained.history.trained_iterations  # Untrained legs may follow those.
+    bits = changes.pop("bits", None)
+    given = {key: changes.pop(key) for key in RESTART_KEYS if key in changes}
+    plan = replace(trained.restarts if preset == "fast" else RestartPlan(), **given)
+    return _Options(iterations, bits, plan, effort_for(preset, trained.accurate, changes))
+
+
+def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
+    """Returns all beside the weights that decides the decoder's answers."""
+    iterations, bits, plan, effort = _options(first, preset, changes)
+    arithmetic = _arithmetic(first, bits)
+    width = {} if arithmetic is None else {"bits": arithmetic.bits}
+    return {"iterations": iterations, **width, **plan.entries(), **effort.recorded()}
 
 
 def _kernel_engine(trained: TrainedBP4, iterations: int | None, bits: int | None) -> Engine:
@@ -150,12 +176,7 @@ def decoder(
     `module_engine` makes the engine for the weights of a user's network, given the iterations.
     """
     first = members[0]
-    changes = dict(changes)
-    iterations = changes.pop("iterations", None)
-    if iterations is not None:
-        whole(iterations, "iterations", 1, 10**6)
-    bits = changes.pop("bits", None)
-    effort = effort_for(preset, first.accurate, changes)
+    iterations, bits, plan, effort = _options(first, preset, changes)
     if effort.members is not None and effort.members < len(members):
         raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
     engines: list[Engine] = []
@@ -168,6 +189,8 @@ def decoder(
             engines.append(module_engine(member, iterations))
             # The members of the ensemble are then passes of the user's network, not of stock BP.
             effort = replace(effort, legs=effort.legs or 0)
+    if not plan.is_empty:
+        engines = [Restarts(x, first.problem, first.likelihood, plan) for x in engines]
     engine = reinforce(first.problem, engines, first.likelihood, effort)
     tuning = np.abs(first.prior).sum() / max(np.abs(first.likelihood).sum(), 1e-9)
     problem = first.problem

@@ -14,14 +14,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.algebra import gf2, pauli
-from nbp.codes.stabilizer import StabilizerCode
+from nbp.codes.stabilizer import Entry, StabilizerCode
 from nbp.errors import InputError
 from nbp.formats import npy, text
 from nbp.formats.codes import code_text, matlab, numpy_files
 from nbp.formats.codes.matrix import Contents, Matrix
 from nbp.formats.codes.named import SUBSYSTEM
 from nbp.formats.codes.rows import GF4
-from nbp.values import Sparse
+from nbp.values import Sparse, flag
 
 COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -82,6 +82,8 @@ def read_contents(path: Path) -> Contents:
         return _read_any(path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except MemoryError:
+        raise InputError(f"{path}: it is too large to read in the memory that is free") from None
     except ValueError as error:  # NumPy and SciPy complain of a file in this way too.
         raise InputError(f"{path}: {error}") from None
 
@@ -139,8 +141,20 @@ def _readings(matrix: Matrix) -> list[Sparse]:
     return [matrix.entries]
 
 
-def _from_pair(hx: Matrix, hz: Matrix) -> StabilizerCode:
+def _from_gauge(readings: list[Sparse]) -> StabilizerCode:
+    """Gauge operators need not commute, so nothing tells which of two readings is the right one."""
+    if len(readings) != 1:
+        raise InputError(
+            "expected gauge operators on one number of qubits, in a format that has one reading; "
+            "save them as Pauli strings, or as two matrices in .txt or .npz files"
+        )
+    return StabilizerCode.from_gauge(readings[0])
+
+
+def _from_pair(hx: Matrix, hz: Matrix, gauge: bool) -> StabilizerCode:
     pairs = [(x, z) for x in _readings(hx) for z in _readings(hz) if x.shape[1] == z.shape[1]]
+    if gauge:
+        return _from_gauge([sp.block_diag(pair) for pair in pairs])
     valid = [(x, z) for x, z in pairs if not gf2.multiply(x, z.T).nnz]
     if len(valid) > 1:
         codes = [StabilizerCode.from_css(*pair) for pair in valid]
@@ -156,7 +170,7 @@ def _from_pair(hx: Matrix, hz: Matrix) -> StabilizerCode:
     return StabilizerCode.from_css(*(valid or widest or [(hx.entries, hz.entries)])[0])
 
 
-def _from_bits(matrix: Matrix) -> StabilizerCode:
+def _from_bits(matrix: Matrix, gauge: bool) -> StabilizerCode:
     entries = matrix.entries.tocsr()
     width = entries.shape[1]
     if width % 2:
@@ -168,6 +182,8 @@ def _from_bits(matrix: Matrix) -> StabilizerCode:
     readings = [entries]
     if matrix.interleaved:
         readings.append(entries[:, np.arange(width).reshape(-1, 2).T.ravel()])
+    if gauge:
+        return _from_gauge(readings)
     valid = [rows for rows in readings if not pauli.anticommute(rows, rows).nnz]
     if len(valid) == 2 and (valid[0] != valid[1]).nnz:
         raise InputError(
@@ -180,14 +196,15 @@ def _from_bits(matrix: Matrix) -> StabilizerCode:
         raise InputError(f"{error} ({LONE})") from None
 
 
-def _code_of(found: Contents) -> StabilizerCode:
+def _code_of(found: Contents, gauge: bool) -> StabilizerCode:
     if found.hx is not None and found.hz is not None:
         hx, hz = _on_qubits([found.hx, found.hz], found.n)
-        return _from_pair(_binary(hx, "hx"), _binary(hz, "hz"))
+        return _from_pair(_binary(hx, "hx"), _binary(hz, "hz"), gauge)
     matrix = found.whole or found.hx or found.hz
     assert matrix is not None
     if matrix.paulis:
-        return StabilizerCode(pauli.sparse_bits(_on_qubits([matrix], found.n)[0].entries))
+        rows = pauli.sparse_bits(_on_qubits([matrix], found.n)[0].entries)
+        return _from_gauge([rows]) if gauge else StabilizerCode(rows)
     if found.whole is None:
         raise InputError(
             f"it holds {'hx' if found.hz is None else 'hz'} alone; give both hx and hz"
@@ -195,16 +212,18 @@ def _code_of(found: Contents) -> StabilizerCode:
     if matrix.indexed:
         other = f"; or, {GF4}" if matrix.entries.shape[1] <= 4 else ""
         raise InputError(f"lists of qubits do not say X or Z, so give both hx and hz{other}")
-    return _from_bits(matrix)
+    return _from_bits(matrix, gauge)
 
 
-def _checked(found: Contents) -> StabilizerCode:
+def _checked(found: Contents, gauge: bool) -> StabilizerCode:
     try:
-        code = _code_of(found)
+        code = _code_of(found, gauge)
     except InputError as error:
         if "do not commute" not in str(error):
             raise
-        raise InputError(f"{error}; if these are gauge operators, {SUBSYSTEM}") from None
+        raise InputError(
+            f"{error}; if these are gauge operators, add code.gauge=true, or gauge=True in Python"
+        ) from None
     text.require_size(code.m, 2 * code.n)
     if found.n not in (None, code.n):
         raise InputError(f"it states n = {found.n}, but its checks are on {code.n} qubits ({LONE})")
@@ -214,13 +233,18 @@ def _checked(found: Contents) -> StabilizerCode:
 
 
 def read_code(
-    path: str | os.PathLike[str], hz_path: str | os.PathLike[str] | None = None
+    path: str | os.PathLike[str],
+    hz_path: str | os.PathLike[str] | None = None,
+    *,
+    gauge: bool = False,
 ) -> StabilizerCode:
     """The code in one file, or the CSS code in two. docs/your-code.md lists the formats.
 
     Args:
         path: A whole code, or hx.
         hz_path: hz, if `path` is hx.
+        gauge: Whether the rows are the gauge operators of a subsystem code. nbp then derives the
+            stabilizers and the bare logical operators, as `StabilizerCode.from_gauge` does.
 
     Returns:
         The code, named after the first file. A file with two possible readings is refused.
@@ -238,6 +262,7 @@ def read_code(
         raise InputError(
             f"expected file names, got {type(path).__name__} and {type(hz_path).__name__}"
         )
+    flag(gauge, "gauge")
     paths = [Path(name).expanduser() for name in given]
     if hz_path is None:
         found = read_contents(paths[0])
@@ -246,7 +271,7 @@ def read_code(
         hz, other_n = _side(paths[1], "hz")
         found = Contents(hx=hx, hz=hz, n=n or other_n)
     try:
-        code = _checked(found)
+        code = _checked(found, gauge)
     except InputError as error:
         raise InputError(f"{' and '.join(map(str, paths))}: {error}") from None
-    return StabilizerCode(code.symplectic, name=paths[0].stem)
+    return code.listed(paths[0].stem, Entry())

@@ -9,7 +9,10 @@ from nbp.errors import InputError
 from nbp.formats.codes import rows
 from nbp.formats.codes.matrix import Contents, Matrix
 
-SUBSYSTEM = "nbp does not decode subsystem codes as such; give the stabilizers, not the gauge group"
+SUBSYSTEM = (
+    "for a subsystem code, give a file that holds only the generators of the whole gauge group, "
+    "and add code.gauge=true"
+)
 _NOUN = (
     r"(?:h|s|pcm|hmat(?:rix)?|mat(?:rix)?|code|(?:parity)?checks?(?:matrix)?|supports?|paulis?"
     r"|stab(?:ili[sz]er)?s?(?:generators)?|gen(?:erator)?s?|symplectic|type)"
@@ -79,7 +82,7 @@ def choose(entries: list[Entry], sizes: Mapping[str, Any]) -> Contents:
     n = stated.get("n")
     k = stated.get("k")
     if any("gauge" in entry.name.lower() and not entry.is_empty for entry in entries):
-        raise InputError(f"it has gauge operators, and {SUBSYSTEM}")
+        raise InputError(f"it has gauge operators under a name of their own; {SUBSYSTEM}")
     names = ", ".join(entry.name or "a value with no name" for entry in entries) or "none"
     if len(entries) > 1:
         entries = [

@@ -11,6 +11,7 @@ from nbp.codes.stabilizer import Entry, StabilizerCode, Structure
 from nbp.codes.symmetry import row_images
 from nbp.errors import InputError
 from nbp.graph.fixed_weights import EDGE_KINDS, QUBIT_KINDS, FixedPoint
+from nbp.graph.restarts import RestartPlan
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import PLAIN, BPWeights
 from nbp.problem import CodeProblem
@@ -22,7 +23,7 @@ MATRICES = ("code.checks", "code.logicals", "graph.redundant")
 NAMES = {
     *("graph.start", "graph.qubit", "graph.pauli", "code.shifts", "code.mirrors"),
     *(f"{matrix}.{part}" for matrix in MATRICES for part in ("start", "column")),
-    *("prior", "likelihood"),
+    *("prior", "likelihood", "code.gauge.start", "code.gauge.column"),
     *(f"kernel.{kind}" for kind in ("prior", *EDGE_KINDS, *QUBIT_KINDS)),
 }
 
@@ -35,12 +36,14 @@ class About:
     k: int
     bp: Settings
     kernel: Settings | None = None  # From version 3, for integer arithmetic.
+    restarts: Settings | None = None  # From version 4: the fields of `RestartPlan`.
 
 
 def about(trained: TrainedBP4) -> About:
     code = trained.code
     kernel = None if trained.arithmetic is None else trained.arithmetic.constants()
-    return About(code.name, code.family, code.n, code.k, asdict(code.hints), kernel)
+    restarts = trained.restarts.entries() or None
+    return About(code.name, code.family, code.n, code.k, asdict(code.hints), kernel, restarts)
 
 
 def _kernel_arrays(trained: TrainedBP4) -> dict[str, Array]:
@@ -62,9 +65,10 @@ def arrays(trained: TrainedBP4) -> dict[str, Array]:
         "code.shifts": np.reshape(code.shifts, (-1, 2 * code.n)),
         "code.mirrors": np.reshape(code.mirrors, (-1, 2 * code.n)),
     }
-    for name, matrix in zip(
-        MATRICES, (code.symplectic, code.logicals, graph.redundant), strict=True
-    ):
+    matrices = dict(zip(MATRICES, (code.symplectic, code.logicals, graph.redundant), strict=True))
+    if code.gauge is not None:
+        matrices["code.gauge"] = code.gauge
+    for name, matrix in matrices.items():
         integers[f"{name}.start"] = matrix.indptr
         integers[f"{name}.column"] = matrix.sorted_indices().indices
     result = {name: np.ascontiguousarray(array, np.int32) for name, array in integers.items()}
@@ -88,6 +92,7 @@ def _code(known: About, arrays: dict[str, Array], n: int) -> StabilizerCode:
         shifts=list(arrays["code.shifts"]),
         mirrors=list(arrays["code.mirrors"]),
         logicals=_matrix(arrays, "code.logicals", 2 * n),
+        gauge=_matrix(arrays, "code.gauge", 2 * n) if "code.gauge.start" in arrays else None,
     )
     code = StabilizerCode(
         _matrix(arrays, "code.checks", 2 * n),
@@ -125,6 +130,7 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
         likelihood=likelihood.copy(),
         weights=weights,
         arithmetic=None if known.kernel is None else FixedPoint(known.kernel["bits"]),
+        restarts=RestartPlan(**known.restarts or {}),
     )
     stored_kernel = {name: array for name, array in arrays.items() if name.startswith("kernel.")}
     kernel = _kernel_arrays(trained)

@@ -25,7 +25,7 @@ VARIABLE, CHECK, ECHO, DAMPING = range(4)
 
 
 class Flooding(NamedTuple):
-    edge: Array  # (stages, edges, 4)
+    edge: Array  # (stages, edges, 4), or one row that serves every stage; so has `offset`.
     channel: Array  # (stages + 1, variables)
     memory: Array  # (stages, variables)
     prior: Array  # (faults,)
@@ -159,14 +159,15 @@ def _believe(schedule: Flooding, wiring: Wiring, block: Block, total: Array, sta
 def step(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
     # From a shared prior, the first messages of all shots differ only by the syndrome's signs.
     opening = stage == 0 and not len(block.prior)
-    stage = min(stage, len(schedule.edge) - 1)
+    stage = min(stage, len(schedule.memory) - 1)
+    row = min(stage, len(schedule.edge) - 1)
     for fault in range(len(block.belief)):
         store(scratch.total, fault, 0.0)
     if opening and schedule.opening[-1]:
         _replay_opening(schedule.opening, wiring, block, scratch.total)
     else:
-        weight = schedule.edge[stage]
-        offset = schedule.offset[stage]
+        weight = schedule.edge[row]
+        offset = schedule.offset[row]
         sweep = Sweep(wiring.edge_fault, weight, offset, block.message, block.message, scratch)
         _exchange(schedule.how, wiring, block, sweep)
         if opening:

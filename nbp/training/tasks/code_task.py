@@ -11,9 +11,11 @@ from nbp.decoders.engine import JointDecoder
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.graph.legs import LEG_ITERATIONS, joined, relay_legs, split
+from nbp.graph.restarts import RestartPlan
 from nbp.graph.weights import BPWeights
 from nbp.neural.module_decoders import CodeEngine
 from nbp.neural.neural_bp4 import NeuralBP4
+from nbp.neural.running import is_stepwise
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
 from nbp.seeds import Purpose, generator
@@ -21,15 +23,13 @@ from nbp.trained import Trained, TrainedBP4
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 from nbp.training.tasks import tuning
+from nbp.training.tasks.finishing import Finishing
 from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import MODULE_SLOWDOWN, Request, TrainingTask
-from nbp.training.validation import FixedShots, Sample
+from nbp.training.validation import Sample
 from nbp.values import Settings, no_effect, rates_of, whole
 
 USUAL_BATCH = 128
-MOST_LEGS = 16
-MOST_LEG_WEIGHTS = 500_000  # Edges times iterations, which the decoder file must hold.
-WORTH_LEGS = 0.8  # Legs are added if they leave at most this share of the failures.
 MOST_SHOTS = 20_000
 
 
@@ -65,34 +65,31 @@ class CodeTask(TrainingTask):
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
         return [decoder_of([trained], preset)] * len(self.samples)
 
+    def finished(self, best: Trained, threads: int) -> Trained:
+        """Adds the restarts of `fast`, and tunes `accurate` on a code that has no settings."""
+        trained = cast(TrainedBP4, best)
+        takes_priors = trained.network is None or is_stepwise(self.network())
+        if self.recipe.restarts == 0 or not takes_priors or not trained.restarts.is_empty:
+            return best
+        problem = CodeProblem(trained.code, self.noise, max(self.rates))
+        finishing = Finishing(trained, problem, self.samples[0].count, self.seed, threads)
+        is_open = not (trained.accurate or trained.network or trained.code.hints.rates)
+        accurate = finishing.accurate_settings() if is_open else trained.accurate
+        plan = finishing.restart_plan(self.recipe.restarts)
+        return replace(trained, restarts=plan, accurate=accurate)
+
     def settings(self) -> Settings:
         validation = {"rates": self.rates, "shots": self.samples[0].count}
         return {"code": self.start.code.name, "noise": asdict(self.noise), "validation": validation}
 
 
-def _useful_legs(
-    start: TrainedBP4, recipe: Recipe, problem: CodeProblem, seed: int, threads: int | None
-) -> BPWeights | None:
-    """The relay legs that follow the trained iterations.
-
-    Unless the recipe says, only a dense code with no settings of its own gets them, and only if
-    they clearly lower its failures.
-    """
-    graph = start.graph
-    rng = generator(seed, Purpose.WEIGHTS, 1)
-    if recipe.legs and recipe.rule != "sum_product":
-        raise InputError("recipe.legs: relay legs follow sum-product weights only")
-    if recipe.legs is not None:
-        return relay_legs(graph, recipe.legs, rng) if recipe.legs else None
-    count = min(MOST_LEGS, MOST_LEG_WEIGHTS // (graph.edges * LEG_ITERATIONS))
-    is_open = recipe.extras and recipe.iterations is None and recipe.rule == "sum_product"
-    if not is_open or not count or start.code.hints.rates or problem.is_graphlike:
+def _relay_legs(start: TrainedBP4, recipe: Recipe, seed: int) -> BPWeights | None:
+    """Returns the untrained iterations that `recipe.legs` appends to the trained ones."""
+    if not recipe.legs:
         return None
-    legs = relay_legs(graph, count, rng)
-    longer = replace(start, weights=joined(start.weights, legs))
-    fixed = FixedShots([Sample("", problem, 2000)], seed, Purpose.TUNING)
-    before, after = (fixed.score([decoder_of([one])], threads).fer[0] for one in (start, longer))
-    return legs if after < WORTH_LEGS * before else None
+    if recipe.rule != "sum_product":
+        raise InputError("recipe.legs: relay legs follow sum-product weights only")
+    return relay_legs(start.graph, recipe.legs, generator(seed, Purpose.WEIGHTS, 1))
 
 
 def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
@@ -101,7 +98,7 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
     validation, seed, threads = request.validation, request.seed, request.threads
     init = cast(TrainedBP4 | None, request.init)
     own = None if init is None else init.network  # The rates are chosen with the compiled decoder.
-    init = init and replace(init, network=None)
+    init = init and replace(init, network=None, restarts=RestartPlan())
     legs = None
     if init is not None and init.history.trained_iterations:
         weights, legs = split(init.weights, init.history.trained_iterations)
@@ -109,7 +106,12 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
     if init is not None and recipe.rule == "min_sum" and init.weights.offset is None:
         init = replace(init, weights=init.weights.as_min_sum())
         legs = None
-    start, rates = tuning.prepare(code, noise, recipe, init, seed, threads)
+    resumed = request.resumed
+    if isinstance(resumed, TrainedBP4) and resumed.code.same_checks(code):
+        start, rates, training_rates = tuning.as_resumed(resumed, noise, init)
+        code = start.code
+    else:
+        start, rates, training_rates = tuning.prepare(code, noise, recipe, init, seed, threads)
     if request.network is not None:
         noted = replace(start.history, settings={"noise": asdict(noise)})
         start = replace(start, history=noted, network=own)
@@ -120,9 +122,9 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
         if recipe.legs:
             no_effect("recipe.legs", "relay legs follow only the built-in network")
         legs = None
-    elif legs is None and (init is None or recipe.legs):
-        legs = _useful_legs(start, recipe, CodeProblem(code, noise, max(rates)), seed, threads)
-    training_rates = recipe.rates or [max(rates)]
+    elif legs is None:
+        legs = _relay_legs(start, recipe, seed)
+    training_rates = list(recipe.rates or training_rates)
     if validation.rates is not None:
         rates = rates_of(validation.rates, "validation.rates")
     most = MOST_SHOTS if start.network is None else MOST_SHOTS // MODULE_SLOWDOWN
@@ -135,6 +137,7 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
     for key in ("epsilon0", "w_r"):
         if getattr(start.history, key) is not None:
             note += f", {key} {getattr(start.history, key):g}"
+    note += f", trained at p = {', '.join(f'{rate:g}' for rate in training_rates)}"
     if legs is not None:
         note += f", then {legs.stages} iterations of relay legs"
     return CodeTask(

@@ -45,6 +45,7 @@ class Request:
         is_continued: Whether those weights have been trained before.
         network: The user's network, or None for the built-in one.
         needs_errors: Whether the loss needs each shot's errors, even on a circuit.
+        resumed: The latest weights of a run that is resumed. What its tuning chose is reused.
     """
 
     recipe: Recipe
@@ -55,6 +56,7 @@ class Request:
     needs_errors: bool
     seed: int
     threads: int
+    resumed: Trained | None = None
 
     def _setup(self, start: Trained) -> Setup:
         recipe = self.recipe
@@ -133,6 +135,11 @@ class TrainingTask(ABC):
     @property
     def seed(self) -> int:
         return self.request.seed
+
+    @property
+    def recovers(self) -> bool:
+        """Whether a run that has gone wrong goes back to its best weights."""
+        return self.recipe.recover and not self.start.problem.is_binary
 
     def stages(self) -> list[Stage]:
         return [Stage(range(self.recipe.steps), {"fast": 0.0})]

@@ -1,7 +1,8 @@
 """Finding where to start: (ε0, w_r), and the error rates to train at."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.bp.trained_bp4 import untrained
+from nbp.decoders.outcomes import Referee, failed
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
-from nbp.noise import Noise
+from nbp.noise import DEFAULT_RATE, Noise
 from nbp.problem import CodeProblem
-from nbp.seeds import Purpose
+from nbp.seeds import Purpose, generator
 from nbp.trained import TrainedBP4
 from nbp.training.recipe import Recipe
 from nbp.training.validation import FixedShots, Sample
@@ -23,7 +25,16 @@ from nbp.values import Array
 
 EPSILON0_GRID = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 W_R_GRID = (1.0, 0.5, 0.25, 0.1)
-TARGET_FER = 0.1  # Enough failures to learn from, and most of them still curable.
+TARGET_FER = 0.1  # Of the initial weights, at the rate that the paper's recipes validate at.
+
+# Training cures most shots on which BP does not converge, but few on which BP converges to a wrong
+# class. So the default recipe judges initial weights with OSD behind them. The next three values
+# come from the codes of benchmarks/own_codes.py.
+TRAINABLE_W_R_GRID = (0.2, 0.1, 0.05)
+UNCONVERGED_COST = 0.1  # An unconverged shot counts as this much of a failure.
+TARGET_FER_WITH_OSD = 0.05  # Of plain BP+OSD, at the rate that the default recipe trains at.
+CLEAR_GAIN = 1.1  # Redundant checks cost time, so they must lower the estimate by this factor.
+LOWER_RATE = 0.8  # The second rate to validate at, as a share of the first.
 
 
 def affordable_shots(graph: TannerGraph, iterations: int, most: int) -> int:
@@ -59,16 +70,47 @@ class Tuner:
             ]
         )
 
-    def rate(self, decoder: Decoder) -> float:
-        """The error rate at which `decoder` fails on about a tenth of shots, by bisection."""
+    def _bisected(self, decoder_at: Callable[[float], Decoder], target: float) -> float:
         low = 1e-4
         high = min(0.3, highest_rate(self.code, self.noise))
         shots = affordable_shots(self.graph, self.iterations, 1000)
         for _ in range(9):
             middle = float(np.sqrt(low * high))
-            fer = self._shots(middle, shots).score([decoder], self.threads).fer[0]
-            low, high = (middle, high) if fer < TARGET_FER else (low, middle)
+            fer = self._shots(middle, shots).score([decoder_at(middle)], self.threads).fer[0]
+            low, high = (middle, high) if fer < target else (low, middle)
         return float(f"{low:.2g}")
+
+    def rate(self, decoder: Decoder) -> float:
+        """Returns the error rate at which `decoder` fails on about a tenth of the shots."""
+        return self._bisected(lambda _: decoder, TARGET_FER)
+
+    def _with_osd(self, graph: TannerGraph, p: float, epsilon0: float, w_r: float) -> Decoder:
+        start = untrained(self.code, graph, self.noise, epsilon0, w_r, 1, self.rule)
+        start = replace(start, likelihood=self.noise.at(self.code, p).prior)
+        return decoder_of([start], iterations=self.iterations, osd=True, osd_order=0)
+
+    def training_rate(self) -> float:
+        """Returns an error rate with many hard shots, nearly all of which can still be decoded."""
+        measured = TannerGraph.from_code(self.code)
+        return self._bisected(lambda p: self._with_osd(measured, p, p, 1), TARGET_FER_WITH_OSD)
+
+    def trainability(
+        self, p: float, shots: int, epsilon0: Sequence[float], w_r: Sequence[float]
+    ) -> Array:
+        """Returns, for each (w_r, ε0), an estimate of the failures that training will leave."""
+        problem = CodeProblem(self.code, self.noise, p)
+        referee = Referee(problem)
+        drawn = problem.sample(generator(self.seed, Purpose.TUNING, 1), shots)
+        syndromes = referee.events(drawn)
+        costs = np.zeros((len(w_r), len(epsilon0)))
+        for row, column in np.ndindex(costs.shape):
+            graph = self.graph if w_r[row] else problem.graph
+            decoder = self._with_osd(graph, p, epsilon0[column], w_r[row] or 1)
+            found = decoder.decode_batch(syndromes, self.threads)
+            unconverged = (found.iterations == self.iterations).mean()
+            wrong = failed(referee.judge(drawn, found)).mean()
+            costs[row, column] = wrong + UNCONVERGED_COST * unconverged
+        return costs
 
 
 def highest_rate(code: StabilizerCode, noise: Noise) -> float:
@@ -77,37 +119,69 @@ def highest_rate(code: StabilizerCode, noise: Noise) -> float:
 
 
 def _search(
-    tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None
+    tuner: Tuner, p: float, epsilon0: float | None, w_r: float | None, for_training: bool
 ) -> tuple[float, float]:
+    """Returns the best (ε0, w_r) of a grid, by `trainability` or else by the untrained FER."""
     top = highest_rate(tuner.code, tuner.noise)
     graph = tuner.graph
-    priors = (
-        [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top] or [top / 2]
-    )
-    # A weight of 0 asks whether the derived checks help at all.
-    choices = list(W_R_GRID) if graph.secondary.any() else [1.0]
-    if graph.redundant.nnz:
-        choices.insert(0, 0.0)
-    weights = choices if w_r is None else [w_r]
-    fer = tuner.grid(p, affordable_shots(graph, tuner.iterations, 2000), priors, weights)
-    row, column = np.unravel_index(np.argmin(fer), fer.shape)
+    priors = [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top]
+    priors = priors or [top / 2]
+    weights = [1.0]
+    if graph.secondary.any():
+        weights = list(TRAINABLE_W_R_GRID if for_training else W_R_GRID)
+    if graph.redundant.nnz:  # A weight of 0 asks whether the derived checks help at all.
+        weights.insert(0, 0.0)
+    weights = weights if w_r is None else [w_r]
+    measure = tuner.trainability if for_training else tuner.grid
+    costs = measure(p, affordable_shots(graph, tuner.iterations, 2000), priors, weights)
+    row, column = np.unravel_index(np.argmin(costs), costs.shape)
+    if for_training and not weights[0] and costs[0].min() <= CLEAR_GAIN * costs.min():
+        return priors[np.argmin(costs[0])], 0.0
     return priors[column], weights[row]
 
 
-def _plain_start(tuner: Tuner, recipe: Recipe, hints: Hints) -> TrainedBP4:
+def _plain_start(tuner: Tuner, recipe: Recipe, hints: Hints, rate: float | None) -> TrainedBP4:
     code = tuner.code
     graph = tuner.graph
     epsilon0 = hints.epsilon0 if recipe.epsilon0 is None else recipe.epsilon0
     w_r = hints.w_r if recipe.w_r is None else recipe.w_r
     if epsilon0 is None or (w_r is None and graph.secondary.any()):
-        guess = tuner.decoder(epsilon0 or min(0.1, highest_rate(code, tuner.noise)), 0.1)
-        p = max(hints.rates) if hints.rates else tuner.rate(guess)
-        epsilon0, w_r = _search(tuner, p, epsilon0, w_r)
+        if rate is None:
+            rate = tuner.rate(
+                tuner.decoder(epsilon0 or min(0.1, highest_rate(code, tuner.noise)), 0.1)
+            )
+        epsilon0, w_r = _search(tuner, rate, epsilon0, w_r, recipe.own_start)
     if w_r == 0 and graph.redundant.nnz:
         graph = TannerGraph.from_code(code)
         w_r = None
     w_r = 1.0 if w_r is None else w_r
     return untrained(code, graph, tuner.noise, epsilon0, w_r, tuner.iterations, tuner.rule)
+
+
+class Start(NamedTuple):
+    """The initial weights, the error rates to validate at, and the error rates to train at."""
+
+    weights: TrainedBP4
+    validation_rates: list[float]
+    training_rates: list[float]
+
+
+def as_resumed(saved: TrainedBP4, noise: Noise, init: TrainedBP4 | None) -> Start:
+    """Returns what `prepare` chose when a run began, which may have been in an earlier release."""
+    history = saved.history
+    settings = history.settings or {}
+    start = init
+    if start is None:
+        iterations = history.trained_iterations or saved.weights.stages
+        epsilon0, w_r = (
+            history.epsilon0 or DEFAULT_RATE,
+            1.0 if history.w_r is None else history.w_r,
+        )
+        start = untrained(
+            saved.code, saved.graph, noise, epsilon0, w_r, iterations, saved.weights.rule
+        )
+    rates = settings["validation"]["rates"], settings["recipe"]["rates"]
+    return Start(replace(start, likelihood=saved.likelihood), *rates)
 
 
 def prepare(
@@ -117,8 +191,8 @@ def prepare(
     init: TrainedBP4 | None,
     seed: int,
     threads: int | None,
-) -> tuple[TrainedBP4, list[float]]:
-    """The weights to start from, and the rates to validate at; the highest is for training.
+) -> Start:
+    """Returns the initial weights and the error rates.
 
     What neither the recipe nor the code's config settles is measured.
     """
@@ -138,11 +212,14 @@ def prepare(
         graph = TannerGraph.from_code(code, redundant_checks(code) if recipe.overcomplete else None)
         iterations = recipe.iterations or hints.iterations
         tuner = Tuner(code, graph, noise, iterations, seed, threads, recipe.rule)
-        start = _plain_start(tuner, recipe, hints)
     else:
         tuner = Tuner(code, init.graph, noise, init.weights.stages, seed, threads)
-        start = init
+    if rates is None and recipe.own_start:
+        top = tuner.training_rate()
+        rates = [float(f"{top * LOWER_RATE:.2g}"), top]
+    start = init or _plain_start(tuner, recipe, hints, max(rates) if rates else None)
     if rates is None:
         top = tuner.rate(decoder_of([start]))
         rates = [float(f"{top * 2 / 3:.2g}"), top]
-    return replace(start, likelihood=noise.at(code, float(np.mean(rates))).prior), rates
+    likelihood = noise.at(code, float(np.mean(rates))).prior
+    return Start(replace(start, likelihood=likelihood), rates, [max(rates)])

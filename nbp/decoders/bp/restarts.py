@@ -1,0 +1,143 @@
+"""What `fast` adds to one pass of trained BP4, while it stays BP alone: restarts and relay legs."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from nbp.decoders.bp.osd import costs
+from nbp.decoders.bp.scalar import BP
+from nbp.decoders.bp.views import Views
+from nbp.decoders.engine import Engine, Estimate, SingleShot, Wrapper, prior_for
+from nbp.graph.legs import LEG_ITERATIONS
+from nbp.graph.restarts import RestartPlan
+from nbp.graph.weights import BPWeights
+from nbp.kernels.bp import class_cost
+from nbp.problem import Problem
+from nbp.seeds import Purpose, generator
+from nbp.values import Array
+
+# The range of a qubit's memory strength in a leg, and the share of its last message that an edge
+# keeps. Both come from the ablation in benchmarks/own_codes.py.
+MEMORY_RANGE = (-0.3, 0.6)
+DAMPING = 0.3
+TIE = 1e-3  # Nats. A later solution must be likelier by this much to replace an earlier one.
+
+
+def restart_views(problem: Problem, plan: RestartPlan, prior: Array) -> Views:
+    """Returns the view of each pass, the first included.
+
+    Weights that were trained under uneven noise suit no symmetry that changes the noise. In that
+    case the restarts only perturb the prior.
+    """
+    rng = generator(0, Purpose.DECODER, 1)
+    views = Views(problem, plan.restarts + 1, plan.perturbation, rng)
+    is_changed = (views.seen(prior, np.arange(plan.restarts + 1)) != prior).any(axis=(1, 2))
+    for table in (views.rows, views.variables, views.is_exchanged, views.faults):
+        table[is_changed] = table[0]
+    return views
+
+
+def leg_weights(problem: Problem, legs: int) -> BPWeights:
+    """Returns damped BP on the measured checks, with new memory strengths in each leg."""
+    graph = problem.graph
+    strengths = generator(0, Purpose.DECODER, 2).uniform(*MEMORY_RANGE, (legs, graph.variables))
+    memory = np.repeat(strengths, LEG_ITERATIONS, axis=0).astype(np.float32)
+
+    def on_edges(value: float) -> Array:
+        return np.broadcast_to(np.float32(value), (len(memory), graph.edges))
+
+    channel = 1 - np.insert(memory, 0, 0, axis=0)
+    return BPWeights(
+        on_edges(1), on_edges(1 - DAMPING), on_edges(1), on_edges(DAMPING), channel, memory
+    )
+
+
+class Restarts(Wrapper):
+    """Runs the base engine again on slow shots, each time in another view of the problem.
+
+    Of the passes that converge, the correction with the lowest `class_cost` is kept. Shots on which
+    no pass converges go on to relay legs (Müller et al., 2025).
+    """
+
+    def __init__(
+        self, base: Engine, problem: Problem, likelihood: Array, plan: RestartPlan
+    ) -> None:
+        super().__init__(base)
+        self.plan = plan
+        self._problem = problem
+        self._likelihood = likelihood
+        self._views = restart_views(problem, plan, base.prior)
+        moves = problem.moves
+        self._moves = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
+
+    @cached_property
+    def _legs(self) -> BP:
+        weights = leg_weights(self._problem, self.plan.relay_legs)
+        return BP(self._problem.graph, self._likelihood, weights, weights.stages, is_brief=True)
+
+    def _is_accepted(self, converged: Array, iterations: Array) -> Array:
+        patience = self.plan.patience
+        return converged if patience is None else converged & (iterations <= patience)
+
+    def _costs(self, symbols: Array, likelihood: Array | None) -> Array:
+        if self.plan.solutions == 1:  # There is never a second solution to compare with.
+            return np.zeros(len(symbols))
+        table = costs(self._likelihood if likelihood is None else likelihood)
+        return class_cost.class_costs(self._moves, table, symbols)
+
+    def _pass(self, view: int, syndromes: Array, prior: Array | None) -> Estimate:
+        views = self._views
+        seen = views.seen(self.prior if prior is None else prior, view) * views.scales[view]
+        found = self.base.run(views.syndromes(syndromes, view), seen)
+        return replace(found, symbols=views.restored(found.symbols, view))
+
+    def improve(
+        self, found: Estimate, syndromes: Array, prior: Array | None, likelihood: Array | None
+    ) -> Estimate:
+        """Restarts the shots of a first pass that need it. The beliefs stay those of that pass."""
+        shots = np.flatnonzero(~self._is_accepted(found.converged, found.iterations))
+        if not len(shots):
+            return found
+        solutions = found.converged[shots].astype(np.int64)
+        lowest = self._costs(found.symbols[shots], prior_for(likelihood, shots))
+        lowest[solutions == 0] = np.inf
+        for view in range(1, self.plan.restarts + 1):
+            is_open = solutions < self.plan.solutions
+            shots, solutions, lowest = shots[is_open], solutions[is_open], lowest[is_open]
+            if not len(shots):
+                break
+            later = self._pass(view, syndromes[shots], prior_for(prior, shots))
+            cost = self._costs(later.symbols, prior_for(likelihood, shots))
+            solutions += later.converged
+            later.converged &= cost < lowest - TIE
+            lowest[later.converged] = cost[later.converged]
+            found.absorb(shots, later)
+        if self.plan.relay_legs and len(shots := np.flatnonzero(~found.converged)):
+            found.absorb(shots, self._legs.run(syndromes[shots], prior_for(likelihood, shots)))
+        return found
+
+    def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
+        return self.improve(self.base.run(syndromes, prior, beliefs), syndromes, prior, None)
+
+    def run_ranked(
+        self, syndromes: Array, prior: Array | None, likelihood: Array | None
+    ) -> Estimate:
+        return self.improve(self.base.run(syndromes, prior), syndromes, prior, likelihood)
+
+    @cached_property
+    def one_shot(self) -> SingleShot | None:
+        return None if self.base.one_shot is None else self
+
+    def solve(self, syndrome: Array, prior: Array, bits: Array) -> int:
+        """As `SingleShot.solve`, with the same answer as `run`."""
+        assert self.base.one_shot is not None
+        count = self.base.one_shot.solve(syndrome, prior, bits)
+        if count >= 0 and (self.plan.patience is None or count <= self.plan.patience):
+            return count
+        found = Estimate.trivial(self.graph, 1)
+        found.symbols[:] = self._problem.to_symbols(bits[None])
+        found.converged[0], found.iterations[0] = count >= 0, abs(count)
+        self.improve(found, syndrome[None], None, None)
+        bits[:] = self._problem.to_bits(found.symbols)[0]
+        return int(found.iterations[0] if found.converged[0] else -found.iterations[0])

@@ -1,0 +1,56 @@
+"""The settings of the restarts and relay legs that follow a pass of trained BP4."""
+
+from dataclasses import asdict, dataclass, fields
+
+from nbp.values import Settings, number, whole
+
+
+@dataclass(frozen=True)
+class RestartPlan:
+    """What `fast` does with a shot on which the first pass of BP was slow or did not converge.
+
+    Attributes:
+        restarts: The most further passes of the trained iterations for one shot.
+        solutions: A restarted shot stops once so many of its passes have converged.
+        patience: A first pass that converges within so many iterations is accepted at once. With
+            None, every pass that converges is.
+        perturbation: A restart multiplies each qubit's prior log-likelihood ratios by a random
+            factor. This is the standard deviation of the factor's logarithm.
+        relay_legs: The most legs of untrained relay BP, for a shot on which no pass has converged.
+    """
+
+    restarts: int = 0
+    solutions: int = 1
+    patience: int | None = None
+    perturbation: float = 0.2
+    relay_legs: int = 0
+
+    def __post_init__(self) -> None:
+        whole(self.restarts, "restarts", 0, 1000)
+        whole(self.solutions, "solutions", 1)
+        whole(self.relay_legs, "relay_legs", 0, 1000)
+        number(self.perturbation, "perturbation", 0, 2)
+        if self.patience is not None:
+            whole(self.patience, "patience")
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.restarts and not self.relay_legs
+
+    def entries(self) -> Settings:
+        """Returns the settings for a decoder file or a result file, or none if it is empty."""
+        return {} if self.is_empty else asdict(self)
+
+    def __str__(self) -> str:
+        steps = []
+        if self.restarts:
+            when = "does not converge"
+            if self.patience is not None and self.solutions > 1:
+                when = f"takes over {self.patience} iterations"
+            steps.append(f"up to {self.restarts} restarts where BP {when}")
+        if self.relay_legs:
+            steps.append(f"up to {self.relay_legs} relay legs where no pass converges")
+        return ", then ".join(steps) or "none"
+
+
+RESTART_KEYS = tuple(field.name for field in fields(RestartPlan))

@@ -1,0 +1,37 @@
+"""A first-order estimate of the probability of a correction's logical class."""
+
+import numpy as np
+
+from nbp.jit import kernel
+from nbp.values import Array
+
+NEGLIGIBLE = (
+    20.0  # Nats. A check that makes an error so much less likely adds nothing to its class.
+)
+
+
+@kernel
+def class_costs(checks: tuple[Array, Array, Array], costs: Array, symbols: Array) -> Array:
+    """Returns −ln of each correction's probability, summed over its products with checks.
+
+        cost(e) − Σ over checks s of ln(1 + exp(cost(e) − cost(e·s)))
+
+    The sum treats the checks as independent. It favours a correction that has many equally light
+    equivalents, which is what tells two logical classes of equal weight apart. `checks` are the row
+    starts, the qubits and the Paulis of a sparse matrix. `costs` has one row, or one for each shot.
+    """
+    start, qubit, pauli = checks
+    out = np.zeros(len(symbols))
+    for shot in range(len(symbols)):
+        cost = costs[shot if len(costs) > 1 else 0]
+        error = symbols[shot]
+        for place in range(len(error)):
+            out[shot] += cost[place, error[place]]
+        for check in range(len(start) - 1):
+            change = 0.0
+            for entry in range(start[check], start[check + 1]):
+                place = qubit[entry]
+                change += cost[place, error[place] ^ pauli[entry]] - cost[place, error[place]]
+            if change < NEGLIGIBLE:
+                out[shot] -= np.logaddexp(0.0, -change)
+    return out

@@ -1,0 +1,115 @@
+"""Chooses what follows the trained iterations of a code's decoder, once the weights are final.
+
+Each choice is measured on the same shots, which neither training nor validation has seen. A choice
+is taken only if it clearly lowers the failures.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nbp.decoders.trained import decoder_of
+from nbp.graph.restarts import RestartPlan
+from nbp.problem import CodeProblem
+from nbp.seeds import Purpose
+from nbp.trained import TrainedBP4
+from nbp.training.validation import FixedShots, Sample, Score
+from nbp.values import Settings
+
+RESTARTS = 6
+SOLUTIONS = 3
+# The shares of shots, the slowest ones, that are restarted for more solutions in each candidate.
+RESTARTED_SHARES = (0.04, 0.08, 0.16, 0.25)
+RELAY_LEGS = (16, 32, 64, 128)
+# The limits on the mean work of a shot hold at the error rate of training. At lower rates, restarts
+# and legs cost less.
+MOST_WITH_RESTARTS = 1.6  # Times the work of one pass.
+MOST_WITH_LEGS = 2.0  # Times the work with the fewest legs.
+WORTH_LEGS = 0.15  # Legs are tried if at least this share of the failures did not converge.
+
+# Other ways to run the ensemble of `accurate`: searches on the measured checks, or further passes.
+ENSEMBLES: tuple[Settings, ...] = ({"legs": 30, "dense": False}, {"legs": 0})
+ENSEMBLE_SHARE = 0.15  # Of the shots. The ensembles are that much slower.
+
+
+def _failures(candidate: tuple[object, Score]) -> float:
+    return float(candidate[1].fer.sum())
+
+
+@dataclass
+class Finishing:
+    """Measures changes to the weights `trained` on `count` shots of `problem`."""
+
+    trained: TrainedBP4
+    problem: CodeProblem
+    count: int
+    seed: int
+    threads: int
+
+    def _shots(self, count: int) -> FixedShots:
+        return FixedShots([Sample("", self.problem, count)], self.seed, Purpose.FINISHING)
+
+    @cached_property
+    def _fixed(self) -> FixedShots:
+        return self._shots(self.count)
+
+    def _score(self, plan: RestartPlan) -> Score:
+        return self._fixed.score([decoder_of([replace(self.trained, restarts=plan)])], self.threads)
+
+    def _restart_plans(self, restarts: int) -> Iterator[RestartPlan]:
+        """Yields plans in the order of their cost."""
+        yield RestartPlan(restarts)
+        one_pass = decoder_of([replace(self.trained, restarts=RestartPlan())])
+        iterations = one_pass.predict(self._fixed.syndromes[0], self.threads).iterations
+        limits = np.quantile(iterations, 1 - np.array(RESTARTED_SHARES)).astype(int)
+        for patience in dict.fromkeys(limits.tolist()):
+            yield RestartPlan(restarts, SOLUTIONS, patience)
+
+    def _with_legs(self, plan: RestartPlan, without: Score) -> Iterator[tuple[RestartPlan, Score]]:
+        """Yields the plan with each number of relay legs that is affordable."""
+        # Legs run on the measured checks alone, so their iterations cost less.
+        cheapness = self.problem.graph.edges / self.trained.graph.edges
+        budget = None
+        for legs in RELAY_LEGS:
+            longer = replace(plan, relay_legs=legs)
+            score = self._score(longer)
+            work = (without.iterations + cheapness * (score.iterations - without.iterations)).sum()
+            budget = budget or MOST_WITH_LEGS * work
+            if work > budget:
+                return
+            yield longer, score
+
+    def _takes_legs(self, one_pass: Score) -> bool:
+        """Legs are stock sum-product BP, and free few shots where each error flips two checks."""
+        is_stock = self.trained.weights.offset is None and self.trained.network is None
+        is_needed = one_pass.flagged.sum() > WORTH_LEGS * one_pass.fer.sum()
+        return is_stock and bool(is_needed) and not self.problem.is_graphlike
+
+    def restart_plan(self, restarts: int | None) -> RestartPlan:
+        """Returns the affordable plan with the fewest failures. `restarts` fixes their number."""
+        one_pass = self._score(RestartPlan())
+        budget = MOST_WITH_RESTARTS * one_pass.iterations.sum()
+        takes_legs = restarts is None and self._takes_legs(one_pass)
+        tried: list[tuple[RestartPlan, Score]] = []
+        for plan in self._restart_plans(restarts or RESTARTS):
+            score = self._score(plan)
+            if score.iterations.sum() > budget and (tried or takes_legs):
+                break
+            tried.append((plan, score))
+        if takes_legs:
+            tried += self._with_legs(*min(tried, key=_failures)) if tried else ()
+            tried += self._with_legs(RestartPlan(), one_pass)
+        plan, score = min(tried, key=_failures)
+        return plan if restarts or score.beats_start() else RestartPlan()
+
+    def accurate_settings(self) -> Settings:
+        """Returns the changes to the preset `accurate` that clearly beat its defaults, if any."""
+        fixed = self._shots(int(ENSEMBLE_SHARE * self.count) + 1)
+        found = []
+        for changes in ({}, *ENSEMBLES):
+            decoder = decoder_of([self.trained], "accurate", **changes)
+            found.append((changes, fixed.score([decoder], self.threads)))
+        changes, score = min(found, key=_failures)
+        return changes if score.beats_start() else {}
