@@ -4,8 +4,8 @@ kind: relay
 sides: null  # apart, which null means too, decodes X and Z detectors each alone; both, jointly.
 solutions: 5
 iterations: 80  # Of the first leg.
-gamma0: 0.125  # Its memory strength.
-legs: 301
+gamma0: 0.125  # The memory strength of the first leg.
+legs: 601  # Including the first. Relay-BP-1 has solutions=1 and legs=301.
 leg_iterations: 60
 gamma_low: -0.24
 gamma_high: 0.66

@@ -11,7 +11,9 @@ from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.merging import Merged
 from nbp.problem import Problem
-from nbp.values import Array, number, one_of, whole
+from nbp.values import Array, Settings, number, one_of, whole
+
+LEGS = 601  # Of Relay-BP-5. Revision 1 had the 301 legs of Relay-BP-1 as its default.
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Options:
     gamma_high: float
     seed: int = 0
     sides: str | None = None
+
+    def settled(self, problem: Problem) -> Settings:
+        """Returns the revision. Only the default changed, so other numbers of legs have none."""
+        return {"revision": 2} if self.legs == LEGS else {}
 
 
 def _engine(schedule: Schedule, gamma0: float, problem: Problem, priors: Array) -> MinSum:
