@@ -27,6 +27,12 @@ def describe(failures: int, shots: int) -> str:
     return f"{failures / shots:.3g} [{low:.3g}, {high:.3g}]"
 
 
+def describe_interval(value: float, low: float, high: float) -> str:
+    """Returns a value and its interval, rounded to two digits of the interval's half-width."""
+    digits = int(np.clip(1 - np.floor(np.log10(max((high - low) / 2, 1e-9))), 0, 9))
+    return f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
+
+
 def per_round(rate: float, rounds: int, observables: int) -> float:
     """The rate of one round, if rounds and observables flip independently, as sinter takes it."""
     if not 0 < rate < 1:
