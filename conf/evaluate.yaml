@@ -1,7 +1,7 @@
 defaults:
   - command
-  - code: null  # A name or a file; null is the checkpoint's.
-  - circuit: null  # In place of code: a name, or a .stim or .dem file.
+  - code: null  # A name or a file, or a list of them; null is each checkpoint's own. Sizes are code.L=[4,6,8].
+  - circuit: null  # In place of code: a name, a .stim or .dem file, or a list. Sizes are circuit.d=[3,5,7].
   - decoder: null  # One named decoder, changed as in decoder.iterations=50.
   - _self_
   - noise: null  # On a code; null is the noise that the checkpoint was trained under, or else depolarizing.
@@ -13,7 +13,10 @@ network: null  # Your own class, as my_module.Mine, if the checkpoint was traine
 transfer: false  # Move the checkpoints' toric weights to this code's lattice.
 decoders: []  # Names, mappings like {name:bp4,schedule:serial}, or your own my_module.build.
 codes: []  # Several named codes, in place of code.
+circuits: []  # Several circuits, in place of circuit.
 p: null  # An error rate or a list; null is the code's or circuit's usual ones.
+threshold: false  # Fit the threshold of several sizes, and the suppression factor of circuits.
+distance: null  # A list with the distance of each code or circuit, where nbp cannot tell it.
 method: sample  # rare estimates rates far below one in a million, by splitting.
 failures: 300  # Stop a point at this many failures; null never does.
 shots: 1000000  # Or at this many shots.
@@ -38,6 +41,7 @@ plot:
   y: fer  # fer, per_round, degenerate or iterations
   bdd: []  # Radii of bounded-distance curves.
   title: null
+  panels: null  # true gives each code a panel, and false none; null lets sizes of one family share axes.
 cluster:
   address: null  # A Dask scheduler, like tcp://127.0.0.1:8786.
   timeout: 30  # Seconds to wait for it, and for workers.

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from nbp.decoders.registry import make_decoder
     from nbp.errors import InputError
     from nbp.evaluation.api import evaluate
-    from nbp.evaluation.evaluation import Evaluation
+    from nbp.evaluation.evaluation import Evaluation, load_results
+    from nbp.evaluation.threshold import Threshold
     from nbp.exporting.api import Export, export
     from nbp.formats.codes.code_files import read_code
     from nbp.loading import load_decoder
@@ -42,6 +43,7 @@ __all__ = [
     "Prediction",
     "StabilizerCode",
     "Stream",
+    "Threshold",
     "TrainingRun",
     "audit",
     "evaluate",
@@ -49,6 +51,7 @@ __all__ = [
     "load_circuit",
     "load_code",
     "load_decoder",
+    "load_results",
     "make_decoder",
     "read_code",
     "sinter_decoders",
@@ -68,6 +71,7 @@ _HOMES = {
     "Prediction": "decoders.base",
     "StabilizerCode": "codes.stabilizer",
     "Stream": "decoders.base",
+    "Threshold": "evaluation.threshold",
     "TrainingRun": "training.result",
     "audit": "auditing",
     "evaluate": "evaluation.api",
@@ -75,6 +79,7 @@ _HOMES = {
     "load_circuit": "catalog",
     "load_code": "catalog",
     "load_decoder": "loading",
+    "load_results": "evaluation.evaluation",
     "make_decoder": "decoders.registry",
     "read_code": "formats.codes.code_files",
     "sinter_decoders": "sinter_plugin",

@@ -12,7 +12,7 @@ from nbp import compression, resources
 from nbp.catalog import build_circuit, build_code, code_for_circuit
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
-from nbp.config import plain
+from nbp.config import as_list, plain
 from nbp.errors import InputError
 from nbp.problem import as_model
 from nbp.values import Settings
@@ -20,6 +20,8 @@ from nbp.values import Settings
 REQUIRED = "circuit= or code= is required"
 CIRCUIT_ENDINGS = (".stim", ".dem")
 MODELS = (ErrorModel, stim.Circuit, stim.DetectorErrorModel)
+# A list under one of these keys of a config stands for several codes or circuits.
+SIZE_KEYS = ("L", "d", "r", "n", "k", "ell", "m", "rounds", "code", "path", "hx", "hz")
 
 # A circuit that is built from a config can be built again at another error rate.
 Source = StabilizerCode | ErrorModel | Settings
@@ -106,6 +108,50 @@ def unbuilt_source(code: Any, circuit: Any) -> Source | None:
             raise InputError("expected code= or circuit=, got both")
         return as_model(circuit)
     return _circuit_config(circuit, code)
+
+
+def _side_by_side(lists: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """Pairs the entries of several lists in order. A list with one entry serves every pair."""
+    count = max(map(len, lists.values()))
+    if not count or any(len(values) not in (1, count) for values in lists.values()):
+        lengths = " and ".join(f"{len(values)} for {key}" for key, values in lists.items())
+        raise InputError(f"expected one value for each size in every list, got {lengths}")
+    return [
+        {key: values[index % len(values)] for key, values in lists.items()}
+        for index in range(count)
+    ]
+
+
+def _sizes(given: Any) -> list[Any]:
+    """Returns the entries of a list, with each config like {"L": [4, 6]} split into its sizes."""
+    found = []
+    for one in as_list(given):
+        keys = [key for key in SIZE_KEYS if key in one] if isinstance(one, Mapping) else []
+        lists = {key: plain(one[key]) for key in keys if isinstance(plain(one[key]), list)}
+        if not lists:
+            found.append(one)
+            continue
+        # The name in a full config, such as toric_L6, would be wrong for the other sizes.
+        unnamed = {"name": None} if "family" in one else {}
+        found += [{**one, **unnamed, **size} for size in _side_by_side(lists)]
+    return found
+
+
+def _is_built_on_a_code(circuit: Any) -> bool:
+    return not isinstance(circuit, MODELS) and (
+        _config("circuit", "file", circuit).get("code", False) is None
+    )
+
+
+def unbuilt_sources(code: Any, circuit: Any, codes: Any, circuits: Any) -> list[Source]:
+    """Returns the codes or circuits of an evaluation. `code` and `circuit` override the lists."""
+    chosen = _sizes(circuits if circuit is None else circuit)
+    if code is None and not chosen:
+        return [code_of(one) for one in _sizes(codes)]
+    if code is None and all(map(_is_built_on_a_code, chosen)):
+        code = codes
+    pairs = _side_by_side({"code": _sizes(code) or [None], "circuit": chosen or [None]})
+    return [source for pair in pairs if (source := unbuilt_source(**pair)) is not None]
 
 
 def source_of(code: Any, circuit: Any) -> StabilizerCode | ErrorModel | None:

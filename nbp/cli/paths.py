@@ -19,6 +19,11 @@ TEXT_KEYS = {
 }
 # A value of these groups that is no config's name may be a file: the config and key that take it.
 FILE_GROUPS = {"code": ("files", "code.path"), "circuit": ("file", "circuit.path")}
+# The text keys of each command that also take a list, such as [a.stim,b.stim].
+LIST_KEYS = {
+    "evaluate": {"code.path", "code.hx", "code.hz", "circuit.path", "circuit.code"},
+    "plot": {"results"},
+}
 _IMPORTED = re.compile(r"\w+(\.\w+)+")  # A user's own decoder, such as my_module.build.
 _INTERPOLATION = re.compile(r"(\\*)\$\{([\w.]*)(:?)")
 
@@ -58,6 +63,24 @@ def _items(text: str, keys: set[str]) -> str:
     return ",".join(_quoted(item.strip(), keys) for item in text.split(",") if item.strip())
 
 
+def _is_list(value: str) -> bool:
+    return value.startswith("[") and value.endswith("]") and not _exists(value)
+
+
+def _as_list(value: str, keys: set[str]) -> str:
+    return f"[{_items(value[1:-1], keys)}]"
+
+
+def _group_list(group: str, value: str, keys: set[str]) -> list[str]:
+    """Returns the overrides for code=[a,b] or circuit=[a,b], whose configs Hydra would merge."""
+    if "{" in value:
+        return [f"{group}s={value}"]
+    if all(_is_file(group, item.strip(" '\""), False) for item in value[1:-1].split(",")):
+        name, path_key = FILE_GROUPS[group]
+        return [f"{group}={name}", f"{path_key}={_as_list(value, keys)}"]
+    return [f"{group}s={_as_list(value, keys)}"]
+
+
 def _as_text(key: str, value: str, sweeping: bool, keys: set[str]) -> str:
     if _exists(value) and value != "null":
         return _quoted(value, keys)
@@ -65,8 +88,8 @@ def _as_text(key: str, value: str, sweeping: bool, keys: set[str]) -> str:
     escaped = isinstance(parsed, str) and "\\" in value and parsed != value
     if value.lower() == "null" or isinstance(parsed, QuotedString) or escaped:
         return value
-    if key == "checkpoint" and value.startswith("[") and value.endswith("]"):
-        return f"[{_items(value[1:-1], keys)}]"
+    if key == "checkpoint" and _is_list(value):
+        return _as_list(value, keys)
     if sweeping and isinstance(parsed, Override):
         return value if "(" in value else _items(value, keys)
     return _quoted(value, keys)
@@ -87,6 +110,13 @@ def as_overrides(command: str, arguments: Sequence[str], sweeping: bool) -> list
     for argument in arguments:
         prefixed, equals, value = argument.partition("=")
         key = prefixed.lstrip("+")
+        is_one_list = _is_list(value) and not (sweeping and "],[" in value)
+        if is_one_list and key in LIST_KEYS.get(command, ()):
+            result.append(f"{prefixed}={_as_list(value, keys)}")
+            continue
+        if is_one_list and key in FILE_GROUPS and f"{key}s" in keys:
+            result += _group_list(key, value, keys)
+            continue
         if equals and key in FILE_GROUPS and key in groups:
             name, path_key = FILE_GROUPS[key]
             files = [item for item in value.split(",") if _is_file(key, item, False)]

@@ -44,6 +44,7 @@ COMMANDS = {
             "code=gb_a2 decoders=[bp4,augmented_bp4,bposd]",
             "code=toric_L6 decoders=[bp4,my_module.build]",
             "code=hp_129 decoder=bp4 decoder.schedule=serial p=0.01",
+            "code=toric code.L=[8,12,16] decoders=[mwpm] p=[0.14,0.15,0.16,0.17] threshold=true",
             "circuit=bb_72 p=[0.002,0.003] decoders=[circuit_bp,relay,bposd]",
             "circuit=bb_144 p=[0.0005,0.001] decoders=[circuit_bp,relay] method=rare",
             "checkpoint=runs/mine data.detectors=test.b8 data.observables=test.01",
@@ -61,7 +62,13 @@ COMMANDS = {
         ),
     ),
     "plot": Command(
-        "evaluation", "plot", "Draw saved results again.", ("results=runs/mine/eval out=fer.pdf",)
+        "evaluation",
+        "plot",
+        "Draw saved results again, or combine several folders.",
+        (
+            "results=runs/mine/eval out=fer.pdf",
+            "results=[runs/L8,runs/L12,runs/L16] threshold=true out=threshold.pdf",
+        ),
     ),
     "export": Command(
         "weights",

@@ -11,12 +11,13 @@ from rich.console import Console
 from rich.text import Text
 
 from nbp import config, sources
-from nbp.catalog import circuit_config_of
-from nbp.choices import Choice, as_entry, checkpoint_entries, choices_of, entries_of
+from nbp.catalog import build_circuit
+from nbp.choices import as_entry, checkpoint_entries, choices_of, entries_of
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
-from nbp.evaluation import plots, study, subjects, tables
+from nbp.evaluation import pairing, plots, study, subjects, tables
+from nbp.evaluation import threshold as thresholds
 from nbp.evaluation.cluster import Cluster
 from nbp.evaluation.estimating import Rare
 from nbp.evaluation.evaluation import Evaluation
@@ -26,30 +27,28 @@ from nbp.evaluation.subjects import Subject
 from nbp.formats import atomic
 from nbp.formats.shots import recordings
 from nbp.noise import Noise
-from nbp.values import Settings, flag, no_effect, one_of, whole
+from nbp.values import Settings, flag, no_effect, one_of, rates_of, whole
 
 FAILURES = 300
 SHOTS = 1_000_000
 
 
-def _own_source(choices: Sequence[Choice], rates: Sequence[float]) -> sources.Source:
-    """Returns the code or circuit of the first checkpoint or decoder object."""
-    own = next((choice.own_problem for choice in choices if choice.own_problem), None)
-    if own is None:
-        raise InputError(f"{sources.REQUIRED} when there is no checkpoint")
-    if isinstance(own.source, ErrorModel) and rates:
-        return circuit_config_of(own.source) or own.source
-    return own.source
+def _models_with_own_rates(
+    given: Sequence[sources.Source], rates: Sequence[float]
+) -> list[Subject] | None:
+    """Returns the subjects if `rates` states the error rate of each of several fixed circuits.
 
-
-def _sources(code: Any, circuit: Any, codes: Any) -> list[sources.Source]:
-    if circuit is not None:
-        found = [sources.unbuilt_source(code, one) for one in config.as_list(circuit)]
-    elif code is not None:
-        found = [sources.unbuilt_source(one, None) for one in config.as_list(code)]
-    else:
-        found = [sources.code_of(one) for one in config.as_list(codes)]
-    return [source for source in found if source is not None]
+    Such a list repeats a rate, once for each distance, which a list of rates to sweep does not.
+    """
+    models = [x for x in given if not isinstance(x, StabilizerCode)]
+    if len(models) < len(given) or any(isinstance(x, Mapping) and "p" in x for x in models):
+        return None
+    if len(rates) != len(models) or len(set(rates_of(rates, "p"))) == len(rates):
+        return None
+    return [
+        subjects.of_model_at(build_circuit(x) if isinstance(x, Mapping) else x, p)
+        for x, p in zip(models, rates, strict=True)
+    ]
 
 
 def _subjects(
@@ -57,8 +56,9 @@ def _subjects(
 ) -> list[Subject]:
     codes = [source for source in given if isinstance(source, StabilizerCode)]
     usual = codes and (codes[0].hints.rates or subjects.DEFAULT_RATES)
-    found = []
-    for source in given:
+    stated = _models_with_own_rates(given, rates)
+    found = stated or []
+    for source in () if stated else given:
         if isinstance(source, StabilizerCode):
             found.append(subjects.of_code(source, noise, rates or usual))  # type: ignore[arg-type]
         elif isinstance(source, ErrorModel):
@@ -115,6 +115,7 @@ def evaluate(
     *,
     circuit: Any = None,
     codes: Any = (),
+    circuits: Any = (),
     noise: str | Mapping[str, Any] | None = None,
     decoder: Any = None,
     checkpoint: Any = None,
@@ -123,6 +124,8 @@ def evaluate(
     transfer: bool = False,
     network: Any = None,
     p: Any = None,
+    threshold: bool = False,
+    distance: Any = None,
     method: str = "sample",
     failures: int | None = FAILURES,
     shots: int = SHOTS,
@@ -142,15 +145,19 @@ def evaluate(
 
     Args:
         code: What to decode: a `StabilizerCode`, an `ErrorModel`, a `stim.Circuit`, a name or a
-            path, or a list of them. The default is the code or circuit of the first checkpoint.
+            path, or a list of them. A mapping like `{"name": "toric", "L": [4, 6, 8]}` stands for
+            several sizes. By default each checkpoint runs on its own code. Checkpoints of circuits
+            all run on the circuit of the first, unless they share a label or `threshold` is set.
         decoders: A list of decoders, or a mapping from labels to decoders. A decoder is a name
             from `nbp list`; a mapping like `{"name": "bp4", "iterations": 50}`; a checkpoint or a
             `TrainingRun`; an `nbp.Decoder`; a `sinter.Decoder`; a function from (shots, m)
             syndromes to corrections; or a function `build(code or model, p)` that returns one of
-            the last three. An object is used as it is, with the same prior at every p.
+            the last three. An object is used as it is, with the same prior at every p. A label may
+            have a list of decoders, one for each size, and each runs on its own code or circuit.
         circuit: In place of `code`: a circuit's name or path, or a mapping like
-            `{"name": "surface", "d": 7}`. Only such a named circuit can be built at several p.
+            `{"name": "surface", "d": [3, 5, 7]}`. Only a named circuit can be built at several p.
         codes: Another way to give a list of codes.
+        circuits: Another way to give a list of circuits.
         noise: The noise on a code: a name under conf/noise, or a mapping like the files there. The
             default is the noise that the checkpoints were trained under, or else "depolarizing".
         decoder: One more decoder.
@@ -160,6 +167,11 @@ def evaluate(
         transfer: Whether to move the checkpoints' toric weights to the lattice size of `code`.
         network: The class of your own network, for checkpoints that were trained with one.
         p: An error rate or a list of them. The default is the usual rates of the code or circuit.
+            For your own circuits at several distances and rates, it lists the rate of each one.
+        threshold: Whether to fit the threshold, as `Evaluation.threshold` does. The fit then prints
+            with the results, and is written to `out`.
+        distance: The distances of the codes or circuits, for those that nbp cannot tell: a list in
+            their order, or a mapping from their names.
         method: "sample" counts failures. "rare" estimates very low rates by splitting.
         failures: A point stops at this many failures. With None, it takes all its shots.
         shots: A point stops at this many shots.
@@ -171,7 +183,7 @@ def evaluate(
         overwrite: Whether to discard the counts in `out`.
         rare: Changes to `span`, `runs` and `population`, for the method "rare".
         data: Recorded shots to decode, such as `{"detectors": "a.b8", "observables": "b.01"}`.
-        plot: Changes to `x`, `y`, `bdd` and `title` of the plot.
+        plot: Changes to `x`, `y`, `bdd`, `title` and `panels` of the plot.
         cluster: The `address` and `timeout` of a Dask scheduler to run on.
 
     Returns:
@@ -195,7 +207,9 @@ def evaluate(
         choices = choices_of(entries, network)
         channel = Noise.chosen(noise, [choice.noise for choice in choices if choice.noise])
         rates = config.plain(config.as_list(p))
-        given = _sources(code, circuit, codes) or [_own_source(choices, rates)]
+        threshold = flag(threshold, "threshold")
+        given = sources.unbuilt_sources(code, circuit, codes, circuits)
+        given = given or pairing.own_sources(choices, threshold)
         recorded = config.section("evaluate", "data", data, recordings.Data)
         chosen = [_with_recording(x, recorded) for x in _subjects(given, channel, rates)]
         style = config.section("evaluate", "plot", plot, plots.Style)
@@ -204,7 +218,8 @@ def evaluate(
                 raise InputError(tables.rounds_advice(subject.name))
         workers = config.section("evaluate", "cluster", cluster, Cluster)
         timed_shots = whole(latency, "latency")
-        work = study.Study(chosen, choices, channel, seed, style, _rare(method, rare, budget))
+        splitting = _rare(method, rare, budget)
+        work = study.Study(chosen, choices, channel, seed, style, splitting, threshold, distance)
         # The command line names its default folder after the code, which is known only here.
         given_out = out(chosen[0].name) if callable(out) else out
         folder = None if given_out is None else Path(given_out).expanduser()
@@ -230,6 +245,8 @@ def _run(
 ) -> Evaluation:
     if timed_shots and out is not None:
         atomic.require_new([out / study.LATENCY], overwrite)
+    if work.threshold and out is not None:
+        thresholds.require_writable(out, overwrite)
     with _status_line() as report:
         try:
             work.run(out, overwrite, budget, threads, workers, report)
@@ -241,4 +258,9 @@ def _run(
     latencies = list(work.latencies(timed_shots)) if timed_shots else []
     if latencies and out is not None:
         atomic.write(out / study.LATENCY, tables.latency_csv(latencies))
-    return Evaluation(work.results, latencies, out)
+    evaluation = Evaluation(work.results, latencies, out)
+    if work.threshold:
+        evaluation._fit = evaluation.threshold()
+        if out is not None:
+            thresholds.write(evaluation._fit, out, work.style.title)
+    return evaluation

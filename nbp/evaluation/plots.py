@@ -1,8 +1,9 @@
 """Plots of evaluation results and of a tuning grid."""
 
 import io
+import textwrap
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,10 +15,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import expit, logit
 
 from nbp.errors import InputError
+from nbp.evaluation.curves import Curves, curves_by_decoder, is_one_family
 from nbp.evaluation.facts import Facts
 from nbp.evaluation.results import BINS_AN_OCTAVE, Counts, Point, Results
 from nbp.evaluation.statistics import bounded_distance, interval, per_round
-from nbp.values import Array, Settings, number, one_of, whole
+from nbp.values import Array, Settings, flag, number, one_of, whole
 
 QUANTITIES = {
     "fer": "frame error rate",
@@ -30,24 +32,31 @@ GAP_AXES = {"dropped": "share of shots dropped, least sure first", "gap": "gap, 
 MEASURED_AXES = {"time": "µs a shot", **GAP_AXES}
 MARKERS = "osD^PX*h<>p"
 ESTIMATE_LOOK = {"linestyle": ":", "markerfacecolor": "white"}
+SIZE_LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4)))
 COLUMNS = 3
+LOG_SPAN = 10  # A family's failure rates get a logarithmic axis if they differ by this factor.
 MOST_DROPPED = 0.3
 GAP_BINS = (1, 2.5, 4, 6, 8, 11)
 
 
-def _literal(text: object) -> str:
+def literal(text: object) -> str:
     """Matplotlib would read what stands between dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 @dataclass
 class Style:
-    """`x` is p, time, dropped, gap or an option. A `bdd` entry is a radius t, or t and gamma."""
+    """`x` is p, time, dropped, gap or an option. A `bdd` entry is a radius t, or t and gamma.
+
+    `panels` says whether each code gets its own panel. With None, the sizes of one family share
+    their axes, and other codes do not.
+    """
 
     x: str = "p"
     y: str = "fer"
     bdd: list[Any] = field(default_factory=list)
     title: str | None = None
+    panels: bool | None = None
 
     def __post_init__(self) -> None:
         one_of(self.y, "plot.y", QUANTITIES)
@@ -55,7 +64,13 @@ class Style:
             one_of(self.y, "plot.y (against the share dropped)", FAILURES)
         if self.x == "gap":
             one_of(self.y, "plot.y (against the gap)", FAILURES[:1])
+        if self.panels is not None and not flag(self.panels, "plot.panels") and self.needs_panels:
+            raise InputError("plot.panels=false draws against p, without plot.x and plot.bdd")
         self.curves()
+
+    @property
+    def needs_panels(self) -> bool:
+        return self.x != "p" or self.bdd != []
 
     @property
     def shows_estimates(self) -> bool:
@@ -94,17 +109,22 @@ def _scaled(shares: Array, quantity: str, facts: Facts) -> Array:
     return shares
 
 
+def _draw_intervals(axes: Axes, xs: Array, shares: Array, quantity: str, look: Settings) -> None:
+    rate, low, high = shares
+    if quantity in FAILURES:  # Where nothing failed, only the upper bound is known.
+        is_bound = ~(rate > 0)
+        axes.plot(xs[is_bound], high[is_bound], "v", color=look["color"], fillstyle="none")
+        rate = np.where(is_bound, np.nan, rate)
+    axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **look)
+
+
 def _draw(
     axes: Axes, xs: Array, counts: Sequence[Counts], quantity: str, facts: Facts, look: Settings
 ) -> None:
     if quantity == "iterations":
         axes.plot(xs, [one.iterations / one.shots for one in counts], **look)
         return
-    rate, low, high = _shares(counts, quantity, facts)
-    if quantity in FAILURES:  # Where nothing failed, only the upper bound is known.
-        axes.plot(xs[rate == 0], high[rate == 0], "v", color=look["color"], fillstyle="none")
-        rate[rate == 0] = np.nan
-    axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **look)
+    _draw_intervals(axes, xs, _shares(counts, quantity, facts), quantity, look)
 
 
 def _draw_estimates(
@@ -112,10 +132,7 @@ def _draw_estimates(
 ) -> None:
     """Hollow markers on a dotted line; a triangle where there is only a bound."""
     shares = np.array([point.rate()[:3] for point in points], float).T
-    rate, low, high = _scaled(shares, quantity, facts)
-    axes.plot(xs[np.isnan(rate)], high[np.isnan(rate)], "v", color=look["color"], fillstyle="none")
-    marked = {**look, **ESTIMATE_LOOK}
-    axes.errorbar(xs, rate, [rate - low, high - rate], capsize=2, elinewidth=1, **marked)
+    _draw_intervals(axes, xs, _scaled(shares, quantity, facts), quantity, {**look, **ESTIMATE_LOOK})
 
 
 def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: Settings) -> None:
@@ -156,6 +173,12 @@ def _look(label: str, looks: dict[str, Settings]) -> Settings:
         "markersize": 4.5,
     }
     return looks.setdefault(label, new)
+
+
+def _rate_label(noise: str) -> str:
+    return (
+        "error weight" if noise == "fixed_weight" else f"error rate p ({noise.replace('_', ' ')})"
+    )
 
 
 def _rate_axis(
@@ -215,11 +238,8 @@ def _panel(
                 _draw_estimates(axes, xs[~is_counted], estimated, style.y, facts, look)
     noise = facts.noise
     by_weight = noise == "fixed_weight"
-    names = MEASURED_AXES | {
-        "p": "error weight" if by_weight else f"error rate p ({noise.replace('_', ' ')})",
-        "epsilon0": "prior ε0",
-    }
-    axes.set(xlabel=names.get(x, x), ylabel=QUANTITIES[style.y], title=_literal(facts.title))
+    names = MEASURED_AXES | {"p": _rate_label(noise), "epsilon0": "prior ε0"}
+    axes.set(xlabel=names.get(x, x), ylabel=QUANTITIES[style.y], title=literal(facts.title))
     axes.locator_params(axis="x", nbins=6, integer=(by_weight and x == "p") or x == "bits")
     if style.y in FAILURES:
         axes.set_yscale("log")
@@ -239,25 +259,117 @@ def _panel(
     axes.grid(which="minor", alpha=0.1)
 
 
+def _family_look(decoder: int, size: int, decoders: int) -> Settings:
+    """Colours tell the decoders apart, or the sizes if there is only one decoder."""
+    return {
+        "color": f"C{size if decoders == 1 else decoder}",
+        "marker": MARKERS[size % len(MARKERS)],
+        "linestyle": "-" if decoders == 1 else SIZE_LINES[size % len(SIZE_LINES)],
+        "markersize": 4.5,
+    }
+
+
+def _draw_across_codes(
+    axes: Axes, results: Results, xs: Array, points: Sequence[Point], y: str, look: Settings
+) -> None:
+    """Draws one curve, whose points may belong to different codes or circuits."""
+    for is_counted in (True, False):
+        chosen = [i for i, point in enumerate(points) if (point.estimate is None) == is_counted]
+        if not chosen:
+            continue
+        if y == "iterations":
+            counts = [points[i].counts for i in chosen]
+            axes.plot(xs[chosen], [one.iterations / one.shots for one in counts], **look)
+            continue
+        columns = []
+        for point in (points[i] for i in chosen):
+            facts = results.facts(point.code)
+            if is_counted:
+                columns.append(_shares([point.counts], y, facts))
+            else:
+                columns.append(_scaled(np.array([point.rate()[:3]], float).T, y, facts))
+        marked = look if is_counted else {**look, **ESTIMATE_LOOK}
+        _draw_intervals(axes, xs[chosen], np.hstack(columns), y, marked)
+
+
+def draw_family(
+    axes: Axes, results: Results, decoders: Mapping[str, Curves], style: Style
+) -> dict[str, Settings]:
+    """Draws all sizes on one pair of axes, and returns the look of each curve by its label.
+
+    Circuits from files may have no error rate. They are then drawn against their distance.
+    """
+    distances = sorted({distance for curves in decoders.values() for distance in curves})
+    every = [x for curves in decoders.values() for points in curves.values() for x in points]
+    rates = [point.p for point in every if point.p is not None]
+    if rates and len(rates) < len(every):
+        raise InputError("only some of these circuits have an error rate; give p= for all or none")
+    looks = {}
+    for index, (label, curves) in enumerate(decoders.items()):
+        lines: dict[str, tuple[Settings, Sequence[tuple[float | None, Point]]]] = {}
+        if rates:
+            for distance, points in curves.items():
+                look = _family_look(index, distances.index(distance), len(decoders))
+                lines[f"{label}, d = {distance}"] = look, [(x.p, x) for x in points]
+        else:
+            placed = [(distance, x) for distance, points in curves.items() for x in points]
+            lines[label] = _family_look(index, index, 1), placed
+        for name, (look, pairs) in lines.items():
+            shown = [pair for pair in pairs if style.shows_estimates or pair[1].counts.shots]
+            xs = np.array([x for x, _ in shown], float)
+            _draw_across_codes(axes, results, xs, [x for _, x in shown], style.y, look)
+            looks[name] = look
+    facts = results.facts(next(iter(results.codes)))
+    axes.set(xlabel=_rate_label(facts.noise) if rates else "distance", ylabel=QUANTITIES[style.y])
+    axes.locator_params(axis="x", nbins=6, integer=facts.noise == "fixed_weight")
+    values = [point.rate().value or 0 for point in every]
+    is_wide = max(values, default=0) >= LOG_SPAN * min(values, default=0)
+    if style.y in FAILURES and (is_wide or not rates):
+        axes.set_yscale("log")
+    if not rates:
+        axes.set_xticks(distances)
+    elif facts.noise != "fixed_weight" and min(rates) > 0:
+        _rate_axis(axes, rates, facts, style, looks)
+    axes.grid(alpha=0.3)
+    axes.grid(which="minor", alpha=0.1)
+    return looks
+
+
+def legend_entries(looks: Mapping[str, Settings]) -> tuple[list[Line2D], list[str]]:
+    return [Line2D([], [], **look) for look in looks.values()], [literal(x) for x in looks]
+
+
+def _shares_axes(results: Results, style: Style) -> bool:
+    if style.panels is not None:
+        return not style.panels
+    is_alike = len({point.p is None for point in results.points}) == 1
+    return not style.needs_panels and is_alike and is_one_family(results)
+
+
 def results_figure(results: Results, style: Style) -> Figure:
-    """A panel for each code or circuit, and a line for each decoder."""
-    panels = len(results.codes)
+    """Returns a panel for each code or circuit, or one panel for the sizes of one family."""
+    is_shared = _shares_axes(results, style)
+    panels = 1 if is_shared else len(results.codes)
     columns = 2 if panels == 4 else min(panels, COLUMNS)
     rows = -(-panels // columns)
     figure = Figure(figsize=(4.4 * columns + 3.4, 4.2 * rows), layout="constrained")
     looks: dict[str, Settings] = {}
-    for index, code in enumerate(results.codes, 1):
-        _panel(figure.add_subplot(rows, columns, index), results, code, style, looks)
+    if is_shared:
+        axes = figure.add_subplot()
+        looks = draw_family(axes, results, curves_by_decoder(results), style)
+        axes.set_title(literal(textwrap.shorten(", ".join(results.codes), 55, placeholder=" …")))
+    else:
+        for index, code in enumerate(results.codes, 1):
+            _panel(figure.add_subplot(rows, columns, index), results, code, style, looks)
     if style.y in FAILURES and any(not point.rate().value for point in results.measured):
         bound = {"color": "0.35", "marker": "v", "fillstyle": "none", "linestyle": ""}
         looks["upper bound"] = bound
     if style.shows_estimates and any(point.estimate for point in results.measured):
         looks["estimate, by splitting"] = {"color": "0.35", "marker": "o", **ESTIMATE_LOOK}
-    lines = [Line2D([], [], **look) for look in looks.values()]
-    labels = [_literal(label) for label in looks]
+    lines, labels = legend_entries(looks)
     figure.legend(lines, labels, loc="outside right center", fontsize="small", frameon=False)
     if style.title:
-        figure.suptitle(_literal(style.title))
+        figure.suptitle(literal(style.title))
     return figure
 
 
@@ -289,7 +401,7 @@ def tuning_figure(
             size=8,
         )
     figure.colorbar(image, label="frame error rate")
-    figure.suptitle(_literal(title))
+    figure.suptitle(literal(title))
     return figure
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from nbp import resources
 from nbp.errors import InputError
 from nbp.evaluation.facts import Facts
+from nbp.evaluation.sizes import Size, recognised
 from nbp.evaluation.statistics import interval
 from nbp.formats.versions import require_version
 from nbp.rare.estimate import Estimate, Rate
@@ -128,6 +129,7 @@ class Results:
     codes: dict[str, Settings] = field(default_factory=dict)  # The facts of each subject.
     plot: Settings = field(default_factory=dict)
     points: list[Point] = field(default_factory=list)
+    sizes: dict[str, Size] = field(default_factory=dict)  # Of each subject. New in version 4.
 
     @property
     def measured(self) -> list[Point]:
@@ -175,6 +177,9 @@ class Results:
             point.estimate = points.get(point.key, point).estimate
         self.points = list((points | {point.key: point for point in self.points}).values())
         self.codes = saved.codes | self.codes
+        self.sizes = saved.sizes | {
+            name: saved.sizes.get(name, size).updated(size) for name, size in self.sizes.items()
+        }
 
     def dumps(self) -> str:
         return json.dumps({"format": FORMAT, "version": VERSION} | asdict(self), indent=1) + "\n"
@@ -222,9 +227,15 @@ def read(path: Path) -> Results:
             raise InputError(f"expected the {FILE} of an evaluation")
         require_version(content.get("version"), VERSION)
         points = [_point(entry) for entry in content["points"]]
-        return Results(
-            dict(content["settings"]), dict(content["codes"]), dict(content["plot"]), points
-        )
+        codes = dict(content["codes"])
+        saved = content.get("sizes", {})
+        sizes = {
+            name: Size.read(saved[name]) if name in saved else recognised(name, facts)
+            for name, facts in codes.items()
+        }
+        if unknown := {point.code for point in points} - codes.keys():
+            raise LookupError(f"a point is of the unknown code {min(unknown)!r}")
+        return Results(dict(content["settings"]), codes, dict(content["plot"]), points, sizes)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except InputError as error:

@@ -12,7 +12,17 @@ from nbp.choices import Choice
 from nbp.decoders.outcomes import Referee
 from nbp.decoders.peers import Peer
 from nbp.errors import InputError
-from nbp.evaluation import cluster, estimating, latency, monte_carlo, plots, results, tables
+from nbp.evaluation import (
+    cluster,
+    estimating,
+    latency,
+    monte_carlo,
+    pairing,
+    plots,
+    results,
+    sizes,
+    tables,
+)
 from nbp.evaluation.cluster import Cluster
 from nbp.evaluation.estimating import Rare
 from nbp.evaluation.latency import Latency
@@ -20,6 +30,7 @@ from nbp.evaluation.monte_carlo import Budget, Trial
 from nbp.evaluation.results import Point, Results
 from nbp.evaluation.runners import Runner
 from nbp.evaluation.subjects import Subject
+from nbp.evaluation.threshold import require_sizes
 from nbp.formats import atomic
 from nbp.jit import thread_count
 from nbp.noise import Noise
@@ -44,18 +55,11 @@ class _Work(NamedTuple):
     subject: Subject
 
 
-def _runs_on(choice: Choice, subject: Subject, subjects: Sequence[Subject]) -> bool:
-    """A decoder that was made for one of several subjects runs on that subject alone."""
-    own = choice.own_problem
-    if own is None or choice.changes.get("transfer") or (choice.members and own.is_binary):
-        return True
-    return subject.suits(own) or not any(other.suits(own) for other in subjects)
-
-
 class Study:
     """Checks every setting, and builds every decoder, before any shot is taken.
 
-    With `rare`, the failure rates are estimated by splitting, and not counted.
+    With `rare`, the failure rates are estimated by splitting, and not counted. With `threshold`,
+    the subjects must be sizes from which a threshold can be fitted. `distance` gives their sizes.
     """
 
     def __init__(
@@ -66,7 +70,10 @@ class Study:
         seed: int,
         style: plots.Style,
         rare: Rare | None = None,
+        threshold: bool = False,
+        distance: Any = None,
     ) -> None:
+        self.threshold = threshold
         self.rare = rare
         self.seed = whole(seed, "seed")
         if rare is not None and not style.shows_estimates:
@@ -76,12 +83,11 @@ class Study:
         facts = {subject.name: subject.facts for subject in subjects}
         self.results = Results(_plain(settings), _plain(facts), asdict(style))
         self._work: dict[str, _Work] = {}
-        for subject in subjects:
-            if rare is not None:
-                estimating.require_estimable(subject)
-            for choice in choices:
-                if _runs_on(choice, subject, subjects):
-                    self._add(choice, subject)
+        self.results.sizes = sizes.with_given({x.name: x.size for x in subjects}, distance)
+        for subject in subjects if rare is not None else ():
+            estimating.require_estimable(subject)
+        for subject, choice in pairing.pairs(subjects, choices, threshold):
+            self._add(choice, subject)
         self.results.points = [work.point for work in self._work.values()]
 
     def _add(self, choice: Choice, subject: Subject) -> None:
@@ -99,6 +105,12 @@ class Study:
                 )
             self._work[point.key] = _Work(point, choice, subject)
 
+    def _require_sizes(self) -> None:
+        if self.threshold:
+            require_sizes(self.results)
+        if self.style.panels is False:
+            sizes.require_distances(self.results.sizes)
+
     def _open(self, out: Path, overwrite: bool) -> None:
         if (out / results.FILE).exists() and not overwrite:
             try:
@@ -107,6 +119,7 @@ class Study:
                 raise InputError(
                     f"cannot continue {out}: {error}; choose another out=, or add overwrite=true"
                 ) from None
+            self._require_sizes()
         else:
             atomic.require_new([out / name for name in (CSV, SINTER, PLOT)], overwrite)
 
@@ -179,6 +192,8 @@ class Study:
         if workers.address is not None and threads is None:
             threads = 1  # A worker's own threads each take a chunk.
         threads = thread_count(threads)
+        if out is None or overwrite or not (out / results.FILE).exists():
+            self._require_sizes()  # Saved results may add sizes, so `_open` checks those runs.
         with cluster.runner_for(workers) as runner, ExitStack() as stack:
             if out is not None:
                 stack.enter_context(atomic.exclusive(out))

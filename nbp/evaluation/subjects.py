@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from nbp.catalog import build_circuit
+from nbp.catalog import build_circuit, circuit_config_of
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
+from nbp.evaluation import sizes
+from nbp.evaluation.sizes import Size
 from nbp.formats.shots.recordings import Recording
 from nbp.noise import Noise
 from nbp.problem import CodeProblem, ModelProblem, Problem
@@ -22,6 +24,7 @@ class Subject:
     name: str
     facts: Settings
     problems: Mapping[float | None, Problem]  # By p, which a model from a file does not have.
+    size: Size
     recording: Recording | None = None  # In place of sampled shots.
 
     def suits(self, built_for: Problem) -> bool:
@@ -34,14 +37,26 @@ def of_code(code: StabilizerCode, noise: Noise, rates: Sequence[float]) -> Subje
     for p in rates:
         noise.at(code, p)
         problems[p] = CodeProblem(code, noise, p)
-    return Subject(code.name, CodeProblem(code).facts(), problems)
+    size = sizes.of_problem(problems[rates[-1]])
+    return Subject(code.name, CodeProblem(code).facts(), problems, size)
 
 
 def of_model(model: ErrorModel, rates: Sequence[float]) -> Subject:
-    if rates:
-        raise InputError(f"p= needs a named circuit, and {model} has its own probabilities")
+    """Returns a model as it is, or else the named circuit that it came from at each of `rates`."""
+    if not rates:
+        return of_model_at(model, None)
+    if named := circuit_config_of(model):
+        return of_circuit(named, rates)
+    raise InputError(
+        f"p= needs a named circuit, and {model} has its own probabilities; for a threshold from "
+        "files, list a file for each distance and rate, and give p=[...] the rate of each file"
+    )
+
+
+def of_model_at(model: ErrorModel, p: float | None) -> Subject:
+    """Returns a model as it is. `p` only says at which error rate the user has made it."""
     problem = ModelProblem(model)
-    return Subject(model.name, problem.facts(), {None: problem})
+    return Subject(model.name, problem.facts(), {p: problem}, sizes.of_problem(problem))
 
 
 def of_circuit(config: Settings, rates: Sequence[float]) -> Subject:
@@ -54,14 +69,14 @@ def of_circuit(config: Settings, rates: Sequence[float]) -> Subject:
     # Any one rate tells the circuit from others, so long as it is always the same.
     reference = ModelProblem(build_circuit({**config, "p": 0.001}))
     facts = {**reference.facts(), "basis": str(config.get("basis", "Z")).upper()}
-    return Subject(reference.name, facts, problems)
+    return Subject(reference.name, facts, problems, sizes.of_circuit(config))
 
 
 def recorded(subject: Subject, recording: Recording) -> Subject:
     if len(subject.problems) > 1:
         raise InputError("recorded shots have one noise, so give one p, which is then the prior")
     facts = {**subject.facts, "recording": recording.digest()}
-    return Subject(subject.name, facts, subject.problems, recording)
+    return replace(subject, facts=facts, recording=recording)
 
 
 def with_distinct_names(subjects: Sequence[Subject]) -> list[Subject]:

@@ -88,9 +88,12 @@ def _csv_cell(column: str, value: Any) -> object:
     return _digits(value, 6) if isinstance(value, float) and column != "p" else value
 
 
+def rows_csv(columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> str:
+    return _csv(columns, ([_csv_cell(*item) for item in row.items()] for row in rows))
+
+
 def results_csv(results: Results) -> str:
-    rows = (row_of(point, results.facts(point.code)) for point in results.measured)
-    return _csv(COLUMNS, ([_csv_cell(*item) for item in row.items()] for row in rows))
+    return rows_csv(COLUMNS, (row_of(x, results.facts(x.code)) for x in results.measured))
 
 
 def _sinter_row(point: Point, results: Results) -> list[object]:

@@ -35,7 +35,7 @@ def test_the_rows_are_those_of_the_commands_csv(cli):
     results = nbp.evaluate("toric_L4", ["toric_L4", "mwpm"], p=np.array([0.05, 0.08]), shots=900)
     assert list(Path().iterdir()) == []
     cli("evaluate", "checkpoint=toric_L4", "decoders=[mwpm]", "p=[0.05,0.08]", "shots=900", "out=a")
-    written = list(csv.DictReader(Path("a/results.csv").open()))
+    written = list(csv.DictReader(Path("a/results.csv").read_text().splitlines()))
     assert [list(row) for row in results.rows] == [list(row) for row in written]
     for column in ("decoder", "p", "shots", "failures", "noise"):
         assert [str(row[column]) for row in results.rows] == [row[column] for row in written]
@@ -51,7 +51,9 @@ def test_every_form_of_a_users_decoder_gives_the_same_counts(cli):
     (count,) = set(failures_by_label(results).values())
     job = ["code=five_qubit", "decoders=[tests.user_parts.build]", "p=0.1", "shots=1000", "out=a"]
     cli("evaluate", *job)
-    assert next(csv.DictReader(Path("a/results.csv").open()))["failures"] == str(count)
+    assert next(csv.DictReader(Path("a/results.csv").read_text().splitlines()))["failures"] == str(
+        count
+    )
     assert nbp.audit(lookup).weight == nbp.audit(lookup.correct, code).weight == 2
     assert nbp.audit(Lookup(code, most=14)).sets == [["Y on qubit 4"]]
     assert "exactly 2" in cli("audit", "code=five_qubit", "decoder=tests.user_parts.build").out
@@ -116,7 +118,7 @@ def test_counts_of_an_earlier_revision_stay_as_a_curve_of_their_own(cli):
     job = ["evaluate", "circuit=repetition", "circuit.d=3", "decoders=[circuit_bp]", "out=old"]
     for shots in (600, 700):
         cli(*job, f"shots={shots}")
-        rows = list(csv.DictReader(Path("old/results.csv").open()))
+        rows = list(csv.DictReader(Path("old/results.csv").read_text().splitlines()))
         found = [(row["decoder"], row["shots"]) for row in rows]
         assert found == [("circuit_bp (revision 1)", "500"), ("circuit_bp", str(shots))]
 

@@ -181,7 +181,8 @@ def test_version_2_results_open_whole(cli):
     content["points"] = [
         point | {"estimate": None, "superseded": None} for point in content["points"]
     ]
-    assert json.loads(results.read(saved).dumps()) == content | {"version": 4}
+    sizes = {"repetition_d3": {"family": "repetition", "distance": 3, "is_given": False}}
+    assert json.loads(results.read(saved).dumps()) == content | {"version": 4, "sizes": sizes}
     cli("plot", f"results={saved}", "plot.x=dropped", "out=a.png")
 
 

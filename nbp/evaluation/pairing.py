@@ -1,0 +1,64 @@
+"""Decides which decoders run on which of an evaluation's codes or circuits."""
+
+from collections.abc import Sequence
+
+from nbp import sources
+from nbp.choices import Choice
+from nbp.errors import InputError
+from nbp.evaluation.subjects import Subject
+from nbp.problem import Problem
+
+
+def _bound_problem(choice: Choice, choices: Sequence[Choice], threshold: bool) -> Problem | None:
+    """Returns the only code or circuit that a decoder is meant for, or None if it suits any.
+
+    Weights that were trained on a circuit move to other circuits. They are bound to their own
+    circuit only as one of several sizes: in a threshold run, or under a common label.
+    """
+    own = choice.own_problem
+    if own is None or choice.changes.get("transfer"):
+        return None
+    if not (choice.members and own.is_binary):
+        return own
+    label = choice.changes.get("label")
+    is_one_of_several = any(
+        other.members
+        and other.own_problem is not None
+        and not own.has_syndromes_of(other.own_problem)
+        and (threshold or (label is not None and other.changes.get("label") == label))
+        for other in choices
+    )
+    return own if is_one_of_several else None
+
+
+def own_sources(choices: Sequence[Choice], threshold: bool) -> list[sources.Source]:
+    """Returns the code or circuit of the first decoder that has one, and of each bound decoder."""
+    problems = [choice.own_problem for choice in choices if choice.own_problem][:1]
+    if not problems:
+        raise InputError(f"{sources.REQUIRED} when there is no checkpoint")
+    for choice in choices:
+        own = _bound_problem(choice, choices, threshold)
+        if own is not None and not any(own.has_syndromes_of(known) for known in problems):
+            problems.append(own)
+    return [problem.source for problem in problems]
+
+
+def pairs(
+    subjects: Sequence[Subject], choices: Sequence[Choice], threshold: bool
+) -> list[tuple[Subject, Choice]]:
+    """Returns each subject with each decoder that runs on it.
+
+    A bound decoder that suits no subject is paired with all of them, so that building it raises
+    the error that explains the mismatch.
+    """
+    suited = []
+    for choice in choices:
+        own = _bound_problem(choice, choices, threshold)
+        names = {x.name for x in subjects if own is not None and x.suits(own)}
+        suited.append(names or {x.name for x in subjects})
+    return [
+        (subject, choice)
+        for subject in subjects
+        for choice, names in zip(choices, suited, strict=True)
+        if subject.name in names
+    ]
