@@ -21,7 +21,12 @@ CODES = {
     "colour_d9": (["colour_d9", "colour_d9"], 0.09, "depolarizing", "bposd_correlated"),
     "gb_70": (["gb_70_hx", "gb_70_hz"], 0.06, "depolarizing", "bposd_correlated"),
     "hgp_225": (["hgp_225_hx", "hgp_225_hz"], 0.05, "depolarizing", "bposd_correlated"),
-    "toric_L8": (["toric_L8_shuffled_hx", "toric_L8_shuffled_hz"], 0.09, "depolarizing", "mwpm_correlated"),
+    "toric_L8": (
+        ["toric_L8_shuffled_hx", "toric_L8_shuffled_hz"],
+        0.09,
+        "depolarizing",
+        "mwpm_correlated",
+    ),
     "golay": (["golay", "golay"], 0.044, "depolarizing", "ml"),
     "xzzx_d7": (["xzzx_d7"], 0.15, BIASED, "mwpm_correlated"),
 }
@@ -54,7 +59,12 @@ def cell(row) -> str:
 
 
 def measured(code, decoders, p, out, noise="depolarizing"):
-    options = {"shots": SHOTS, "failures": None, "threads": 1, "out": out and RUNS / "own_codes" / out}
+    options = {
+        "shots": SHOTS,
+        "failures": None,
+        "threads": 1,
+        "out": out and RUNS / "own_codes" / out,
+    }
     return [cell(row) for row in nbp.evaluate(code, decoders, p=p, noise=noise, **options).rows]
 
 
@@ -68,7 +78,9 @@ def code_row(name: str):
 
 
 def toric_row(size: int):
-    ours = [{"checkpoint": "toric_L16", "transfer": True, "preset": x} for x in ("one_pass", "fast")]
+    ours = [
+        {"checkpoint": "toric_L16", "transfer": True, "preset": x} for x in ("one_pass", "fast")
+    ]
     code = nbp.load_code("toric", L=size)
     return [size, *measured(code, [*ours, "mwpm_correlated"], 0.11, f"toric_L{size}")]
 
@@ -76,7 +88,11 @@ def toric_row(size: int):
 def leg_rows():
     """The relay legs of gb_70, with one of their constants changed at a time."""
     folder, _ = trained("gb_70")
-    for name, value in (("DAMPING", restarts.DAMPING), ("DAMPING", 0), ("MEMORY_RANGE", (-0.3, 0.3))):
+    for name, value in (
+        ("DAMPING", restarts.DAMPING),
+        ("DAMPING", 0),
+        ("MEMORY_RANGE", (-0.3, 0.3)),
+    ):
         usual = getattr(restarts, name)
         setattr(restarts, name, value)
         yield [f"{name} = {value}", *measured(None, [folder], 0.06, None)]

@@ -49,4 +49,6 @@ if __name__ == "__main__":
         others = step_seconds(threads, loss=own_loss), step_seconds(threads, network=OwnCheckUpdate)
         cells = [f"{1e3 * seconds:.0f} ms ({seconds / stock:.1f} times)" for seconds in others]
         rows.append([threads, f"{1e3 * stock:.0f} ms", *cells])
-    table("A training step on toric_L6", ["Threads", "Built in", "Own loss", "Own check_update"], rows)
+    table(
+        "A training step on toric_L6", ["Threads", "Built in", "Own loss", "Own check_update"], rows
+    )

@@ -27,13 +27,14 @@ def release() -> str:
     return f"{import_module('nbp').__version__}+{digest.hexdigest()[:8]}"
 
 
+def shipped_checkpoints() -> dict[str, Path]:
+    """Returns the decoder files by name. The largest is compressed, as .npz."""
+    return {x.stem: x for ending in ("safetensors", "npz") for x in CHECKPOINTS.glob(f"*.{ending}")}
+
+
 def names(group: str) -> list[str]:
     """The configs in a group, or the shipped checkpoints for the group "checkpoint"."""
-    paths = (
-        CHECKPOINTS.glob("*.safetensors")
-        if group == "checkpoint"
-        else (CONF / group).glob("*.yaml")
-    )
+    paths = shipped_checkpoints().values() if group == "checkpoint" else (CONF / group).glob("*.yaml")
     return sorted(path.stem for path in paths)
 
 

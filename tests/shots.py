@@ -17,6 +17,14 @@ from nbp.problem import CodeProblem
 code_named = cache(nbp.load_code)
 
 
+def shuffled(code):
+    """The code with its qubits and checks in random order, and with nothing known about it."""
+    rng = np.random.default_rng(0)
+    qubits = rng.permutation(code.n)
+    checks = code.symplectic[rng.permutation(code.m)]
+    return nbp.StabilizerCode(checks[:, np.r_[qubits, qubits + code.n]])
+
+
 def sample(code, p, count, seed=0, noise="depolarizing"):
     errors = Noise(noise).at(code, p).sample(np.random.default_rng(seed), count)
     return errors, Referee(CodeProblem(code)).syndromes(errors)

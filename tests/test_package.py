@@ -11,9 +11,12 @@ from tests.shots import sample
 
 
 def test_the_public_names_are_these():
-    names = "DecodeResult Decoder ErrorModel InputError NeuralBP4 NeuralLayeredBP Prediction"
-    names += " StabilizerCode Stream"
-    names += " load_circuit load_code load_decoder make_decoder read_code sinter_decoders"
+    names = "AuditReport DecodeResult Decoder ErrorModel Evaluation Export InputError NeuralBP4"
+    names += (
+        " NeuralLayeredBP Prediction StabilizerCode Stream Threshold TrainingRun audit evaluate"
+    )
+    names += " export load_circuit load_code load_decoder load_results make_decoder read_code"
+    names += " sinter_decoders train"
     assert [getattr(nbp, name).__name__ for name in nbp.__all__] == names.split()
 
 

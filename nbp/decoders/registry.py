@@ -12,7 +12,7 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders import kinds
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp.effort import EFFORT_KEYS
+from nbp.decoders.bp.effort import EFFORT_KEYS, REVISION
 from nbp.decoders.bp.plain import BPOptions
 from nbp.decoders.min_sum.options import Options as MinSumOptions
 from nbp.errors import InputError
@@ -67,7 +67,12 @@ def recorded_settings(config: Settings, problem: Problem) -> Settings:
     try:
         options = _options(config)
         if isinstance(options, BPOptions) and not options.binary:
-            return {**config, **options.effort().revision()}
+            # In revision 3 the redundant checks that nbp chooses by itself changed too.
+            is_chosen = options.checks == "overcomplete" and problem.hints.overcomplete == "auto"
+            return {
+                **config,
+                **({"revision": REVISION} if is_chosen else options.effort().revision()),
+            }
         if isinstance(options, MinSumOptions):
             return {**config, **options.revision()}
         if config["kind"] in LIKELY_ERROR_PEERS and _has_likely_errors(problem):

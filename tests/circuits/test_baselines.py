@@ -68,4 +68,4 @@ def test_released_counts_of_a_decoder_that_has_changed_plot_and_are_not_added_to
     assert "circuit_bp" in {point.name for point in before.points}
     cli("plot", "results=a", "out=a.png")
     job = ["evaluate", "circuit=repetition", "circuit.d=3", "decoders=[circuit_bp]", "out=a"]
-    cli(*job, fails="revision")
+    assert "circuit_bp (revision 1)" in cli(*job, "shots=300").out

@@ -8,6 +8,7 @@ import numpy as np
 import nbp
 from nbp.decoders.bp import osd, trained_bp4
 from nbp.decoders.outcomes import Referee
+from nbp.decoders.trained import decoder_of
 from nbp.graph.weights import BPWeights
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
@@ -85,6 +86,8 @@ def decode_code(rng, seed):
         made("obp4", preset="accurate", members=4, jitter=0.3),
         _integer_decoder(rng, code, rng.choice(["fast", "accurate"]).item()),
     ]
+    plain = trained_bp4.untrained(code, CodeProblem(code).graph, Noise(), p, 1, 2)
+    decoders.append(decoder_of([plain], restarts=2, solutions=2, patience=1, relay_legs=1))
     if code.css_rows is not None:
         decoders.append(made("bp2", osd=True, radius=2))
     for decoder in decoders:

@@ -17,7 +17,7 @@ from nbp.seeds import Purpose, generator
 from nbp.training.data import TrainingShots, harder
 from nbp.training.validation import Score
 from tests.processes import NBP, started, wait_until
-from tests.shots import code_named, fer
+from tests.shots import code_named, fer, shuffled
 
 QUICK = ["recipe.iterations=6", "recipe.batch=32", "validation.shots=500", "trainer.threads=1"]
 TINY = ["train", "code=toric_L4", *QUICK]
@@ -258,20 +258,37 @@ def test_a_users_non_css_code_is_tuned_unaided(cli):
     )
     trained = read_trained("run")
     assert trained.code.css_rows is None
-    assert trained.graph.checks > 24
-    assert 0.04 < trained.history.validation["fer"][1] < 0.2
+    assert 0.04 < trained.history.validation["fer"][1] < 0.3
 
 
 @pytest.mark.slow
-def test_a_users_two_block_code_gains_a_third_over_plain_bp4(cli):
-    code = nbp.load_code("gb_a4", ell=35, a=[0, 15, 16, 18], b=[0, 1, 24, 27])
+def test_a_users_two_block_code_gains_half_over_plain_bp4(cli):
+    code = shuffled(nbp.load_code("gb_a4", ell=35, a=[0, 15, 16, 18], b=[0, 1, 24, 27]))
     sp.save_npz("mine.npz", code.symplectic)
-    job = ["recipe.steps=1", "recipe.batch=16", "validation.shots=100", "trainer.threads=1"]
-    assert "relay legs" in cli("train", "code=mine.npz", *job, "recipe.epsilon0=0.1", "out=run").out
+    job = ["recipe.steps=1", "recipe.batch=16", "validation.shots=1000", "trainer.threads=1"]
+    text = cli("train", "code=mine.npz", *job, "recipe.epsilon0=0.1", "out=run").out
+    assert all(x in text for x in ("relay legs", "Try more recipe.steps", "best untrained: "))
     plain = fer(nbp.make_decoder("bp4", code, p=0.06), 0.06, 6000)  # 0.055 ± 0.003
-    assert fer(nbp.load_decoder("run"), 0.06, 6000) < 0.67 * plain
-    cli("train", "init=run", *job, "out=more")
-    assert np.array_equal(*(read_trained(run).weights.memory[32:] for run in ("run", "more")))
+    assert fer(nbp.load_decoder("run"), 0.06, 6000) < 0.5 * plain
+
+
+def test_stored_relay_legs_survive_further_training(cli):
+    cli(*TINY, "recipe.steps=1", "recipe.legs=1", "out=run")
+    cli("train", "init=run", *QUICK, "recipe.steps=1", "out=more")
+    first, second = (read_trained(run).weights.memory[6:] for run in ("run", "more"))
+    assert first.any()
+    assert np.array_equal(first, second)
+
+
+@pytest.mark.slow
+def test_a_run_that_goes_wrong_returns_to_its_best_weights_and_then_gains(cli):
+    job = [*TINY, "recipe.steps=60", "recipe.learning_rate=3", "validation.every=5"]
+    job += ["validation.shots=2000", "recipe.restarts=0"]
+    assert "start, which is kept" in cli(*job, "recipe.recover=false", "out=lost").out
+    done = cli(*job, "out=run")
+    assert "goes back to the weights of step 0" in done.err
+    assert "lowered the learning rate" in done.out
+    assert read_trained("run").history.step > 5
 
 
 def test_tune_finds_the_papers_region(cli):

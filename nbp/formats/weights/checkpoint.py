@@ -70,7 +70,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"checkpoint: expected a name or a path, got {source!r}")
     if isinstance(source, str) and source in resources.names("checkpoint"):
-        return resources.CHECKPOINTS / f"{source}.safetensors"
+        return resources.shipped_checkpoints()[source]
     path = Path(source).expanduser()
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise InputError(f"no such file, and {resources.unknown('checkpoint', str(source))}")
