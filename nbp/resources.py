@@ -34,7 +34,9 @@ def shipped_checkpoints() -> dict[str, Path]:
 
 def names(group: str) -> list[str]:
     """The configs in a group, or the shipped checkpoints for the group "checkpoint"."""
-    paths = shipped_checkpoints().values() if group == "checkpoint" else (CONF / group).glob("*.yaml")
+    paths = (
+        shipped_checkpoints().values() if group == "checkpoint" else (CONF / group).glob("*.yaml")
+    )
     return sorted(path.stem for path in paths)
 
 

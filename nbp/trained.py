@@ -163,7 +163,7 @@ class TrainedBP4(Trained):
         arithmetic = FixedPoint(bits)
         arithmetic.weights(self.weights)
         # Relay legs are sum-product in floating point, so the integer decoder has none.
-        return replace(self, arithmetic=arithmetic, restarts=replace(self.restarts, relay_legs=0))
+        return replace(self, arithmetic=arithmetic, restarts=replace(self.restarts, relay_runs=0))
 
     def arrays_in_use(self) -> dict[str, Array]:
         unused = set(EXTRAS) - set(self.weights.extras())

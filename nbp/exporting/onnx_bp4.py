@@ -1,20 +1,25 @@
 """The `fast` decoder of a code as an ONNX graph of standard operators.
 
-The first pass is unrolled. Restarts and relay legs are loops that run on the whole batch, and end
+The first pass is unrolled. Restarts and relay runs are loops that run on the whole batch, and end
 as soon as no shot needs them. They follow decoders/bp/restarts.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from nbp.decoders.bp.restarts import TIE, leg_weights, restart_views
+from nbp.decoders.bp.restarts import TIE, relay_weights, restart_views
 from nbp.exporting.onnx_bp4_pass import Answer, FloodingBP4
 from nbp.exporting.onnx_graph import Graph, padded_lists
+from nbp.graph.legs import LEG_ITERATIONS
 from nbp.trained import TrainedBP4
 from nbp.values import Array
 
 NO_SOLUTION = 1e30  # The cost of a pass that has not converged.
+
+# Adds one attempt to the body of a loop, given the turn and the shots that still lack solutions.
+Attempt = Callable[[Graph, str, str], Answer]
 
 
 def _column(ratios: Array) -> Array:
@@ -41,7 +46,7 @@ def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
     return str(g.Sub(g.ReduceSum(own, [0]), g.ReduceSum(gains, [0])))
 
 
-def _restarted(g: Graph, trained: TrainedBP4, measured: str, first: Answer) -> Answer:
+def _restart(trained: TrainedBP4, measured: str) -> Attempt:
     plan = trained.restarts
     n = trained.code.n
     views = restart_views(trained.problem, plan, trained.prior)
@@ -49,59 +54,79 @@ def _restarted(g: Graph, trained: TrainedBP4, measured: str, first: Answer) -> A
     halves = np.where(views.is_exchanged[:, None], [n, 0], [0, n])
     bit_in_view = (halves[:, :, None] + views.variables[:, None]).reshape(-1, 2 * n)
 
+    def attempt(g: Graph, turn: str, _: str) -> Answer:
+        syndromes = g.Gather(measured, g.Gather(views.rows[1:], turn))
+        prior = g.Gather(priors[1:], turn)
+        found = FloodingBP4(g, trained.graph, syndromes).one_pass(trained.weights, prior)
+        return found._replace(bits=g.Gather(found.bits, g.Gather(bit_in_view[1:], turn)))
+
+    return attempt
+
+
+def _relay_run(trained: TrainedBP4, measured: str) -> Attempt:
+    graph = trained.problem.graph
+    runs = [relay_weights(trained.problem, run) for run in range(trained.restarts.relay_runs)]
+    weights = runs[0]  # The runs differ only in their memory strengths.
+    strengths = np.array([run.memory[::LEG_ITERATIONS, :, None] for run in runs])
+    prior = _column(trained.likelihood) * weights.channel[0, 0]
+    qubit = np.tile(np.arange(graph.variables), 3)
+
+    def attempt(g: Graph, run: str, is_open: str) -> Answer:
+        def iterate(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
+            bits, done, iterations, belief, message = state
+            bp = FloodingBP4(g, graph, measured)
+            memory = g.Gather(g.Gather(of_run, g.Div(turn, LEG_ITERATIONS)), qubit)
+            message = bp.messages(weights, 0, belief, message)
+            belief = bp.beliefs(g.Mul(g.Sub(1.0, memory), prior), memory, belief, message)
+            estimate, is_solved = bp.decision(belief)
+            is_new = g.And(is_solved, g.Equal(done, 0.0))
+            iterations = g.Add(iterations, g.Sub(1.0, done))
+            done = g.Where(is_new, 1.0, done)
+            state = [g.Where(is_new, estimate, bits), done, iterations, belief, message]
+            return g.any(g.Sub(1.0, done)), state
+
+        of_run = g.Gather(strengths, run)
+        waiting = g.floats(is_open)
+        zero = g.Mul(waiting, 0.0)
+        bits, message = (g.Add(np.zeros((x, 1)), zero) for x in (2 * graph.variables, graph.edges))
+        state = [bits, g.Sub(1.0, waiting), zero, g.Add(prior, zero), message]
+        return Answer(*g.loop(weights.stages, g.any(waiting), state, iterate)[:3])
+
+    return attempt
+
+
+def _improved(g: Graph, trained: TrainedBP4, measured: str, first: Answer) -> Answer:
+    """Makes the further attempts of the restart plan, and keeps each shot's best solution."""
+    plan = trained.restarts
+
     def cost_of(g: Graph, answer: Answer) -> str:
         cost = _class_costs(g, trained, answer.bits) if plan.solutions > 1 else 0.0
         return str(g.Where(g.Greater(answer.converged, 0.0), cost, NO_SOLUTION))
 
-    def restart(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
-        bits, converged, iterations, missing, lowest = state
-        syndromes = g.Gather(measured, g.Gather(views.rows[1:], turn))
-        prior = g.Gather(priors[1:], turn)
-        found = FloodingBP4(g, trained.graph, syndromes).one_pass(trained.weights, prior)
-        found = found._replace(bits=g.Gather(found.bits, g.Gather(bit_in_view[1:], turn)))
-        cost = cost_of(g, found)
+    def step(attempt: Attempt, g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
+        bits, converged, iterations, lowest, missing = state
         is_open = g.Greater(missing, 0.0)
+        found = attempt(g, turn, is_open)
+        cost = cost_of(g, found)
         is_better = g.And(is_open, g.Less(cost, g.Sub(lowest, TIE)))
         missing = g.Relu(g.Sub(missing, found.converged))
         return g.any(missing), [
             g.Where(is_better, found.bits, bits),
             g.Where(is_better, 1.0, converged),
             g.Add(iterations, g.Where(is_open, found.iterations, 0.0)),
-            missing,
             g.Where(is_better, cost, lowest),
+            missing,
         ]
 
     is_accepted = g.Greater(first.converged, 0.0)
     if plan.patience is not None:
         is_accepted = g.And(is_accepted, g.LessOrEqual(first.iterations, float(plan.patience)))
     missing = g.Where(is_accepted, 0.0, g.Sub(float(plan.solutions), first.converged))
-    state = [*first, missing, cost_of(g, first)]
-    return Answer(*g.loop(plan.restarts, g.any(missing), state, restart)[:3])
-
-
-def _relayed(g: Graph, trained: TrainedBP4, measured: str, before: Answer) -> Answer:
-    graph = trained.problem.graph
-    weights = leg_weights(trained.problem, trained.restarts.relay_legs)
-    prior = _column(trained.likelihood)
-    qubit = np.tile(np.arange(graph.variables), 3)
-
-    def iterate(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
-        bits, converged, iterations, belief, message = state
-        bp = FloodingBP4(g, graph, measured)
-        memory = g.Gather(g.Gather(weights.memory[..., None], turn), qubit)
-        message = bp.messages(weights, 0, belief, message)
-        belief = bp.beliefs(g.Mul(g.Sub(1.0, memory), prior), memory, belief, message)
-        estimate, is_solved = bp.decision(belief)
-        is_new = g.And(is_solved, g.Equal(converged, 0.0))
-        iterations = g.Add(iterations, g.Sub(1.0, converged))
-        converged = g.Where(is_new, 1.0, converged)
-        state = [g.Where(is_new, estimate, bits), converged, iterations, belief, message]
-        return g.any(g.Sub(1.0, converged)), state
-
-    zero = g.Mul(before.converged, 0.0)
-    state = [*before, g.Add(prior, zero), g.Add(np.zeros((graph.edges, 1)), zero)]
-    going = g.any(g.Sub(1.0, before.converged))
-    return Answer(*g.loop(weights.stages, going, state, iterate)[:3])
+    state = [*first, cost_of(g, first), missing]
+    for count, build in ((plan.restarts, _restart), (plan.relay_runs, _relay_run)):
+        if count:
+            state = g.loop(count, g.any(state[-1]), state, partial(step, build(trained, measured)))
+    return Answer(*state[:3])
 
 
 def dumps(trained: TrainedBP4) -> bytes:
@@ -111,10 +136,8 @@ def dumps(trained: TrainedBP4) -> bytes:
     answer = FloodingBP4(g, trained.graph, measured).one_pass(
         trained.weights, _column(trained.prior)
     )
-    if trained.restarts.restarts:
-        answer = _restarted(g, trained, measured, answer)
-    if trained.restarts.relay_legs:
-        answer = _relayed(g, trained, measured, answer)
+    if not trained.restarts.is_empty:
+        answer = _improved(g, trained, measured, answer)
     g.Cast(g.Transpose(answer.bits), to=g.kind("UINT8"), output="corrections")
     g.Squeeze(g.Greater(answer.converged, 0.0), [0], output="converged")
     g.Cast(g.Squeeze(answer.iterations, [0]), to=g.kind("INT32"), output="iterations")

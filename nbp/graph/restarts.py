@@ -1,4 +1,4 @@
-"""The settings of the restarts and relay legs that follow a pass of trained BP4."""
+"""The settings of the restarts and relay runs that follow a pass of trained BP4."""
 
 from dataclasses import asdict, dataclass, fields
 
@@ -16,41 +16,39 @@ class RestartPlan:
             None, every pass that converges is.
         perturbation: A restart multiplies each qubit's prior log-likelihood ratios by a random
             factor. This is the standard deviation of the factor's logarithm.
-        relay_legs: The most legs of untrained relay BP, for a shot on which no pass has converged.
+        relay_runs: The most runs of untrained relay BP that follow the restarts. Each run that
+            converges counts as a solution too.
     """
 
     restarts: int = 0
     solutions: int = 1
     patience: int | None = None
     perturbation: float = 0.2
-    relay_legs: int = 0
+    relay_runs: int = 0
 
     def __post_init__(self) -> None:
         whole(self.restarts, "restarts", 0, 1000)
         whole(self.solutions, "solutions", 1)
-        whole(self.relay_legs, "relay_legs", 0, 1000)
+        whole(self.relay_runs, "relay_runs", 0, 1000)
         number(self.perturbation, "perturbation", 0, 2)
         if self.patience is not None:
             whole(self.patience, "patience")
 
     @property
     def is_empty(self) -> bool:
-        return not self.restarts and not self.relay_legs
+        return not self.restarts and not self.relay_runs
 
     def entries(self) -> Settings:
         """Returns the settings for a decoder file or a result file, or none if it is empty."""
         return {} if self.is_empty else asdict(self)
 
     def __str__(self) -> str:
-        steps = []
-        if self.restarts:
-            when = "does not converge"
-            if self.patience is not None and self.solutions > 1:
-                when = f"takes over {self.patience} iterations"
-            steps.append(f"up to {self.restarts} restarts where BP {when}")
-        if self.relay_legs:
-            steps.append(f"up to {self.relay_legs} relay legs where no pass converges")
-        return ", then ".join(steps) or "none"
+        counts = {"restarts": self.restarts, "relay runs": self.relay_runs}
+        steps = " and ".join(f"{count} {name}" for name, count in counts.items() if count)
+        when = "does not converge"
+        if self.patience is not None and self.solutions > 1:
+            when = f"takes over {self.patience} iterations"
+        return f"up to {steps} where BP {when}" if steps else "none"
 
 
 RESTART_KEYS = tuple(field.name for field in fields(RestartPlan))

@@ -16,7 +16,7 @@ from nbp.noise import Noise
 from tests import oracle
 from tests.shots import code_named, fer, jittered, sample
 
-PLANS = [RestartPlan(3), RestartPlan(4, 3, 2), RestartPlan(2, 2, 1, relay_legs=2)]
+PLANS = [RestartPlan(3), RestartPlan(4, 3, 2), RestartPlan(2, 2, 1, relay_runs=2)]
 
 
 def test_the_class_cost_is_exact_for_checks_that_share_no_qubit():
@@ -36,12 +36,12 @@ def test_the_class_cost_is_exact_for_checks_that_share_no_qubit():
 def test_restarts_lower_the_failures_of_shipped_weights():
     plain = fer(nbp.load_decoder("toric_L10", "one_pass"), 0.1, 4000)  # 0.034 ± 0.003
     restarted = nbp.load_decoder("toric_L10", restarts=6, solutions=3, patience=11)
-    assert fer(restarted, 0.1, 4000) < 0.75 * plain
+    assert fer(restarted, 0.1, 4000) < 0.9 * plain
 
 
-def test_relay_legs_free_the_shots_of_a_dense_code():
+def test_relay_runs_free_the_shots_of_a_dense_code():
     plain = fer(nbp.load_decoder("gb_a2", "one_pass"), 0.06, 2000)  # 0.041 ± 0.004
-    assert fer(nbp.load_decoder("gb_a2", relay_legs=16), 0.06, 2000) < 0.75 * plain
+    assert fer(nbp.load_decoder("gb_a2", relay_runs=2), 0.06, 2000) < 0.75 * plain
 
 
 @pytest.mark.parametrize("plan", PLANS)

@@ -87,7 +87,7 @@ def decode_code(rng, seed):
         _integer_decoder(rng, code, rng.choice(["fast", "accurate"]).item()),
     ]
     plain = trained_bp4.untrained(code, CodeProblem(code).graph, Noise(), p, 1, 2)
-    decoders.append(decoder_of([plain], restarts=2, solutions=2, patience=1, relay_legs=1))
+    decoders.append(decoder_of([plain], restarts=2, solutions=2, patience=1, relay_runs=1))
     if code.css_rows is not None:
         decoders.append(made("bp2", osd=True, radius=2))
     for decoder in decoders:

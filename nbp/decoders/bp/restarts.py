@@ -1,4 +1,4 @@
-"""What `fast` adds to one pass of trained BP4, while it stays BP alone: restarts and relay legs."""
+"""What `fast` adds to one pass of trained BP4, while it stays BP alone: restarts and relay runs."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -17,10 +17,11 @@ from nbp.problem import Problem
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
-# The range of a qubit's memory strength in a leg, and the share of its last message that an edge
-# keeps. Both come from the ablation in benchmarks/own_codes.py.
-MEMORY_RANGE = (-0.3, 0.6)
-DAMPING = 0.3
+# The settings of a relay run. benchmarks/own_codes.py has their ablation.
+LEGS_PER_RUN = 16
+MEMORY_RANGE = (-0.4, 0.7)  # Of a qubit's memory strength in a leg.
+DAMPING = 0.15  # The share of its last message that an edge keeps.
+PRIOR_SCALE = 3.0  # With large log-likelihood ratios, sum-product BP acts much like min-sum.
 TIE = 1e-3  # Nats. A later solution must be likelier by this much to replace an earlier one.
 
 
@@ -38,16 +39,17 @@ def restart_views(problem: Problem, plan: RestartPlan, prior: Array) -> Views:
     return views
 
 
-def leg_weights(problem: Problem, legs: int) -> BPWeights:
+def relay_weights(problem: Problem, run: int) -> BPWeights:
     """Returns damped BP on the measured checks, with new memory strengths in each leg."""
     graph = problem.graph
-    strengths = generator(0, Purpose.DECODER, 2).uniform(*MEMORY_RANGE, (legs, graph.variables))
+    rng = generator(0, Purpose.DECODER, 2, run)
+    strengths = rng.uniform(*MEMORY_RANGE, (LEGS_PER_RUN, graph.variables))
     memory = np.repeat(strengths, LEG_ITERATIONS, axis=0).astype(np.float32)
 
     def on_edges(value: float) -> Array:
         return np.broadcast_to(np.float32(value), (len(memory), graph.edges))
 
-    channel = 1 - np.insert(memory, 0, 0, axis=0)
+    channel = np.float32(PRIOR_SCALE) * (1 - np.insert(memory, 0, 0, axis=0))
     return BPWeights(
         on_edges(1), on_edges(1 - DAMPING), on_edges(1), on_edges(DAMPING), channel, memory
     )
@@ -56,8 +58,8 @@ def leg_weights(problem: Problem, legs: int) -> BPWeights:
 class Restarts(Wrapper):
     """Runs the base engine again on slow shots, each time in another view of the problem.
 
-    Of the passes that converge, the correction with the lowest `class_cost` is kept. Shots on which
-    no pass converges go on to relay legs (Müller et al., 2025).
+    Runs of relay BP (Müller et al., 2025) follow for the shots that still lack solutions. Of all
+    attempts that converge, the correction with the lowest `class_cost` is kept.
     """
 
     def __init__(
@@ -72,9 +74,10 @@ class Restarts(Wrapper):
         self._moves = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
 
     @cached_property
-    def _legs(self) -> BP:
-        weights = leg_weights(self._problem, self.plan.relay_legs)
-        return BP(self._problem.graph, self._likelihood, weights, weights.stages, is_brief=True)
+    def _relays(self) -> list[BP]:
+        runs = [relay_weights(self._problem, run) for run in range(self.plan.relay_runs)]
+        graph = self._problem.graph
+        return [BP(graph, self._likelihood, run, run.stages, is_brief=True) for run in runs]
 
     def _is_accepted(self, converged: Array, iterations: Array) -> Array:
         patience = self.plan.patience
@@ -102,19 +105,21 @@ class Restarts(Wrapper):
         solutions = found.converged[shots].astype(np.int64)
         lowest = self._costs(found.symbols[shots], prior_for(likelihood, shots))
         lowest[solutions == 0] = np.inf
-        for view in range(1, self.plan.restarts + 1):
+        for attempt in range(self.plan.restarts + self.plan.relay_runs):
             is_open = solutions < self.plan.solutions
             shots, solutions, lowest = shots[is_open], solutions[is_open], lowest[is_open]
             if not len(shots):
                 break
-            later = self._pass(view, syndromes[shots], prior_for(prior, shots))
+            if attempt < self.plan.restarts:
+                later = self._pass(attempt + 1, syndromes[shots], prior_for(prior, shots))
+            else:
+                relay = self._relays[attempt - self.plan.restarts]
+                later = relay.run(syndromes[shots], prior_for(likelihood, shots))
             cost = self._costs(later.symbols, prior_for(likelihood, shots))
             solutions += later.converged
             later.converged &= cost < lowest - TIE
             lowest[later.converged] = cost[later.converged]
             found.absorb(shots, later)
-        if self.plan.relay_legs and len(shots := np.flatnonzero(~found.converged)):
-            found.absorb(shots, self._legs.run(syndromes[shots], prior_for(likelihood, shots)))
         return found
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:

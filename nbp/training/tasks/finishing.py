@@ -22,16 +22,18 @@ RESTARTS = 6
 SOLUTIONS = 3
 # The shares of shots, the slowest ones, that are restarted for more solutions in each candidate.
 RESTARTED_SHARES = (0.04, 0.08, 0.16, 0.25)
-RELAY_LEGS = (16, 32, 64, 128)
+RELAY_RUNS = (2, 4, 12)
 # The limits on the mean work of a shot hold at the error rate of training. At lower rates, restarts
-# and legs cost less.
+# and relay runs cost less.
 MOST_WITH_RESTARTS = 1.6  # Times the work of one pass.
-MOST_WITH_LEGS = 2.0  # Times the work with the fewest legs.
-WORTH_LEGS = 0.15  # Legs are tried if at least this share of the failures did not converge.
+MOST_WITH_RELAY = 3.0  # Times the work with one relay run.
+WORTH_RELAY = 0.15  # Relay runs are tried if at least this share of the failures did not converge.
 
 # Other ways to run the ensemble of `accurate`: searches on the measured checks, or further passes.
 ENSEMBLES: tuple[Settings, ...] = ({"legs": 30, "dense": False}, {"legs": 0})
 ENSEMBLE_SHARE = 0.15  # Of the shots. The ensembles are that much slower.
+
+Tried = tuple[RestartPlan, Score]
 
 
 def _failures(candidate: tuple[object, Score]) -> float:
@@ -67,40 +69,45 @@ class Finishing:
         for patience in dict.fromkeys(limits.tolist()):
             yield RestartPlan(restarts, SOLUTIONS, patience)
 
-    def _with_legs(self, plan: RestartPlan, without: Score) -> Iterator[tuple[RestartPlan, Score]]:
-        """Yields the plan with each number of relay legs that is affordable."""
-        # Legs run on the measured checks alone, so their iterations cost less.
+    def _relay_plans(self, plan: RestartPlan, without: Score) -> Iterator[Tried]:
+        """Yields `plan` with each affordable number of relay runs and solutions."""
+        # Relay BP runs on the measured checks alone, so its iterations cost less.
         cheapness = self.problem.graph.edges / self.trained.graph.edges
-        budget = None
-        for legs in RELAY_LEGS:
-            longer = replace(plan, relay_legs=legs)
-            score = self._score(longer)
-            work = (without.iterations + cheapness * (score.iterations - without.iterations)).sum()
-            budget = budget or MOST_WITH_LEGS * work
-            if work > budget:
-                return
-            yield longer, score
 
-    def _takes_legs(self, one_pass: Score) -> bool:
-        """Legs are stock sum-product BP, and free few shots where each error flips two checks."""
+        def work(score: Score) -> float:
+            extra = score.iterations - without.iterations
+            return float((without.iterations + cheapness * extra).sum())
+
+        least = replace(plan, relay_runs=1)
+        yield least, (score := self._score(least))
+        budget = MOST_WITH_RELAY * work(score)
+        for solutions in [plan.solutions] if plan.restarts else range(1, SOLUTIONS + 1):
+            for runs in RELAY_RUNS:
+                longer = replace(plan, solutions=solutions, relay_runs=runs)
+                if work(score := self._score(longer)) > budget:
+                    break
+                yield longer, score
+
+    def _takes_relay(self, one_pass: Score) -> bool:
+        """Relay BP is stock sum-product, and frees few shots where each error flips two checks."""
         is_stock = self.trained.weights.offset is None and self.trained.network is None
-        is_needed = one_pass.flagged.sum() > WORTH_LEGS * one_pass.fer.sum()
+        is_needed = one_pass.flagged.sum() > WORTH_RELAY * one_pass.fer.sum()
         return is_stock and bool(is_needed) and not self.problem.is_graphlike
 
     def restart_plan(self, restarts: int | None) -> RestartPlan:
         """Returns the affordable plan with the fewest failures. `restarts` fixes their number."""
         one_pass = self._score(RestartPlan())
         budget = MOST_WITH_RESTARTS * one_pass.iterations.sum()
-        takes_legs = restarts is None and self._takes_legs(one_pass)
-        tried: list[tuple[RestartPlan, Score]] = []
+        takes_relay = restarts is None and self._takes_relay(one_pass)
+        tried: list[Tried] = []
         for plan in self._restart_plans(restarts or RESTARTS):
             score = self._score(plan)
-            if score.iterations.sum() > budget and (tried or takes_legs):
+            if score.iterations.sum() > budget and (tried or takes_relay):
                 break
             tried.append((plan, score))
-        if takes_legs:
-            tried += self._with_legs(*min(tried, key=_failures)) if tried else ()
-            tried += self._with_legs(RestartPlan(), one_pass)
+        if takes_relay:
+            tried += self._relay_plans(*min(tried, key=_failures)) if tried else ()
+            tried += self._relay_plans(RestartPlan(), one_pass)
         plan, score = min(tried, key=_failures)
         return plan if restarts or score.beats_start() else RestartPlan()
 
