@@ -15,6 +15,38 @@ from tests.shots import failures
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+LOOKUP_KIND = '''
+from dataclasses import dataclass
+
+import numpy as np
+
+from nbp.decoders.base import Decoder, DecodeResult
+
+
+@dataclass(frozen=True)
+class Options:
+    pass
+
+
+class Lookup(Decoder):
+    """Corrects any error of one bit."""
+
+    def __init__(self, problem):
+        self.problem = problem
+        self.symptoms = problem.bit_detectors.toarray()
+
+    def _decode(self, syndromes, priors):
+        matches = (syndromes[:, None] == self.symptoms).all(axis=2)
+        corrections = matches & (matches.cumsum(axis=1) == 1)
+        converged = matches.any(axis=1) | ~syndromes.any(axis=1)
+        iterations = np.zeros(len(syndromes), np.int32)
+        return DecodeResult(corrections.astype(np.uint8), converged, iterations)
+
+
+def build(problem, options):
+    return Lookup(problem)
+'''
+
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_python_examples_run(page, tmp_path, monkeypatch):
@@ -44,13 +76,10 @@ def test_the_reference_page_is_current_and_complete():
 
 
 def test_a_decoder_takes_one_file_and_one_config(tmp_path, monkeypatch):
-    """The example of docs/development.md, in a copy of the folders that it goes into."""
-    text = (ROOT / "docs/development.md").read_text()
+    """docs/development.md says so of a built-in kind. The files go into copies of the folders."""
     shutil.copytree(resources.CONF, tmp_path / "conf")
-    (tmp_path / "lookup.py").write_text(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1])
-    (tmp_path / "conf/decoder/lookup.yaml").write_text(
-        re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1]
-    )
+    (tmp_path / "lookup.py").write_text(LOOKUP_KIND)
+    (tmp_path / "conf/decoder/lookup.yaml").write_text("name: lookup\nkind: lookup\n")
     monkeypatch.setattr(resources, "CONF", tmp_path / "conf")
     monkeypatch.setattr(kinds, "__path__", [*kinds.__path__, str(tmp_path)])
     code = nbp.load_code("five_qubit")
