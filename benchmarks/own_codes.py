@@ -1,6 +1,6 @@
 """Default training on codes that have no settings of their own, for docs/results.md.
 
-Arguments name the codes to run, or the sections "toric" and "legs". Each code's qubits and checks
+Arguments name the codes to run, or the sections "toric" and "relay". Each code's qubits and checks
 are shuffled first. The matrices are read from the sample files beside the checkout.
 """
 
@@ -85,27 +85,30 @@ def toric_row(size: int):
     return [size, *measured(code, [*ours, "mwpm_correlated"], 0.11, f"toric_L{size}")]
 
 
-def leg_rows():
-    """The relay legs of gb_70, with one of their constants changed at a time."""
-    folder, _ = trained("gb_70")
+def relay_rows():
+    """The relay runs of gb_70 and hgp_225, with one of their constants changed at a time."""
     for name, value in (
         ("DAMPING", restarts.DAMPING),
         ("DAMPING", 0),
-        ("MEMORY_RANGE", (-0.3, 0.3)),
+        ("MEMORY_RANGE", (-0.3, 0.5)),
+        ("PRIOR_SCALE", 1),
+        ("LEGS_PER_RUN", 4),
     ):
         usual = getattr(restarts, name)
         setattr(restarts, name, value)
-        yield [f"{name} = {value}", *measured(None, [folder], 0.06, None)]
+        codes = ("gb_70", "hgp_225")
+        cells = [measured(None, [trained(code)[0]], CODES[code][1], None)[0] for code in codes]
+        yield ["The defaults" if value == usual else f"{name} = {value}", *cells]
         setattr(restarts, name, usual)
 
 
 if __name__ == "__main__":
-    wanted = sys.argv[1:] or [*CODES, "toric", "legs"]
+    wanted = sys.argv[1:] or [*CODES, "toric", "relay"]
     header = ["Code", "p", "one_pass", "fast", "accurate", "Untrained circuit_bp, accurate"]
     rows = [code_row(name) for name in CODES if name in wanted]
     table("FER and time per shot", [*header, "Peer", "Training, minutes"], rows)
     if "toric" in wanted:
         header = ["L", "one_pass", "fast", "Correlated matching"]
         table("toric_L16 at p = 0.11", header, map(toric_row, (12, 16, 24)))
-    if "legs" in wanted:
-        table("Relay legs on gb_70", ["Constant", "fast"], leg_rows())
+    if "relay" in wanted:
+        table("The constants of a relay run", ["Change", "gb_70", "hgp_225"], relay_rows())

@@ -2,8 +2,9 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -180,6 +181,8 @@ def _users_own(entry: Settings) -> Choice:
     """Reads an object, a decoding function, or a builder such as `build(code or model, p)`."""
     thing = imported(entry.get("decoder", entry.get("name")), "decoder")
     options = _without(entry, "decoder", "name", "label")
+    if hasattr(thing, "to_decoder") and not inspect.isclass(thing):
+        thing = thing.to_decoder()  # A network.
     count = _builder_arguments(thing, options)
     if options and count is None:
         raise InputError(
@@ -205,6 +208,21 @@ def _users_own(entry: Settings) -> Choice:
     return Choice(str(entry.get("label", name)), changes, build, settings, own, noise)
 
 
+def _told_apart(choice: Choice, earlier: Sequence[Choice]) -> Choice:
+    """Numbers a user's decoder whose name and options an earlier one has, as two lambdas do."""
+    twins = [
+        other
+        for other in earlier
+        if re.sub(r" \(\d+\)$", "", other.name) == choice.name
+        and _without(other.changes, "label") == choice.changes
+        and str(other.own_problem) == str(choice.own_problem)
+    ]
+    if not twins:
+        return choice
+    name = f"{choice.name} ({len(twins) + 1})"
+    return replace(choice, name=name, changes={**choice.changes, "label": name})
+
+
 def choices_of(
     entries: Sequence[Settings], network: Any, rate_is_prior: bool = False
 ) -> list[Choice]:
@@ -217,7 +235,7 @@ def choices_of(
         if "checkpoint" in entry:
             choices.append(_trained(entry, network))
         elif "decoder" in entry or ("." in str(entry["name"]) and "config" not in entry):
-            choices.append(_users_own(entry))
+            choices.append(_told_apart(_users_own(entry), choices))
         else:
             choices.append(_named(entry, rate_is_prior))
     warn_if_network_unused([x for choice in choices for x in choice.members], network)

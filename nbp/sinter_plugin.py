@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -44,6 +45,13 @@ class SinterDecoder(SinterMethods):
         return decoder_of([moved(self.trained, model, False)], self.preset)
 
 
+class _Names(dict[str, SinterDecoder]):
+    """Decoders by name. A loop skips earlier revisions' names, so it finds one of each preset."""
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, decoder in self.items() if not getattr(decoder, "notice", None))
+
+
 def _weights_label(checkpoint: str | os.PathLike[str], trained: Trained) -> str:
     path = locate(checkpoint).resolve()
     digest = hashlib.sha256(f"{fingerprint(trained)}{sorted(trained.accurate.items())}".encode())
@@ -79,9 +87,9 @@ def sinter_decoders(
 
     Examples:
         >>> decoders = sinter_decoders()
-        >>> [name in decoders for name in ("nbp", "nbp-accurate", "nbp-fast-r2-untrained")]
+        >>> [name in decoders for name in ("nbp", "nbp-accurate", "nbp-fast-r3-untrained")]
         [True, True, True]
-        >>> "nbp-fast-r2-untrained-discard2.5" in sinter_decoders(discard_below=2.5)
+        >>> "nbp-fast-r3-untrained-discard2.5" in sinter_decoders(discard_below=2.5)
         True
     """
     if checkpoint is None:
@@ -100,7 +108,7 @@ def sinter_decoders(
     if discard_below is not None:
         discard_below = number(discard_below, "discard_below")
         ending += f"-discard{discard_below!r}"
-    decoders = {}
+    decoders = _Names()
     for short_name, preset in (("nbp", "fast"), ("nbp-accurate", "accurate")):
         name = f"nbp-{preset}-r{REVISION}-{ending}"
         decoders[short_name] = decoders[name] = SinterDecoder(preset, trained, discard_below)

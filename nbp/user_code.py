@@ -48,8 +48,8 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Keeps numbers, strings and tuples, hashes arrays, and leaves other objects out."""
+def plain_values(values: Mapping[str, Any], depth: int = 4) -> dict[str, Any]:
+    """Keeps numbers and strings, hashes arrays and containers, and leaves other objects out."""
     plain: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, np.ndarray) and value.dtype.kind != "O":
@@ -58,8 +58,13 @@ def _plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
             plain[name] = repr(value.item())
         elif isinstance(value, bool | int | float | str | None):
             plain[name] = value if value == value else "nan"
-        elif isinstance(value, tuple):
-            plain[name] = _plain_values({str(index): x for index, x in enumerate(value)})
+        elif isinstance(value, bytes):
+            plain[name] = _digest(value)
+        elif isinstance(value, tuple | list | set | frozenset | dict) and depth:
+            items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+            pairs = items.items() if isinstance(items, dict) else enumerate(items)
+            inner = plain_values({str(key): x for key, x in pairs}, depth - 1)
+            plain[name] = _digest(repr(inner).encode())
         elif getattr(value, "_origin", None) is not None:  # One of nbp's decoders.
             plain[name] = value._origin.settings(value.problem)
     return plain
@@ -75,6 +80,25 @@ def _function_values(function: Any) -> dict[str, Any]:
     return values
 
 
+def _compiled_text(thing: Any) -> str:
+    """Returns the bytecode, names and constants of a function or of a class's methods."""
+    if inspect.isclass(thing):
+        return " ".join(map(_compiled_text, filter(inspect.isfunction, vars(thing).values())))
+    code = getattr(thing, "__code__", thing)
+    if not inspect.iscode(code):
+        return repr(plain_values({"constant": code}))
+    return f"{code.co_code!r} {code.co_names} {list(map(_compiled_text, code.co_consts))}"
+
+
+def require_importable(kind: type) -> None:
+    """Refuses a class that a new process could not import, since that process would hang."""
+    if kind.__module__ == "__main__" and not hasattr(sys.modules["__main__"], "__file__"):
+        raise InputError(
+            f"other processes cannot import {kind.__name__}, because it is defined in a notebook "
+            "or at a prompt; move the class to a .py file, and import it from there"
+        )
+
+
 def description(thing: Any) -> Settings:
     """Returns what is known of a user's decoder, so that counts of another one are not continued.
 
@@ -84,7 +108,7 @@ def description(thing: Any) -> Settings:
     """
     if isinstance(thing, partial):
         given = {f"argument {index}": x for index, x in enumerate(thing.args)} | thing.keywords
-        return {**description(thing.func), "arguments": _plain_values(given)}
+        return {**description(thing.func), "arguments": plain_values(given)}
     if inspect.ismethod(thing):
         return {**description(thing.__self__), "method": thing.__name__}
     definition = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
@@ -98,7 +122,10 @@ def description(thing: Any) -> Settings:
         values = attributes
         if arguments is not None:
             values = {name: attributes.get(name, value) for name, value in arguments.items()}
-    found = {"name": getattr(definition, "__name__", ""), "settings": _plain_values(values)}
-    with suppress(OSError, TypeError):  # Compiled code, or typed at a prompt.
-        found["source"] = _digest(inspect.getsource(definition).encode())
+    found = {"name": getattr(definition, "__name__", ""), "settings": plain_values(values)}
+    try:
+        text = inspect.getsource(definition)
+    except (OSError, TypeError):  # Compiled code, or typed at a prompt.
+        text = _compiled_text(definition)
+    found["source"] = _digest(text.encode())
     return found

@@ -115,7 +115,8 @@ def _training_lines(trained: Trained) -> dict[str, str]:
     name = recipe.pop("name")
     base = name if name in resources.names("recipe") else "hard_shots"
     usual = group_option("recipe", base)
-    changes = [f"{key}={x}" for key, x in recipe.items() if x != usual.get(key, x)]
+    # A key whose default is null holds what training chose, which is no change to the recipe.
+    changes = [f"{key}={x}" for key, x in recipe.items() if usual.get(key) not in (x, None)]
     lines["recipe"] = f"{name}, with {' '.join(changes)}" if changes else name
     lines["loss"] = settings.get("loss", recipe["loss"])
     if not trained.problem.is_binary:

@@ -6,6 +6,7 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder
 from nbp.decoders.for_sinter import SinterMethods
 from nbp.problem import ModelProblem
+from nbp.user_code import require_importable
 
 
 class WrappedDecoder(SinterMethods, sinter.Decoder):  # type: ignore[misc]
@@ -13,6 +14,10 @@ class WrappedDecoder(SinterMethods, sinter.Decoder):  # type: ignore[misc]
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder
+
+    def __getstate__(self) -> dict[str, object]:
+        require_importable(type(self.decoder))
+        return dict(vars(self))
 
     def decoder_for(self, model: ErrorModel) -> Decoder:
         decoder = self.decoder

@@ -94,7 +94,7 @@ def _rare(method: str, changes: Settings | None, budget: Budget) -> Rare | None:
 def _status_line() -> Iterator[Callable[[Point], None]]:
     """Yields a function that shows a point's progress, if there is a terminal."""
     console = Console(stderr=True, force_jupyter=False)
-    if not console.is_terminal:
+    if not console.file.isatty():
         yield lambda _: None
         return
     with console.status("starting") as status:

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from nbp.evaluation import plots
 from nbp.evaluation.decoder_fit import DecoderFit
+from nbp.evaluation.plots import NotebookFigure
 from nbp.evaluation.results import Results
 from nbp.evaluation.scaling import Scaling
 from nbp.evaluation.statistics import describe_interval
@@ -38,7 +39,7 @@ def _draw_collapse(axes: Axes, scaling: Scaling, looks: Mapping[int, Settings]) 
 
 def collapse_figure(results: Results, fits: Mapping[str, DecoderFit], title: str | None) -> Figure:
     """Returns a figure with one row of two panels for each decoder."""
-    figure = Figure(figsize=(10.5, 4.2 * len(fits)), layout="constrained")
+    figure = NotebookFigure(figsize=(10.5, 4.2 * len(fits)), layout="constrained")
     rows = figure.subplots(len(fits), 2, squeeze=False)
     for (left, right), (label, fit) in zip(rows, fits.items(), strict=True):
         legend = plots.draw_family(left, results, {label: fit.curves}, plots.Style())

@@ -346,13 +346,20 @@ def _shares_axes(results: Results, style: Style) -> bool:
     return not style.needs_panels and is_alike and is_one_family(results)
 
 
+class NotebookFigure(Figure):
+    """A figure that Jupyter shows even if pyplot has not chosen its inline backend."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self)
+
+
 def results_figure(results: Results, style: Style) -> Figure:
     """Returns a panel for each code or circuit, or one panel for the sizes of one family."""
     is_shared = _shares_axes(results, style)
     panels = 1 if is_shared else len(results.codes)
     columns = 2 if panels == 4 else min(panels, COLUMNS)
     rows = -(-panels // columns)
-    figure = Figure(figsize=(4.4 * columns + 3.4, 4.2 * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(4.4 * columns + 3.4, 4.2 * rows), layout="constrained")
     looks: dict[str, Settings] = {}
     if is_shared:
         axes = figure.add_subplot()
@@ -377,7 +384,7 @@ def tuning_figure(
     title: str, epsilon0: Sequence[float], w_r: Sequence[float], fer: Array
 ) -> Figure:
     """The line search of ε0 at w_r = 1, which is the first row, beside the whole grid."""
-    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    figure = NotebookFigure(figsize=(12, 4.4), layout="constrained")
     line, grid = figure.subplots(1, 2, width_ratios=[2, 3])
     shown = np.maximum(fer, fer[fer > 0].min(initial=1) / 2)
     line.semilogy(epsilon0, shown[0], "o-")

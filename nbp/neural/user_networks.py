@@ -6,8 +6,10 @@ network's state dict, and the name of its class. The class itself always comes f
 """
 
 import copy
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.neural.setup import Setup, using
 from nbp.neural.unrolled import IDENTITY, Unrolled
 from nbp.trained import Trained, TrainedBP4, TrainedLayers, UserNetwork
-from nbp.user_code import description
+from nbp.user_code import description, plain_values
 from nbp.values import Array, Settings
 
 # A class or a function that takes the code or the model, or a module that is copied.
@@ -107,13 +109,25 @@ def load_own_state(network: nn.Module, state: Mapping[str, Array]) -> None:
     network.load_state_dict({key: torch.tensor(x) for key, x in state.items()}, strict=False)
 
 
+def _own_arguments(source: NetworkSource | None, network: nn.Module) -> Settings:
+    """Returns the constructor's plain arguments, except those that training may choose."""
+    parameters = inspect.signature(type(network).__init__).parameters
+    values = {name: x.default for name, x in parameters.items() if x.default is not x.empty}
+    if not isinstance(source, partial | type):  # The arguments are known only as attributes.
+        values = {name: getattr(network, name) for name in parameters if name in vars(network)}
+    values |= getattr(source, "keywords", {})
+    parents = (NeuralBP4.__init__, NeuralLayeredBP.__init__)
+    chosen = {name for parent in parents for name in inspect.signature(parent).parameters}
+    return plain_values({name: x for name, x in values.items() if name not in chosen})
+
+
 def with_user_network(
     trained: Trained, network: nn.Module, source: NetworkSource, setup: Setup, seed: int = 0
 ) -> Trained:
     """Adds the name and the own state of a network that is not built in to its weights."""
     if is_built_in(network):
         return replace(trained, network=None)
-    options = {**setup.options(), "seed": seed}
+    options = {**setup.options(), "seed": seed, "arguments": _own_arguments(source, network)}
     saved = UserNetwork(class_name(network), own_state(network), options, Runner(source))
     return replace(trained, network=saved)
 
@@ -131,7 +145,7 @@ def restored(trained: Trained, source: NetworkSource | None, changes: Settings) 
     if saved is None:
         return build(source, Setup(trained, **changes))
     options = dict(saved.options)
-    seed = options.pop("seed")
+    seed, arguments = options.pop("seed"), options.pop("arguments")
     network = build(source, Setup(replace(trained, network=None), **{**options, **changes}), seed)
     ancestors = [kind.__name__ for kind in type(network).__mro__]
     if saved.short_name not in ancestors:
@@ -140,6 +154,12 @@ def restored(trained: Trained, source: NetworkSource | None, changes: Settings) 
             f"{class_name(network)}; pass network={saved.short_name}, or a subclass of it"
         )
     load_own_state(network, saved.state)
+    for name, value in _own_arguments(source, network).items():
+        if arguments.get(name, value) != value:
+            raise InputError(
+                f"{saved.short_name} was trained with {name}={arguments[name]!r}, not {value!r}; "
+                f"pass network=functools.partial({saved.short_name}, {name}=...)"
+            )
     return network
 
 

@@ -5,7 +5,6 @@ import nbp
 from nbp.codes.lattice import find_lattice_translations
 from nbp.graph.sharing import share
 from nbp.problem import CodeProblem
-from tests.shots import code_named
 
 
 def colour_code(d):
@@ -37,8 +36,11 @@ def test_edges_share_a_weight_only_at_the_same_place_in_checks_of_one_shape(make
     assert groups.max() < graph.edges / 5
 
 
-def test_a_code_that_is_no_lattice_has_no_translations():
-    assert find_lattice_translations(code_named("gb_a4").symplectic) == []
+def test_a_random_code_has_no_translations():
+    rng = np.random.default_rng(0)
+    checks = [rng.permutation(60) < 5 for _ in range(40)]
+    code = nbp.StabilizerCode(np.hstack([checks, np.zeros((40, 60))]).astype(int))
+    assert find_lattice_translations(code.symplectic) == []
 
 
 def test_a_colour_code_gets_its_y_checks_and_every_product_of_neighbours():

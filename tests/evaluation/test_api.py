@@ -179,3 +179,27 @@ def test_exporting_from_python():
     assert nbp.load_decoder(path).code.same_checks(code_named("toric_L4"))
     with pytest.raises(nbp.InputError, match="exists"):
         nbp.export("toric_L4", "a.npz")
+
+
+def test_two_functions_of_one_name_are_counted_apart():
+    zeros, ones = np.zeros((1, 14), int), np.ones((1, 14), int)
+    decoders = [lambda s: zeros.repeat(len(s), 0), lambda s: ones.repeat(len(s), 0)]
+    first, second = nbp.evaluate("steane", decoders, p=0.02, shots=200, failures=None).rows
+    assert (first["decoder"], second["decoder"]) == ("<lambda>", "<lambda> (2)")
+    assert first["failures"] < 60 < second["failures"]
+
+
+def test_a_changed_list_starts_new_counts():
+    def constant(row):
+        return lambda syndromes: np.tile(row, (len(syndromes), 1))
+
+    options = {"p": 0.02, "shots": 200, "failures": None, "out": "out"}
+    nbp.evaluate("steane", {"mine": constant([0] * 14)}, **options)
+    with pytest.raises(nbp.InputError, match="mine"):
+        nbp.evaluate("steane", {"mine": constant([1] * 14)}, **options)
+
+
+def test_a_loop_over_the_sinter_names_finds_one_of_each_preset():
+    decoders = nbp.sinter_decoders()
+    assert len([name for name in decoders if name.startswith("nbp-fast")]) == 1
+    assert "nbp-fast-r2-untrained" in {**decoders}

@@ -1,6 +1,7 @@
 """Decoders that run a user's module, against the compiled kernels."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -99,3 +100,19 @@ def test_the_networks_compile_to_one_graph(kind):
     assert torch.allclose(beliefs, network(syndromes))
     beliefs.sum().backward()
     assert network.offsets["check"].grad.any()
+
+
+class Scaled(nbp.NeuralBP4):
+    def __init__(self, code, scale=1.0):
+        super().__init__(code, iterations=2)
+        self.scale = scale
+
+    def check_update(self, mu):
+        return self.scale * super().check_update(mu)
+
+
+def test_loading_needs_the_constructors_arguments_of_training():
+    Scaled(code_named("steane"), 0.3).save("mine.safetensors")
+    nbp.load_decoder("mine.safetensors", network=partial(Scaled, scale=0.3))
+    with pytest.raises(nbp.InputError, match=r"trained with scale=0\.3, not 1\.0"):
+        nbp.load_decoder("mine.safetensors", network=Scaled)

@@ -30,8 +30,8 @@ def _distinct_mirrors(problem: Problem) -> list[Array]:
         if len(mirrors) >= MOST_MIRRORS:
             break
         for image in (known, *(mirror[known] for mirror in problem.mirrors)):
-            acts = [image[shift[np.argsort(image)]].tobytes() for shift in problem.shifts]
-            kind = (_exchanges(problem, image), *(acts or [image.tobytes()]))
+            acts = [tuple(image[shift[np.argsort(image)]]) for shift in problem.shifts]
+            kind = (_exchanges(problem, image), *(acts or [tuple(image)]))
             if kind not in kinds:
                 kinds.add(kind)
                 if image is not known:

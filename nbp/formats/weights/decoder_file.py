@@ -149,6 +149,7 @@ def _network(entry: Settings, state: dict[str, Array]) -> UserNetwork:
         "extras": flag(given["extras"], "extras"),
         "for_adam": flag(given["for_adam"], "for_adam"),
         "seed": whole(given["seed"], "seed", 0, 2**63),
+        "arguments": dict(given["arguments"]),
     }
     return UserNetwork(str(entry["class"]), state, options)
 

@@ -30,7 +30,7 @@ TARGET_FER = 0.1  # Of the initial weights, at the rate that the paper's recipes
 # Training cures most shots on which BP does not converge, but few on which BP converges to a wrong
 # class. So the default recipe judges initial weights with OSD behind them. The next three values
 # come from the codes of benchmarks/own_codes.py.
-TRAINABLE_W_R_GRID = (0.2, 0.1, 0.05)
+TRAINABLE_W_R_GRID = (0.1, 0.05)  # Larger weights start as well, but the first steps diverge.
 UNCONVERGED_COST = 0.1  # An unconverged shot counts as this much of a failure.
 TARGET_FER_WITH_OSD = 0.05  # Of plain BP+OSD, at the rate that the default recipe trains at.
 CLEAR_GAIN = 1.1  # Redundant checks cost time, so they must lower the estimate by this factor.
@@ -215,7 +215,7 @@ def prepare(
     else:
         tuner = Tuner(code, init.graph, noise, init.weights.stages, seed, threads)
     if rates is None and recipe.own_start:
-        top = tuner.training_rate()
+        top = replace(tuner, seed=0).training_rate()  # So that runs with any seeds can be compared.
         rates = [float(f"{top * LOWER_RATE:.2g}"), top]
     start = init or _plain_start(tuner, recipe, hints, max(rates) if rates else None)
     if rates is None:
