@@ -32,7 +32,7 @@ print(sorted({"torch", "lightning", "hydra", "omegaconf"} & set(sys.modules)))
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 
-def test_checkpoints_ship_for_nine_codes_and_three_circuits_in_under_20_mb():
+def test_checkpoints_ship_for_ten_codes_and_three_circuits_in_under_20_mb():
     codes = [
         "bb_144",
         "gb_a1",
@@ -46,7 +46,7 @@ def test_checkpoints_ship_for_nine_codes_and_three_circuits_in_under_20_mb():
     ]
     integers = [f"{name}_min_sum" for name in codes if "toric" in name]
     circuits = ["bb_144_circuit", "bb_72_circuit", "surface_d5_circuit"]
-    assert resources.names("checkpoint") == sorted(codes + integers + circuits)
+    assert resources.names("checkpoint") == sorted([*codes, "toric_L16", *integers, *circuits])
     assert sum(path.stat().st_size for path in resources.CHECKPOINTS.iterdir()) < 20e6
 
 

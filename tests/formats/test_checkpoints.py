@@ -15,6 +15,7 @@ from nbp.formats.weights import decoder_file
 from nbp.formats.weights.checkpoint import read_trained
 from tests import oracle
 from tests.shots import jittered, sample
+from tests.user_parts import Gain
 
 SHIPPED = resources.CHECKPOINTS / "toric_L4.safetensors"
 RECORDED = Path(__file__).parent / "version_1"
@@ -58,6 +59,16 @@ def test_version_3_files_keep_their_later_iterations_and_their_gaps(name):
     gaps = nbp.load_decoder(folder / name, "one_pass").predict(events).gap
     found = np.column_stack([long.observables, long.iterations, gaps])
     assert found == pytest.approx(np.loadtxt(folder / "layered.txt"), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["restarts.safetensors", "gauge.safetensors", "network.npz"])
+def test_version_4_files_give_their_recorded_answers(name):
+    path = RECORDED.with_name("version_4") / name
+    decoder = nbp.load_decoder(path, network=Gain if path.stem == "network" else None)
+    width = decoder.code.m
+    found = decoder.predict(np.arange(1 << width)[:, None] >> np.arange(width) & 1)
+    recorded = np.loadtxt(path.with_suffix(".txt"))
+    assert np.array_equal(np.column_stack([found.observables, found.iterations]), recorded)
 
 
 def test_a_decoder_written_from_the_documented_layout():

@@ -183,8 +183,9 @@ def test_an_earlier_run_is_kept_unless_given_up(cli):
 
 
 @pytest.mark.slow
-def test_a_run_that_version_1_left_unfinished_goes_on(cli, steps_taken):
-    shutil.copytree(Path(__file__).parent / "version_1", "run")
+@pytest.mark.parametrize("folder", ["version_1", "version_3"])
+def test_an_unfinished_run_of_a_release_goes_on(cli, steps_taken, folder):
+    shutil.copytree(Path(__file__).parent / folder, "run")
     job = ["train", "code=five_qubit", "recipe.iterations=3", "recipe.steps=6", "recipe.batch=16"]
     job += ["validation.every=2", "validation.shots=200", "trainer.threads=1", "out=run"]
     cli(*job, "resume=true", "accurate.agree=2", fails="accurate.agree")
