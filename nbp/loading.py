@@ -65,10 +65,11 @@ def load_decoder(
         iterations: The iterations of the first pass of BP; by default, as many as were trained.
         network: The class of your own network, if the weights were trained with one. The file
             holds only the name of the class, and nbp never imports anything that a file names.
-        **effort: Changes to the preset, which docs/decoders.md explains. On a code they are
-            `members`, `jitter`, `quick`, `agree`, `osd`, `osd_order`, `legs`, `radius`, `seed`,
-            and `bits`, which runs min-sum weights in integers with messages of that width. On a
-            model they are the options of "circuit_bp".
+        **effort: Changes to the preset, which docs/decoders.md explains. On a code, `restarts`,
+            `relay_runs`, `solutions`, `patience` and `perturbation` set the restarts. `members`,
+            `jitter`, `quick`, `agree`, `osd`, `osd_order`, `legs`, `dense`, `radius` and `seed` set
+            the ensemble. `bits` runs min-sum weights in integers, with messages of that width. On a
+            model, the changes are the options of "circuit_bp".
 
     Returns:
         The decoder.

@@ -8,7 +8,7 @@ w_r: null
 rule: sum_product  # Or min_sum, with a learned scale and offset on each edge (NOMS).
 sharing: translation  # Edges that a translation relates share a weight. Or orbit, check or edge.
 extras: true  # Also learn echo, damping and memory weights.
-restarts: null  # The most restarts of a slow shot. null adds restarts and relay legs where they help.
+restarts: null  # The most restarts of a slow shot. null adds restarts and relay runs where they help.
 legs: null  # Relay legs that are stored as further iterations of the weights; null is none.
 recover: true  # If validation gets far worse, go back to the best weights with a lower learning rate.
 spread: 0.03  # Random change to the weights before the first step.
@@ -25,7 +25,7 @@ final_learning_rate: 0.0
 warmup: 20
 entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
 shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.
-# The rest is for circuits only. They in turn ignore the keys from overcomplete to legs, except
+# The rest is for circuits only. They in turn ignore the keys from overcomplete to recover, except
 # iterations.
 boost: null  # Train at so many times the noise; null raises it until enough shots fail.
 probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.

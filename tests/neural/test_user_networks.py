@@ -111,8 +111,8 @@ class Scaled(nbp.NeuralBP4):
         return self.scale * super().check_update(mu)
 
 
-def test_loading_needs_the_constructors_arguments_of_training():
-    Scaled(code_named("steane"), 0.3).save("mine.safetensors")
-    nbp.load_decoder("mine.safetensors", network=partial(Scaled, scale=0.3))
+def test_loading_needs_the_constructors_arguments_of_training(tmp_path):
+    Scaled(code_named("steane"), 0.3).save(path := tmp_path / "mine.safetensors")
+    nbp.load_decoder(path, network=partial(Scaled, scale=0.3))
     with pytest.raises(nbp.InputError, match=r"trained with scale=0\.3, not 1\.0"):
-        nbp.load_decoder("mine.safetensors", network=Scaled)
+        nbp.load_decoder(path, network=Scaled)
