@@ -209,7 +209,7 @@ def _users_own(entry: Settings) -> Choice:
 
 
 def _told_apart(choice: Choice, earlier: Sequence[Choice]) -> Choice:
-    """Numbers a user's decoder whose name and options an earlier one has, as two lambdas do."""
+    """Appends a number to a user's decoder's name if it is taken already, as with two lambdas."""
     twins = [
         other
         for other in earlier

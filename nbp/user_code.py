@@ -100,11 +100,11 @@ def require_importable(kind: type) -> None:
 
 
 def description(thing: Any) -> Settings:
-    """Returns what is known of a user's decoder, so that counts of another one are not continued.
+    """Returns a fingerprint of a user's decoder: its name, a hash of its source, and its settings.
 
-    That is its name, a hash of its source code, and its settings. The settings of a function are
-    the plain values that it reads. Those of an object are its constructor's arguments, or else its
-    attributes.
+    An evaluation adds to saved results only if the fingerprint matches. The settings of a function
+    are the plain values that it reads. The settings of an object are its constructor's arguments,
+    or else its attributes.
     """
     if isinstance(thing, partial):
         given = {f"argument {index}": x for index, x in enumerate(thing.args)} | thing.keywords

@@ -2,8 +2,8 @@
 
 The graph library canonaut, a port of McKay and Piperno's nauty, gives generators of the whole
 group. Weights are shared over only a subgroup, which plays the part of a lattice's translations.
-Sharing over rotations and reflections too would give a check's edges equal weights, and equal
-weights cannot choose between the two halves of a stabilizer.
+Sharing over rotations and reflections too would give a check's edges equal weights, and BP could
+then not break the tie between two degenerate errors that each cover half of a stabilizer.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,8 @@ class Automorphisms(NamedTuple):
 
     Attributes:
         shifts: They generate a subgroup that maps no edge of a check to another edge of that check.
-        mirrors: They generate the rest of the group, and may exchange X and Z on every qubit.
+        mirrors: Up to `MOST_MIRRORS` of nauty's generators of the whole group. They may be
+            rotations, reflections, translations, or an exchange of X and Z on every qubit.
         order: The size of the whole group, or None if the code is too large to search.
     """
 

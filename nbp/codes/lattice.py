@@ -21,9 +21,9 @@ MOST_NODES = 6000  # The search holds the distance between every two nodes.
 HORIZON = 5  # Distances in the Tanner graph are compared up to this many edges.
 TARGETS = 18  # The central check is mapped to this many of the nearest checks of its kind.
 SLACK = 2  # Edges by which a translation may move a node more or less far than the central check.
-MOST_EXTENSIONS = 24  # For each target. A lattice has at most a few for each of its reflections.
-ATTEMPTS = 4  # At choosing a consistent set of the maps.
-LEAST_SHARE = 0.25  # Of the checks. A map that carries fewer is a local accident.
+MOST_EXTENSIONS = 24  # The maximum number of candidate maps for each target check.
+ATTEMPTS = 4  # The number of greedy selections of consistent maps that are tried.
+LEAST_SHARE = 0.25  # A map is discarded unless it takes this share of the checks to checks.
 # A boundary lengthens some paths. So this share of a node's distances to nearby nodes may change.
 MOST_CHANGED = 0.3
 UNMAPPED = -1
@@ -119,8 +119,8 @@ def find_lattice_translations(checks: Sparse) -> list[Array]:
             share = float((symmetry.row_images(on_columns, checks) >= 0).mean())
             if share >= LEAST_SHARE:
                 found.append((unevenness - share, on_columns))
-    # The most even maps come first. One wrong map blocks right ones, so each of the first is left
-    # out in turn.
+    # The maps with the most uniform displacement come first. The selection is greedy, so one false
+    # translation can exclude true ones. It is therefore repeated without the first 1, 2 and 3 maps.
     maps = [image for _, image in sorted(found, key=lambda pair: pair[0])]
     choices = [symmetry.keeping_edges_apart(checks, maps[first:]) for first in range(ATTEMPTS)]
     return min(choices, key=lambda kept: symmetry.entry_orbits(checks, kept).max())

@@ -124,7 +124,10 @@ def _own_arguments(source: NetworkSource | None, network: nn.Module) -> Settings
 def with_user_network(
     trained: Trained, network: nn.Module, source: NetworkSource, setup: Setup, seed: int = 0
 ) -> Trained:
-    """Adds the name and the own state of a network that is not built in to its weights."""
+    """Returns `trained` with the network's class name, extra parameters and arguments attached.
+
+    Nothing is attached if the compiled kernel can run the network.
+    """
     if is_built_in(network):
         return replace(trained, network=None)
     options = {**setup.options(), "seed": seed, "arguments": _own_arguments(source, network)}

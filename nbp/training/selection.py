@@ -34,7 +34,7 @@ class Standing:
     best: list[float]
     best_step: int
     cost: float  # The `Score.cost` of the best weights.
-    objection: str | None = None  # Where the last weights that were turned down did worse.
+    objection: str | None = None  # The extra test that last rejected a winner of the validation.
 
 
 def standings_of(state: Settings) -> dict[str, Standing]:
@@ -120,7 +120,8 @@ class Selection(Callback):
         self._is_scheduled = step % self.every == 0 or step == training.stage.steps.stop
         trainer.limit_val_batches = int(self._is_scheduled or trainer.should_stop)
         if trainer.should_stop and not self._is_scheduled:
-            # A resumed run must not know of this validation, which an unbroken run does not have.
+            # A callback has stopped training between validations. last.ckpt is saved before the
+            # extra validation, so that a resumed run matches an uninterrupted run.
             self._save_last(trainer)
 
     def on_validation_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:

@@ -26,10 +26,10 @@ TIE = 1e-3  # Nats. A later solution must be likelier by this much to replace an
 
 
 def restart_views(problem: Problem, plan: RestartPlan, prior: Array) -> Views:
-    """Returns the view of each pass, the first included.
+    """Returns the automorphism and the prior perturbation of each pass. Pass 0 has neither.
 
-    Weights that were trained under uneven noise suit no symmetry that changes the noise. In that
-    case the restarts only perturb the prior.
+    An automorphism that changes the prior, such as an X-Z exchange under biased noise, is replaced
+    by the identity.
     """
     rng = generator(0, Purpose.DECODER, 1)
     views = Views(problem, plan.restarts + 1, plan.perturbation, rng)
@@ -98,7 +98,12 @@ class Restarts(Wrapper):
     def improve(
         self, found: Estimate, syndromes: Array, prior: Array | None, likelihood: Array | None
     ) -> Estimate:
-        """Restarts the shots of a first pass that need it. The beliefs stay those of that pass."""
+        """Decodes again the shots that did not converge within `patience` iterations.
+
+        `found` is updated in place, except for its beliefs. `prior` initialises trained BP.
+        `likelihood` holds the channel's log-likelihood ratios, which rank the corrections and
+        initialise relay BP.
+        """
         shots = np.flatnonzero(~self._is_accepted(found.converged, found.iterations))
         if not len(shots):
             return found

@@ -10,7 +10,7 @@ from nbp.codes import symmetry
 from nbp.problem import Problem
 from nbp.values import Array
 
-MOST_MIRRORS = 32  # A larger group of symmetries is not listed in full.
+MOST_COSETS = 32  # A larger group of symmetries is not listed in full.
 
 
 def _exchanges(problem: Problem, view: Array) -> bool:
@@ -19,15 +19,17 @@ def _exchanges(problem: Problem, view: Array) -> bool:
 
 
 def _distinct_mirrors(problem: Problem) -> list[Array]:
-    """Returns the identity and the products of mirrors that differ by more than a shift.
+    """Returns one automorphism from each coset of the translations, the identity first.
 
-    Mirrors that differ by a shift look alike to shared weights. Such mirrors act alike on the
-    shifts and agree on exchanging X and Z, which is how they are recognised.
+    Shifts are translations, and mirrors are rotations, reflections and X-Z exchanges. Shared
+    weights are invariant under translations, so one mirror from each coset is enough. Two mirrors
+    count as equivalent if they conjugate every shift in the same way, and both or neither exchange
+    X and Z.
     """
     mirrors = [np.arange(problem.width)]
     kinds = set()
     for known in mirrors:
-        if len(mirrors) >= MOST_MIRRORS:
+        if len(mirrors) >= MOST_COSETS:
             break
         for image in (known, *(mirror[known] for mirror in problem.mirrors)):
             acts = [tuple(image[shift[np.argsort(image)]]) for shift in problem.shifts]
@@ -81,7 +83,11 @@ class Views:
         self.scales = np.exp(jitter * noise).astype(np.float32)
 
     def seen(self, ratios: Array, view: Array | int) -> Array:
-        """Returns a prior, shared or by shot, as it is in one view or in each shot's view."""
+        """Permutes prior log-likelihood ratios by the automorphism of a view.
+
+        `ratios` is (variables, symbols - 1), or has a leading axis of shots. `view` is one index,
+        or an index for each shot.
+        """
         if ratios.ndim == 2:
             return np.asarray(ratios.ravel()[self.faults[view]])
         shots = np.arange(len(ratios))[:, None, None]

@@ -1,7 +1,7 @@
-"""Chooses what follows the trained iterations of a code's decoder, once the weights are final.
+"""After training on a code, chooses the restarts of `fast` and the ensemble of `accurate`.
 
-Each choice is measured on the same shots, which neither training nor validation has seen. A choice
-is taken only if it clearly lowers the failures.
+Each choice is measured on the same shots, which neither training nor validation has seen. Unless
+the recipe asks for restarts, a choice is taken only if it clearly lowers the failures.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from nbp.values import Settings
 
 RESTARTS = 6
 SOLUTIONS = 3
-# The shares of shots, the slowest ones, that are restarted for more solutions in each candidate.
+# Each value gives one plan to try, whose `patience` restarts about this share of the shots.
 RESTARTED_SHARES = (0.04, 0.08, 0.16, 0.25)
 RELAY_RUNS = (2, 4, 12)
 # The limits on the mean work of a shot hold at the error rate of training. At lower rates, restarts
@@ -31,7 +31,7 @@ WORTH_RELAY = 0.15  # Relay runs are tried if at least this share of the failure
 
 # Other ways to run the ensemble of `accurate`: searches on the measured checks, or further passes.
 ENSEMBLES: tuple[Settings, ...] = ({"legs": 30, "dense": False}, {"legs": 0})
-ENSEMBLE_SHARE = 0.15  # Of the shots. The ensembles are that much slower.
+ENSEMBLE_SHARE = 0.15  # Ensembles are slow, so they are compared on this share of the shots.
 
 Tried = tuple[RestartPlan, Score]
 
@@ -89,7 +89,11 @@ class Finishing:
                 yield longer, score
 
     def _takes_relay(self, one_pass: Score) -> bool:
-        """Relay BP is stock sum-product, and frees few shots where each error flips two checks."""
+        """Returns whether to try relay runs.
+
+        They need the built-in sum-product network, and enough failures that did not converge.
+        Graphlike codes are excluded, because relay BP rarely helps there.
+        """
         is_stock = self.trained.weights.offset is None and self.trained.network is None
         is_needed = one_pass.flagged.sum() > WORTH_RELAY * one_pass.fer.sum()
         return is_stock and bool(is_needed) and not self.problem.is_graphlike

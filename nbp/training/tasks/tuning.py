@@ -25,14 +25,14 @@ from nbp.values import Array
 
 EPSILON0_GRID = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 W_R_GRID = (1.0, 0.5, 0.25, 0.1)
-TARGET_FER = 0.1  # Of the initial weights, at the rate that the paper's recipes validate at.
+TARGET_FER = 0.1  # The paper's recipes validate at the p where the initial weights have this FER.
 
 # Training cures most shots on which BP does not converge, but few on which BP converges to a wrong
 # class. So the default recipe judges initial weights with OSD behind them. The next three values
 # come from the codes of benchmarks/own_codes.py.
-TRAINABLE_W_R_GRID = (0.1, 0.05)  # Larger weights start as well, but the first steps diverge.
+TRAINABLE_W_R_GRID = (0.1, 0.05)  # With 0.2, training on a colour code diverges at first.
 UNCONVERGED_COST = 0.1  # An unconverged shot counts as this much of a failure.
-TARGET_FER_WITH_OSD = 0.05  # Of plain BP+OSD, at the rate that the default recipe trains at.
+TARGET_FER_WITH_OSD = 0.05  # The default recipe trains at the p where plain BP+OSD has this FER.
 CLEAR_GAIN = 1.1  # Redundant checks cost time, so they must lower the estimate by this factor.
 LOWER_RATE = 0.8  # The second rate to validate at, as a share of the first.
 
