@@ -14,6 +14,7 @@ from nbp.values import Sparse, whole
 
 
 def _wheels(n: int, exponents: Sequence[int]) -> Sparse:
+    """Returns [C | Cᵀ], where C is the circulant of size n / 2 with these `exponents`."""
     if whole(n, "n", 2) % 2:
         raise InputError(f"n: expected an even length, got {n}")
     wheel = gf2.circulant(n // 2, exponents)
@@ -25,7 +26,11 @@ def random_circulant(rng: np.random.Generator, size: int, weight: int) -> Sparse
 
 
 def bicycle(n: int, ones: Sequence[int], deleted: Sequence[int]) -> StabilizerCode:
-    """[C | Cᵀ] on both sides, less some rows. Positions count from 1, as in Lai and Kuo."""
+    """Returns the bicycle code with Hx = Hz = [C | Cᵀ], without the rows listed in `deleted`.
+
+    C is the circulant whose first row has ones at the positions `ones`. Positions and rows count
+    from 1, as in Lai and Kuo.
+    """
     rows = _wheels(n, [whole(one, "ones", 1, n // 2) - 1 for one in ones])
     gone = [whole(row, "deleted", 1, n // 2) - 1 for row in deleted]
     checks = rows[np.setdiff1d(np.arange(n // 2), gone)]
@@ -33,7 +38,11 @@ def bicycle(n: int, ones: Sequence[int], deleted: Sequence[int]) -> StabilizerCo
 
 
 def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
-    """A bicycle code of row weight `weight`; rows are deleted to keep column weights even."""
+    """Returns a random bicycle code of row weight `weight`, rounded down to an even number.
+
+    Rows are deleted until (n − k) / 2 remain. They are chosen to keep the column weights as uniform
+    as possible.
+    """
     half = whole(n, "n", 2) // 2
     first = random_circulant(generator(seed, Purpose.CODE), half, whole(weight, "weight", 2) // 2)
     checks = _wheels(n, first[0].indices)
@@ -44,7 +53,10 @@ def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
 
 
 def bicycle_like(size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
-    """Hx is a row of random circulants; Hz has their transposes, rotated by half the row."""
+    """Returns a code whose Hx is a row of `blocks` random circulants of row weight `weight`.
+
+    Hz has the transposes of the same circulants, with the two halves of the row exchanged.
+    """
     if whole(blocks, "blocks", 2) % 2:
         raise InputError(f"blocks: expected an even number, got {blocks}")
     rng = generator(seed, Purpose.CODE)

@@ -6,6 +6,6 @@ from nbp.values import Sparse
 
 
 def block_cyclic(hx: Sparse, hz: Sparse, size: int) -> StabilizerCode:
-    """The code, with the shift inside each run of `size` qubits as its symmetry."""
+    """Returns the CSS code, with the cyclic shift of each block of `size` qubits as a symmetry."""
     shift = symmetry.block_shift(hx.shape[1], size)
     return StabilizerCode.from_css(hx, hz, structure=Structure([shift]))

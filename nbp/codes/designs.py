@@ -10,7 +10,10 @@ from nbp.values import whole
 
 
 def bibd(t: int, alpha: int) -> StabilizerCode:
-    """Bose's block design on the prime field of 6t + 1 elements, with primitive root `alpha`."""
+    """Returns the code of Bose's balanced incomplete block design (BIBD).
+
+    The design is on the prime field of 6t + 1 elements, with the primitive root `alpha`.
+    """
     v = 6 * whole(t, "t", 1) + 1
     if {pow(whole(alpha, "alpha", 1), i, v) for i in range(v - 1)} != set(range(1, v)):
         raise InputError(f"expected 6t + 1 prime with primitive root alpha, got {v} and {alpha}")
@@ -20,7 +23,10 @@ def bibd(t: int, alpha: int) -> StabilizerCode:
 
 
 def quasi_cyclic(P: int, sigma: int, tau: int, J: int, K: int) -> StabilizerCode:
-    """Hagiwara and Imai's code from the perfume (P, σ, τ), with J and K rows of blocks."""
+    """Returns Hagiwara and Imai's quasi-cyclic code, with J block rows in Hx and K in Hz.
+
+    The triple (P, σ, τ) is what their paper calls a perfume. Each block is a P × P circulant.
+    """
     P = whole(P, "P", 2)
     sigma = whole(sigma, "sigma", 1)
     tau = whole(tau, "tau", 1)

@@ -1,4 +1,4 @@
-"""What is known to work for BP on a code: the `bp` section of its config."""
+"""The BP settings that are known to suit a code: the `bp` section of the code's config."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,7 +10,10 @@ from nbp.values import Settings, number, one_of, rates_of, whole
 
 @dataclass(frozen=True)
 class Hints:
-    """None means that the value is found when it is needed. docs/codes.md explains each."""
+    """The BP settings of one code, each of which is explained in docs/codes.md.
+
+    A setting that is None is determined automatically when it is needed.
+    """
 
     overcomplete: str = "auto"
     max_weight: int | None = None
@@ -20,7 +23,8 @@ class Hints:
     w_r: float | None = None
     iterations: int = 32
     rates: Sequence[float] | None = None
-    start: Settings | None = None  # Better values of the above to start training from.
+    # Overrides of the settings above, which give training better initial weights.
+    start: Settings | None = None
 
     def __post_init__(self) -> None:
         one_of(self.overcomplete, "code.bp.overcomplete", ("auto", "products", "search", "none"))
@@ -32,7 +36,7 @@ class Hints:
             object.__setattr__(self, "rates", rates_of(self.rates, "code.bp.rates"))
 
     def changed(self, changes: Any) -> "Hints":
-        """With the entries of a mapping, if there is one, that are not None."""
+        """Returns a copy with the settings in the mapping `changes`, ignoring values of None."""
         known = [field.name for field in fields(self)]
         if not isinstance(changes := changes or {}, Mapping) or set(changes) - set(known):
             raise InputError(f"code.bp: expected settings among {', '.join(known)}, got {changes}")

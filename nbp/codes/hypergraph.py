@@ -19,7 +19,11 @@ def _cyclic(length: int, exponents: list[int], rows: int | None = None) -> Spars
 
 
 def hypergraph_product(first: Mapping[str, Any], second: Mapping[str, Any]) -> StabilizerCode:
-    """Tillich and Zémor's product of two factors, each the first `rows` rows of a circulant."""
+    """Returns Tillich and Zémor's hypergraph product of two classical codes.
+
+    `first` and `second` each give the `length` and the `exponents` of a circulant. The check matrix
+    of the classical code is the first `rows` rows of that circulant, by default all of them.
+    """
     a = _cyclic(**first)
     b = _cyclic(**second)
 

@@ -1,4 +1,4 @@
-"""Finding low-weight logical operators. The training loss depends on their being light."""
+"""Finds low-weight logical operators. The training loss needs logicals of low weight."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -7,9 +7,9 @@ from nbp.algebra import gf2, pauli
 from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse
 
-MAX_TRIALS = 60
-LOGICALS_SEEN = 4000
-WORD_OPERATIONS = 2e9
+MAX_TRIALS = 60  # The most random information sets that are tried.
+LOGICALS_SEEN = 4000  # The search also stops after about this many candidate logicals.
+WORD_OPERATIONS = 2e9  # The budget for Gaussian elimination, in operations on 64-bit words.
 
 
 def qubit_order(rng: np.random.Generator, qubits: int) -> Array:
@@ -18,7 +18,11 @@ def qubit_order(rng: np.random.Generator, qubits: int) -> Array:
 
 
 def any_logicals(checks: Sparse) -> Sparse:
-    """2k independent logicals: each class has one member that is zero on the checks' pivots."""
+    """Returns 2k independent logical operators, of any weight.
+
+    Each logical class has exactly one operator that is zero on the pivot columns of the checks, so
+    only the other columns are solved for.
+    """
     columns = checks.shape[1]
     free = np.setdiff1d(np.arange(columns), gf2.pivot_columns(checks))
     found = gf2.nullspace(pauli.swap_halves(checks)[:, free])
@@ -32,9 +36,9 @@ def any_bare_logicals(gauge: Sparse) -> Sparse:
 
 
 def light_logicals(checks: Sparse, gauge: Sparse | None = None) -> Sparse:
-    """Returns the lightest independent logicals seen over random information sets.
+    """Returns the lowest-weight independent logicals found in random information sets.
 
-    With `gauge` operators they are bare logicals.
+    If `gauge` operators are given, the results are bare logical operators.
     """
     reference = any_logicals(checks) if gauge is None else any_bare_logicals(gauge)
     best = reference

@@ -10,7 +10,7 @@ from nbp.values import whole
 
 
 def non_css(construction: int, size: int, blocks: int, weight: int, seed: int) -> StabilizerCode:
-    """Construction 3 or 4, from random circulants B and a permutation P."""
+    """Returns a code of construction 3 or 4, from random circulants B and a permutation P."""
     square = whole(construction, "construction", 3, 4) == 3
     rng = generator(seed, Purpose.CODE)
     size = whole(size, "size", 1)

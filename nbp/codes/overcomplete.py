@@ -1,4 +1,9 @@
-"""Redundant low-weight checks. Each method returns M, the new rows being M @ checks."""
+"""Finds redundant low-weight checks, which make a check matrix overcomplete.
+
+Redundant checks are returned as a binary matrix M of combinations: the new rows are M @ checks,
+where `checks` are the m measured checks. In the names here, "light" and "heavy" mean low-weight and
+high-weight, and a "side" is the X-type or the Z-type checks of a CSS code.
+"""
 
 from weakref import WeakKeyDictionary
 
@@ -14,20 +19,24 @@ from nbp.jit import kernel
 from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse, whole
 
-ALREADY_OVERCOMPLETE = 1.5  # Rows per independent check.
-AUTO_ROWS = 3  # The toric ratio, in rows per measured check.
-MOST_ROWS = 4.5  # Likewise. A class of checks is taken whole if the matrix stays within this.
+# A code with at least this many measured checks per independent check gets no more by default.
+ALREADY_OVERCOMPLETE = 1.5
+# The default total of rows per measured check, which is the ratio for the toric code.
+AUTO_ROWS = 3
+# A class of new checks is added whole if the total of rows per measured check stays within this.
+MOST_ROWS = 4.5
 PATIENCE = 300  # Information sets without a new stabilizer before the search ends.
 MAX_TRIALS = 20_000
-WORD_OPERATIONS = 4e9
+WORD_OPERATIONS = 4e9  # The budget of the search, in operations on 64-bit words.
 
 
-# An evaluation builds a decoder for every error rate, and the search is slow.
+# Caches the results, because the search is slow and an evaluation builds a decoder for every error
+# rate.
 _found: WeakKeyDictionary[StabilizerCode, dict[str, Sparse]] = WeakKeyDictionary()
 
 
 def redundant_checks(code: StabilizerCode) -> Sparse:
-    """The (extra rows, m) combinations that the code's hints ask for."""
+    """Returns the (extra rows, m) matrix M of the redundant checks that `code.hints` ask for."""
     known = _found.setdefault(code, {})
     key = repr(code.hints)
     if key not in known:
@@ -75,12 +84,15 @@ def _types(rows: Sparse) -> Array:
 
 
 def _automatic(code: StabilizerCode, pairs: Sparse, heaviest: int, limit: int) -> Sparse:
-    """Returns whole classes of new checks, for as long as the next class fits.
+    """Returns the redundant checks of the method "auto", in whole classes up to `MOST_ROWS`.
 
-    A class has one weight and one type. The products of two checks, `pairs`, come first. The search
-    for other stabilizers goes above the weight of the measured checks only if there are few pairs.
-    An arbitrary part of a class would make the graph irregular, so that few edges could share a
-    weight. So only a class that is far too large is cut, along the orbits of the code's shifts.
+    The checks of a class have the same weight, and either all or none of them contain a Y. The
+    products of two checks, `pairs`, come first. The search for other stabilizers goes above
+    `heaviest`, the largest weight of a measured check, only if there are fewer than m pairs.
+
+    Adding an arbitrary part of a class would make the Tanner graph irregular, so that few edges
+    could share a trained weight. So a class is cut only if it is far too large, and then along the
+    orbits of the code's shifts.
     """
     searched = search(code, limit if pairs.shape[0] < code.m else min(heaviest, limit))
     found = sp.vstack([pairs, searched], format="csr")
@@ -94,7 +106,11 @@ def _automatic(code: StabilizerCode, pairs: Sparse, heaviest: int, limit: int) -
 
 
 def completed_checks(code: StabilizerCode) -> Sparse:
-    """Returns the checks, followed by the redundant ones of the same weights and types."""
+    """Returns the measured checks, followed by the redundant checks that resemble them.
+
+    A redundant check is included if some measured check has the same weight, and both or neither of
+    the two contain a Y. The result holds the rows [X | Z] themselves, and not a matrix M.
+    """
     rows = gf2.multiply(redundant_checks(code), code.symplectic)
     is_like_measured = np.isin(_types(rows), _types(code.symplectic))
     return sp.vstack([code.symplectic, rows[is_like_measured]], format="csr")
@@ -107,7 +123,10 @@ def _sides(code: StabilizerCode) -> list[Array]:
 def _overlapping_pairs(
     code: StabilizerCode, max_weight: int, rows: list[tuple[Array, Array]]
 ) -> Sparse:
-    """Returns the light products of two checks that share a qubit, one from each of two sets."""
+    """Returns the products of two checks that share a qubit, up to the weight `max_weight`.
+
+    Each entry of `rows` is two arrays of check indices, and a product takes one check from each.
+    """
     support = pauli.sparse_symbols(code.symplectic).astype(bool).astype(np.int32)
     pairs = [np.empty((0, 2), np.int64)]
     for some, others in rows:
@@ -133,7 +152,11 @@ def mixed_products(code: StabilizerCode, max_weight: int) -> Sparse:
 
 @kernel
 def _light_pairs(words: Array, max_weight: int) -> Array:
-    """Rows, and sums of two rows, of at most `max_weight`; X words come before Z words."""
+    """Returns the rows, and the sums of two rows, whose Pauli weight is at most `max_weight`.
+
+    Each row of `words` is a bit-packed operator, with the words of its X half before those of its Z
+    half.
+    """
     rows = words.shape[0]
     half = words.shape[1] // 2
     found = np.empty((16 * rows + 4096, 2 * half), np.uint64)
@@ -154,7 +177,10 @@ def _light_pairs(words: Array, max_weight: int) -> Array:
 
 
 def search(code: StabilizerCode, max_weight: int, seed: int = 0) -> Sparse:
-    """Stabilizers of at most `max_weight`, by random information sets (after Leon)."""
+    """Returns stabilizers up to the weight `max_weight`, found by random information sets.
+
+    The method follows Leon's search for low-weight codewords.
+    """
     n = code.qubits
     padded = 64 * ((n + 63) // 64)
     column = np.concatenate([np.arange(n), padded + np.arange(n)])
@@ -182,7 +208,11 @@ def search(code: StabilizerCode, max_weight: int, seed: int = 0) -> Sparse:
 
 
 def _lightest(code: StabilizerCode, combined: Sparse, count: int) -> Sparse:
-    """The `count` lightest new rows, X and Z types alike, in whole orbits as far as they fit."""
+    """Returns the `count` rows of `combined` that give the new checks of lowest weight.
+
+    Duplicates and measured checks are dropped. Among checks of equal weight, X-type and Z-type
+    checks are taken in turn, and orbits under the code's shifts are kept whole as far as they fit.
+    """
     rows = gf2.multiply(combined, code.symplectic)
     known = {b"", *symmetry.row_keys(code.symplectic)}
     first = {key: row for row, key in reversed(list(enumerate(symmetry.row_keys(rows))))}

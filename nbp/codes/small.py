@@ -14,7 +14,10 @@ def paulis(checks: Sequence[str]) -> StabilizerCode:
 
 
 def hamming(r: int, all_rows: bool = False) -> StabilizerCode:
-    """The CSS code of the [2^r - 1] Hamming code, with r rows a side or all their sums."""
+    """Returns the CSS code whose Hx and Hz both check the Hamming code of length 2^r − 1.
+
+    Each matrix has r rows, or with `all_rows` all 2^r − 1 non-zero sums of those rows.
+    """
     r = whole(r, "r", 3, 7)
     columns = np.arange(1, 1 << r)
     rows = columns if flag(all_rows, "all_rows") else 1 << np.arange(r)

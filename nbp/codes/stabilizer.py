@@ -1,4 +1,4 @@
-"""The stabilizer code that every other part works on."""
+"""`StabilizerCode`, the representation of a code that the rest of nbp uses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,10 +19,12 @@ from nbp.values import Array, Sparse, whole
 
 @dataclass(frozen=True)
 class Structure:
-    """What a code's maker knows about it.
+    """The symmetries, logicals and gauge operators that are known from a code's construction.
 
-    Symmetries are generators, as permutations of the columns. Weights are shared over the shifts,
-    and the mirrors add variety to ensembles. If `shifts` is None, nbp searches for both.
+    Symmetries are given by generators, each a permutation of the 2n columns. `shifts` act like
+    translations, and edges that a shift maps to each other share a trained weight. `mirrors` are
+    the other symmetries, such as reflections, which make the members of an ensemble more diverse.
+    If `shifts` is None, nbp searches for both kinds.
     """
 
     shifts: Sequence[Array] | None = None
@@ -33,7 +35,7 @@ class Structure:
 
 @dataclass(frozen=True)
 class Entry:
-    """What the catalogue says about a code."""
+    """A code's entry in the catalogue of named codes: its family and its BP settings."""
 
     family: str = ""
     hints: Hints = field(default_factory=Hints)
@@ -44,18 +46,19 @@ class StabilizerCode:
 
     Args:
         symplectic: (m, 2n) bits [X | Z], dense or sparse.
-        name: What tables and plots call it.
-        field_bits: For qudits over GF(2^l), l. Each half then has l columns for a qudit.
+        name: The name of the code in tables and plots.
+        field_bits: The exponent l, for a code on qudits over GF(2^l). The X half and the Z half
+            then each have l columns per qudit.
         structure: Known symmetries and logicals.
-        entry: Its family, and the settings that suit BP on it.
+        entry: The code's family, and the BP settings that suit the code.
 
     Attributes:
         symplectic: The checks, as a sparse uint8 matrix.
         n: The number of physical qubits, or qudits.
-        k: The number of logical ones.
+        k: The number of logical qubits, or qudits.
         m: The number of measured checks: the width of a syndrome.
-        logicals: Sparse (2k, 2n) light operators that, with the checks, generate the normaliser.
-            For a subsystem code they are the bare logical operators.
+        logicals: Sparse (2k, 2n) low-weight operators that, with the checks, generate the
+            normaliser. For a subsystem code they are the bare logical operators.
         normaliser: The checks, and then the logicals.
         gauge: The sparse gauge operators [X | Z] of a subsystem code, or else None.
 
@@ -101,7 +104,7 @@ class StabilizerCode:
         Args:
             hx: The X-type checks, as bits with a column for each qubit.
             hz: The Z-type checks.
-            name: What tables and plots call it.
+            name: The name of the code in tables and plots.
             structure: Known symmetries and logicals.
 
         Returns:
@@ -131,7 +134,7 @@ class StabilizerCode:
 
         Args:
             checks: One string of I, X, Y and Z for each check. Signs are dropped.
-            name: What tables and plots call it.
+            name: The name of the code in tables and plots.
 
         Returns:
             The code.
@@ -151,7 +154,7 @@ class StabilizerCode:
 
         Args:
             gauge: (rows, 2n) bits [X | Z] that generate the gauge group. They need not commute.
-            name: What tables and plots call it.
+            name: The name of the code in tables and plots.
 
         Returns:
             The code.
@@ -168,7 +171,7 @@ class StabilizerCode:
         return cls(stabilizers_of(rows), name=name, structure=Structure(gauge=rows))
 
     def listed(self, name: str, entry: Entry) -> "StabilizerCode":
-        """The same code under a name in the catalogue."""
+        """Returns a copy of the code with the given name and catalogue entry."""
         return StabilizerCode(
             self.symplectic,
             name=name,
@@ -208,7 +211,7 @@ class StabilizerCode:
 
     @cached_property
     def automorphisms(self) -> Automorphisms:
-        """The permutations of the qubits that permute the checks, from a search of the matrix."""
+        """The qubit permutations that map checks to checks, found by a search of the matrix."""
         if self.field_bits > 1:
             return Automorphisms([], [], None)
         return find_automorphisms(self.symplectic)
@@ -221,7 +224,7 @@ class StabilizerCode:
 
     @cached_property
     def mirrors(self) -> list[Array]:
-        """Generators of the other symmetries."""
+        """Generators of the symmetries that are not shifts, such as reflections."""
         if self._structure.shifts is None and not self._structure.mirrors:
             return self.automorphisms.mirrors
         return list(self._structure.mirrors)
@@ -241,7 +244,7 @@ class StabilizerCode:
         return sp.vstack([self.symplectic, self.logicals], format="csr")
 
     def set_logicals(self, logicals: Sparse) -> None:
-        """Adopt known logicals in place of a search."""
+        """Sets known logical operators, so that no search for them is needed."""
         self.logicals = gf2.binary_matrix(logicals, "logicals")
         if self.gauge is None:
             self.rank = self.qubits - logicals.shape[0] // 2
@@ -260,7 +263,8 @@ class StabilizerCode:
             other: Another code.
 
         Returns:
-            Whether a syndrome means the same in both.
+            Whether the rows are equal and in the same order, so that a syndrome means the same
+            in both codes.
 
         Examples:
             >>> four = StabilizerCode.from_paulis(["XXXX", "ZZZZ"])

@@ -11,7 +11,7 @@ from nbp.values import Sparse
 
 
 def _lightest_basis(rows: Sparse) -> Sparse:
-    """Returns a basis of the rows' span, from the lightest rows of random information sets."""
+    """Returns a low-weight basis of the span of `rows`, found by random information sets."""
     columns = rows.shape[1]
     words = gf2.pack(rows)
     rng = generator(0, Purpose.CODE, 3)
@@ -25,7 +25,7 @@ def _lightest_basis(rows: Sparse) -> Sparse:
 
 
 def stabilizers_of(gauge: Sparse) -> Sparse:
-    """Returns low-weight generators of the gauge operators that commute with all the others.
+    """Returns low-weight generators of the stabilizer group, the centre of the gauge group.
 
     X-type generators come first, and each type is ordered by the first qubit that it acts on.
     """

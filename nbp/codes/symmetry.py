@@ -22,13 +22,16 @@ def on_qubits(image: Array, *, hadamard: bool = False) -> Array:
 
 
 def block_shift(qubits: int, size: int, step: int = 1) -> Array:
-    """The cyclic shift by `step` inside every run of `size` qubits."""
+    """Returns the symmetry that shifts each block of `size` qubits cyclically by `step`."""
     index = np.arange(qubits)
     return on_qubits(index - index % size + (index + step) % size)
 
 
 def apply(symmetry: Array, rows: Sparse) -> Sparse:
-    """The images of sparse rows."""
+    """Returns the sparse rows with their columns moved by `symmetry`.
+
+    A partial symmetry adds one last column, for the entries of the columns that have no image.
+    """
     columns = symmetry[rows.indices] % (rows.shape[1] + 1)  # A column with no image goes last.
     shape = rows.shape[0], rows.shape[1] + int((symmetry < 0).any())
     moved = sp.csr_matrix((rows.data, columns, rows.indptr), shape, copy=True)
@@ -44,20 +47,23 @@ def row_keys(rows: Sparse) -> list[bytes]:
 
 
 def numbered(keys: Sequence[bytes]) -> list[tuple[bytes, int]]:
-    """Each key with the count of its copies so far, which tells repeated rows apart."""
+    """Pairs each key with the number of equal keys before it, to tell repeated rows apart."""
     copies: defaultdict[bytes, Iterator[int]] = defaultdict(count)
     return [(key, next(copies[key])) for key in keys]
 
 
 def row_images(symmetry: Array, rows: Sparse) -> Array:
-    """The index of each row's image, or -1 where that is not among the rows."""
+    """Returns the index of the row that `symmetry` maps each row to, or −1 if there is none."""
     index = {key: row for row, key in enumerate(numbered(row_keys(rows)))}
     images = numbered(row_keys(apply(symmetry, rows)))
     return np.array([index.get(key, -1) for key in images], np.int64)
 
 
 def orbits(size: int, images: Sequence[Array]) -> Array:
-    """Orbit labels under maps of range(size), numbered by first appearance; -1 is no image."""
+    """Returns the orbit label of each element of range(size) under the maps in `images`.
+
+    A map has −1 for an element with no image. Orbits are numbered in order of first appearance.
+    """
     source = np.tile(np.arange(size), len(images) + 1)
     target = np.concatenate([np.arange(size), *images])
     known = target >= 0
@@ -83,9 +89,10 @@ def entry_orbits(rows: Sparse, symmetries: Sequence[Array]) -> Array:
 
 
 def keeping_edges_apart(checks: Sparse, symmetries: Iterable[Array]) -> list[Array]:
-    """Returns the symmetries that can be taken in turn with no two entries of a row in one orbit.
+    """Returns a subset of the symmetries that keeps the edges of each check in distinct orbits.
 
-    A symmetry that joins no further orbits is left out too.
+    The symmetries are tried in order. Each is kept if, together with those already kept, it merges
+    further orbits of edges without putting two edges of one check into the same orbit.
     """
     row = np.repeat(np.arange(checks.shape[0], dtype=np.int64), np.diff(checks.indptr))
     kept: list[Array] = []
@@ -107,7 +114,10 @@ def keeping_edges_apart(checks: Sparse, symmetries: Iterable[Array]) -> list[Arr
 
 
 def find_shifts(checks: Sparse) -> list[Array]:
-    """The longest block-cyclic shift that preserves the checks, if there is one."""
+    """Returns a list of the block-cyclic shift with the longest blocks that preserves the checks.
+
+    The list is empty if there is no such shift.
+    """
     qubits = checks.shape[1] // 2
     for size in range(qubits, 2, -1):
         if qubits % size == 0:

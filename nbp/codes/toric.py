@@ -9,9 +9,9 @@ from nbp.values import Array, Sparse, whole
 
 
 def toric(L: int) -> StabilizerCode:
-    """The [[2L², 2, L]] code, with all 2L² checks.
+    """Returns the [[2L², 2, L]] toric code, with all 2L² checks, two of which are redundant.
 
-    Points are in half lattice units: X checks sit at (even, even), Z checks at (odd, odd) and
+    Coordinates are in half lattice units: X checks sit at (even, even), Z checks at (odd, odd) and
     qubits between them.
     """
     L = whole(L, "L", 2, 500)

@@ -1,6 +1,6 @@
 """Trapping sets of a binary check matrix, grown from its shortest cycles (after Chytas et al.).
 
-An (a, b) set has a variables, and b checks of odd degree in the graph that they induce.
+An (a, b) trapping set has `a` variable nodes, whose induced subgraph has `b` checks of odd degree.
 """
 
 from collections import Counter, defaultdict
@@ -16,24 +16,33 @@ from nbp.errors import InputError
 from nbp.values import Array, Sparse
 
 Variables = frozenset[int]
-LONGEST_CYCLE = 12
+LONGEST_CYCLE = 12  # The largest girth that is looked for, in edges.
 MAX_CYCLES = 500_000
 MAX_SYMMETRIC = 12  # Larger stabilizers are not tested for symmetry.
 
 
 class Family(NamedTuple):
-    """The sets in which the growth of some cycles ends."""
+    """The trapping sets with one label (a, b) that grow from cycles of one length.
 
-    cycle: int  # The length of those cycles.
-    cycles: int
-    path: list[tuple[int, int]]  # The (a, b) of one cycle, and of each child up to the last.
+    Cycles whose growth reaches the size limit are grouped by their own label instead, and the
+    members of such a family are the cycles themselves.
+    """
+
+    cycle: int  # The length of the starting cycles, in edges.
+    cycles: int  # The number of starting cycles.
+    # The label (a, b) of one starting cycle, and the label after each step of its growth.
+    path: list[tuple[int, int]]
     members: list[Variables]
-    closed: bool  # Growth ended by itself, not at the size limit.
-    symmetric: bool  # The members are symmetric stabilizers.
+    closed: bool  # Whether the growth ended by itself, and not at the size limit.
+    symmetric: bool  # Whether the members are symmetric stabilizers. Only the first is tested.
 
 
 class TrappingSets:
-    """`stabilizers` span the harmless errors; `shifts` are symmetries, as images of variables."""
+    """Finds the trapping sets of the binary matrix `checks`.
+
+    The rows of `stabilizers` span the errors that have no logical effect. Each of the `shifts` is a
+    symmetry, given as the image of each variable node.
+    """
 
     def __init__(self, checks: Sparse, stabilizers: Sparse, shifts: Sequence[Array]) -> None:
         self.checks = checks.tocsr()
@@ -68,7 +77,7 @@ class TrappingSets:
                     yield from self._walks([*path, variable], [*used, check], size)
 
     def cycles(self, length: int) -> set[Variables]:
-        """The variables of every cycle of this length that holds no shorter one."""
+        """Returns the variable nodes of each cycle of `length` edges that has no shorter cycle."""
         size = length // 2
         found = set()
         for start in range(len(self.checks_of)):
@@ -80,7 +89,12 @@ class TrappingSets:
         return found
 
     def _child(self, members: Variables, shortest: dict[int, list[Variables]]) -> Variables | None:
-        """Add a variable that joins two checks of degree 1; else an adjoining shortest cycle."""
+        """Returns the set after one step of growth, or None if it cannot grow.
+
+        The step adds a variable node that joins at least two checks of degree 1. If there is no
+        such node, it adds a shortest cycle that shares a node with the set. `shortest` lists the
+        shortest cycles through each variable node.
+        """
         if not self.label(members)[1]:
             return None
         dangling = [check for check, degree in self.degrees(members).items() if degree == 1]
@@ -94,7 +108,7 @@ class TrappingSets:
         return None if added is None else members | added
 
     def is_symmetric_stabilizer(self, members: Variables) -> bool:
-        """Whether it is a stabilizer with two halves that induce isomorphic graphs."""
+        """Returns whether the set is a stabilizer with two halves that induce isomorphic graphs."""
         order = sorted(members)
         if len(order) % 2 or len(order) > MAX_SYMMETRIC or self.label(members)[1]:
             return False
@@ -116,7 +130,10 @@ class TrappingSets:
         )
 
     def census(self, largest: int) -> list[Family]:
-        """Grow the cycles of the two shortest lengths, up to `largest` variables."""
+        """Returns the families that grow from the cycles of length g and g + 2, for the girth g.
+
+        A set stops growing once it has at least `largest` variable nodes.
+        """
         girth, first = next(
             (
                 (length, found)

@@ -38,21 +38,31 @@ def _polynomial(outer: int, inner: int, terms: Monomials) -> Sparse:
 
 
 def bivariate_bicycle(ell: int, m: int, a: Monomials, b: Monomials) -> StabilizerCode:
-    """Bravyi et al.'s code; `a` and `b` list the (x, y) powers of their monomials."""
+    """Returns Bravyi et al.'s bivariate bicycle code, in which x^ell = y^m = 1.
+
+    `a` and `b` list the monomials of A and B, each as (power of x, power of y).
+    """
     ell = whole(ell, "ell", 1)
     m = whole(m, "m", 1)
     return _two_block(_polynomial(ell, m, a), _polynomial(ell, m, b), ell, m)
 
 
 def generalized_bicycle(ell: int, a: Sequence[int], b: Sequence[int]) -> StabilizerCode:
-    """Two circulants of size `ell`, with the exponents `a` and `b` in their first rows."""
+    """Returns the code in which A and B are circulants of size `ell`.
+
+    `a` and `b` are the positions of the ones in the first rows of A and B.
+    """
     return bivariate_bicycle(1, whole(ell, "ell", 1), [(0, e) for e in a], [(0, e) for e in b])
 
 
 def generalized_hypergraph(
     ell: int, blocks: int, a: Sequence[int], b: Sequence[int]
 ) -> StabilizerCode:
-    """Panteleev and Kalachev's code: block column i of A holds x^a[j] in block row i + j."""
+    """Returns Panteleev and Kalachev's generalized hypergraph product code.
+
+    A has `blocks` × `blocks` circulants of size `ell`, and its block column i holds x^a[j] in block
+    row i + j. B is block diagonal, and each of its blocks is the circulant with the exponents `b`.
+    """
     blocks = whole(blocks, "blocks", 1)
     column = [(-j % blocks, exponent) for j, exponent in enumerate(a)]
     return bivariate_bicycle(blocks, ell, column, [(0, exponent) for exponent in b])
