@@ -25,16 +25,17 @@ class ErrorModel:
     of the flattened detector error model, or column j of the matrices.
 
     Attributes:
-        name: What tables and plots call it.
+        name: The name of the model in tables and plots.
         dem: The `stim.DetectorErrorModel`.
-        circuit: The `stim.Circuit` that it came from, or None.
-        num_detectors: The width of a shot.
-        num_errors: The width of a correction.
-        num_observables: The width of a prediction.
+        circuit: The `stim.Circuit` that the model came from, or None.
+        num_detectors: The number of detectors, which is the number of bits in a shot.
+        num_errors: The number of errors, which is the number of bits in a correction.
+        num_observables: The number of observables, which is the number of bits in a prediction.
         checks: Sparse uint8 (detectors, errors).
         observables: Sparse uint8 (observables, errors).
         priors: The probability of each error.
-        rounds: As given, or else counted; None where they cannot be told for certain.
+        rounds: The number of syndrome rounds, as given or else inferred from the circuit or the
+            model. It is None if it cannot be inferred with certainty.
 
     Examples:
         >>> import stim
@@ -74,8 +75,8 @@ class ErrorModel:
         Args:
             source: A `stim.Circuit`, a `stim.DetectorErrorModel`, or the path of either, which
                 may be compressed.
-            name: What tables and plots call it; by default the file's name.
-            rounds: The number of rounds, for rates per round; by default they are counted.
+            name: The name of the model in tables and plots; by default the file's name.
+            rounds: The number of rounds, for error rates per round; by default it is inferred.
 
         Returns:
             The model. Disjoint errors, such as heralded erasures, count as independent.
@@ -112,10 +113,10 @@ class ErrorModel:
 
         Args:
             checks: (detectors, errors) bits.
-            priors: The probability of each error, or one for all.
+            priors: The probability of each error, or one probability for all errors.
             observables: (observables, errors) bits. Without it the model is a classical code,
-                in which every bit must come out right: observable j is error j.
-            name: What tables and plots call it.
+                in which every bit must be decoded correctly: observable j is error j.
+            name: The name of the model in tables and plots.
 
         Returns:
             The model.
@@ -141,7 +142,7 @@ class ErrorModel:
 
     @cached_property
     def errors(self) -> Errors:
-        """The flattened errors. Only this unrolls a `repeat` block."""
+        """The flattened errors. `repeat` blocks are not unrolled until this is first read."""
         return stim_models.flatten(self.dem)
 
     @property
@@ -161,7 +162,7 @@ class ErrorModel:
 
     @cached_property
     def rounds(self) -> int | None:
-        """As given, or else counted; None where they cannot be told for certain."""
+        """The number of rounds, as given or else inferred; None if that is not certain."""
         if self._rounds is not None:
             return self._rounds
         return of_model(self.dem) if self.circuit is None else of_circuit(self.circuit)
@@ -170,10 +171,10 @@ class ErrorModel:
         """The same errors with other probabilities.
 
         Args:
-            priors: One for each error.
+            priors: The new probability of each error.
 
         Returns:
-            A flattened model, with the same ^ signs, tags and coordinates.
+            A flattened model, with the same ^ separators, tags and coordinates.
 
         Examples:
             >>> ErrorModel.from_matrices([[1, 1]], 0.1).with_priors([0.2, 0.3]).priors

@@ -1,4 +1,4 @@
-"""The noisy circuits behind the names in conf/circuit."""
+"""Builds the noisy circuits of the families that are named in conf/circuit."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,8 @@ from nbp.codes.two_block import Monomials, bivariate_bicycle
 from nbp.errors import InputError
 from nbp.values import Array, Sparse, whole
 
-# The neighbour that each check meets in each of the seven layers (Bravyi et al., 2024).
+# For X checks and for Z checks, which of its six data qubits the ancilla acts on in each of the
+# seven CNOT layers (Bravyi et al., 2024). None means that the ancilla has no CNOT in that layer.
 X_ORDER = (None, 1, 4, 3, 5, 0, 2)
 Z_ORDER = (3, 5, 0, 1, 2, 4, None)
 
@@ -36,7 +37,7 @@ def surface(how: Experiment, d: int) -> stim.Circuit:
 
 
 def repetition(how: Experiment, d: int) -> stim.Circuit:
-    """Stim's repetition code. In the X basis it is the same circuit seen through Hadamards."""
+    """Stim's repetition code. For the X basis, the circuit is conjugated by Hadamards."""
     circuit = _generated("repetition_code:memory", d, how)
     return circuit if how.basis == "Z" else _conjugated(circuit)
 
@@ -54,7 +55,11 @@ def _conjugated(circuit: stim.Circuit) -> stim.Circuit:
 
 
 def phenomenological(how: Experiment, code: StabilizerCode) -> stim.Circuit:
-    """Each round depolarizes the data and misreads each check with p. The ends are perfect."""
+    """Returns a memory experiment with phenomenological noise.
+
+    In each round, every data qubit is depolarized and every check outcome is flipped with
+    probability p. The preparation and the final readout of the data are noiseless.
+    """
     layout = Layout(code)
     opening = stim.Circuit()
     opening.append(f"R{how.basis}", layout.data.tolist())
@@ -68,7 +73,7 @@ def phenomenological(how: Experiment, code: StabilizerCode) -> stim.Circuit:
 
 
 def _layers(checks: Sparse) -> list[Array]:
-    """(check, qubit) pairs in layers in which no check and no qubit stands twice."""
+    """Splits the (check, qubit) pairs into CNOT layers that use no check and no qubit twice."""
     busy_checks: dict[int, set[int]] = defaultdict(set)
     busy_qubits: dict[int, set[int]] = defaultdict(set)
     layers = defaultdict(list)
@@ -82,7 +87,11 @@ def _layers(checks: Sparse) -> list[Array]:
 
 
 def ancilla(how: Experiment, code: StabilizerCode) -> stim.Circuit:
-    """One bare ancilla for each check: all Z checks, then all X checks. Hook errors may spread."""
+    """Returns a memory experiment that measures each check with one bare ancilla.
+
+    A round runs the CNOTs of all Z checks, and then those of all X checks. The order of the CNOTs
+    is not chosen to keep hook errors from spreading.
+    """
     layout = Layout(code)
     opening = stim.Circuit()
     reset(opening, how.basis, layout.data, how.p)
@@ -102,7 +111,10 @@ def ancilla(how: Experiment, code: StabilizerCode) -> stim.Circuit:
 
 
 def bicycle(how: Experiment, ell: int, m: int, a: Monomials, b: Monomials) -> stim.Circuit:
-    """The depth-8 cycle of Bravyi et al. Every CNOT, reset, measurement and idle errs with p."""
+    """Returns a bivariate bicycle memory with the depth-8 syndrome cycle of Bravyi et al.
+
+    Every CNOT, reset, measurement and idle step fails with probability p.
+    """
     layout = Layout(bivariate_bicycle(ell, m, a, b))
     if len(a) != 3 or len(b) != 3:
         raise InputError("the bicycle cycle needs three monomials in each of a and b")

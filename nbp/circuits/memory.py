@@ -44,7 +44,7 @@ class Layout:
         self.x_ancillas = code.n + self.hz.shape[0] + np.arange(self.hx.shape[0])
 
     def logicals(self, basis: str) -> Sparse:
-        """k independent logicals of one type."""
+        """Returns k independent logical operators of the type `basis`, as (k, n) bits."""
         n = self.code.n
         checks = self.hz if basis == "Z" else self.hx
         halves = self.code.logicals[:, n:] if basis == "Z" else self.code.logicals[:, :n]
@@ -83,7 +83,11 @@ def _records(places: Sequence[int] | Array) -> list[stim.GateTarget]:
 def memory(
     layout: Layout, opening: stim.Circuit, cycle: stim.Circuit, how: Experiment, readout: float
 ) -> stim.Circuit:
-    """`opening` prepares the qubits, and the data's last measurement errs with `readout`."""
+    """Returns the memory experiment, with its detectors and observables.
+
+    The circuit `opening` prepares the qubits, and `cycle` is one round of syndrome measurement.
+    `readout` is the probability that the final measurement of a data qubit is flipped.
+    """
     n = len(layout.data)
     z_checks = len(layout.z_ancillas)
     checks = z_checks + len(layout.x_ancillas)

@@ -1,4 +1,4 @@
-"""Counts what `repeat` blocks unroll to, so that an endless model is refused before any work.
+"""Counts the unrolled size of `repeat` blocks, so that a huge model is rejected before any work.
 
 Stim's own counts wrap around at 2^64, and they leave out the instructions that are neither errors
 nor new detectors. Unrolling or sampling has to run through those instructions all the same.
@@ -11,8 +11,9 @@ import stim
 from nbp.circuits.stim_text import require_depth
 from nbp.errors import InputError
 
-# Repeat blocks may add this many instructions, and a further number for each detector. A memory
-# experiment needs under 3 for each detector in its model, and under 100 in its circuit.
+# Unrolling may add `SPARE_INSTRUCTIONS` instructions, plus the allowance below for each detector.
+# Per detector, a memory experiment needs under 3 instructions other than errors in its model, and
+# under 100 instructions in its circuit.
 SPARE_INSTRUCTIONS = 5_000_000
 MODEL_INSTRUCTIONS_PER_DETECTOR = 4
 CIRCUIT_INSTRUCTIONS_PER_DETECTOR = 1000
@@ -24,7 +25,8 @@ class Totals(NamedTuple):
 
     errors: int
     shift: int  # The sum of all `shift_detectors`.
-    others: int  # The instructions other than errors, and the turns of blocks with no error.
+    # The instructions other than errors, plus one for each repetition of a block with no error.
+    others: int
     written: int  # The instructions before unrolling.
 
 
@@ -56,7 +58,7 @@ def _endless(what: str, count: int, detectors: int) -> InputError:
 
 
 def require_bounded_model(totals: Totals, detectors: int) -> None:
-    """Refuses a model whose blocks repeat far more often than its detectors account for."""
+    """Rejects a model that unrolls to far more instructions than its detectors need."""
     allowed = SPARE_INSTRUCTIONS + MODEL_INSTRUCTIONS_PER_DETECTOR * detectors
     if totals.others - totals.written > allowed:
         raise _endless("model", totals.others + totals.errors, detectors)
@@ -68,7 +70,7 @@ def require_bounded_model(totals: Totals, detectors: int) -> None:
 
 
 def _circuit_work(circuit: stim.Circuit, depth: int = 0) -> int:
-    """Returns the instructions after unrolling. Each measured qubit counts as one more."""
+    """Returns the number of instructions after unrolling, plus the number of measurements."""
     require_depth(depth)
     return sum(
         step.repeat_count * max(_circuit_work(step.body_copy(), depth + 1), 1)
@@ -79,7 +81,7 @@ def _circuit_work(circuit: stim.Circuit, depth: int = 0) -> int:
 
 
 def require_bounded_circuit(circuit: stim.Circuit) -> None:
-    """Refuses a circuit whose blocks repeat far more often than its detectors account for."""
+    """Rejects a circuit that unrolls to far more instructions than its detectors need."""
     detectors = circuit.num_detectors
     work = _circuit_work(circuit)
     if work - len(circuit) > SPARE_INSTRUCTIONS + CIRCUIT_INSTRUCTIONS_PER_DETECTOR * detectors:

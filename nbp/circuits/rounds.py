@@ -1,4 +1,4 @@
-"""The time of each detector, and the number of rounds where it can be told for certain."""
+"""Infers each detector's time coordinate, and the number of rounds of a circuit or model."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -11,11 +11,16 @@ import stim
 from nbp.circuits.stim_models import MAX_UNROLLED, flipped_detectors
 from nbp.values import Array
 
-TURNS = 3  # Of each `repeat` block, which show how its detectors compare measurements.
+# The repetitions of each `repeat` block that are visited, to see which measurements its detectors
+# compare.
+TURNS = 3
 
 
 def _steps(circuit: stim.Circuit, weight: int = 1) -> Iterator[tuple[Any, int]]:
-    """Instructions, each with the number of times that it stands for."""
+    """Yields (instruction, multiplicity), visiting at most `TURNS` repetitions of each block.
+
+    The multiplicities of a block's first repetition also count the repetitions that are skipped.
+    """
     for step in circuit:
         if not isinstance(step, stim.CircuitRepeatBlock):
             yield step, weight
@@ -27,10 +32,11 @@ def _steps(circuit: stim.Circuit, weight: int = 1) -> Iterator[tuple[Any, int]]:
 
 
 def of_circuit(circuit: stim.Circuit) -> int | None:
-    """How often a check is measured.
+    """Returns the number of rounds, which is how often a check is measured, or None if unclear.
 
-    A qubit, or a product of Paulis, stands for one check if detectors compare its measurements with
-    the ones just before. One that serves several checks in turn does not.
+    A measured qubit or Pauli product counts as one check if detectors compare each of its
+    measurements with the previous one. An ancilla that measures several checks in turn does not
+    count.
     """
     total: Counter[Hashable] = Counter()
     seen: Counter[Hashable] = Counter()
@@ -56,7 +62,8 @@ def of_circuit(circuit: stim.Circuit) -> int | None:
             record += [(None, 0)] * step.num_measurements
         if stim.gate_data(step.name).is_reset:
             reset |= {((target.value, "I"),) for target in step.targets_copy() if record}
-    # A qubit that is never reset adds up its check's values, so its detectors look back by two.
+    # An ancilla that is never reset accumulates its check's values, so its detectors compare
+    # measurements that are two rounds apart.
     counts = [
         count
         for measured, count in total.items()
@@ -66,17 +73,21 @@ def of_circuit(circuit: stim.Circuit) -> int | None:
 
 
 def _has_both_ends(dem: stim.DetectorErrorModel, times: Array) -> bool:
-    """Returns whether equally many detectors at each time can be trusted to include both ends.
+    """Returns whether the model has both the first and the last detectors of a memory experiment.
 
-    A memory of r rounds has r + 1 times: its first detectors compare round 1 with the preparation,
-    and its last compare the readout with round r. Two kinds of model look alike and have fewer.
-    Stim's color code has no detectors in round 1. It is recognised by having both a boundary and
-    errors that flip three detectors at one time. Other models lack the first or the last
-    comparison, so that at that end every detector is flipped alone by a measurement error.
+    The model must have equally many detectors at each time. A memory of r rounds has r + 1 times:
+    its first detectors compare round 1 with the preparation, and its last compare the readout with
+    round r.
+
+    Two kinds of model look the same but have fewer times. Stim's color code has no detectors in
+    round 1. It is recognised by having both a boundary and errors that flip three detectors at one
+    time. Other models lack the first or the last comparison. Each detector at that end of the
+    experiment is then flipped alone by a measurement error.
     """
     layers = np.unique(times, return_inverse=True)[1]
     is_flipped_alone = np.zeros(len(times), bool)
-    widest = np.zeros(layers[-1] + 1, int)  # The most detectors of each time that one error flips.
+    # For each time, the largest number of its detectors that one error flips.
+    widest = np.zeros(layers[-1] + 1, int)
     for listed in flipped_detectors(dem, turns=2):
         detectors = [detector for detector, count in Counter(listed).items() if count % 2]
         if len(detectors) == 1:
@@ -88,12 +99,16 @@ def _has_both_ends(dem: stim.DetectorErrorModel, times: Array) -> bool:
     is_open = [bool(layer.all()) for layer in np.split(is_flipped_alone, len(widest))]
     if len(widest) < 3 or is_open[1]:
         return True
-    # In a small code, errors on the data alone flip each detector, but they also flip pairs.
+    # In a small code, each detector is also flipped alone by some data error. Such an end is told
+    # from a missing comparison by its errors that flip pairs of detectors.
     return not any(is_open[end] and widest[end] <= widest[1] for end in (0, -1))
 
 
 def of_model(dem: stim.DetectorErrorModel) -> int | None:
-    """Returns the rounds, if the number of detectors at each time is as in a memory experiment."""
+    """Returns the number of rounds, inferred from the number of detectors at each time.
+
+    The result is None unless those numbers follow the pattern of a memory experiment.
+    """
     times = detector_times(dem)
     if times is None:
         return None
@@ -109,10 +124,11 @@ def of_model(dem: stim.DetectorErrorModel) -> int | None:
 
 
 def detector_times(dem: stim.DetectorErrorModel) -> Array | None:
-    """Each detector's time, or None where the coordinates do not tell.
+    """Returns each detector's time coordinate, or None if no coordinate can be the time.
 
-    Conventions differ on which coordinate is the time. It is the one that never falls from a
-    detector to the next, and the last if several do not.
+    Conventions differ on which coordinate is the time. It is taken to be the coordinate that never
+    decreases from one detector to the next and is not constant. If several qualify, the last is
+    used.
     """
     if not 0 < dem.num_detectors <= MAX_UNROLLED:
         return None
@@ -125,7 +141,7 @@ def detector_times(dem: stim.DetectorErrorModel) -> Array | None:
 
 
 def timeless(points: Iterable[Sequence[float]], times: Array) -> list[Sequence[float]]:
-    """The detectors' coordinates without the one that is their time."""
+    """Returns the detectors' coordinates with the time coordinate removed."""
     rows = list(points)
     axes = range(min(map(len, rows)))
     axis = max(axis for axis in axes if np.array_equal([row[axis] for row in rows], times))

@@ -1,4 +1,4 @@
-"""Between Stim's objects and sparse matrices."""
+"""Converts between Stim's circuits and detector error models and sparse matrices."""
 
 import warnings
 from collections.abc import Generator
@@ -18,17 +18,20 @@ from nbp.values import Array, Sparse
 MAX_DETECTORS = 100_000_000
 MAX_ERRORS = 900_000_000
 MAX_OBSERVABLES = 1_000_000
-NAMED_DETECTORS = 5
-MAX_UNROLLED = 5_000_000  # Errors, or detectors, of a model that is held in memory whole.
+NAMED_DETECTORS = 5  # The most detectors that a warning lists by name.
+MAX_UNROLLED = 5_000_000  # The most errors, and the most detectors, of a model that is unrolled.
 
 
 class Errors(NamedTuple):
-    """Columns are the detectors, and then the observables."""
+    """The errors of a flattened detector error model.
+
+    The columns of `symptoms` and `parts` are the detectors, followed by the observables.
+    """
 
     priors: Array
-    symptoms: Sparse  # A row for each error.
-    parts: Sparse  # A row for each stretch between the ^ signs of an error.
-    part_error: Array
+    symptoms: Sparse  # A row for each error, with the detectors and observables that it flips.
+    parts: Sparse  # A row for each part of an error. Stim separates the parts with ^.
+    part_error: Array  # The index of the error that each part belongs to.
 
 
 def require_size(detectors: int, errors: int, observables: int) -> None:
@@ -71,7 +74,10 @@ def analyse(circuit: stim.Circuit, *, decompose: bool = False) -> stim.DetectorE
 
 
 def warn_of_random_detectors(circuit: stim.Circuit) -> None:
-    """Stim models a detector that is random without any noise as an error of probability 1/2."""
+    """Warns if a detector is random even without noise.
+
+    Stim models such a detector as an error of probability 1/2.
+    """
     gauges = circuit.without_noise().detector_error_model(allow_gauge_detectors=True)
     if not gauges.num_errors:
         return
@@ -92,8 +98,8 @@ def flipped_detectors(
 ) -> Generator[list[int], None, int]:
     """Yields the detectors that each error lists, without unrolling the model in memory.
 
-    Only the first `turns` turns of each `repeat` block are visited. `first` is the detector shift
-    at the start of `dem`, and the generator returns the shift at its end.
+    Only the first `turns` repetitions of each `repeat` block are visited. `first` is the detector
+    shift at the start of `dem`, and the generator returns the shift at its end.
     """
     for step in dem:
         if step.type == "shift_detectors":
@@ -119,7 +125,7 @@ def _unrolled(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
 
 
 def flatten(dem: stim.DetectorErrorModel) -> Errors:
-    """Every error of a model. A target that is named twice cancels."""
+    """Returns all errors of the unrolled model. A target that an error lists twice cancels."""
     detectors = dem.num_detectors
     priors: list[float] = []
     part_error = []
@@ -149,7 +155,11 @@ def _lists(matrix: Sparse) -> list[Array]:
 def assemble_parts(
     parts: Sparse, detectors: int, errors: Sparse, priors: Array
 ) -> stim.DetectorErrorModel:
-    """The model whose errors are rows of `errors`, each a list of rows of `parts`."""
+    """Returns a detector error model whose errors are decomposed into parts.
+
+    Each row of `parts` holds the detectors and then the observables that one part flips. Each row
+    of the (errors, parts) matrix `errors` selects the parts of one error.
+    """
     observables = parts.shape[1] - detectors
     names = [f"D{row}" for row in range(detectors)] + [f"L{row}" for row in range(observables)]
     texts = [" ".join(names[target] for target in part) for part in _lists(parts)]
@@ -165,14 +175,14 @@ def assemble_parts(
 
 
 def assemble(checks: Sparse, observables: Sparse, priors: Array) -> stim.DetectorErrorModel:
-    """The model with an error for each column."""
+    """Returns the detector error model with an error for each column of the two matrices."""
     symptoms = sp.vstack([checks, observables]).T.tocsr()
     whole = sp.identity(len(priors), format="csr")
     return assemble_parts(symptoms, checks.shape[0], whole, priors)
 
 
 def reweighted(dem: stim.DetectorErrorModel, priors: Array) -> stim.DetectorErrorModel:
-    """The flattened model with new probabilities. Its ^ signs, tags and coordinates stay."""
+    """Returns the flattened model with new probabilities, keeping ^, tags and coordinates."""
     result = stim.DetectorErrorModel()
     remaining = iter(priors.tolist())
     for instruction in _unrolled(dem):

@@ -1,4 +1,4 @@
-"""Stim's circuits and models as text, in files and out of them."""
+"""Reads and writes the text of Stim's circuits and detector error models."""
 
 import codecs
 import re
@@ -30,16 +30,19 @@ def require_depth(depth: int) -> None:
 
 
 def parse(kind: Any, text: str) -> Any:
-    """A `stim.Circuit` or a `stim.DetectorErrorModel`."""
+    """Parses `text` as `kind`, which is `stim.Circuit` or `stim.DetectorErrorModel`."""
     depth = 0
     for found in _BRACE.finditer(text) if text.count("{") > MAX_DEPTH else ():
         depth += {"{": 1, "}": -1, None: 0}[found[1]]
         require_depth(depth)
-    return kind(text + "\n")  # If the text ends inside a [tag, Stim reads on for ever.
+    return kind(text + "\n")  # Without the newline, Stim hangs on text that ends inside a [tag.
 
 
 def exact_text(circuit: stim.Circuit) -> str:
-    """Text that gives the circuit back. Stim's own keeps only six digits of a probability."""
+    """Returns text that parses to exactly this circuit.
+
+    Stim's own text keeps only six digits of a probability.
+    """
     text = str(circuit)
     return text if stim.Circuit(text) == circuit else "\n".join(map(_exact_step, circuit))
 
@@ -73,7 +76,7 @@ def _content(path: Path) -> bytearray:
 
 
 def read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
-    """The circuit or model in a file, whichever its text is."""
+    """Returns the circuit or the detector error model in a file, whichever the text parses as."""
     try:
         return _read(path)
     except MemoryError:

@@ -1,7 +1,8 @@
-"""A long model as a series of overlapping windows. No `repeat` block is unrolled.
+"""Splits a long detector error model into overlapping time windows, for sliding-window decoding.
 
-A window is a range of detectors, with the errors whose first detector lies in it. Detectors past
-its end are cut off those errors, which makes the end an open boundary.
+A window is a range of detectors, with the errors whose first detector lies in that range. Detectors
+past the window's end are removed from those errors, which makes the end an open boundary. The
+`repeat` blocks that advance in time are never unrolled.
 """
 
 import hashlib
@@ -21,13 +22,19 @@ from nbp.circuits import stim_models
 from nbp.circuits.error_model import ErrorModel
 from nbp.values import Array, Sparse
 
-LONG_DETECTORS = 12_000
+LONG_DETECTORS = 12_000  # A model with more detectors or errors than these may need windows.
 LONG_ERRORS = 1_000_000
-FEWEST_DETECTORS = 32  # A window moves on by at least so many detectors.
+# The default step from one window to the next is at least this many detectors.
+FEWEST_DETECTORS = 32
 
 
 class _Run:
-    """Instructions between repeat blocks, with detectors counted from its own start."""
+    """A sequence of instructions between `repeat` blocks, as a flattened model.
+
+    Detectors are numbered from the start of the run. For each error, `first` is its first detector,
+    and `spans` is the index of its last detector minus that of its first. `order` sorts the errors
+    by their first detector.
+    """
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         self.errors = stim_models.flatten(dem)
@@ -44,7 +51,7 @@ class _Run:
         self.last_start = int(self.first.max(initial=0))
 
     def starting(self, start: int, stop: int) -> tuple[int, int]:
-        """The places in `order` of the errors whose first detector lies in a range."""
+        """Returns the bounds in `order` of the errors whose first detector is in [start, stop)."""
         low, high = self._sorted_first.searchsorted([start, stop]).tolist()
         return low, high
 
@@ -52,7 +59,7 @@ class _Run:
 class _Loop(NamedTuple):
     body: Sequence["_Run | _Loop"]
     repeats: int
-    errors: int  # Of one turn, like the shift.
+    errors: int  # `errors` and the detector `shift` are those of one repetition of the body.
     shift: int
 
 
@@ -67,7 +74,7 @@ def _shift(dem: stim.DetectorErrorModel) -> int:
 
 
 def _outline(dem: stim.DetectorErrorModel) -> list[_Run | _Loop]:
-    # A block that shifts no detector does not move in time, and is unrolled like the rest.
+    # A block that shifts no detector does not advance in time, so it is unrolled as part of a run.
     moves = [step.type == "repeat" and _shift(step.body_copy()) > 0 for step in dem]
     parts: list[_Run | _Loop] = []
     for is_loop, group in groupby(range(len(dem)), moves.__getitem__):
@@ -84,6 +91,8 @@ def _outline(dem: stim.DetectorErrorModel) -> list[_Run | _Loop]:
 
 
 class _Placed(NamedTuple):
+    """One occurrence of a run, with its detector offset and error offset in the whole model."""
+
     run: _Run
     detector: int
     error: int
@@ -100,7 +109,8 @@ def _placed(parts: Sequence[_Run | _Loop], detector: int, error: int) -> Iterato
         only = part.body[0] if len(part.body) == 1 else None
         for turn in range(part.repeats if part.errors else 0):
             place = detector + turn * part.shift, error + turn * part.errors
-            if isinstance(only, _Run):  # The usual case, in which a stream spends its time.
+            # A shortcut for the usual case, on which stream decoding spends its time.
+            if isinstance(only, _Run):
                 yield _Placed(only, *place)
             else:
                 yield from _placed(part.body, *place)
@@ -116,10 +126,10 @@ def _all(parts: Sequence[_Run | _Loop]) -> Iterator[_Run | _Loop]:
 
 
 class _Cut(NamedTuple):
-    """The errors of a run, from `low` to `high` - 1 in its order, that belong to a window."""
+    """The errors of a run that belong to a window, which are `run.order[low:high]`."""
 
     run: _Run
-    offset: int  # Of its detectors, from the window's start.
+    offset: int  # The index of the run's detector 0, relative to the start of the window.
     low: int
     high: int
 
@@ -129,10 +139,13 @@ class _Cut(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """All that makes a window's model. In a `repeat` block, every window has the same."""
+    """Everything that determines a window's error model, apart from its position in time.
 
-    size: int  # Its detectors.
-    step: int  # The errors that start on the first so many are final.
+    The windows inside a `repeat` block have the same shape.
+    """
+
+    size: int  # The number of detectors in the window.
+    step: int  # The errors that start on the first `step` detectors are committed ("final").
     cuts: tuple[_Cut, ...]
 
 
@@ -140,16 +153,17 @@ class Shape(NamedTuple):
 class Window:
     start: int
     shape: Shape
-    first_errors: Sequence[int]  # Of each cut's run, in the whole model.
+    # For each cut, the index of its run's first error in the whole model.
+    first_errors: Sequence[int]
 
     def errors(self) -> Array:
-        """The whole model's number for each of its errors."""
+        """Returns the index in the whole model of each error of the window."""
         pairs = zip(self.first_errors, self.shape.cuts, strict=True)
         return np.concatenate([np.zeros(0, int), *(first + cut.rows for first, cut in pairs)])
 
 
 class Cursor:
-    """Goes through a model in time, and cuts out the errors that start in a range of detectors."""
+    """Moves forward in time through a model, and selects the errors of each window."""
 
     def __init__(self, parts: Sequence[_Run | _Loop], detectors: int) -> None:
         self._detectors = detectors
@@ -158,7 +172,11 @@ class Cursor:
         self._active: deque[_Placed] = deque()
 
     def window(self, start: int, size: int, step: int) -> Window:
-        """`start` must never fall from one call to the next. The last window has no open end."""
+        """Returns the window of `size` detectors that begins at the detector `start`.
+
+        `start` must never decrease from one call to the next. The last window has no open boundary,
+        and commits all of its errors.
+        """
         is_last = start + size >= self._detectors
         stop = self._detectors if is_last else start + size
         active = self._active
@@ -183,12 +201,12 @@ class Cursor:
 
 
 class Contents(NamedTuple):
-    """A window's errors. Columns are its detectors, and then the observables."""
+    """The errors of one window, as matrices."""
 
-    parts: Sparse
-    errors: Sparse  # The parts of each.
+    parts: Sparse  # (parts, detectors + observables): what each part of an error flips.
+    errors: Sparse  # (errors, parts): the parts that each error is decomposed into.
     priors: Array
-    is_final: Array
+    is_final: Array  # Whether each error is committed in this window.
     size: int
 
     def digest(self) -> bytes:
@@ -202,14 +220,22 @@ class Contents(NamedTuple):
 
 
 def round_size(spans: Array) -> int:
-    """The detectors of a round, from each error's distance between its first and last one.
+    """Returns an estimate of the number of detectors in one round.
 
-    A misread check flips the same detector in two rounds, so it is the commonest long span.
+    `spans` holds the index of each error's last detector minus that of its first. A measurement
+    error flips the same check's detector in two consecutive rounds, so the size of a round is the
+    most common of the long spans.
     """
     return max(int(np.bincount(spans[2 * spans >= spans.max()]).argmax()), 1)
 
 
 class Timeline:
+    """The time structure of a model, from which its windows are cut.
+
+    `round` is the number of detectors per round, and `reach` is the length of the longest range of
+    detectors that one error spans. `usual_buffer` is the default number of buffer rounds.
+    """
+
     def __init__(self, model: ErrorModel) -> None:
         self.detectors = model.num_detectors
         self.observables = model.num_observables
@@ -218,7 +244,8 @@ class Timeline:
         spans = np.concatenate([[0], *(run.spans for run in runs)])
         self.reach = int(spans.max()) + 1
         self.round = round_size(spans)
-        # The rounds to look ahead are about the code's distance, which the round's size tells.
+        # The buffer should have about d rounds. The distance d is estimated from the number of
+        # detectors per round.
         self.usual_buffer = int(np.ceil(np.sqrt(self.round))) + 3
         if all(run.weights.max(initial=0) <= 2 for run in runs):  # It may be a repetition code.
             self.usual_buffer = max(self.usual_buffer, min(self.round + 1, 25))
@@ -229,7 +256,12 @@ class Timeline:
     def sizes(
         self, buffer: int | None = None, commit: int | None = None, least_commit: int = 0
     ) -> tuple[int, int]:
-        """A window's size and step in detectors, from rounds."""
+        """Returns the size of a window and the step between windows, both in detectors.
+
+        The arguments are in rounds: `commit` is the length of the commit region, and `buffer` is
+        the length of the look-ahead after it. `least_commit` is a lower bound on the default commit
+        region.
+        """
         buffer = buffer or self.usual_buffer
         usual_step = max(buffer * self.round, least_commit * self.round, FEWEST_DETECTORS)
         step = commit * self.round if commit else usual_step
@@ -248,10 +280,12 @@ class Timeline:
                 return
 
     def _moved(self, cut: _Cut, parts: Sparse, size: int) -> Sparse:
-        """A run's parts in a window's columns.
+        """Returns the parts of a run's errors, with their columns renumbered for the window.
 
-        One that is cut short keeps no observable. If it had one, and has several detectors left,
-        it is left out: it might be no union of two others now, and would spoil the factoring.
+        A part that loses detectors at the end of the window also loses its observables. If it had
+        an observable and still has several detectors, it is dropped altogether. Such a part might
+        no longer be the union of two other parts, which would prevent the factoring of
+        graph/factoring.py.
         """
         entries = parts.tocoo()
         is_detector = entries.col < cut.run.detectors
