@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk leaves the earlier ones whole."""
+"""Writes files atomically, so that a crash or a full disk leaves the existing files intact."""
 
 import os
 import sys
@@ -16,7 +16,7 @@ from nbp.errors import InputError
 
 
 def is_stream(path: Path) -> bool:
-    """Whether it is a pipe, a socket or a device, which is written into and never replaced."""
+    """Returns whether `path` is a pipe, a socket or a device, which must not be replaced."""
     if path.absolute().parent in (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd")):
         return path.exists() and not path.is_dir()  # /dev/stdout may lead to a file.
     return path.exists() and not (path.is_file() or path.is_dir())
@@ -24,7 +24,10 @@ def is_stream(path: Path) -> bool:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once the block has ended without error."""
+    """Yields a temporary file, which replaces `path` if the `with` block ends without error.
+
+    If `path` is a pipe, a socket or a device, it is written to directly.
+    """
     target = path.resolve() if path.is_symlink() else path
     draft = target.with_name(f".{target.name[:200]}.{uuid.uuid4().hex[:8]}.part")
     try:
@@ -48,7 +51,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_together(files: Mapping[Path, bytes | str]) -> None:
-    """Replace no file until all have been written."""
+    """Writes several files, replacing none of them until all have been written."""
     with ExitStack() as stack:
         for path, content in files.items():
             file = stack.enter_context(replacing(path))
@@ -61,7 +64,7 @@ def write(path: Path, content: bytes | str) -> None:
 
 
 def require_new(paths: Iterable[Path], overwrite: bool) -> None:
-    """Refuse to replace a file that the user has not given up."""
+    """Raises `InputError` if a path is a folder, or is an existing file and not `overwrite`."""
     for path in paths:
         if path.is_dir():
             raise InputError(f"{path} is a folder; expected the name of a file")
@@ -72,9 +75,9 @@ def require_new(paths: Iterable[Path], overwrite: bool) -> None:
 def _has_locks(folder: Path) -> bool:
     """Returns whether the folder's file system supports locks, by locking a scratch file.
 
-    filelock cannot be asked. Depending on its version and on the error number, it raises
-    NotImplementedError or OSError, reports that the lock is taken, or falls back to a marker file.
-    A killed run leaves that marker behind, which locks the run out when it is requeued.
+    The filelock package gives no reliable answer. Depending on its version and on the error number,
+    it raises NotImplementedError or OSError, reports that the lock is taken, or falls back to a
+    marker file. A killed run leaves that marker behind, and is locked out when it is requeued.
     """
     if sys.platform == "win32":
         return True
@@ -90,9 +93,10 @@ def _has_locks(folder: Path) -> bool:
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Makes a writable folder, keeps other runs out of it, and clears a killed run's drafts.
+    """Creates `folder` and locks it against other runs for the duration of the `with` block.
 
-    Some network file systems have no locks. There the run goes ahead with a warning.
+    Temporary files that a killed run has left in the folder are deleted. Some network file systems
+    have no locks. There the run goes ahead with a warning.
     """
     lock = FileLock(folder / ".lock", blocking=False)
     try:

@@ -1,4 +1,4 @@
-"""A file that nbp writes never has an ending that says it is something else."""
+"""Chooses output formats, so that a file's extension ("ending") never names another format."""
 
 import warnings
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ def require_fitting(path: Path, formats: Sequence[str], layout: str) -> None:
 
 
 def warn_if_unnamed(path: Path, formats: Sequence[str], layout: str) -> None:
-    """Tells the user which format a file gets if its ending does not say so."""
+    """Warns that the file is written in the format `layout`, if its extension does not say so."""
     if path.suffix[1:].lower() != layout and not is_stream(path):
         warnings.warn(
             f"{path} is written in the {layout} format, because its ending names none of the "
@@ -36,7 +36,10 @@ def warn_if_unnamed(path: Path, formats: Sequence[str], layout: str) -> None:
 
 
 def output_format(path: Path, formats: Sequence[str], chosen: str | None = None) -> str:
-    """Returns the `chosen` format, the one that the ending names, or with a warning the first."""
+    """Returns the format to write: `chosen` if given, or else the one that the extension names.
+
+    If the extension names none of `formats`, the first of them is returned with a warning.
+    """
     ending = path.suffix[1:].lower()
     layout = chosen or (ending if ending in formats else formats[0])
     require_fitting(path, formats, layout)

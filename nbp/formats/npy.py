@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files, read without pickle and sized before they are loaded."""
+"""Reads NumPy's .npy and .npz files without pickle, checking each array's size before loading."""
 
 import io
 import lzma
@@ -19,7 +19,8 @@ MAGIC = npy.MAGIC_PREFIX
 ZIP_MAGIC = b"PK\3\4"
 EMPTY_ZIP_MAGIC = b"PK\5\6" + bytes(16)
 MAX_HEADER_BYTES = 1 << 16
-# What a damaged archive raises. One flipped bit can make it encrypted, or of another compression.
+# The exceptions that reading a damaged zip archive can raise. One flipped bit can make the archive
+# appear to be encrypted, or to use another compression method.
 ZIP_FAULTS = (
     zipfile.BadZipFile,
     zlib.error,
@@ -48,7 +49,7 @@ def any_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, Fortran order and type of the array that follows."""
+    """Reads a .npy header, and returns the shape, the Fortran-order flag and the dtype."""
     header = any_header(file)
     if header[2].hasobject:
         raise InputError(
@@ -60,7 +61,7 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
 def read_array(file: IO[bytes], size: int) -> Array:
     shape, _, dtype = read_header(file)
     claimed = math.prod(shape) * dtype.itemsize
-    # An empty axis or an empty type must not hide the size of the other axes.
+    # An axis of length 0, or a dtype of size 0, must not hide the size of the other axes.
     if math.prod(max(length, 1) for length in (*shape, dtype.itemsize)) > MAX_BYTES:
         raise InputError(
             f"an array of shape {shape} and type {dtype} is over the limit of {MAX_BYTES >> 30} GiB"

@@ -1,4 +1,4 @@
-"""The one place that turns a user's text file into numbered lines and numbers."""
+"""Reads a user's text file as numbered lines, and parses the numbers on them."""
 
 import codecs
 import re
@@ -23,7 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT = re.compile(r"#|%|//")
-# No comments: #N/A, errors like #REF! in any language, and cells that were too narrow to show.
+# Spreadsheet errors, which start with # but must not be skipped as comments: #N/A, errors like
+# #REF! in any language, and the ### of a cell that was too narrow to show its value.
 SPREADSHEET_ERROR = re.compile(
     r"#(N/[ADB]|NV\b|NAME\?|[¡¿]?[A-Z][A-Z/0]+[!?](?=\"?\s*([,;\t]|$))|#{2,}(?=[,;\t]\s*[#\d]))"
 )
@@ -37,7 +38,7 @@ _RULE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+]*|\s*```\w*\s*")
 class Line(NamedTuple):
     number: int
     text: str  # Without comments, and with spaces for every separator.
-    raw: str  # Only without comments.
+    raw: str  # Without comments, but otherwise as in the file.
 
     @classmethod
     def of(cls, number: int, raw: str) -> "Line":
@@ -46,7 +47,8 @@ class Line(NamedTuple):
     def numbers(self) -> Array:
         text = self.text
         if len(text) % 2 and text.isascii() and not text[1::2].strip() and text[::2].isdigit():
-            return np.frombuffer(text[::2].encode(), np.uint8) - 48.0  # Large 0/1 files, quickly.
+            # A fast path for single digits between spaces, as in large files of 0 and 1.
+            return np.frombuffer(text[::2].encode(), np.uint8) - 48.0
         try:
             return np.array(text.split(), np.float64)
         except ValueError:
@@ -66,7 +68,7 @@ class Line(NamedTuple):
 
 
 def require_size(rows: int, columns: int, entries: int = 0) -> None:
-    """Refuse a size from a header before any memory is taken for it."""
+    """Rejects a matrix size that is invalid or over the limits, before memory is allocated."""
     if min(rows, columns) < 1 or entries < 0:
         raise InputError(f"expected a positive size, got {rows} × {columns}")
     if rows > MAX_ROWS or columns > 2 * MAX_QUBITS or entries > MAX_ENTRIES:
@@ -78,7 +80,10 @@ def require_size(rows: int, columns: int, entries: int = 0) -> None:
 
 
 def encoding_of(start: bytes) -> str:
-    """The encoding of a file that begins so. Code pages matter only in comments."""
+    """Returns the encoding of a file whose first bytes are `start`.
+
+    Legacy code pages are read as UTF-8, because they differ from it only in the text of comments.
+    """
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -114,7 +119,7 @@ def _has_decimal_commas(text: str) -> bool:
 
 
 def lines(path: Path) -> Iterator[Line]:
-    """The lines that hold something, in any encoding, line ending and separator."""
+    """Yields the lines that have content, whatever the encoding, line ending and separator."""
     for number, raw in enumerate(raw_lines(path), 1):
         if broken := SPREADSHEET_ERROR.search(raw):
             raise InputError(f"line {number}: expected a number, got the error {broken[0]}")

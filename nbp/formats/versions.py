@@ -1,4 +1,4 @@
-"""The check that every saved format makes of its version."""
+"""Checks that the format version of a saved file is one that this nbp can read."""
 
 from nbp.errors import InputError
 

@@ -82,14 +82,14 @@ def read(lines: Iterator[Line]) -> Matrix:
 
 
 def padded_lines(matrix: Sparse, values: Array) -> list[str]:
-    """A line for each row of a CSR matrix: its `values`, then zeros up to the longest row."""
+    """Returns a line of `values` for each row of a CSR matrix, zero-padded to equal length."""
     width = int(np.diff(matrix.indptr).max())
     rows = np.split(values, matrix.indptr[1:-1])
     return [" ".join([*map(str, row), *"0" * (width - len(row))]) for row in rows]
 
 
 def dumps(symbols: Sparse) -> str:
-    """The quaternary alist of a (checks, qubits) matrix of symbols."""
+    """Returns the quaternary alist of a (checks, qubits) matrix with 1 = X, 2 = Z and 3 = Y."""
     rows = symbols.tocsr().sorted_indices()
     columns = symbols.T.tocsr().sorted_indices()
     sizes = np.diff(columns.indptr), np.diff(rows.indptr)

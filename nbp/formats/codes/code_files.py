@@ -1,4 +1,8 @@
-"""Codes from users' files. The format is told from the content."""
+"""Reads a code from a user's files, detecting the format from the content.
+
+A "side" is one of the two matrices hx and hz of a CSS code. A "reading" is one possible
+interpretation of an ambiguous file, such as an alist as written or transposed.
+"""
 
 import bz2
 import gzip
@@ -42,7 +46,8 @@ def _copy(source: IO[bytes], target: Path) -> None:
             if piece.strip(b"\0"):
                 file.write(piece)
             else:
-                file.seek(len(piece), os.SEEK_CUR)  # A hole takes no disk.
+                # Zeros become a hole in a sparse file, using no disk space.
+                file.seek(len(piece), os.SEEK_CUR)
         file.truncate()
 
 
@@ -60,7 +65,10 @@ def _read_file(path: Path, name: str) -> Contents:
 
 
 def _read_any(path: Path) -> Contents:
-    """The readers go through a file more than once, so a pipe is first copied."""
+    """Returns the contents of a file, which may be compressed or may be a pipe.
+
+    The readers go through a file more than once, so such input is first copied to a temporary file.
+    """
     with path.open("rb") as file:
         start = file.peek(6)
         opener = next((how for magic, how in COMPRESSIONS.items() if start.startswith(magic)), None)
@@ -84,7 +92,8 @@ def read_contents(path: Path) -> Contents:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except MemoryError:
         raise InputError(f"{path}: it is too large to read in the memory that is free") from None
-    except ValueError as error:  # NumPy and SciPy complain of a file in this way too.
+    # Besides `InputError`, this covers NumPy's and SciPy's errors for a bad file.
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
@@ -96,7 +105,7 @@ def _side(path: Path, name: str) -> tuple[Matrix, int | None]:
 
 
 def _binary(matrix: Matrix, name: str) -> Matrix:
-    """A side, which may have been written as Paulis."""
+    """Returns hx or hz, as `name` says, as a binary matrix, even if it was written as Paulis."""
     if not matrix.paulis:
         return matrix
     if not np.isin(matrix.entries.data, (0, 1 if name == "hx" else 2)).all():
@@ -105,7 +114,12 @@ def _binary(matrix: Matrix, name: str) -> Matrix:
 
 
 def _on_qubits(matrices: list[Matrix], n: int | None) -> list[Matrix]:
-    """With a column for each qubit, where the file names them by number."""
+    """Returns the matrices with exactly one column for each qubit.
+
+    Only matrices whose file lists qubit indices are changed. The indices may count from 0 or from
+    1, and a file in which that is ambiguous is rejected. `n` is the number of qubits, if the file
+    states it.
+    """
     listed = [matrix.entries for matrix in matrices if matrix.indexed]
     if not listed:
         return matrices
@@ -142,7 +156,10 @@ def _readings(matrix: Matrix) -> list[Sparse]:
 
 
 def _from_gauge(readings: list[Sparse]) -> StabilizerCode:
-    """Gauge operators need not commute, so nothing tells which of two readings is the right one."""
+    """Returns the subsystem code of the gauge operators, which must have only one reading.
+
+    Gauge operators need not commute, so commutation cannot show which of two readings is right.
+    """
     if len(readings) != 1:
         raise InputError(
             "expected gauge operators on one number of qubits, in a format that has one reading; "
@@ -165,7 +182,8 @@ def _from_pair(hx: Matrix, hz: Matrix, gauge: bool) -> StabilizerCode:
                 f"{useful[-1].n} qubits; save them in a format that fixes the rows, such as .npz"
             )
         return useful[0]
-    # With no valid reading, the widest is the likeliest, and its error names the rows.
+    # If no reading commutes, the one with the most qubits is the likeliest. `from_css` then raises
+    # an error that names its anticommuting rows.
     widest = sorted(pairs, key=lambda pair: -pair[0].shape[1])
     return StabilizerCode.from_css(*(valid or widest or [(hx.entries, hz.entries)])[0])
 
@@ -238,16 +256,16 @@ def read_code(
     *,
     gauge: bool = False,
 ) -> StabilizerCode:
-    """The code in one file, or the CSS code in two. docs/your-code.md lists the formats.
+    """Reads a code from one file, or a CSS code from two. docs/your-code.md lists the formats.
 
     Args:
-        path: A whole code, or hx.
-        hz_path: hz, if `path` is hx.
+        path: The file with the whole code, or with the X-type checks hx.
+        hz_path: The file with the Z-type checks hz, if `path` holds hx.
         gauge: Whether the rows are the gauge operators of a subsystem code. nbp then derives the
             stabilizers and the bare logical operators, as `StabilizerCode.from_gauge` does.
 
     Returns:
-        The code, named after the first file. A file with two possible readings is refused.
+        The code, named after the first file. An ambiguous file is rejected.
 
     Examples:
         >>> import pathlib, tempfile

@@ -1,4 +1,7 @@
-"""Telling which kind of text a code's file holds. Titles are skipped; data never is."""
+"""Detects the format of a text file that holds a code, and calls the reader of that format.
+
+Title lines above the data are skipped, but a line that may be data is never skipped.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +17,8 @@ from nbp.formats.text import Line
 
 MAX_TITLE_LINES = 10
 MAX_NESTED_BYTES = 1 << 28
-# Sizes in a title, and Julia's line above a matrix.
+# These match parameters like [[72, 12, 6]] in a title, and the line with the size and type that
+# Julia prints above a matrix.
 _PARAMETERS = re.compile(r"\[\[?\s*\d+\s*,\s*\d+\s*(?:,\s*\d+\s*)?\]\]?")
 _JULIA = re.compile(
     r"\s*\d+(?:×\d+|-element) [A-Z][\w.]*(?:\{.*\})?(?: with \d+ stored entries)?:\s*"
@@ -31,7 +35,7 @@ _HEADING = re.compile(r"[\s#%/*]*(?:name:)?\s*([A-Za-z_ -]+?)[\s:=*,;]*")
 
 
 def _is_data(line: Line) -> bool:
-    """Whether a line is data, or data with a slip in it."""
+    """Returns whether a line looks like data, allowing for a typing error in it."""
     letters = line.text.upper().replace(" ", "")
     words = line.text.lower().split()
     bits = sum(word in ("0", "1", "0.", "1.", "0.0", "1.0", *WORDS_FOR_BITS) for word in words)
@@ -48,7 +52,7 @@ def _is_title(line: Line) -> bool:
         return False
     is_words = re.search(r"[A-Za-z]{2}", line.raw) and "=" not in line.raw
     rest = _PARAMETERS.sub("", line.raw) if is_words else line.raw
-    rest = re.sub(r"\bXZZX (?=[a-z ]*code)", "", rest)  # A family's name.
+    rest = re.sub(r"\bXZZX (?=[a-z ]*code)", "", rest)  # "XZZX code" is a name, not a check.
     opens_bracket = sum(map(rest.count, "[({")) != sum(map(rest.count, "])}"))
     if opens_bracket or re.search(r"[=:]\s*[\w.]*[\[{]|=\s*[\w.]*\(", rest):
         return False
@@ -70,7 +74,7 @@ def _is_header(line: Line, below: Line) -> bool:
 
 
 def _skip_titles(lines: Iterator[Line]) -> tuple[list[Line], Iterator[Line]]:
-    """The titles, and the lines from the first one of data on."""
+    """Returns the title lines, and an iterator that starts at the first line of data."""
     head = list(islice(lines, MAX_TITLE_LINES + 2))
     for place, line in enumerate(head[: MAX_TITLE_LINES + 1]):
         is_header = place + 1 < len(head) and _is_header(line, head[place + 1])
@@ -99,7 +103,8 @@ def _plain(titles: list[Line], lines: Iterator[Line], is_alist: bool) -> Matrix:
     is_size = (
         first.numeric and len(words) == 2 and first.numbers().max() > 1 and "|" not in first.raw
     )
-    # Two strings of bits are a size only if the next line is not two more.
+    # A first line like "10 11" may be an alist's size or two bit strings. It is taken as a size
+    # unless the next line also consists of bit strings.
     is_bits = all(
         len(word) > 1 and not word.strip("01") for line in two for word in line.text.split()
     )
@@ -109,7 +114,10 @@ def _plain(titles: list[Line], lines: Iterator[Line], is_alist: bool) -> Matrix:
 
 
 def _sections(path: Path) -> Contents | None:
-    """Two tables, under headings like Hx and Hz. Those may be comments, as Octave saves them."""
+    """Returns the two tables under headings like Hx and Hz, or None if there are no such tables.
+
+    The headings may be comments, as in the files that Octave saves.
+    """
     headings = []
     for number, raw in enumerate(text.raw_lines(path), 1):
         if re.match(r"# type: sparse", raw):
@@ -155,7 +163,7 @@ def read(path: Path, ending: str) -> Contents:
     start = list(islice(lines, 2))
     has_brackets = set(start[0].raw) & set("[]({}")
     if has_brackets and ending != ".alist":
-        # A side's name may stand alone on the line above its value.
+        # A name like "hx =" may stand alone on the line above its value.
         is_named = titles and named.side_of(titles[-1].text) and _ASSIGNMENT.match(titles[-1].raw)
         first = (titles[-1] if is_named else start[0]).number
         contents = named.of_value(nested.parse(_whole_text(path, first), first))

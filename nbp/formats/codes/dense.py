@@ -19,7 +19,7 @@ _INDEX_TITLE = re.compile(r"unnamed.*|index|idx|id|no\.?|nr|row|check|stabili[sz
 
 
 def _unlabelled(line: Line) -> Line:
-    """Without the `g1 =` or `3:` before a check."""
+    """Returns the line without a leading label, such as `g1 =` or `3:`."""
     label = _LABEL.match(line.raw)
     return line if label is None else Line.of(line.number, line.raw[label.end() :])
 
@@ -37,7 +37,7 @@ def _two_readings(line: Line, parts: int) -> InputError:
 
 
 def _checks_on(line: Line, is_alone: bool) -> list[str]:
-    """The Pauli checks on a line, which may be the file's only one."""
+    """Returns the Pauli checks on a line. `is_alone` says that it is the only line of data."""
     text = re.sub(r"\s*([*⊗])\s*", r"\1", line.raw)
     text = re.sub(r"([-+])[\s,;\"']+", r"\1", text)
     cells = [cell.split() for cell in re.split(r"[,;|\t\"'`]", text) if cell.strip()]
@@ -63,7 +63,7 @@ def _checks_on(line: Line, is_alone: bool) -> list[str]:
 
 
 def _goes_on(line: Line) -> bool:
-    """Whether the line is plainly part of a list, and no row of a table."""
+    """Returns whether the line is clearly part of a list of checks, and not a row of a table."""
     return (
         line.raw.strip().endswith((",", ";")) or line.raw.strip().startswith(",") or "*" in line.raw
     )
@@ -112,7 +112,10 @@ def _values(line: Line) -> Array:
 
 
 def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
-    """Semicolons end rows, unless each stands between two single entries."""
+    """Yields the matrix rows on one line. `is_alone` says that it is the only line of data.
+
+    Semicolons end rows, unless every semicolon stands between two single entries.
+    """
     line = _unlabelled(line)
     parts = [line]
     if ";" in line.raw or (is_alone and "," in line.raw):
@@ -136,7 +139,10 @@ def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
 
 
 def _margins(line: Line, blank: str = "0") -> tuple[int, int]:
-    """The empty cells before and after a row, which must have none in between."""
+    """Returns the numbers of empty cells at the start and at the end of a row.
+
+    An empty cell between two entries raises `InputError`, which suggests writing `blank` there.
+    """
     separator = next((mark for mark in ";,\t" if mark in line.raw), None)
     if separator is None:
         return 0, 0
@@ -150,7 +156,7 @@ def _margins(line: Line, blank: str = "0") -> tuple[int, int]:
 
 
 def _has_row_numbers(titles: list[str], table: list[Array], width: int) -> bool:
-    """Whether a header of words stands over a first column that counts the rows."""
+    """Returns whether the header `titles` and the values show that column 0 numbers the rows."""
     is_short = len(titles) == width - 1
     is_titled = len(titles) == width and _INDEX_TITLE.fullmatch(titles[0])
     firsts = np.array([row[0] for row in table])
@@ -163,7 +169,11 @@ def _is_column_numbers(values: Array) -> bool:
 
 
 def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
-    """A header of column numbers or names is dropped, and with it a column of row numbers."""
+    """Returns the matrix in a table of 0 and 1. `header` is the title line above it, if any.
+
+    A header of column numbers or names is dropped. If there is such a header, a first column of row
+    numbers is dropped too.
+    """
     head = [line for line in (next(lines), next(lines, None)) if line is not None]
     found = chain.from_iterable(_rows_on(line, len(head) == 1) for line in chain(head, lines))
     first = next(found)
@@ -192,7 +202,8 @@ def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
         table.append(row.values.astype(np.int32 if titles else np.uint8))
         require_size(len(table), width)
         bars.add(row.bar)
-        # With blanks for zeros, a row has only ones, and its place on the line matters.
+        # If zeros were left as blank cells, each row has only ones, at positions that differ
+        # between the rows. The layouts are collected to detect such a table.
         layouts.add((margins[0], row.line.raw.rstrip(" ,;\t") if row.values.all() else None))
     if not table:
         raise InputError(f"line {first.line.number}: expected rows after this header")

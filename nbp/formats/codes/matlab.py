@@ -17,7 +17,7 @@ from nbp.formats.codes.matrix import Contents, Matrix
 from nbp.formats.codes.numpy_files import matrix_of
 from nbp.formats.text import MAX_BYTES, require_size
 
-MARKS = (b"IM", b"MI")  # Of the byte order, at the end of the header.
+MARKS = (b"IM", b"MI")  # The byte-order marks, one of which ends the header of a .mat file.
 
 
 def _matrix(value: Any, n: int | None) -> Matrix:
@@ -57,7 +57,7 @@ def read(path: Path) -> Contents:
         raise
     except NotImplementedError:
         raise InputError("version 7.3 is HDF5, which is not read; save it with save -v7") from None
-    except Exception as error:  # SciPy's reader raises whatever the damage leads to.
+    except Exception as error:  # SciPy can raise almost any exception on a damaged file.
         raise InputError(f"the .mat file is damaged or cut off ({error})") from None
     entries = []
     sizes = {}

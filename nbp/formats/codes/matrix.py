@@ -1,4 +1,4 @@
-"""What a matrix file holds, before it is known to be a code."""
+"""The matrices that were read from a file, before they are validated as a code."""
 
 from typing import NamedTuple
 
@@ -8,14 +8,18 @@ from nbp.values import Sparse
 class Matrix(NamedTuple):
     entries: Sparse
     paulis: bool = False  # Entries are the symbols 1 = X, 2 = Z, 3 = Y, not bits.
-    either_way: bool = False  # Writers of this format disagree on which side the rows are.
-    interleaved: bool = False  # As a whole code, its columns may be X1 Z1 X2 Z2 ….
-    indexed: bool = False  # Columns are qubits by the file's own numbers, from 0 or from 1.
+    # The matrix may be transposed, since programs that write this format disagree on the
+    # orientation.
+    either_way: bool = False
+    # If the matrix is a whole code, its columns may be in the order X1 Z1 X2 Z2 ….
+    interleaved: bool = False
+    # The file lists qubit indices, which are used as columns and may count from 0 or from 1.
+    indexed: bool = False
     bar: int | None = None  # The column before which every row has a |.
 
 
 class Contents(NamedTuple):
-    """Either one matrix or two sides, and the sizes that the file states."""
+    """Either one `whole` matrix or the pair `hx` and `hz`, with n and k if the file states them."""
 
     whole: Matrix | None = None
     hx: Matrix | None = None

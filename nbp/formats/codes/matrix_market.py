@@ -19,7 +19,10 @@ _FIELD = re.compile(r"field\s*:\s*(gf\s*\([^)]*\))")
 
 
 def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
-    """`head` is the first raw lines. Values count mod 2, and a + ib is X^a Z^b."""
+    """Returns the matrix in the data `lines`. `head` holds the comment lines with the banner.
+
+    Values are taken mod 2, and a complex entry a + ib stands for the Pauli X^a Z^b.
+    """
     comments = re.sub(r"[,;\"]", " ", " ".join(head).lower())
     if not (banner := _BANNER.search(comments)):
         raise InputError("line 1: expected a general or symmetric Matrix Market matrix")

@@ -27,7 +27,7 @@ _SIZES = {"n": "n", "numqubits": "n", "nqubits": "n", "k": "k"}
 
 
 class Entry(NamedTuple):
-    """A value that may be the checks. It is read only if it is."""
+    """A named value that may hold checks. `read` is called only if the value is chosen."""
 
     name: str
     read: Callable[[int | None], Matrix]
@@ -39,7 +39,7 @@ def _plain(name: str) -> str:
 
 
 def side_of(name: str) -> str | None:
-    """ "hx" for H_X, Hx, x_checks and the like."""
+    """Returns "hx" for a name like H_X, Hx or x_checks, "hz" likewise, and otherwise None."""
     match = _SIDE.fullmatch(_plain(name))
     return match and f"h{match[1]}"
 
@@ -74,7 +74,10 @@ def _sides(entries: list[Entry], n: int | None) -> dict[str, Matrix]:
 
 
 def choose(entries: list[Entry], sizes: Mapping[str, Any]) -> Contents:
-    """`sizes` are the file's lone numbers, by name."""
+    """Returns the checks among a file's `entries`: either one matrix, or hx and hz.
+
+    `sizes` maps names to the scalars in the file, which may state n and k.
+    """
     stated = {}
     for name, value in sizes.items():
         if _plain(name) in _SIZES and float(value).is_integer():
@@ -90,7 +93,7 @@ def choose(entries: list[Entry], sizes: Mapping[str, Any]) -> Contents:
         ]
     sides = _sides(entries, n)
     rest = [entry for entry in entries if not side_of(entry.name) and not entry.is_empty]
-    # Beside hx and hz, other arrays are the user's own business, unless they may be more checks.
+    # If hx and hz are present, other arrays are ignored, unless their names suggest more checks.
     more = [e for e in rest if re.search(r"^$|^h?y|more|extra|mixed|^h[xz]\d", _plain(e.name))]
     if (len(sides) == 2 and not more) or (sides and not rest):
         return Contents(hx=sides.get("hx"), hz=sides.get("hz"), n=n, k=k)
@@ -108,7 +111,7 @@ def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 
 def _numbered_rows(values: Mapping[str, Any]) -> Mapping[str, Any]:
-    """g1, g2, … are the rows of one matrix."""
+    """Returns `values` with numbered names like g1, g2, … merged into the rows of one matrix."""
     values = {k: _numbered_rows(v) if isinstance(v, Mapping) else v for k, v in values.items()}
     numbered = {
         name: value
@@ -124,7 +127,7 @@ def _numbered_rows(values: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def of_value(value: Any) -> Contents:
-    """The code in parsed text."""
+    """Returns the checks in parsed text, which is nested lists or a mapping of named values."""
     if not isinstance(value, Mapping):
         return Contents(whole=rows.of_value(value))
     entries = []

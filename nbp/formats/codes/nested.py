@@ -1,7 +1,8 @@
 """Text with brackets, as JSON, Python, NumPy, Julia, MATLAB and Mathematica print a matrix.
 
-Nothing is evaluated. JSON has its own parser. Python's would join ['XX' 'ZZ'], which is how NumPy
-prints two strings, so the other languages share the small one here.
+Nothing is evaluated. JSON is read by the `json` module, and the other languages by the small parser
+here. Python's own parser is unsuitable: NumPy prints two strings as ['XX' 'ZZ'], which Python would
+join into one string.
 """
 
 import json
@@ -56,11 +57,15 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 class _Group(NamedTuple):
-    """What stands between two brackets."""
+    """The contents of one pair of brackets.
+
+    `semicolons`, `breaks` and `commas` hold the positions of semicolons, line breaks and commas. A
+    position is the number of items before the separator.
+    """
 
     items: list[Any]
     named: list[tuple[str, Any]]
-    semicolons: set[int]  # The places among the items where one stands.
+    semicolons: set[int]
     breaks: set[int]
     commas: set[int]
     line: int
@@ -75,12 +80,15 @@ def _is_rectangular(rows: list[list[Any]]) -> bool:
 
 
 def _is_cell(item: Any) -> bool:
-    """Whether it is one entry of a row, and not a whole check."""
+    """Returns whether `item` is a single entry of a row, and not a whole check."""
     return isinstance(item, str) and not re.fullmatch(r"[-+]?[IXYZ_ixyz*\d |]{2,}", item)
 
 
 def _as_rows(group: _Group, is_outer: bool) -> list[Any]:
-    """Semicolons end rows. So do line breaks, but only in the outer bracket of a table."""
+    """Returns the items of a group, split into rows if the group has several.
+
+    Semicolons end rows. Line breaks also end rows, but only in the outermost bracket of a table.
+    """
     if not all(map(_is_cell, group.items)):
         has_lists = any(isinstance(item, list) for item in group.items)
         if (
@@ -167,7 +175,11 @@ class _Parser:
         return group
 
     def _continues_line(self, group: _Group) -> bool:
-        """MATLAB's ... ends a line of its outer bracket; NumPy's stands for what it left out."""
+        """Returns whether the next token, "...", is MATLAB's line continuation.
+
+        MATLAB's "..." ends a line inside the outermost bracket. NumPy's "..." stands for entries
+        that were not printed.
+        """
         before = self.tokens[self.place - 1].text
         ends_line = self.tokens[self.place + 1].text == "\n" and before != "\n"
         return ends_line and self.open_lists == 1 and all(map(_is_cell, group.items[-1:]))
@@ -221,7 +233,10 @@ class _Parser:
 
 
 def parse_json(text: str) -> Any:
-    """None if it is not JSON, or is a flat list, whose line breaks may mean something."""
+    """Returns the parsed JSON list or mapping, or None if the text must go to `parse` instead.
+
+    A flat list of numbers also gives None, because its line breaks may separate rows.
+    """
     try:
         value = json.loads(text, object_pairs_hook=_unique)
     except InputError:
@@ -234,7 +249,10 @@ def parse_json(text: str) -> Any:
 
 
 def parse(text: str, line: int) -> Any:
-    """Nested lists of words, or a mapping of them by name. `line` is the first line's number."""
+    """Returns the text as nested lists of strings, or as a mapping from names to such lists.
+
+    `line` is the number of the text's first line in the file, for error messages.
+    """
     parser = _Parser(text, line)
     top = parser.group("", 0, 0)
     words = [item for item in top.items if isinstance(item, str)]
@@ -249,6 +267,6 @@ def parse(text: str, line: int) -> Any:
         return _unique(top.named)
     if len(top.items) == 1:
         return top.items[0]
-    # Several lists in a row are the rows. If one has taken its line breaks for rows, so be it:
-    # the result is nested too deeply to be a matrix.
+    # Several top-level lists are the rows of one matrix. If one of them was itself split into rows
+    # at its line breaks, the result is nested too deeply to be a matrix, and is rejected later.
     return top.items

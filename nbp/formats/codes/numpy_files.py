@@ -24,14 +24,15 @@ def _array(file: IO[bytes], size: int) -> Array:
     shape, _, dtype = npy.read_header(file)
     if len(shape) == 2 and min(shape):
         require_size(shape[0], shape[1])
-    elif shape and (dtype.kind in "US" or 0 in shape):  # Its rows take memory even if empty.
+    # Each row takes memory when it is parsed, even if the row is empty.
+    elif shape and (dtype.kind in "US" or 0 in shape):
         require_size(max(math.prod(max(length, 1) for length in shape[:-1]), shape[0]), 1)
     file.seek(0)
     return npy.read_array(file, size)
 
 
 def matrix_of(array: Any, n: int | None) -> Matrix:
-    """Bits, dense or sparse, or else Pauli strings."""
+    """Returns the matrix in an array, which holds dense or sparse bits, or Pauli strings."""
     if sp.issparse(array):
         array = array.tocsr()
     elif array.dtype.kind in "US":

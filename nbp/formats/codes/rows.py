@@ -1,4 +1,7 @@
-"""From a list of checks, each of them words or numbers, to a matrix."""
+"""Builds a matrix from a list of checks, given as Pauli strings, bits or qubit indices.
+
+A `place` is the location of a check in its file, such as "line 3", for error messages.
+"""
 
 import re
 from collections.abc import Sequence
@@ -75,7 +78,10 @@ def _are_indices(row: Array) -> bool:
 
 
 def of_numbers(rows: Sequence[Array], places: Sequence[str], n: int | None = None) -> Matrix:
-    """Rows of bits, or else lists of qubits. `n` is the number of qubits, if the file gives it."""
+    """Returns the matrix of rows that are either bits or lists of qubit indices.
+
+    `n` is the number of qubits, if the file states it.
+    """
     width = len(rows[0])
     is_table = all(len(row) == width and np.isin(row, (0, 1)).all() for row in rows)
     is_table &= n is None or width in (n, 2 * n)
@@ -114,7 +120,7 @@ def _of_products(checks: Sequence[str], places: Sequence[str]) -> Matrix:
 
 
 def of_paulis(checks: Sequence[str], places: Sequence[str]) -> Matrix:
-    """Each check is a string like XZZXI, or a product like X0*Z1."""
+    """Returns the matrix of checks that are strings like XZZXI, or products like X0*Z1."""
     checks = [re.sub(r"\s|⊗", "", check) for check in checks]
     if any(FACTOR.search(check) for check in checks[:1]):
         return _of_products(checks, places)
@@ -131,7 +137,7 @@ def _is_pauli_word(cell: Any) -> bool:
 
 
 def _joined(check: Any, place: str) -> str:
-    """A check that is a string, or a list with a word for each qubit."""
+    """Returns a check as one string, given a string or a list with one Pauli for each qubit."""
     words = check.split() if isinstance(check, str) else check
     if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
         raise InputError(f"{place}: expected Paulis like the first check, got {check!r:.30}")

@@ -1,4 +1,7 @@
-"""Shots in NumPy's .npy and .npz files, packed or not, a bounded piece at a time."""
+"""Reads shots from NumPy's .npy and .npz files, bit-packed or not, in bounded memory.
+
+The readers yield arrays of at most `piece` shots. `width` is the number of bits in a shot.
+"""
 
 import io
 import math
@@ -19,7 +22,7 @@ from nbp.values import Array, as_bits
 
 
 def unpacked(packed: Array, width: int) -> Array:
-    """Stim's packed bytes, lowest bit first."""
+    """Returns the (shots, width) bits of bytes that are packed as in Stim, lowest bit first."""
     bits = np.unpackbits(packed, axis=1, bitorder="little")
     if bits[:, width:].any():
         raise WrongWidthError(
@@ -29,7 +32,7 @@ def unpacked(packed: Array, width: int) -> Array:
 
 
 def _columns(shape: tuple[int, ...], dtype: np.dtype[np.generic], width: int) -> int | None:
-    """The entries of each shot, if the array can hold such shots."""
+    """Returns the array entries per shot, or None if the shape does not fit `width` bits."""
     columns = math.prod(shape[1:])
     is_packed = dtype == np.uint8 and len(shape) == 2 and columns == (width + 7) // 8
     return columns if shape and (columns == width or is_packed) else None
@@ -127,7 +130,7 @@ def _from_archive(
 def read_npz(
     file: io.BufferedReader, detectors: int, observables: int, piece: int, notes: list[str]
 ) -> Iterator[Array]:
-    """Detectors and observables may be one array, or one each."""
+    """Yields the shots of a .npz file, with detectors and observables in one array or in two."""
     with tempfile.TemporaryFile() as copy:
         if not file.seekable():
             shutil.copyfileobj(file, copy)

@@ -1,4 +1,4 @@
-"""Stim's b8 format, and the formats that nbp writes a piece at a time."""
+"""Reads Stim's b8 format, and writes the formats 01, b8 and npy one batch of shots at a time."""
 
 import io
 from collections.abc import Iterable, Iterator

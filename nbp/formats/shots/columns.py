@@ -51,7 +51,10 @@ def _require_roles(names: list[str], detectors: int) -> None:
 
 
 def _without_first(names: list[str], columns: list[int], wanted: int) -> Placement | None:
-    """Returns the columns, less a first one that may be an index, if `wanted` of them remain."""
+    """Returns a placement of exactly `wanted` of the `columns`, or None if there is none.
+
+    If there is one column too many, the first is dropped, because it may be an index of the shots.
+    """
     if len(columns) != wanted + 1:
         return Placement(columns) if len(columns) == wanted else None
     first, *rest = columns

@@ -33,7 +33,7 @@ def column_role(name: str) -> Role:
 
 
 def array_roles(name: str) -> set[Role]:
-    """Returns all that an array's name may stand for. `detector_flips` has two roles."""
+    """Returns every role that an array's name suggests. `detector_flips` suggests two."""
     if _PREDICTION_WORD.search(name):
         return {Role.PREDICTION}
     words = {Role.DETECTOR: _DETECTOR_WORD, Role.OBSERVABLE: _OBSERVABLE_WORD}

@@ -1,4 +1,4 @@
-"""Noticing shots that do not belong to their model."""
+"""Warns if the statistics of a file's detection events do not match the error model."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,12 +9,16 @@ import scipy.sparse as sp
 from nbp.problem import Problem
 from nbp.values import Array
 
-MOST_BITS = 1 << 21  # That are looked at.
-SIGMAS = 5.0
-FAR = 3.0  # A factor between the measured and the expected rate.
-RANDOM = 0.4  # A detector that fires so often, and should not, looks like a raw measurement.
-RANDOM_SHARE = 0.1
-PAIRS = 3  # For each detector: the likeliest pairs to fire together.
+MOST_BITS = 1 << 21  # At most this many detector bits from the start of a file are examined.
+SIGMAS = 5.0  # The standard deviations from which a difference counts as significant.
+FAR = 3.0  # The measured and the expected detection rates may differ by up to this factor.
+# A detector that fires in this fraction of the shots, when the model expects far fewer, looks like
+# a raw measurement.
+RANDOM = 0.4
+RANDOM_SHARE = 0.1  # The fraction of such detectors from which a warning is given.
+# The correlation test uses the detector pairs that are likeliest to fire together, and takes this
+# many pairs per detector.
+PAIRS = 3
 CAUSES = (
     "they may be raw measurements (stim m2d converts them), have another bit order, "
     "end with their observables, or come from another circuit or noise"
@@ -22,7 +26,11 @@ CAUSES = (
 
 
 def _expected(problem: Problem) -> Array:
-    """Each detector's rate. A model that is too long to unroll gets their mean, from samples."""
+    """Returns the probability that each detector fires, according to the model.
+
+    For a model that is too long to unroll, every detector gets the mean rate of a few sampled
+    shots.
+    """
     if problem.is_long:
         events = problem.sample(np.random.default_rng(0), 8).syndromes
         assert events is not None
@@ -31,7 +39,7 @@ def _expected(problem: Problem) -> Array:
 
 
 def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]:
-    """What may have happened to the shots, and what they would then really be."""
+    """Yields common format mistakes, each as a description and the shots with it undone."""
     width = events.shape[1]
     packed = np.packbits(events, axis=1, bitorder="little")
     yield (
@@ -47,7 +55,11 @@ def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]
 
 
 def _better_reading(problem: Problem, events: Array) -> str | None:
-    """A reading in which detectors that share errors are clearly more correlated."""
+    """Returns the description of a format mistake that explains the shots, or None.
+
+    A mistake explains the shots if undoing it makes the detectors that share errors significantly
+    more correlated.
+    """
     checks = problem.symptoms[:, : problem.detectors].astype(np.float64)
     doubts = np.minimum(problem.fault_priors, 1 - problem.fault_priors)
     shared = sp.triu(checks.T @ sp.diags(doubts) @ checks, 1).tocoo()
@@ -88,7 +100,11 @@ def _complaint(problem: Problem, events: Array, is_guess: bool) -> str | None:
 
 
 def warn_if_foreign(problem: Problem, events: Array, name: str, is_guess: bool = False) -> None:
-    """Look at the first shots of a file. With `is_guess`, the model's rates may be far off."""
+    """Warns if the first shots of the file `name` seem not to come from the problem's model.
+
+    `is_guess` says that the model's error rates are only a guess. A detection rate far from the
+    expected rate is then no reason to warn.
+    """
     events = events[: max(MOST_BITS // max(problem.detectors, 1), 1)]
     if events.size and (complaint := _complaint(problem, events, is_guess)):
         warnings.warn(f"the shots of {name} may not be this model's: {complaint}", stacklevel=2)

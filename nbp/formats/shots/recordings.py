@@ -30,7 +30,11 @@ class Data:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Bit-packed, with a row for each shot. `observables` is 0 if they were not recorded."""
+    """Recorded detection `events` and observable `flips`, bit-packed with a row for each shot.
+
+    `detectors` and `observables` are the numbers of bits per shot. `observables` is 0 if no flips
+    were recorded.
+    """
 
     events: Array
     flips: Array
@@ -49,7 +53,7 @@ class Recording:
         return Shots(events, flips)
 
     def rates(self) -> Array:
-        """How often each detector fired."""
+        """Returns the fraction of the shots in which each detector fired."""
         counts = [((self.events >> bit) & 1).sum(axis=0, dtype=np.int64) for bit in range(8)]
         return np.asarray(np.stack(counts, axis=1).ravel()[: self.detectors] / len(self))
 
@@ -94,9 +98,10 @@ def _header_hint(name: str, layout: str, packed: Array, width: int, expected: in
 
 
 def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | None:
-    """The shots that `data` names, if any.
+    """Returns the recorded shots in the files that `data` names, or None if it names no file.
 
-    With `is_guess` they are to learn from: the model may be far off, and observables are optional.
+    `is_guess` says that the shots are for training, and that the model's error rates are only a
+    guess. The rates may then be far from those of the shots, and the observables are optional.
     """
     rows = SELECTIONS[one_of(data.take, "data.take", SELECTIONS)]
     appended = flag(data.appended, "data.appended")

@@ -22,14 +22,17 @@ FORMATS = (*bit_rows.FORMATS, *stim_formats.FORMATS)
 BINARY = ("b8", "r8", "ptb64")
 # These formats list only the bits that are 1, so real shots in them hardly compress.
 SPARSE = ("dets", "hits", "r8")
-PIECE_BITS = 1 << 21
-SNIFFED = 512  # Bytes.
+PIECE_BITS = 1 << 21  # Shots are read in batches ("pieces") of about this many bits.
+SNIFFED = 512  # The number of bytes at the start of a file that are used to detect its format.
 _TEXT = re.compile(r"[ -~\t\r\n]*")
 _LINES = re.compile(r"([01][01,; \t]*\r?\n){2,}[01,; \t]*|[01]{4,}\s*")
 
 
 def format_of(path: Path | None, chosen: object, key: str, fallback: str = "01") -> str:
-    """The format that was asked for, or else the one that the file's ending names."""
+    """Returns the format `chosen`, or else the one that the extension names, or else `fallback`.
+
+    `key` is the name of the option that `chosen` comes from.
+    """
     ending = compression.plain_name(path).suffix[1:].lower() if path else ""
     name = ending if chosen is None else "01" if chosen == 1 else chosen
     if name == "npz" and key != "out_format":
@@ -38,7 +41,7 @@ def format_of(path: Path | None, chosen: object, key: str, fallback: str = "01")
 
 
 def output_format(path: Path | None, chosen: object, fallback: str) -> str:
-    """As `format_of`, but a file never gets an ending that says it is something else."""
+    """Returns the format to write, like `format_of`, but rejects a misleading file extension."""
     layout = format_of(path, chosen, "out_format", fallback)
     if path is not None:
         endings.require_fitting(path, FORMATS, layout)
@@ -48,7 +51,10 @@ def output_format(path: Path | None, chosen: object, fallback: str) -> str:
 
 
 def _is_text(start: bytes, width: int) -> bool:
-    """Whether a file that should be binary begins as text. Real shots have bytes like 0 and 1."""
+    """Returns whether `start`, the first bytes of a supposedly binary file, looks like text.
+
+    Real binary shots contain unprintable bytes, such as 0x00 and 0x01.
+    """
     has_mark = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = start.decode("utf-16" if has_mark else "utf-8-sig", "replace")
     if len(text) < min(width, 32) and not text.strip("01"):  # Too short for one shot as text.
@@ -131,7 +137,10 @@ def _in_groups(pieces: Iterable[Array], width: int) -> Iterator[Array]:
 
 
 def write(file: BinaryIO, layout: str, width: int, pieces: Iterable[Array], letter: str) -> None:
-    """Write pieces of (shots, width) bits. In the dets format, each bit goes by `letter`."""
+    """Writes batches of (shots, width) bits in the format `layout`.
+
+    In the dets format, `letter` is the prefix of each bit's index: "M" or "L".
+    """
     if layout in bit_rows.FORMATS:
         bit_rows.write(file, layout, width, pieces)
         return

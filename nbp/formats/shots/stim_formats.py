@@ -47,9 +47,10 @@ def _line_chunks(file: io.BufferedReader, width: int, piece: int) -> Iterator[by
 
 
 def _r8_chunks(file: io.BufferedReader, width: int) -> Iterator[bytes]:
-    """A byte counts the zeros before the next 1, except that 255 stands for 255 zeros alone.
+    """Yields the bytes of an r8 file in chunks that end where a shot ends.
 
-    Each shot ends with an extra 1, and so takes at most `width` + 1 bytes.
+    In r8, a byte counts the zeros before the next 1, except that 255 stands for 255 zeros with no 1
+    after them. Each shot ends with an extra 1, and so takes at most `width` + 1 bytes.
     """
     content = b""
     while more := file.read(max(CHUNK_BYTES, width + 1)):

@@ -18,8 +18,8 @@ from nbp.formats.shots.width import WrongWidthError
 from nbp.formats.text import SPREADSHEET_ERROR, encoding_of
 from nbp.values import Array
 
-CELL_CHARACTERS = 32  # numpy.savetxt takes 25.
-MAX_SKIPPED = 100_000  # Lines in a row that hold no shot.
+CELL_CHARACTERS = 32  # The characters allowed per bit of a line. numpy.savetxt writes 25.
+MAX_SKIPPED = 100_000  # The most consecutive lines that may hold no shot.
 _BLANKS = " \t\r\n\xa0\ufeff\u200b\x1a\0"
 _ORNAMENTS = str.maketrans("", "", "\"'[]()")
 _NO_SEPARATORS = str.maketrans("", "", _BLANKS + ",;\"'[]()")
@@ -37,7 +37,10 @@ def _bit(cell: str) -> str | None:
 
 
 def _cells(text: str) -> list[str]:
-    """Between semicolons or tabs, a comma may be a decimal point."""
+    """Splits a line into cells. Semicolons and tabs take precedence over commas as separators.
+
+    Between semicolons or tabs, a comma may be a decimal point.
+    """
     text = text.translate(_ORNAMENTS)
     separator = next((mark for mark in ";\t," if mark in text), None)
     cells = [cell.strip(_BLANKS) for cell in text.split(separator)]
@@ -51,18 +54,20 @@ def _roles(names: list[str]) -> set[Role]:
 
 
 class _Table:
-    """Turns lines into strings of bits, and keeps what the earlier lines have shown."""
+    """Converts lines to strings of bits, remembering the header and columns of earlier lines."""
 
     def __init__(self, detectors: int, observables: int) -> None:
         self._sizes = detectors, observables
         self.width = detectors + observables
         self.rows = 0
-        self._bits: dict[str, str | None] = {}  # A file spells its bits in very few ways.
+        # Caches the bits for the text of a cell, since a file writes its bits in very few ways.
+        self._bits: dict[str, str | None] = {}
         self.has_header = False
-        self._headers: dict[int, list[str]] = {}  # By their number of columns.
+        self._headers: dict[int, list[str]] = {}  # Header lines, by their number of columns.
         self._names: list[str] = []  # The header that has as many columns as the first shot.
         self._columns: list[int] | None = None  # Set if columns are skipped or reordered.
-        self._presumed_index: int | None = None  # A column that has held only bits so far.
+        # A skipped column that is presumed to be an index, while it has held only 0 and 1.
+        self._presumed_index: int | None = None
         self._presumed_values: set[str | None] = set()
         self._index = -1  # The last value of an index column that has no header.
         self._has_gap = False
@@ -77,7 +82,11 @@ class _Table:
         return is_named and not is_missing
 
     def _take_header(self, cells: list[str]) -> None:
-        """Keeps a line of names, unless an earlier line of the same length tells more."""
+        """Records a header line, as the header for rows with its number of columns.
+
+        A line that names no detector, observable or prediction does not replace an earlier line
+        that does.
+        """
         earlier = self._headers.get(len(cells), [])
         telling = {Role.DETECTOR, Role.OBSERVABLE, Role.PREDICTION}
         if _roles(cells) & telling or not _roles(earlier) & telling:
@@ -117,7 +126,7 @@ class _Table:
         return [cells[column] for column in chosen]
 
     def _without_index(self, cells: list[str]) -> list[str]:
-        """Drops an index that has no header. Such an index must count the rows."""
+        """Returns the cells without the first, if that is a row number and there is no header."""
         if len(cells) != self.width + 1:
             return cells
         allowed = (self._index + 1,) if self.rows else (0, 1)

@@ -4,7 +4,10 @@ from nbp.errors import InputError
 
 
 class WrongWidthError(InputError):
-    """`found` is the number of bits in a shot, or None where the format does not tell."""
+    """Raised if a shot has the wrong number of bits.
+
+    `found` is the number of bits that the shot has, or None if the format does not show it.
+    """
 
     def __init__(self, message: str, found: int | None = None) -> None:
         super().__init__(message)

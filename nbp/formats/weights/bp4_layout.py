@@ -1,4 +1,4 @@
-"""The arrays of a decoder file that holds flooding BP4."""
+"""Converts a trained flooding BP4 decoder to and from the arrays of a decoder file."""
 
 from dataclasses import asdict, dataclass
 
@@ -35,7 +35,8 @@ class About:
     n: int
     k: int
     bp: Settings
-    kernel: Settings | None = None  # From version 3, for integer arithmetic.
+    # From format version 3: the constants of the integer arithmetic.
+    kernel: Settings | None = None
     restarts: Settings | None = None  # From version 4: the fields of `RestartPlan`.
 
 
@@ -47,7 +48,10 @@ def about(trained: TrainedBP4) -> About:
 
 
 def _kernel_arrays(trained: TrainedBP4) -> dict[str, Array]:
-    """The very integers that the kernel reads, for whoever builds it again."""
+    """Returns the exact integer weights and priors that the fixed-point kernel reads.
+
+    They are stored for users who reimplement the kernel.
+    """
     if trained.arithmetic is None:
         return {}
     integers = trained.arithmetic.weights(trained.weights)
@@ -108,7 +112,11 @@ def _code(known: About, arrays: dict[str, Array], n: int) -> StabilizerCode:
 
 
 def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
-    """Kernels do not check their indices, so everything that becomes one is checked here."""
+    """Returns the decoder that a file's header entries `known` and its `arrays` describe.
+
+    The compiled kernels do not check array bounds, so every value that becomes an index is
+    validated here.
+    """
     prior = arrays["prior"]
     likelihood = arrays["likelihood"]
     code = _code(known, arrays, len(prior))

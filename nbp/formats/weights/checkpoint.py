@@ -28,10 +28,13 @@ def _is_torch_archive(content: bytes) -> bool:
 
 
 def load_lightning(content: bytes) -> dict[str, Any]:
-    """The tensors and plain values of a .ckpt. Any other pickled object is refused unrun."""
+    """Returns the tensors and plain values of a Lightning .ckpt file.
+
+    A file with any other pickled object is rejected, without running that object's code.
+    """
     if not _is_torch_archive(content):
         raise InputError("not a checkpoint of nbp; a bare pickle is never loaded")
-    import torch  # Only here, so that exported decoders run without it.
+    import torch  # Imported lazily, so that exported decoders run without torch.
 
     try:
         if (bad := zipfile.ZipFile(io.BytesIO(content)).testzip()) is not None:
@@ -53,7 +56,7 @@ def load_lightning(content: bytes) -> dict[str, Any]:
 
 
 def entry(trained: Trained) -> dict[str, Any]:
-    """Returns a decoder file as the tensor that a .ckpt holds, with the version of that format."""
+    """Returns nbp's entry in a .ckpt: the format version, and a decoder file as a byte tensor."""
     import torch
 
     content = bytearray(decoder_file.dumps(trained))
@@ -66,7 +69,7 @@ def trained_in(saved: dict[str, Any]) -> Trained:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """The file that a shipped name, a path or a training run's folder stands for."""
+    """Returns the file for a path, a training run's folder, or a shipped checkpoint's name."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"checkpoint: expected a name or a path, got {source!r}")
     if isinstance(source, str) and source in resources.names("checkpoint"):
@@ -78,7 +81,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 
 def read_trained(source: str | os.PathLike[str]) -> Trained:
-    """Returns the weights of a shipped name, a run's folder, a file, or a `TrainingRun`."""
+    """Returns the decoder in a shipped checkpoint, a run's folder, a file or a `TrainingRun`."""
     if isinstance(held := getattr(source, "_trained", None), Trained):
         return held
     path = locate(source)

@@ -25,7 +25,7 @@ from nbp.values import Array, Settings, flag, one_of, whole
 
 FORMAT = "nbp-decoder"
 VERSION = 4
-NETWORK = "network."  # Begins the names of the arrays that hold the state of a user's network.
+NETWORK = "network."  # The name prefix of the arrays that hold the state of a user's network.
 CONTAINERS = ("safetensors", "npz")
 LAYOUTS = {"bp4": bp4_layout, "layered": layered_layout}
 
@@ -48,12 +48,19 @@ def _checksum(arrays: dict[str, Array]) -> str:
 
 
 def fingerprint(trained: Trained) -> str:
-    """A digest of all that decides a correction, less the settings of the accurate preset."""
+    """Returns a hash of the decoder's arrays, which hold its graph, priors and weights.
+
+    Settings in the header, such as the restart plan and those of the preset "accurate", are not
+    included.
+    """
     return _checksum(_arrays(trained))
 
 
 def _entries(about: Any) -> Settings:
-    """A field that a later version has added is left out while it has its default."""
+    """Returns the fields of the dataclass `about` that differ from their defaults.
+
+    Only fields from later format versions have defaults, so a file omits them unless it uses them.
+    """
     return {
         field.name: getattr(about, field.name)
         for field in fields(about)
@@ -63,7 +70,10 @@ def _entries(about: Any) -> Settings:
 
 @dataclass(frozen=True)
 class Header:
-    """The JSON beside the arrays. `about` is stored under the layout's own key."""
+    """The JSON metadata that is stored with the arrays.
+
+    `about` describes the code or the model, and is stored under the `KEY` of the layout module.
+    """
 
     version: int
     kind: str
@@ -75,7 +85,10 @@ class Header:
 
     @classmethod
     def of(cls, trained: Trained, arrays: dict[str, Array]) -> "Header":
-        """A file gets the lowest version that can hold it, so that other readers keep working."""
+        """Returns the header for `trained`, with the lowest format version that can hold it.
+
+        The lowest version keeps the file readable by programs that know only older versions.
+        """
         kind = trained.kind
         network = trained.network
         return cls(
@@ -128,12 +141,12 @@ def dumps_npz(trained: Trained) -> bytes:
 
 
 def dumps_for(path: Path, trained: Trained) -> bytes:
-    """In the container that the file's ending names."""
+    """Returns the decoder file as safetensors or as npz, according to the extension of `path`."""
     return dumps_npz(trained) if output_format(path, CONTAINERS) == "npz" else dumps(trained)
 
 
 def save(path: str | os.PathLike[str], trained: Trained, overwrite: bool) -> None:
-    """Writes a decoder file for a caller in Python."""
+    """Writes a decoder file. The error messages are worded for the Python API."""
     target = Path(path).expanduser()
     if target.exists() and not flag(overwrite, "overwrite"):
         raise InputError(f"{target} exists; choose another path, or pass overwrite=True")
@@ -165,7 +178,8 @@ def _build(header: Header, arrays: dict[str, Array]) -> Trained:
     names = {field.name for field in fields(layout.About)}
     about = layout.About(**{name: x for name, x in header.about.items() if name in names})
     trained: Trained = layout.build(about, arrays)
-    # The checksum does not cover the names, and an array under a damaged one would go unread.
+    # The checksum does not cover the names of the arrays, so an array with a damaged name would
+    # otherwise be ignored silently.
     weights = {
         f"{part}.{kind}" for part in ("weights", "fixed") for kind in trained.weight_arrays()
     }
@@ -193,7 +207,7 @@ def _archived(content: bytes) -> dict[str, Array]:
 
 
 def loads(content: bytes) -> Trained:
-    """Read either container."""
+    """Returns the decoder in the bytes of a safetensors or npz file."""
     try:
         if content.startswith(npy.ZIP_MAGIC):
             arrays = _archived(content)

@@ -1,4 +1,7 @@
-"""The arrays of a decoder file that holds layered min-sum for a detector error model."""
+"""Converts a trained layered min-sum decoder to and from the arrays of a decoder file.
+
+The file includes the detector error model that the decoder is for.
+"""
 
 import zlib
 from dataclasses import dataclass

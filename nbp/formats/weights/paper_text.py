@@ -14,14 +14,14 @@ from nbp.values import Array
 
 
 def dumps(graph: TannerGraph, weights: BPWeights) -> dict[str, str]:
-    """The three files, by name."""
+    """Returns the text of the three weight files, keyed by file name."""
     size = f"{graph.variables} {graph.checks}"
     stages = weights.stages
     columns = graph.matrix.T.tocsr()
     order = graph.edges_by_variable
     variable = np.vstack(
         [weights.variable, np.ones_like(weights.variable[:1])]
-    )  # The last is unused.
+    )  # The format has one more block of variable weights, which is unused.
     files = {
         "weight_cn.txt": [
             stages,
@@ -39,7 +39,12 @@ def dumps(graph: TannerGraph, weights: BPWeights) -> dict[str, str]:
 
 
 def _blocks(path: Path, size: list[int] | None, counts: Array) -> Array:
-    """One row for each block of a file, whose lines hold `counts` weights and then zeros."""
+    """Reads a weight file, and returns an array with one row for each block of lines.
+
+    A block holds the weights of one iteration. Its line i has counts[i] weights, padded with zeros.
+    `size` is the matrix size that the file's second line must state, or None if it has no such
+    line.
+    """
     try:
         lines = list(text.lines(path))
         head_lines = 2 if size else 1
