@@ -1,1 +1,1 @@
-"""Writing decoders for other runtimes."""
+"""Exports trained decoders for use outside nbp."""

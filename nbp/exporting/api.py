@@ -23,7 +23,7 @@ class Export(Report):
 
     Attributes:
         paths: The paths of the files.
-        notes: Sentences for the user, such as what rounding the weights costs in failures.
+        notes: Messages for the user, such as the FER before and after rounding the weights.
 
     Examples:
         >>> import nbp, tempfile
@@ -64,14 +64,19 @@ def export(
     """Writes trained weights for inference, as `nbp export` does. docs/formats.md has the formats.
 
     Args:
-        checkpoint: A shipped name, a path or a `TrainingRun`.
+        checkpoint: The name of a checkpoint that ships with nbp, a path or a `TrainingRun`.
         out: The file to write; for the format "paper", a folder.
-        format: "safetensors", "npz", "onnx", "paper" or "dem". The default goes by the ending.
-        iterations: For a circuit, the iterations of "one_pass", up to the number that was trained.
-        bits: Rounds the weights to fixed point of this width, and measures what that costs.
-        message_bits: Makes a code's min-sum weights run in integers, with messages of this width.
-        p: The error rate of that measurement. The default is the rate that was trained for.
-        shots: The shots of that measurement.
+        format: "safetensors", "npz", "onnx", "paper" or "dem". By default the file extension
+            of `out` decides.
+        iterations: For a circuit, the number of BP iterations of the preset "one_pass", up to the
+            number that was trained.
+        bits: Rounds the weights to fixed-point numbers of this many bits, and measures the FER
+            before and after rounding.
+        message_bits: Makes a code's min-sum decoder use integer arithmetic, with messages of this
+            many bits.
+        p: The physical error rate at which the FER is measured. The default is the rate that the
+            weights were trained for.
+        shots: The number of shots on which the FER is measured.
         overwrite: Whether to replace an existing file.
 
     Returns:

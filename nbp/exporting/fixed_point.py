@@ -9,7 +9,11 @@ from nbp.values import whole
 
 
 def quantise(trained: Trained, bits: int) -> Trained:
-    """Each kind of weight gets the finest power-of-two step with which its range fits `bits`."""
+    """Returns the decoder with its weights rounded to signed fixed-point numbers of `bits` bits.
+
+    Each kind of weight gets its own step: the smallest power of two with which its largest
+    magnitude still fits.
+    """
     top = 2 ** (whole(bits, "bits", 2, 24) - 1) - 1
     integers = {}
     rounded = {}

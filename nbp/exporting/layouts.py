@@ -42,12 +42,18 @@ def _paper(trained: TrainedBP4, out: Path) -> Exported:
 
 
 def _with_separators(trained: TrainedLayers) -> stim.DetectorErrorModel:
-    """The model with its learned priors. A circuit's gets the ^ signs that matching needs."""
+    """Returns the detector error model with the learned priors.
+
+    If the model comes from a circuit, its errors are decomposed with the ^ separators that matching
+    decoders need.
+    """
     problem = trained.problem
     dem = None if problem.circuit is None else problem.decomposed_dem()
     if dem is None or trained.priors is None:
         return trained.learned_problem.dem if dem is None else dem
-    split = ErrorModel(dem)  # It may list one symptom several times, with different parts.
+    # The decomposed model may list several errors that flip the same detectors and observables,
+    # each with a different decomposition.
+    split = ErrorModel(dem)
     merged = Merged.of(split.errors.symptoms, split.num_detectors, split.priors)
     chances = problem.factored.merged.chances(trained.priors)
     return split.with_priors(merged.shared_out(chances, split.priors)).dem
@@ -66,7 +72,7 @@ _EXPORTERS: dict[str, dict[str, Exporter]] = {
 
 
 def exported(trained: Trained, layout: str, out: Path) -> Exported:
-    """The contents of the files that one of `FORMATS` puts at `out`."""
+    """Returns the contents of the files to write at `out`, in the format `layout` of `FORMATS`."""
     if layout not in _EXPORTERS[trained.kind]:
         kind = "circuits" if layout == "dem" else "codes"
         raise InputError(

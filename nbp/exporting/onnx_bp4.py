@@ -1,7 +1,8 @@
-"""The `fast` decoder of a code as an ONNX graph of standard operators.
+"""Exports a code's decoder with the preset `fast` as an ONNX graph of standard operators.
 
-The first pass is unrolled. Restarts and relay runs are loops that run on the whole batch, and end
-as soon as no shot needs them. They follow decoders/bp/restarts.py.
+The first pass of BP is unrolled. The restarts and the relay BP runs that follow it are ONNX loops,
+which run on the whole batch and end as soon as no shot needs another attempt. The loops mirror
+decoders/bp/restarts.py.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +19,8 @@ from nbp.values import Array
 
 NO_SOLUTION = 1e30  # The cost of a pass that has not converged.
 
-# Adds one attempt to the body of a loop, given the turn and the shots that still lack solutions.
+# A function that adds one decoding attempt to the body of a loop. Its arguments are the body's
+# graph, the loop index, and a flag for each shot that still needs solutions.
 Attempt = Callable[[Graph, str, str], Answer]
 
 
@@ -28,7 +30,10 @@ def _column(ratios: Array) -> Array:
 
 
 def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
-    """Returns the (1, shots) values of kernels/bp/class_cost.py."""
+    """Returns the (1, shots) estimates of −ln of the probability of each correction's class.
+
+    The estimate for a logical class is that of kernels/bp/class_cost.py.
+    """
     n = trained.code.n
     cost_x, cost_z, cost_y = trained.likelihood.T[..., None]
 
@@ -47,6 +52,10 @@ def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
 
 
 def _restart(trained: TrainedBP4, measured: str) -> Attempt:
+    """Returns the attempt that repeats the trained pass on a view of the problem.
+
+    A view is the problem permuted by a symmetry of the code, with perturbed priors.
+    """
     plan = trained.restarts
     n = trained.code.n
     views = restart_views(trained.problem, plan, trained.prior)

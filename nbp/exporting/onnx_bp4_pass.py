@@ -1,7 +1,7 @@
 """The iterations of BP4 as ONNX operators.
 
-Values are (edges or qubits, shots). A shot keeps the estimate of the first iteration that
-reproduces its syndrome. The arithmetic is that of kernels/bp/check_node.py.
+Tensors have the shape (edges or qubits, shots). A shot keeps the hard decision of the first
+iteration that reproduces its syndrome. The arithmetic is that of kernels/bp/check_node.py.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +17,12 @@ from nbp.values import Array
 
 
 def _box_plus_sizes(g: Graph, mu: str, edges: Array) -> str:
-    """|Δ| in the order (place in the check, check), from the odds before and after each place."""
+    """Returns the magnitudes |Δ| of the sum-product check messages, given the incoming `mu`.
+
+    `edges` lists the edges of each check. Each message combines the odds of even and odd parity
+    over the edges before its own edge with the odds over the edges after it. The rows of the result
+    are ordered by the edge's position in its check, and then by check.
+    """
     u = g.Pad(g.Exp(g.Neg(g.Min(g.Abs(mu), LIMIT))), [0, 0, 1, 0])
     columns = [g.Gather(u, column) for column in edges.T]
 
@@ -37,7 +42,7 @@ def _box_plus_sizes(g: Graph, mu: str, edges: Array) -> str:
 
 
 def _least_sizes(g: Graph, mu: str, edges: Array) -> str:
-    """The same for min-sum."""
+    """Returns the magnitudes of the min-sum check messages, ordered as in `_box_plus_sizes`."""
     sizes = g.Pad(g.Abs(mu), [0, 0, 1, 0], MIN_SUM_LIMIT)
     columns = [g.Gather(sizes, column) for column in edges.T]
 
@@ -52,7 +57,7 @@ def _least_sizes(g: Graph, mu: str, edges: Array) -> str:
 
 
 class Answer(NamedTuple):
-    """The names of float values with a column for each shot."""
+    """The result of decoding, as the names of ONNX float tensors with a column for each shot."""
 
     bits: str  # (2n, shots) corrections [X | Z].
     converged: str  # (1, shots).
@@ -62,7 +67,8 @@ class Answer(NamedTuple):
 class FloodingBP4:
     """Adds the operators of BP4 on the (m, shots) syndromes `measured` to the ONNX graph `g`.
 
-    Values for each Pauli of each qubit are ordered by Pauli here, so X, Z and Y are runs of n rows.
+    A tensor with a row for each Pauli error on each qubit has n rows for X, then n for Z, and then
+    n for Y. A "fault" is the index of such a row.
     """
 
     def __init__(self, g: Graph, graph: TannerGraph, measured: str) -> None:
@@ -111,7 +117,7 @@ class FloodingBP4:
         return str(g.Add(g.Add(field, g.Mul(belief, memory)), against))
 
     def decision(self, belief: str) -> tuple[str, str]:
-        """The estimate as [X | Z], and whether it reproduces the syndrome."""
+        """Returns the hard decision as [X | Z], and whether it reproduces the syndrome."""
         g = self.g
         x, z, y = (g.Gather(belief, run) for run in self.rows)
         is_error = g.LessOrEqual(g.Min(x, z, y), 0.0)
@@ -124,7 +130,10 @@ class FloodingBP4:
         return g.floats(g.Concat(has_x, has_z, axis=0)), g.Equal(wrong, 0.0)
 
     def one_pass(self, w: BPWeights, prior: Any) -> Answer:
-        """Unrolls every iteration. `prior` is (3n, 1), as an array or as the name of a value."""
+        """Adds all iterations of BP to the graph, unrolled, and returns their result.
+
+        `prior` holds (3n, 1) log-likelihood ratios, as an array or as the name of an ONNX tensor.
+        """
         g = self.g
 
         def field(row: int) -> Any:

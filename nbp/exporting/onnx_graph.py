@@ -16,10 +16,14 @@ VERSION = 1
 
 
 class Graph:
-    """`graph.Add(a, b)` adds a node and returns its output's name; arrays become constants."""
+    """An ONNX graph under construction, with a method for every ONNX operator.
+
+    For example, `graph.Add(a, b)` adds an Add node and returns the name of its output. An input is
+    either the name of a tensor, or an array or number, which becomes a constant.
+    """
 
     def __init__(self, outer: "Graph | None" = None) -> None:
-        """The body of a loop has an `outer` graph, whose values it can use."""
+        """Starts an empty graph. A loop's body can use the tensors of its `outer` graph."""
         self.onnx = optional("onnx", "onnx")
         self.nodes: list[Any] = []
         self.constants: dict[tuple[Any, ...], Any] = outer.constants if outer else {}
@@ -76,10 +80,11 @@ class Graph:
         state: Sequence[str],
         step: Callable[["Graph", str, Sequence[str]], tuple[str, Sequence[str]]],
     ) -> list[str]:
-        """Repeats `step` up to `count` times on a state of float matrices, and returns the last.
+        """Adds a loop that applies `step` up to `count` times, and returns the final state.
 
-        `step` gets the graph of the loop's body, the number of the turn and the state. It returns
-        whether to go on, and the new state. `going` says whether to take the first turn.
+        The state is a list of float matrices. `step` gets the graph of the loop's body, the loop
+        index and the state. It returns whether to continue, and the new state. `going` is the
+        condition for running the first iteration.
         """
         body = Graph(self)
         turn, was_going, *before = (body.new_name() for _ in range(2 + len(state)))
@@ -101,7 +106,7 @@ class Graph:
         return str(self.Greater(self.ReduceSum(bits, keepdims=0), 0.0))
 
     def sums(self, values: str, lists: Array) -> str:
-        """Row i is the sum of the rows lists[i] of `values`; -1 stands for nothing."""
+        """Returns a tensor whose row i sums the rows lists[i] of `values`. -1 is padding."""
         padded = self.Pad(values, [0, 0, 1, 0])
         return str(self.ReduceSum(self.Gather(padded, lists), [1], keepdims=0))
 
@@ -116,7 +121,7 @@ class Graph:
 
 
 def padded_lists(owner: Array, item: Array, owners: int) -> Array:
-    """Each owner's items in a row, padded with -1."""
+    """Returns a table whose row i lists each item[j] with owner[j] = i, padded with -1."""
     order = np.argsort(owner, kind="stable")
     place = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
     lists = np.full((owners, place.max(initial=0) + 1), -1)

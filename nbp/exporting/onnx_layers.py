@@ -1,7 +1,9 @@
-"""One pass of layered min-sum as an ONNX graph, in the integers of kernels/min_sum/iteration.py.
+"""Exports one pass of layered min-sum as an ONNX graph.
 
-Values are (variables or edges, shots). An iteration is a loop over the levels of the schedule. One
-more variable and one more edge take the padding of the lighter checks.
+The graph uses the integer arithmetic of kernels/min_sum/iteration.py. Tensors have the shape
+(variables or edges, shots). An iteration is a loop over the levels of the schedule, where a level
+is a group of checks that share no variable. Checks of lower weight are padded to the largest weight
+with one dummy variable and one dummy edge.
 """
 
 from typing import Any
@@ -22,7 +24,10 @@ SCALE = 1 << 15
 
 
 def _fraction_of(g: Graph, value: Any, fraction: Any) -> str:
-    """Div rounds towards zero, so the product is first made positive."""
+    """Returns value · fraction / SCALE, rounded to the nearest integer.
+
+    ONNX's Div rounds towards zero, so an offset makes the product positive before the division.
+    """
     raised = g.Add(g.Mul(value, fraction), SCALE // 2 + SCALE**3)
     return str(g.Sub(g.Div(raised, SCALE), SCALE**2))
 
@@ -82,7 +87,11 @@ class _Sweep:
         ]
 
     def run(self, belief: str, message: str, weights: Array) -> list[str]:
-        """The new beliefs and messages, given (classes, 3) weights."""
+        """Adds the loop over the levels, and returns the new beliefs and check messages.
+
+        `weights` has a row for each class of edges that share weights. Its three columns are the
+        variable weight, the check weight and the offset.
+        """
         body = Graph(self.g)
         level, going, *state = (body.new_name() for _ in range(4))
         results = self._level(body, level, state[0], state[1], weights)

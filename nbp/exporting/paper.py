@@ -1,4 +1,4 @@
-"""To and from the files of Miao et al.'s C++ decoder."""
+"""Converts trained weights to and from the files of Miao et al.'s C++ decoder."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +21,7 @@ def epsilon0_of(trained: TrainedBP4) -> float:
 
 
 def export_files(trained: TrainedBP4) -> dict[str, str]:
-    """The alist and the three weight files, by name."""
+    """Returns the text of the alist file and of the three weight files, keyed by file name."""
     if extras := trained.weights.extras():
         raise InputError(
             f"this checkpoint has {', '.join(extras)} weights, which the paper's decoder lacks; "
@@ -41,7 +41,11 @@ def export_files(trained: TrainedBP4) -> dict[str, str]:
 
 
 def import_files(matrix: Path, folder: Path, epsilon0: float, p: float) -> TrainedBP4:
-    """Every row of the alist counts as measured. `p` is the error rate that is expected."""
+    """Returns the decoder with the alist file `matrix` and the weight files in `folder`.
+
+    Every row of the alist counts as a measured check. `epsilon0` is the error rate of BP's prior,
+    and `p` is the physical error rate that the decoder is expected to run at.
+    """
     code = read_code(matrix)
     graph = TannerGraph.from_code(code)
     start = untrained(code, graph, Noise(), epsilon0, 1.0, 1)
