@@ -1,11 +1,16 @@
-"""The table that turns a decoder's own gap and iterations into the odds against a failure."""
+"""The grid of the table that calibrates a decoder's logical gap.
+
+The logical gap is the log-likelihood ratio of the two likeliest logical classes. The table maps the
+decoder's raw gap and its number of iterations to ln(P(success) / P(failure)).
+"""
 
 import numpy as np
 
 from nbp.values import Array
 
 PRESETS = ("one_pass", "fast", "accurate")
-# The table has a value at each pair of these, and straight lines between.
+# The table has a value at each pair of a gap (in nats) and a number of iterations. It is
+# interpolated bilinearly in between.
 GAPS = np.array([0, 0.25, 0.5, 1, 2, 3, 4.5, 6, 8, 11, 15, 20, 30])
 ITERATIONS = np.array([0.0, 1, 2, 3, 5, 8, 16, 32, 64, 128, 512])
 SHAPE = len(GAPS), len(ITERATIONS)
@@ -18,7 +23,10 @@ def _between(knots: Array, values: Array) -> tuple[Array, Array]:
 
 
 def corners(gap: Array, iterations: Array) -> tuple[Array, Array]:
-    """(shots, 4) places in the flat table, and their shares in each shot's value."""
+    """Returns the four table entries around each shot, and their interpolation weights.
+
+    Both arrays are (shots, 4). The entries are given as indices into the flattened table.
+    """
     row, down = _between(GAPS, gap)
     column, right = _between(ITERATIONS, iterations)
     first = row * SHAPE[1] + column

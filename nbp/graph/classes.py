@@ -1,4 +1,7 @@
-"""Weights of layered min-sum, shared by classes of edges and variables that look alike."""
+"""Weights of layered min-sum, shared by classes of edges or variables with the same local shape.
+
+`graph/factoring.py` defines the terms component, tie and side (an X or Z sector).
+"""
 
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -30,7 +33,11 @@ def _is_in_range(values: Array, low: float, high: float) -> Array:
 
 
 class Classes(NamedTuple):
-    """The class of each edge and variable, and a key that names each class in any graph."""
+    """The class of each edge and variable, and a key for each class.
+
+    Class numbers count from 0 within one graph. A key is a 64-bit hash that identifies the same
+    class in any graph, so that weights can be moved to another circuit.
+    """
 
     edges: Array
     variables: Array
@@ -63,10 +70,13 @@ def _key(*numbers: Array | int) -> Array:
 
 
 def by_structure(factored: Factored) -> Classes:
-    """Classes from degrees alone, so they do not change with p, the rounds or the errors' order.
+    """Returns classes that depend only on node degrees, not on p, the rounds or the errors' order.
 
-    A component is known by its side, its number of detectors and the size of its tie; an error by
-    its number of parts and their sides; and an edge by its variable, and by its tie or detector.
+    A component is classified by whether it is in the observables' sector, by its number of
+    detectors, and by the number of errors that contain it. An error is classified by its number of
+    components, and by how many of those are in the observables' sector. An edge is classified by
+    the class of its variable and by its check: a tie has the class of its component, and all
+    detectors count as alike.
     """
     graph = factored.graph
     ties = len(factored.tied)
@@ -83,8 +93,8 @@ def by_structure(factored: Factored) -> Classes:
 class LayerWeights:
     """Float32 (stages, classes) weights; kernels/min_sum/iteration.py has the equations.
 
-    Iteration t of the first leg uses row t, and repeats the last but one when the rows run out.
-    Later legs use the last row.
+    A *stage* here is one row of weights. Iteration t of the first leg of relay BP uses row t, and
+    iterations beyond the last but one row repeat that row. All later legs use the last row.
     """
 
     variable: Array
@@ -123,7 +133,7 @@ class LayerWeights:
         return LayerWeights(**{kind: values[part] for kind, values in self.arrays().items()})
 
     def then(self, later: "LayerWeights") -> "LayerWeights":
-        """Its rows, followed by those of `later`."""
+        """Returns the rows of these weights, followed by the rows of `later`."""
         arrays = self.arrays().items()
         return LayerWeights(**{kind: np.vstack([x, getattr(later, kind)]) for kind, x in arrays})
 
@@ -157,15 +167,15 @@ class LayerWeights:
 def compacted(classes: Classes, weights: LayerWeights) -> tuple[Classes, tuple[Array, Array]]:
     """Merges the classes whose weights are equal, which makes the kernel's table smaller.
 
-    Returns the merged classes, and for each of them one old class that has its weights: first for
-    the edges, and then for the variables.
+    Returns the merged classes, and two arrays, one for edges and one for variables. Each array
+    gives, for every merged class, one of the original classes that it contains.
     """
     kept = []
     places = []
     for kinds in (ON_EDGES, ON_VARIABLES):
         columns = np.vstack([getattr(weights, kind) for kind in kinds]).T
         _, first, place = np.unique(columns, axis=0, return_index=True, return_inverse=True)
-        order = np.argsort(first)  # So that the numbers do not depend on the weights' values.
+        order = np.argsort(first)  # Numbers the classes by first appearance, not by weight.
         kept.append(first[order])
         places.append(np.argsort(order)[place.ravel()])
     few = Classes(

@@ -1,8 +1,14 @@
-"""Factoring a binary problem, which is to a circuit what BP4 is to a code.
+"""Factors a detector error model into its X and Z sectors, keeping the correlations between them.
 
-A Y-like error makes 4-cycles with its X and Z parts, and they defeat BP. So each distinct
-one-sided symptom becomes a *component*, and detectors see components only. A *tie* check makes a
-component the XOR of the errors that contain it. The method is that of Maan et al. (GARI, 2025).
+This does for a circuit what BP4 does for a code. A Y-like error forms 4-cycles with its X and Z
+parts, and these cycles make BP fail. The method that removes them is that of Maan et al. (GARI,
+2025). The code uses these terms:
+
+A *side* is a sector of detectors, such as X or Z. A side is *bearing* if it has an observable. A
+*component* is a distinct symptom (a set of flipped detectors and observables) within one side, so
+every error is a sum of components. In the factored graph, detectors are connected to components
+only. A *tie* is an extra check, which makes a component equal to the XOR of the errors that contain
+it.
 """
 
 from dataclasses import dataclass
@@ -21,18 +27,20 @@ from nbp.values import Array, Sparse
 
 @dataclass(frozen=True, eq=False)
 class Factored:
-    """The variables of `graph` are the components, and then the errors that stand in ties.
+    """A factored problem. The variables of `graph` are the components, then the errors in ties.
 
-    A component that shares no error with another needs no tie: it is its own error. A problem that
-    does not factor has only such components.
+    If no error contains a component together with another component, then that component needs no
+    tie, and one variable stands for both the component and its error. A problem that does not
+    factor has only such components.
     """
 
     merged: Merged
-    side: Array  # Of each detector, and then of each observable.
+    side: Array  # The side of each detector, and then of each observable.
     components: Sparse  # (components, detectors + observables)
-    parts: Sparse  # (errors, components)
-    recipes: Sparse  # (components, errors): errors that add up to each component alone.
-    open_from: int | None = None  # In a window: from this detector on, errors may be cut short.
+    parts: Sparse  # (errors, components): the components that each error consists of.
+    recipes: Sparse  # (components, errors): for each component, a set of errors whose sum it is.
+    # In a sliding window: from this detector on, errors may be truncated by the window's open end.
+    open_from: int | None = None
 
     @property
     def detectors(self) -> int:
@@ -47,7 +55,8 @@ class Factored:
     def bearing(self) -> Array:
         """Flags the detectors and observables whose side has an observable.
 
-        Only those detectors must be explained for a prediction. With no observables, all count.
+        A prediction needs to explain only the flagged detectors. If the problem has no observables,
+        every detector is flagged.
         """
         observed = self.side[self.detectors :]
         return np.isin(self.side, observed if len(observed) else self.side)
@@ -60,8 +69,9 @@ class Factored:
     def tied(self) -> Array:
         """The components that have a tie, in the order of the schedule."""
         tied = np.unique(self.parts[self.parts.getnnz(axis=1) > 1].indices)
-        # The other side's news reaches the observables' side in the same sweep. Ties of one weight
-        # follow each other, which spares the CPU wrong guesses at the end of a loop.
+        # Ties on the observables' side come last, so they get the other side's messages within the
+        # same iteration. Ties of equal weight are adjacent, which spares the CPU branch
+        # mispredictions at the end of the loop over a tie's edges.
         weights = self.parts.getnnz(axis=0)[tied]
         return np.asarray(tied[np.lexsort((weights, self.bearing_components[tied]))])
 
@@ -70,18 +80,18 @@ class Factored:
         """The variable that holds each error's prior."""
         variable = self.parts.indices[self.parts.indptr[:-1]].astype(np.int64)
         in_ties = self.parts.T.tocsr()[self.tied].indices
-        first = np.sort(np.unique(in_ties, return_index=True)[1])  # Close to their order of use.
+        first = np.sort(np.unique(in_ties, return_index=True)[1])  # In order of first use by a tie.
         variable[in_ties[first]] = self.count + np.arange(len(first))
         return np.asarray(variable)
 
     @cached_property
     def detector_order(self) -> Array:
-        """The detectors in the order of the schedule: those that bear on observables last."""
+        """The detectors in the order of the schedule, which has the observables' side last."""
         return np.argsort(self.bearing[: self.detectors], kind="stable")
 
     @cached_property
     def graph(self) -> TannerGraph:
-        """The ties, and then the detectors in `detector_order`."""
+        """The factored Tanner graph. Its checks are the ties, then the `detector_order`."""
         variables = max(self.count, int(self.error_variable.max(initial=-1)) + 1)
         own = gf2.selection(self.tied, variables)
         errors = self.parts.T.tocsr()[self.tied] @ gf2.selection(self.error_variable, variables)
@@ -90,7 +100,7 @@ class Factored:
         return TannerGraph.from_binary(sp.vstack([own + errors, detectors]))
 
     def on_variables(self, on_errors: Array) -> Array:
-        """(..., errors) values as (..., variables); a component with a tie gets 0."""
+        """Maps (..., errors) values to (..., variables). A component with a tie gets 0."""
         values = np.zeros((*on_errors.shape[:-1], self.graph.variables), on_errors.dtype)
         values[..., self.error_variable] = on_errors
         return values
@@ -102,23 +112,31 @@ class Factored:
         return bool(checks.getnnz(axis=1).max(initial=0) <= 2)
 
     def marginals(self, chances: Array) -> Array:
-        """The chance of each component, from those of the errors."""
+        """Returns the marginal probability of each component, from the errors' probabilities."""
         return odd_chances(self.parts.T, chances)
 
     def lone_share(self, chances: Array) -> float:
-        """How often a tied component comes without a partner: 1/2 for X beside an equal Y."""
+        """Returns the share of the tied components' probability that is due to one-sided errors.
+
+        For example, it is 1/2 if an X component comes from an X error and an equally likely Y
+        error.
+        """
         is_lone = self.parts.getnnz(axis=1) == 1
         tied = self.parts.T.tocsr()[self.tied]
         total = float((tied @ chances).sum())
         return float((tied @ (chances * is_lone)).sum()) / total if total else 1.0
 
     def component_costs(self, costs: Array) -> Array:
-        """The Λ of each component, whatever the others are, from (rows, errors) costs."""
+        """Returns each component's marginal Λ = ln((1 − p) / p), from the (rows, errors) Λ."""
         return costs_of(self.marginals(expit(-costs.astype(np.float64))))
 
 
 def _recipes(parts: Sparse, chances: Array) -> Sparse | None:
-    """Errors that give each component alone; None if some component never comes alone."""
+    """Returns a (components, errors) matrix: for each component, errors whose sum it is.
+
+    Components are solved for in turn, each from the likeliest error that has no other unsolved
+    component. Returns None if some component cannot be isolated in this way.
+    """
     errors, count = parts.shape
     recipes = sp.csr_matrix((count, errors), dtype=np.uint8)
     known = np.zeros(count, bool)
@@ -138,7 +156,7 @@ def _recipes(parts: Sparse, chances: Array) -> Sparse | None:
 
 
 def split(merged: Merged, side: Array, chances: Array) -> Factored | None:
-    """Along known sides; None if some component never comes alone."""
+    """Factors along the given sides. Returns None if `_recipes` cannot isolate a component."""
     entries = merged.symptoms.tocoo()
     places = entries.row.astype(np.int64) * len(side) + side[entries.col]
     pieces, piece = np.unique(places, return_inverse=True)
@@ -152,18 +170,18 @@ def split(merged: Merged, side: Array, chances: Array) -> Factored | None:
 
 
 def whole(merged: Merged) -> Factored:
-    """The problem as it is, with one side."""
+    """Returns the trivial factoring: there is one side, and each error is its own component."""
     same = sp.identity(merged.symptoms.shape[0], np.uint8, format="csr")
     return Factored(merged, np.zeros(merged.symptoms.shape[1], int), merged.symptoms, same, same)
 
 
 def factor(merged: Merged, chances: Array, suggested: Sparse | None = None) -> Factored:
-    """The factoring with the lightest components.
+    """Returns the candidate factoring whose largest component has the fewest detectors.
 
     Args:
         merged: The distinct errors.
         chances: Their probabilities.
-        suggested: One-sided symptoms that the source names, as Stim does with its ^ signs.
+        suggested: Symptoms that the model declares to be one-sided, as Stim does with ^.
     """
     if not merged.symptoms.nnz:
         return whole(merged)

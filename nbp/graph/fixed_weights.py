@@ -10,9 +10,10 @@ from nbp.graph.weights import BPWeights
 from nbp.values import Array, Settings, whole
 
 MOST_BITS = 12
-FINEST_UNIT = 64  # Steps to a nat.
-SMALLEST_RANGE = 16  # Nats that a message can reach, however few its bits.
-# With these, no product leaves a short: an edge's weights are below 16, and a qubit's below 4.
+FINEST_UNIT = 64  # The most integer steps per nat of a log-likelihood ratio.
+SMALLEST_RANGE = 16  # Nats. Messages have about this range or more, however few their bits.
+# The fractional bits of the weights, and the limits of the values that they multiply. Edge weights
+# are below 16 and qubit weights below 4, so no product overflows a 16-bit integer.
 EDGE_FRACTION = 11
 EDGE_LIMIT = (1 << EDGE_FRACTION) - 1
 QUBIT_FRACTION = 13
@@ -28,7 +29,7 @@ def _shorts(values: Array, limit: int) -> Array:
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """The arithmetic for messages of `bits` bits, with the sign."""
+    """The fixed-point format for messages of `bits` bits, including the sign bit."""
 
     bits: int
 
@@ -37,7 +38,7 @@ class FixedPoint:
 
     @property
     def unit(self) -> int:
-        """Steps to a nat."""
+        """The number of integer steps per nat."""
         return min(FINEST_UNIT, (1 << self.bits - 1) // SMALLEST_RANGE)
 
     @property
@@ -76,7 +77,7 @@ class FixedPoint:
         return scaled | {"offset": _shorts(weights.offset * self.unit, EDGE_LIMIT)}
 
     def constants(self) -> Settings:
-        """For the header of a decoder file."""
+        """Returns the constants of the format, for the header of a decoder file."""
         return {
             "bits": self.bits,
             "unit": self.unit,

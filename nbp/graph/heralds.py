@@ -1,9 +1,12 @@
-"""Detectors that herald an erasure, and the problem that is left without them.
+"""Finds the detectors that herald an erasure, and converts them into per-shot priors.
 
-A herald's errors are one Pauli each on the erased qubits, with the herald. To BP they are a knot of
-short cycles, and to matching they are no edges. But the herald only says that one of them has
-happened. So one is taken as the *base*, each other becomes its difference from the base, and the
-herald sets the priors of those differences, shot by shot.
+Each error of a herald flips the herald and applies one Pauli to the erased qubits. These errors
+form many short cycles for BP, and they are not edges that matching could use. But the herald only
+says that one of its errors has occurred. So one of them is chosen as the *base*, and each other
+error is replaced by its difference from the base, which does not flip the herald. In each shot, the
+herald's value then sets the priors of those differences.
+
+A *fault* here is an error of the original model, before this replacement.
 """
 
 from dataclasses import dataclass
@@ -15,12 +18,16 @@ from nbp.algebra import gf2
 from nbp.graph.merging import Merged, mixed, row_hashes
 from nbp.values import Array, Sparse
 
-MOST_ERRORS = 16  # Of one herald: the Paulis on two qubits.
-EVEN = 0.49  # In place of 1/2, so that an answer with fewer errors is still a likelier one.
+MOST_ERRORS = 16  # The most errors that one herald may have: the Paulis on two qubits.
+EVEN = 0.49  # Replaces priors near 1/2, so that a correction with fewer errors is still likelier.
 
 
 def _is_erasure(hashes: list[int], alone: int) -> bool:
-    """Whether errors with these hashes are a group of Paulis, which may lack the identity."""
+    """Tells whether a detector's errors, with that detector removed, form a group of Paulis.
+
+    The identity may be missing. `hashes` are those of the errors' symptoms, and `alone` is the hash
+    of the detector by itself.
+    """
     paulis = {0, *(word ^ alone for word in hashes)}
     return all(one ^ other in paulis for one in paulis for other in paulis)
 
@@ -36,20 +43,21 @@ def _heralds_of(merged: Merged) -> Array:
         is_herald[detector] = _is_erasure(hashes[own].tolist(), alone[detector])
     is_shared = merged.checks @ is_herald.astype(np.int64) > 1
     is_herald &= errors @ is_shared.astype(np.int64) == 0
-    # The end of a repetition code looks the same, and matching takes it as it is.
+    # The end of a repetition code also passes these tests, and matching can decode it unchanged. So
+    # heralds are reported only if one of their errors flips more than two detectors.
     touched = errors[is_herald].indices
     return np.flatnonzero(is_herald & (merged.checks[touched].getnnz(axis=1) > 2).any())
 
 
 @dataclass(frozen=True, eq=False)
 class Heralds:
-    """The heralds of a problem. What is left of it has the same detectors, with these silent.
+    """The heralds of a problem. The reduced problem keeps all detectors, but flips no herald.
 
     Attributes:
-        detectors: The heralds.
-        base: For each herald, a fault that flips it.
-        fault: For each error that is left, the fault that it was.
-        herald: For each of those, its place in `detectors`, or -1.
+        detectors: The indices of the detectors that are heralds.
+        base: For each herald, its base fault.
+        fault: For each error of the reduced problem, the fault that it comes from.
+        herald: For each such error, the index in `detectors` of its fault's herald, or -1.
     """
 
     detectors: Array
@@ -59,7 +67,7 @@ class Heralds:
 
     @classmethod
     def of(cls, symptoms: Sparse, detectors: int, priors: Array) -> "Heralds | None":
-        """None if the problem has none."""
+        """Returns the problem's heralds, or None if it has none that can be converted."""
         found = _heralds_of(Merged.of(symptoms, detectors, priors))
         if not len(found):
             return None
@@ -74,7 +82,7 @@ class Heralds:
         return cls(found, base, fault, herald[fault])
 
     def faults(self) -> Sparse:
-        """(errors that are left, faults): what each is made of."""
+        """Returns (reduced errors, faults): each error is its fault plus its herald's base."""
         count = len(self.fault) + len(self.base)
         rows = np.flatnonzero(self.herald >= 0)
         ones = np.ones(len(rows), np.uint8)
@@ -84,7 +92,10 @@ class Heralds:
         return gf2.mod2(gf2.selection(self.fault, count) + bases)
 
     def priors(self, fault_priors: Array, fired: Array) -> Array:
-        """(shots, errors that are left), from (1 or shots, faults) and (shots, heralds) bits."""
+        """Returns the (shots, reduced errors) priors, given which heralds have fired.
+
+        `fault_priors` is (1 or shots, faults), and `fired` is (shots, heralds) bits.
+        """
         priors = np.repeat(fault_priors[:, self.fault], len(fired) // len(fault_priors), axis=0)
         own = np.flatnonzero(self.herald >= 0)
         chance = fault_priors[:, self.fault[own]]

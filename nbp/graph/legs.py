@@ -1,7 +1,8 @@
 """Relay legs (Müller et al., 2025) as further iterations of flooding BP4.
 
-Weights that a code's symmetry shares cannot free BP from a symmetric trap. Memory strengths that
-differ by qubit, and change every few iterations, can. Only shots that are still stuck pay for them.
+Weights that share the code's symmetry cannot free BP from a symmetric trapping set. Memory
+strengths that differ from qubit to qubit, and change every few iterations, can. A *leg* is a block
+of iterations with one set of memory strengths. Only shots that have not yet converged run the legs.
 """
 
 import numpy as np
@@ -14,7 +15,11 @@ MEMORY_RANGE = (-0.3, 0.5)
 
 
 def relay_legs(graph: TannerGraph, legs: int, rng: np.random.Generator) -> BPWeights:
-    """The weights of some legs. They start afresh from the prior, on the measured checks alone."""
+    """Returns the weights of `legs` relay legs, with random memory strengths.
+
+    An extra first iteration resets the beliefs to the prior. Only the measured checks send
+    messages, not the redundant checks.
+    """
     weights = BPWeights.plain(graph, 1 + legs * LEG_ITERATIONS)
     weights.check[:, graph.edge_check >= graph.measured] = 0
     weights.check[0] = 0
@@ -34,7 +39,7 @@ def joined(first: BPWeights, then: BPWeights | None) -> BPWeights:
 
 
 def split(weights: BPWeights, stages: int) -> tuple[BPWeights, BPWeights]:
-    """The inverse of `joined`."""
+    """Returns the weights of the first `stages` iterations, and the rest. It undoes `joined`."""
     first = {kind: rows[:stages] for kind, rows in weights.arrays().items()}
     first["channel"] = weights.channel[: stages + 1]
     return BPWeights(**first), BPWeights(

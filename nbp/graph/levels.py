@@ -7,7 +7,10 @@ from nbp.values import Array
 
 
 def levels(graph: TannerGraph) -> list[Array]:
-    """Groups of checks that share no variable. Group by group gives what check by check gives."""
+    """Returns the checks in groups, within which no two checks share a variable.
+
+    Updating the groups in order gives the same result as updating the checks one by one.
+    """
     start = graph.check_start
     free_from = np.zeros(graph.variables, np.int64)
     level = np.full(graph.checks, -1)
@@ -19,7 +22,10 @@ def levels(graph: TannerGraph) -> list[Array]:
 
 
 def padded_edges(graph: TannerGraph, checks: Array) -> Array:
-    """The edges of each check in a row, padded with `graph.edges` to at least two columns."""
+    """Returns a row of edge indices for each check, with at least two columns.
+
+    Short rows are padded with the out-of-range index `graph.edges`.
+    """
     weights = graph.check_weights[checks, None]
     place = np.arange(max(weights.max(initial=0), 2))
     return np.where(place < weights, graph.check_start[checks, None] + place, graph.edges)

@@ -1,9 +1,10 @@
-"""How far a window must look ahead to keep a model's distance.
+"""How many buffer rounds a sliding window needs in order to keep a model's distance.
 
-A window's open end is a boundary. So a chain of misread checks from its final part to that end must
-weigh no less than the lightest logical error. In a memory that takes about d rounds. Where the
-logical error itself runs through time, as in a stability experiment, it takes the whole record.
-Only errors on one or two detectors are looked at.
+The open end of a window acts as a boundary. So a chain of measurement errors from the window's
+commit region to that end must weigh at least as much as the minimum-weight logical error. In a
+memory experiment that takes about d rounds. If the logical error itself runs through time, as in a
+stability experiment, it takes the whole record. Only errors that flip one or two detectors are
+considered, and an error's weight is ln((1 − p) / p).
 """
 
 from typing import NamedTuple
@@ -17,14 +18,16 @@ from nbp.circuits import stim_models
 from nbp.graph.merging import Merged
 from nbp.values import Array
 
-FIRST_TURNS = 3  # Of each `repeat` block. They are doubled for as long as the distance grows.
-MOST_ERRORS = 400_000  # A distance that still grows at this size grows without end.
+# Each `repeat` block is first cut to this many repetitions, which double while the distance grows.
+FIRST_TURNS = 3
+MOST_ERRORS = 400_000  # If the distance still grows at this model size, it counts as unbounded.
 MOST_OBSERVABLES = 64
 
 
 class _Weights(NamedTuple):
-    logical: Array  # Of the lightest error that flips each observable unseen; infinite if none.
-    round: float  # Of the lightest way from one round to the next.
+    # For each observable, the minimum weight of an undetected error that flips it, or infinity.
+    logical: Array
+    round: float  # The minimum weight of an edge that runs through time, per round that it spans.
 
 
 def _shortened(dem: stim.DetectorErrorModel, turns: int) -> stim.DetectorErrorModel:
@@ -53,7 +56,8 @@ def _weights(dem: stim.DetectorErrorModel, round_size: int) -> _Weights:
     logical = []
     is_reached = np.zeros(len(one), bool)
     for column in range(count, min(merged.symptoms.shape[1], count + MOST_OBSERVABLES)):
-        # Two copies of the graph, which an edge that flips the observable crosses between.
+        # Takes two copies of the graph, and lets edges that flip the observable switch copies. A
+        # path between the two copies of the boundary is then an undetected logical error.
         crossing = nodes * merged.symptoms[:, column].toarray().ravel().astype(np.int64)
         tails = np.concatenate([one, one + nodes])
         heads = np.concatenate([other + crossing, other + nodes - crossing])
@@ -71,7 +75,11 @@ def _weights(dem: stim.DetectorErrorModel, round_size: int) -> _Weights:
 
 
 def needed_rounds(dem: stim.DetectorErrorModel, round_size: int) -> float:
-    """The rounds to look ahead: 0 if the model does not tell, and infinite for the whole record."""
+    """Returns the number of buffer rounds that a window needs; a round has `round_size` detectors.
+
+    The result is 0 if the model's graphlike errors give no bound, and infinite if the window must
+    span the whole record.
+    """
     turns = FIRST_TURNS
     short = _shortened(dem, turns)
     found = _weights(short, round_size)

@@ -1,4 +1,9 @@
-"""The distinct errors of a problem, in an order that their order in a file cannot change."""
+"""Merges the errors that flip the same detectors and observables.
+
+An error's *symptom* is the set of detectors and observables that it flips. The merged errors are
+put in a canonical order, which does not depend on the order of the errors in a file. A *chance* is
+a probability p, and a *cost* is the log-likelihood ratio Λ = ln((1 − p) / p), in nats.
+"""
 
 from dataclasses import dataclass
 
@@ -8,11 +13,11 @@ from scipy.sparse import csr_matrix
 from nbp.algebra import gf2
 from nbp.values import Array, Sparse
 
-MAX_COST = 40.0  # Of an error that a shot's own priors rule out.
+MAX_COST = 40.0  # Nats. The cost of an error to which per-shot priors give probability 0.
 
 
 def mixed(numbers: Array) -> Array:
-    """A well-scrambled 64-bit word for each number (the SplitMix64 generator's output function)."""
+    """Returns a 64-bit hash of each number (the SplitMix64 generator's output function)."""
     words = (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -20,19 +25,25 @@ def mixed(numbers: Array) -> Array:
 
 
 def row_hashes(rows: Sparse) -> Array:
-    """A word for each row. The hash of a sum of rows is the XOR of their hashes."""
+    """Returns a 64-bit hash of each row. The hash of a sum of rows is the XOR of their hashes."""
     return gf2.row_words(rows, mixed(np.arange(rows.shape[1])))
 
 
 def distinct_rows(rows: Sparse) -> tuple[Sparse, Array]:
-    """The distinct non-empty rows, by first column and then by hash, and each row's place there."""
+    """Returns the distinct rows, and for each given row its index among them.
+
+    No row may be empty. The distinct rows are sorted by their first column, and then by their hash.
+    """
     _, first, inverse = np.unique(row_hashes(rows), return_index=True, return_inverse=True)
     order = np.argsort(rows.indices[rows.indptr[first]], kind="stable")
     return rows[first[order]], np.argsort(order)[inverse]
 
 
 def odd_chances(groups: Sparse, chances: Array) -> Array:
-    """The chance that an odd number of each row's errors happen, from (..., errors) up to 1/2."""
+    """Returns, for each row of `groups`, the probability that an odd number of its errors occur.
+
+    `groups` is (groups, errors), and `chances` is (..., errors). Probabilities are capped at 1/2.
+    """
     logs = np.log1p(-2 * np.minimum(chances.astype(np.float64), 0.5 - 1e-12))
     return np.asarray(-np.expm1(groups @ logs.T).T / 2)
 
@@ -44,18 +55,20 @@ def costs_of(chances: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Merged:
-    """Errors with one symptom count as one, and those that no detector sees are left out.
+    """The distinct errors of a problem: errors with the same symptom are merged into one.
 
-    An error that is likelier than not is taken to have happened, and its absence is the error.
+    Errors that flip no detector are left out. An error with p > 1/2 is assumed to have occurred,
+    and its absence, with probability 1 − p, is treated as the error.
     """
 
     symptoms: Sparse  # (distinct errors, detectors + observables)
     detectors: int
-    members: Sparse  # (distinct errors, the problem's errors); each row starts with its likeliest.
+    # (distinct errors, the problem's errors): what was merged. The likeliest is first in each row.
+    members: Sparse
 
     @classmethod
     def of(cls, symptoms: Sparse, detectors: int, priors: Array) -> "Merged":
-        """Errors of probability 0 or 1 are left out as well."""
+        """Merges the rows of `symptoms`. Errors of probability 0 or 1 are left out as well."""
         doubt = np.minimum(priors, 1 - priors)
         seen = symptoms[:, :detectors].getnnz(axis=1) > 0
         kept = np.flatnonzero(seen & (doubt > 0))
@@ -67,15 +80,22 @@ class Merged:
 
     @property
     def checks(self) -> Sparse:
-        """(distinct errors, detectors)."""
+        """The (distinct errors, detectors) matrix: the symptoms without the observables."""
         return self.symptoms[:, : self.detectors]
 
     def chances(self, priors: Array) -> Array:
-        """The chance of an odd number of each error's members, from (..., errors) priors."""
+        """Returns the probability of each distinct error, from (..., the problem's errors) priors.
+
+        A distinct error occurs when an odd number of its members do.
+        """
         return odd_chances(self.members, np.minimum(priors, 1 - priors))
 
     def shared_out(self, chances: Array, priors: Array) -> Array:
-        """Priors that give these `chances`. An error's members keep their shares of it."""
+        """Returns priors for the problem's errors that give the distinct errors these `chances`.
+
+        The members of a distinct error keep the shares of its ln(1 − 2p) that they have in
+        `priors`. Errors that are a member of no distinct error keep their prior.
+        """
         doubts = np.minimum(np.minimum(priors, 1 - priors), 0.5 - 1e-12)
         growth = np.log1p(-2 * np.minimum(chances, 0.5 - 1e-12)) / np.log1p(
             -2 * self.chances(priors)
@@ -85,5 +105,5 @@ class Merged:
         return np.where(self.members.getnnz(axis=0) > 0, changed, priors)
 
     def costs(self, priors: Array) -> Array:
-        """Λ = ln((1 − p) / p) of each distinct error, as float32."""
+        """Returns Λ = ln((1 − p) / p) of each distinct error, as float32."""
         return costs_of(self.chances(priors))

@@ -12,8 +12,8 @@ class RestartPlan:
     Attributes:
         restarts: The most further passes of the trained iterations for one shot.
         solutions: A restarted shot stops once so many of its passes have converged.
-        patience: A first pass that converges within so many iterations is accepted at once. With
-            None, every pass that converges is.
+        patience: A first pass that converges within this many iterations is accepted at once. With
+            None, every first pass that converges is accepted.
         perturbation: A restart multiplies each qubit's prior log-likelihood ratios by a random
             factor. This is the standard deviation of the factor's logarithm.
         relay_runs: The most runs of untrained relay BP that follow the restarts. Each run that
@@ -39,7 +39,7 @@ class RestartPlan:
         return not self.restarts and not self.relay_runs
 
     def entries(self) -> Settings:
-        """Returns the settings for a decoder file or a result file, or none if it is empty."""
+        """Returns the settings for a decoder file or a result file; {} if the plan is empty."""
         return {} if self.is_empty else asdict(self)
 
     def __str__(self) -> str:

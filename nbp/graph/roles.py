@@ -1,4 +1,8 @@
-"""Coarse groups of a factored graph's checks and variables, by which a few weights are tuned."""
+"""Roles: coarse groups of a factored graph's checks and variables, for the evolution strategy.
+
+`training/tasks/search.py` tunes a few scalars for each role. `graph/factoring.py` defines the terms
+component, tie and side (an X or Z sector).
+"""
 
 from typing import NamedTuple
 
@@ -8,15 +12,16 @@ from nbp.graph.classes import Classes
 from nbp.graph.factoring import Factored
 from nbp.values import Array
 
-# A check is a tie or a detector, each on the other side or on the observables'.
+# Check roles: 0 and 1 are ties, and 2 and 3 are detectors. Odd roles are on the observables' side.
 CHECK_ROLES = 4
-# A variable is a component on either side, an error on either side, or an error on both.
+# Variable roles: 0 and 1 are components, 2 and 3 are one-sided errors, and 4 is an error on several
+# sides. Odd roles are on the observables' side.
 COMPONENT_ROLES = 2
 VARIABLE_ROLES = 5
 
 
 class Roles(NamedTuple):
-    """For each class: the role of its edges' checks, or of its variables."""
+    """The role of the checks of each edge class, and the role of each variable class."""
 
     edges: Array
     variables: Array

@@ -18,7 +18,8 @@ from nbp.graph.weights import ON_VARIABLES, BPWeights
 from nbp.values import Array, one_of
 
 SHARINGS = ("edge", "check", "orbit", "translation")
-LARGE_ORBIT = 16  # Edges. With exact orbits of this mean size, no further translations are sought.
+# The search for translations stops once the orbits have this many edges on average.
+LARGE_ORBIT = 16
 
 _translations: WeakKeyDictionary[StabilizerCode, list[Array]] = WeakKeyDictionary()
 
@@ -34,11 +35,11 @@ class Sharing(NamedTuple):
 
 
 def translations(code: StabilizerCode) -> list[Array]:
-    """Returns the whole or partial symmetries that leave the fewest orbits of edges.
+    """Returns the exact or partial symmetries of the code that give the fewest orbits of edges.
 
     The code's own shifts are tried first. Then come the symmetries of the matrix with its missing
     checks restored, as for a toric code that is given at full rank, and last the translations of a
-    lattice with boundaries. The search takes seconds, so its result is kept.
+    lattice with boundaries. The search takes seconds, so its result is cached.
     """
     if code not in _translations:
         checks = code.symplectic
@@ -83,13 +84,17 @@ def share(code: StabilizerCode, graph: TannerGraph, by: str) -> Sharing:
 
 
 def group_means(values: Array, groups: Array) -> Array:
-    """The mean over each group of the columns of `values`."""
+    """Returns the (rows, groups) means of the columns of `values` over each group."""
     sizes = np.maximum(np.bincount(groups), 1)
     return np.array([np.bincount(groups, row) / sizes for row in values], np.float32)
 
 
 def transfer(weights: BPWeights, source: Sharing, target: Sharing) -> BPWeights:
-    """The weights of one lattice on another. Orbits are numbered alike at every size."""
+    """Returns the weights of one lattice, moved to a lattice of another size.
+
+    Each orbit of `target` gets the mean weight of the orbit of `source` that has the same number.
+    This works because orbits are numbered in the same way at every lattice size.
+    """
     if source.edges.max() != target.edges.max() or source.qubits.max() != target.qubits.max():
         raise InputError(
             f"transfer: expected graphs with the same orbits, got {source.edges.max() + 1} "

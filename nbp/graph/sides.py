@@ -1,6 +1,7 @@
-"""Splitting the detectors into sides, such as X and Z, with no coordinates.
+"""Splits the detectors into *sides*, such as the X and Z sectors, without using coordinates.
 
-Observables count as detectors here, so each belongs to one side.
+Observables are treated like detectors here, so each observable belongs to one side. A *symptom* is
+the set of detectors and observables that an error flips.
 """
 
 from collections import Counter
@@ -17,7 +18,11 @@ from nbp.values import Array, Sparse
 
 @kernel
 def _unions(first: Array, weight: Array, hashes: Array, order: Array) -> Array:
-    """Flags the errors that are a disjoint union of two others. `first` detectors ascend."""
+    """Flags the errors whose symptom is the disjoint union of the symptoms of two other errors.
+
+    `first` is each error's first detector, and must be ascending. `weight` is each error's number
+    of detectors, and `order` sorts the symptoms' `hashes`.
+    """
     ranked = hashes[order]
     found = np.zeros(len(first), np.bool_)
     start = 0
@@ -43,7 +48,7 @@ def _unions(first: Array, weight: Array, hashes: Array, order: Array) -> Array:
 
 
 def indivisible(merged: Merged) -> Sparse:
-    """The symptoms that are no disjoint union of two others."""
+    """Returns the symptoms that are not the disjoint union of two other symptoms."""
     symptoms = merged.symptoms
     first = symptoms.indices[symptoms.indptr[:-1]].astype(np.int64)
     weight = merged.checks.getnnz(axis=1).astype(np.int64)
@@ -52,10 +57,12 @@ def indivisible(merged: Merged) -> Sparse:
 
 
 def _joined_fragments(merged: Merged, sides: Array, chances: Array) -> Array:
-    """Join two sides wherever no error then has a heavier part than before.
+    """Returns `sides` with stray fragments joined to the side that they belong to.
 
-    Near a boundary, an error on two detectors can be the union of two errors on one. That leaves
-    stray detectors, which belong to the side that this finds.
+    Near a boundary, an error on two detectors can be the union of two errors on one detector each.
+    The error then does not link its detectors, and some are left as small sides of their own. Two
+    sides that share errors are joined if no error then flips more detectors in the joined side than
+    some error already flips in one of the two. Two detectors are always allowed.
     """
     count = int(sides.max()) + 1
     weights = (merged.checks.astype(np.int64) @ gf2.selection(sides[: merged.detectors], count)).T
@@ -82,7 +89,7 @@ def _joined_fragments(merged: Merged, sides: Array, chances: Array) -> Array:
 
 
 def find_sides(merged: Merged, pieces: Sparse, chances: Array) -> Array:
-    """The side of each detector and observable, such that no row of `pieces` spans two."""
+    """Returns the side of each detector and observable. No row of `pieces` spans two sides."""
     entries = pieces.tocoo()
     firsts = pieces.indices[pieces.indptr[entries.row]]
     links = sp.coo_matrix(

@@ -15,9 +15,11 @@ from nbp.values import Array, Sparse
 class TannerGraph:
     """Checks and variables joined by edges, which are ordered by check and then by variable.
 
-    A variable takes one of `symbols` values: 2 for a bit, 4 for a qubit, 4^l for a qudit. The
-    measured checks come first; `redundant` gives each later check as a sum of measured ones.
-    A fault is a pair (variable, non-zero symbol); beliefs and priors have one entry a fault.
+    A variable takes one of `symbols` values: 2 for a bit, 4 for a qubit, 4^l for a qudit. `matrix`
+    is (checks, variables), and holds the symbol that each edge carries, such as the check's Pauli
+    on that qubit. The measured checks come first, and row i of `redundant` gives the i-th later
+    check as a sum of measured checks. A fault is a single-variable error, that is a pair (variable,
+    non-zero symbol). Beliefs and priors have one entry for each fault.
     """
 
     matrix: Sparse
@@ -86,17 +88,17 @@ class TannerGraph:
 
     @cached_property
     def symbol_masks(self) -> Array:
-        """Error ζ flips a check that carries η where ζ & symbol_masks[η] has odd parity."""
+        """Bit masks: error ζ flips a check that carries η if ζ & symbol_masks[η] has odd parity."""
         symbol = np.arange(self.symbols, dtype=np.int32)
         half = (self.symbols.bit_length() - 1) // 2
         return np.asarray((symbol >> half) | ((symbol & ((1 << half) - 1)) << half), np.int32)
 
     def flips(self, carried: Array, error: Array) -> Array:
-        """1 where the `error` symbol flips a check that carries the `carried` one."""
+        """Returns 1 where the `error` symbol flips a check whose edge has the symbol `carried`."""
         return np.asarray(np.bitwise_count(self.symbol_masks[carried] & error) & 1)
 
     def fault_parities(self, rows: Sparse) -> Sparse:
-        """Sparse (faults, rows): the rows of symbols that each single-variable error flips."""
+        """Returns a sparse (faults, rows) matrix: which of the checks `rows` each fault flips."""
         entries = sp.coo_matrix(rows)
         width = self.symbols - 1
         entry, error = np.nonzero(self.flips(entries.data[:, None], np.arange(1, self.symbols)))
@@ -111,10 +113,11 @@ class TannerGraph:
 
     @cached_property
     def secondary(self) -> Array:
-        """Flags the redundant checks, whose messages w_r scales.
+        """Flags the redundant checks, whose messages are scaled by the weight w_r.
 
-        They are those that nbp has derived. If there are none, they are the checks that are heavier
-        than any which the rank needs.
+        If nbp has added redundant checks, exactly those are flagged. Otherwise the matrix itself
+        may be overcomplete: a basis is chosen from the lowest-weight checks, and every check of
+        higher weight than all checks of that basis is flagged.
         """
         if self.redundant.shape[0]:
             return np.arange(self.checks) >= self.measured

@@ -14,20 +14,24 @@ ON_VARIABLES = {"channel": 1.0, "memory": 0.0}
 PLAIN = ON_EDGES | ON_VARIABLES
 EXTRAS = ("echo", "damping", "memory")
 RULES = ("sum_product", "min_sum")
-MIN_SUM_SCALE = 0.75  # The minimum overstates ⊞.
+MIN_SUM_SCALE = 0.75  # The minimum overestimates the magnitude of the box-plus sum ⊞.
 MIN_SUM_OFFSET = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class BPWeights:
-    """Float32 weights with one row an iteration; a decoder that runs longer repeats the last.
+    """Float32 weights with a row for each iteration. Further iterations repeat the last row.
 
     μ = variable · (λ(Γ) − echo · Δ)
     Δ ← check · (±⊞ μ) + damping · Δ
     Γ ← channel · Λ + memory · Γ + Σ Δ
 
-    `channel` has one more row, the first, for the start Γ = channel · Λ. With an `offset` the rule
-    is normalised and offset min-sum: ⊞ μ has the size max(min |μ| − offset, 0).
+    Λ is the prior, Γ the belief, μ a variable-to-check and Δ a check-to-variable message. λ(Γ) is
+    the log-likelihood ratio that the error commutes with the edge's Pauli. `stages` is the number
+    of iterations that have their own row.
+
+    `channel` has an extra first row, for the initial Γ = channel · Λ. With an `offset` the rule
+    is normalised and offset min-sum: ⊞ μ has the magnitude max(min |μ| − offset, 0).
     """
 
     variable: Array
@@ -63,7 +67,7 @@ class BPWeights:
         return len(self.check)
 
     def as_min_sum(self) -> "BPWeights":
-        """A start for training min-sum from the weights of sum-product."""
+        """Returns initial weights for training min-sum: these weights, with an offset added."""
         if self.offset is not None:
             return self
         return replace(self, offset=np.full_like(self.check, MIN_SUM_OFFSET))
@@ -72,7 +76,7 @@ class BPWeights:
         return {kind: values for kind, values in vars(self).items() if values is not None}
 
     def extras(self) -> list[str]:
-        """The kinds in use that Miao et al.'s update rule lacks."""
+        """Returns the kinds of weight that are in use here but absent from Miao et al.'s rule."""
         return [kind for kind in EXTRAS if (getattr(self, kind) != PLAIN[kind]).any()]
 
     def require_fit(self, graph: TannerGraph) -> None:
