@@ -23,14 +23,14 @@ from nbp.values import Array
 
 T = TypeVar("T")
 
-NODE_ROWS_AN_EDGE = 10  # Rows of working memory that the backward pass needs for a check's edge.
+NODE_ROWS_AN_EDGE = 10  # Rows of working memory that the backward pass needs per edge of a check.
 
 
 class _Call(NamedTuple):
     """What the forward and the backward pass of one call share."""
 
     kernel: "FusedBP4"
-    rows: Rows  # The rows of the loss. With none, the kernel returns the beliefs in its place.
+    rows: Rows  # The normaliser rows that the loss sums over. If empty, the output is the beliefs.
     symbols: Array  # The (shots, qubits) errors, as 0 to 3 for I, X, Z and Y.
     gradient_limit: float
 
@@ -111,7 +111,7 @@ def _in_threads(work: Callable[[int, Array, Array], T], errors: Array, blocks: A
 
 
 class _Function(torch.autograd.Function):
-    """Its output is (shots, iterations, values): one loss, or the 3n beliefs."""
+    """The autograd function. It returns (shots, iterations, 1) losses or (..., 3n) beliefs."""
 
     @staticmethod
     def forward(ctx: Any, call: _Call, *given: Tensor) -> Tensor:
@@ -145,7 +145,7 @@ class _Function(torch.autograd.Function):
         padded = np.pad(pulls[order], (padding, (0, 0), (0, 0)))
         blocks = padded.reshape(-1, LANES, steps, values).transpose(0, 2, 3, 1)
         shots = np.pad(symbols[order], (padding, (0, 0)))
-        # The blocks are dealt out in turn, so that every thread gets long and short ones.
+        # The blocks go to the threads round-robin, so each gets some with many and few iterations.
         dealt = np.argsort(np.arange(len(blocks)) % torch.get_num_threads(), kind="stable")
         shots = shots.reshape(-1, LANES, qubits)[dealt].reshape(-1, qubits)
 

@@ -1,4 +1,4 @@
-"""The fused CPU kernel of layered min-sum behind autograd."""
+"""Runs the compiled CPU kernel of layered min-sum behind autograd, for `NeuralLayeredBP`."""
 
 from typing import Any
 
@@ -38,7 +38,11 @@ class FusedBeliefs:
     def __call__(
         self, edge: Tensor, variable: Tensor, signs: Tensor, limit: float, frozen: int
     ) -> Tensor:
-        """(iterations after the frozen, watched, shots) beliefs from (checks, shots) signs."""
+        """Returns (iterations, watched variables, shots) beliefs from (checks, shots) signs ±1.
+
+        The first `frozen` iterations have no output and no gradient. `limit` bounds the L1 norm of
+        each shot's gradient.
+        """
         shots = signs.shape[1]
         padded = torch.nn.functional.pad(signs, (0, -shots % LANES), value=1)
         blocks = torch.unflatten(padded, 1, (-1, LANES)).transpose(0, 1).contiguous()
@@ -48,7 +52,7 @@ class FusedBeliefs:
 
 
 def _shares(blocks: int) -> list[tuple[int, slice]]:
-    """A run of blocks for each of torch's threads."""
+    """Splits the blocks of shots among torch's threads, and returns (worker, slice) pairs."""
     workers = max(1, min(torch.get_num_threads(), blocks))
     cuts = np.linspace(0, blocks, workers + 1).astype(int)
     return [(worker, slice(cuts[worker], cuts[worker + 1])) for worker in range(workers)]
@@ -74,7 +78,8 @@ class _Function(torch.autograd.Function):
         def work(share: tuple[int, slice]) -> None:
             worker, part = share
             tape = fused.tape(worker, weights)
-            newest = tape._replace(mu=tape.mu[:1], before=tape.before[:1])  # It stays in cache.
+            # The forward pass keeps only the latest iteration, so that its tape stays in the cache.
+            newest = tape._replace(mu=tape.mu[:1], before=tape.before[:1])
             unrolled_min_sum.forward(fused.net, weights, blocks[part], newest, out[part])
 
         shares = _shares(len(blocks))

@@ -1,4 +1,8 @@
-"""Losses that respect degeneracy: they ask only that the residual commute with the normaliser."""
+"""Losses that respect degeneracy.
+
+They ask only that the residual error (the true error times the estimate) commute with the
+normaliser, that is with the stabilizer checks and the logical operators.
+"""
 
 import math
 
@@ -13,7 +17,10 @@ LEAST_LLR = 1e-3  # Keeps ln tanh finite.
 
 
 def row_losses(llr: Tensor, kind: str) -> Tensor:
-    """One loss a row from (rows, weight, shots) LLRs that the residual commutes on each qubit.
+    """Returns the (rows, shots) losses of normaliser rows that have the same weight.
+
+    `llr` is (rows, weight, shots): for each qubit of a row, the log-likelihood ratio that the
+    residual error commutes with the row on that qubit. q is the probability that it anticommutes.
 
     "sine" is Miao et al.'s soft mod 2, |sin(π/2 · Σ q)|. It is flat where a row is confidently
     wrong. "parity" is -ln P(the row commutes), which keeps its slope there.
@@ -32,9 +39,10 @@ def row_losses(llr: Tensor, kind: str) -> Tensor:
 
 
 def list_losses(llr: Tensor, variable: Tensor, row: Tensor, truth: Tensor, kind: str) -> Tensor:
-    """As `row_losses`, for rows of any weight: row[i] holds variable[i], and must add up to truth.
+    """Returns (rows, shots) losses like `row_losses`, for binary parity checks of any weights.
 
-    `llr` is (variables, shots), and `truth` is (rows, shots) bits.
+    The checks are an edge list: edge i joins check row[i] to variable[i]. `llr` is (variables,
+    shots), and `truth` is the (rows, shots) parities that the checks should have.
     """
 
     def row_sums(values: Tensor) -> Tensor:
@@ -50,10 +58,12 @@ def list_losses(llr: Tensor, variable: Tensor, row: Tensor, truth: Tensor, kind:
 
 
 def gated(detectors: Tensor, logicals: Tensor, logical_weight: float, kind: str) -> Tensor:
-    """(iterations, shots) losses, from the detectors' sum and (iterations, observables, shots).
+    """Returns (iterations, shots) losses that count detectors only if every observable is right.
 
-    The detectors count only while every observable is right. So nothing rewards converging to a
-    wrong class, which would end the pass before later iterations could mend it.
+    `detectors` is the (iterations, shots) sum of the detectors' losses, and `logicals` is the
+    (iterations, observables, shots) losses of the observables. With this gate, nothing rewards
+    converging to a wrong logical class, which would stop BP before later iterations could correct
+    it.
     """
     at_even_odds = math.log(2) if kind == "parity" else math.sqrt(0.5)
     is_right = (logicals < at_even_odds).all(1)
@@ -61,14 +71,18 @@ def gated(detectors: Tensor, logicals: Tensor, logical_weight: float, kind: str)
 
 
 def best_iteration(losses: Tensor) -> Tensor:
-    """The paper's loss of a batch from (shots, iterations): each shot's minimum, the earliest."""
+    """Returns the loss of Miao et al.: the mean over shots of each shot's best iteration's loss.
+
+    `losses` is (shots, iterations). If iterations tie, the earliest gets the gradient.
+    """
     return losses.gather(1, losses.detach().argmin(1, keepdim=True)).mean()
 
 
 def last_iterations(losses: Tensor, share: float) -> Tensor:
-    """The mean of ln(1 + loss) over the last `share` of the iterations.
+    """Returns the mean of ln(1 + loss) over the shots and the last `share` of the iterations.
 
-    The minimum rewards a lucky guess; this rewards finding the answer and holding it.
+    `best_iteration` also rewards being right by luck in a single iteration. This loss rewards
+    finding the right correction and keeping it.
     """
     return torch.log1p(tail(losses, share)).mean()
 

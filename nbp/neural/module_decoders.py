@@ -27,7 +27,7 @@ SMALLEST_BLOCK = 32  # Shots.
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """torch rounds differently on several threads, which could change a decoder's answers."""
+    """Runs torch on one thread. Several threads round differently, which could change answers."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -37,7 +37,7 @@ def _one_thread() -> Iterator[None]:
 
 
 class _ModuleEngine(Engine):
-    """Feeds a module blocks of shots. `edges` sets the size of a block."""
+    """Runs a module on blocks of shots. The more `edges` its graph has, the smaller a block is."""
 
     def __init__(self, network: nn.Module, readout: Readout, edges: int, limit: int | None) -> None:
         self.network = network
@@ -67,7 +67,7 @@ class _ModuleEngine(Engine):
         return running.until_converged(self.network, bits, own, self._limit)
 
     def _solve(self, syndromes: Array, shots: Array, prior: Array | None) -> Estimate:
-        """Decodes the given shots, and leaves the others with no error."""
+        """Decodes the shots with the indices `shots`. The others get the trivial correction."""
         found = Estimate.trivial(self.graph, len(syndromes), beliefs=True)
         with _one_thread(), running.inference(self.network):
             for first in range(0, len(shots), self._block):
@@ -82,7 +82,7 @@ class _ModuleEngine(Engine):
 
 
 class CodeEngine(_ModuleEngine):
-    """A module in place of the BP4 kernel. A module with its own `forward` ignores `prior`."""
+    """Runs a module in place of the BP4 kernel. One with its own `forward` ignores `prior`."""
 
     def __init__(self, network: nn.Module, trained: TrainedBP4, limit: int | None) -> None:
         super().__init__(network, CodeReadout(trained.code), trained.graph.edges, limit)
@@ -115,7 +115,7 @@ class _SectorEngine(_ModuleEngine):
 
 
 class CircuitModuleDecoder(ObservableDecoder):
-    """Predicts a circuit's observables with a module, and optionally with OSD behind it."""
+    """Predicts a circuit's observables with a module, optionally followed by OSD."""
 
     def __init__(
         self, network: nn.Module, problem: Problem, limit: int | None, effort: Effort

@@ -37,12 +37,12 @@ from nbp.values import flag, one_of
 class IterationWeights(NamedTuple):
     """The weights of one iteration. A last axis of length 1 broadcasts over the shots."""
 
-    variable: Tensor  # (edges, 1), like the next three.
+    variable: Tensor  # (edges, 1), as are check, echo, damping and offset.
     check: Tensor
     echo: Tensor
     damping: Tensor
     offset: Tensor | None  # Only min-sum has offsets.
-    channel: Tensor  # (qubits, 1, 1), like the next two.
+    channel: Tensor  # (qubits, 1, 1), as are memory and first_channel.
     memory: Tensor
     first_channel: Tensor  # The weight of the prior before the first iteration.
 
@@ -332,7 +332,7 @@ class NeuralBP4(Unrolled):
         self.prior = constant(initial.prior)
         self.checks = RowGroups(graph)
         self.edge_check = constant(graph.edge_check)
-        self.edge_pauli = constant(graph.edge_fault)  # As 3 · qubit + Pauli.
+        self.edge_pauli = constant(graph.edge_fault)  # Each edge's index 3 · qubit + Pauli.
         self.all_checks = ParityMatrix(sp.vstack([sp.identity(self.code.m), graph.redundant]))
 
         self.common = nn.ParameterDict()

@@ -38,7 +38,7 @@ class IterationWeights(NamedTuple):
     """The weights of one iteration."""
 
     edge: Tensor  # (edge classes, 3): the variable, check and offset weights.
-    bias: Tensor  # (variables, 2): a variable's bias is the first plus its belief times the second.
+    bias: Tensor  # (variables, 2): a variable's bias is column 0 plus column 1 times its belief.
 
 
 class Layer(nn.Module):
@@ -57,7 +57,7 @@ class Layer(nn.Module):
 
 
 class WeightRows(nn.Module):
-    """One kind of weight: fixed rows for the first iterations, and initial rows for the rest."""
+    """One kind of weight: the rows of the frozen iterations, and initial rows of those trained."""
 
     def __init__(self, frozen: Array, initial: Array) -> None:
         super().__init__()
@@ -114,7 +114,7 @@ class NeuralLayeredBP(Unrolled):
         bias = (w.bias[:, :1] + w.bias[:, 1:] * belief).clamp(-MAX_BIAS, MAX_BIAS)
         belief = self.variable_update(bias, incoming)
 
-        # Then the layers of checks answer in turn, and each sees the answers of those before it.
+        # Then the layers of checks are updated in turn. Each sees the messages of earlier layers.
         for index, layer in enumerate(self._layers()):
             variable, check, offset = w.edge[layer.classes, :, None].unbind(2)
             mu = belief[layer.variables] - messages[index]
@@ -336,7 +336,11 @@ class NeuralLayeredBP(Unrolled):
         self._set_identity(constants)
 
     def _select_iterations(self, frozen: LayerWeights, initial: LayerWeights) -> None:
-        """Makes the parameters change the iterations `initial`, which run after `frozen`."""
+        """Chooses which iterations the parameters train.
+
+        The iterations with the weights `frozen` run first and stay fixed. The trained iterations
+        follow, and start from the weights `initial`.
+        """
         self._frozen = frozen.stages
         rows = {kind: WeightRows(getattr(frozen, kind), getattr(initial, kind)) for kind in RANGES}
         self.rows = nn.ModuleDict(rows).to(self.prior.device, self.prior.dtype)
@@ -359,7 +363,7 @@ class NeuralLayeredBP(Unrolled):
 
     def _iteration_weights(self) -> list[IterationWeights]:
         edge, bias = self._all_weights()
-        bias = nn.functional.pad(bias, (0, 0, 0, 1))  # For the variable that padding points to.
+        bias = nn.functional.pad(bias, (0, 0, 0, 1))  # For the extra variable of padded edges.
         return [IterationWeights(*row) for row in zip(edge.unbind(), bias.unbind(), strict=True)]
 
     def _signs(self, events: Tensor) -> Tensor:
@@ -388,5 +392,5 @@ class NeuralLayeredBP(Unrolled):
         trained = replace(self._initial, weights=self._learned_rows().then(for_legs), integers={})
         if not self._has_changed_weights():
             return trained
-        # The other sets of weights and the calibration were fitted to the initial weights.
+        # Drops `tuned`, `later` and the calibration, which were fitted to the initial weights.
         return replace(trained, tuned=None, later=None, calibration={})

@@ -33,7 +33,7 @@ class CodeReadout(nn.Module):
         self.normaliser = replace(graph, matrix=pauli.sparse_symbols(code.normaliser))
         self.checks = ParityMatrix(pauli.swap_halves(code.symplectic))
         self.rows = RowGroups(self.normaliser)
-        self.entry_pauli = constant(self.normaliser.edge_fault)  # As 3 · qubit + Pauli.
+        self.entry_pauli = constant(self.normaliser.edge_fault)  # Indices 3 · qubit + Pauli.
         row_weights = self.normaliser.check_weights
         by_weight = np.argsort(row_weights, kind="stable")  # The order of `RowGroups`.
         self.is_logical = constant(by_weight[row_weights[by_weight] > 0] >= code.m)
@@ -75,7 +75,7 @@ class CircuitReadout(nn.Module):
     A component is the part of an error that lies in one sector; see `graph/factoring.py`.
 
     Attributes:
-        components: The numbers of the components in the observables' sector.
+        components: The indices of the components in the observables' sector.
         detectors: How many detectors that sector has.
     """
 
@@ -93,7 +93,7 @@ class CircuitReadout(nn.Module):
         self.usual_flips = constant(flipped_by(problem.symptoms, likely)[0])
 
     def unexplained(self, bits: Tensor) -> Tensor:
-        """Removes the flips of the errors with p > 1/2 from detectors and any observables."""
+        """Undoes the flips of errors with p > 1/2. `bits` are detectors, then any observables."""
         return (bits + self.usual_flips[: len(bits), None]) % 2
 
     def is_converged(self, beliefs: Tensor, events: Tensor) -> Tensor:

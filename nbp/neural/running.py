@@ -13,7 +13,7 @@ from nbp.neural.unrolled import Unrolled
 
 
 class Decided(NamedTuple):
-    """Where each shot stopped. Shots are on the last axis."""
+    """The state of each shot at the iteration where it stopped. Shots are on the last axis."""
 
     beliefs: Tensor
     converged: Tensor
@@ -59,7 +59,10 @@ def is_stepwise(network: nn.Module) -> bool:
 def first_converged(
     network: nn.Module, readout: Readout, syndromes: Tensor, limit: int | None = None
 ) -> Decided:
-    """Runs every iteration on every shot. The host never waits for the device here."""
+    """Runs all iterations, and returns each shot's first converged iteration, or else its last.
+
+    No tensor's values are read here, so the host never waits for the GPU.
+    """
     beliefs = all_beliefs(network, readout, syndromes)[:, :limit].movedim(0, -1)
     converged = torch.stack([readout.is_converged(one, syndromes) for one in beliefs])
     failures_so_far = (~converged).cumprod(0).sum(0)
@@ -69,7 +72,7 @@ def first_converged(
 
 
 def _attributes(network: nn.Module) -> dict[tuple[int, str], object]:
-    """Returns every attribute and buffer of the network and its submodules but `iteration`."""
+    """Returns all attributes and buffers of the network and its submodules, except `iteration`."""
     return {
         (id(module), name): value
         for module in network.modules()
@@ -96,8 +99,8 @@ def until_converged(
     weights = network._iteration_weights()
     state = network._initial_state(syndromes, weights[0], prior)
     shots = syndromes.shape[1]
-    active = torch.arange(shots)  # The number of the shot in each column of the state.
-    is_open = torch.ones(shots, dtype=torch.bool)  # For each column.
+    active = torch.arange(shots)  # The index of the shot in each column of the state.
+    is_open = torch.ones(shots, dtype=torch.bool)  # Flags the columns that have not stopped.
     found = Decided(network._beliefs_in(state).clone(), ~is_open, torch.zeros_like(active))
     attributes = _attributes(network)
     drops_shots = True

@@ -33,7 +33,7 @@ NetworkClass = TypeVar("NetworkClass", bound=type["Unrolled"])
 
 
 class Unrolled(nn.Module, ABC):
-    """Each weight is its initial value plus parameters that start at zero.
+    """Unrolled BP, in which each weight is its initial value plus parameters that start at zero.
 
     Attributes:
         iterations: The number of iterations that the trained decoder runs.
@@ -62,7 +62,7 @@ class Unrolled(nn.Module, ABC):
 
     @abstractmethod
     def _build(self, setup: Setup) -> None:
-        """Creates the buffers and parameters of plain BP, and leaves a subclass's own alone."""
+        """Creates the built-in buffers and parameters. Those that a subclass adds are kept."""
 
     @abstractmethod
     def _trained(self) -> Trained:
@@ -74,7 +74,7 @@ class Unrolled(nn.Module, ABC):
 
     @abstractmethod
     def _initial_state(self, syndromes: Tensor, weights: Any, prior: Tensor | None) -> State:
-        """Returns the state before the first iteration, which has these `weights`."""
+        """Returns the state before the first iteration, given that iteration's `weights`."""
 
     @abstractmethod
     def _iterate(self, state: Any, weights: Any) -> State:
@@ -97,7 +97,12 @@ class Unrolled(nn.Module, ABC):
     def _training_step(
         self, gradient_limit: float, logical_weight: float, trusts_inputs: bool = False
     ) -> Iterator[None]:
-        """Passes a step's settings to the stock methods, also through a subclass's overrides."""
+        """Sets the gradient limit and the logical weight for the duration of a training step.
+
+        They are stored on the module, so they reach the built-in methods even if a subclass's
+        override does not pass them on. With `trusts_inputs`, input bits are not checked for being 0
+        or 1.
+        """
         before = self._gradient_limit, self._logical_weight, self._trusts_inputs
         self._gradient_limit = gradient_limit
         self._logical_weight = logical_weight
@@ -111,12 +116,15 @@ class Unrolled(nn.Module, ABC):
         return any(x.any() for x in (*self.offsets.values(), *self.common.values()))
 
     def _replaces(self, name: str) -> bool:
-        """Tells whether a subclass, or an assignment, has put another method in place of ours."""
+        """Tells whether a subclass or an assignment has replaced the built-in method `name`."""
         method = getattr(self, name)
         return getattr(method, "__func__", method) is not self._stock_methods[name]
 
     def _replaced_update(self) -> str | None:
-        """Names a change to how the beliefs are computed, or returns None if there is none."""
+        """Returns the name of a replaced method that may change the beliefs, or else None.
+
+        A forward hook counts as a replacement of `forward`.
+        """
         if self._forward_hooks or self._forward_pre_hooks:
             return "forward"
         names = sorted(self._stock_methods.keys() - {*LOSS_METHODS, *UNRELATED_METHODS})
@@ -168,7 +176,7 @@ class Unrolled(nn.Module, ABC):
 
     @classmethod
     def _restored(cls, trained: Trained, **options: Any) -> Self:
-        # `user_networks` builds on this module, so it can be imported only when it is called.
+        # `user_networks` imports this module, so importing it at the top would be circular.
         network: Self = import_module("nbp.neural.user_networks").restored(trained, cls, options)
         return network
 

@@ -13,19 +13,23 @@ from nbp.values import Array
 
 
 def commuting_llrs(belief: Tensor) -> Tensor:
-    """λ for X, Z and Y from (qubits, 3, shots) beliefs, with no clamp and no overflow."""
+    """Returns λ = ln(P(the error commutes with ζ) / P(it anticommutes)) for ζ = X, Z and Y.
+
+    The beliefs and the result are (qubits, 3, shots). The formula cannot overflow, and so it needs
+    no clamp.
+    """
     first = belief[:, [1, 0, 0]]
     second = belief[:, [2, 2, 1]]
     return first + softplus(-belief, threshold=40) - softplus(first - second, threshold=40)
 
 
 def anticommuting_sums(by_symbol: Tensor) -> Tensor:
-    """For X, Z and Y: the sum of the other two."""
+    """Returns, for each of X, Z and Y on axis 1, the sum of the values of the other two Paulis."""
     return by_symbol[:, [1, 0, 0]] + by_symbol[:, [2, 2, 1]]
 
 
 class RowGroups(nn.Module):
-    """Cuts values on edges into one (rows, weight, shots) block for each row weight."""
+    """Splits (edges, shots) values into one (checks, weight, shots) block for each check weight."""
 
     order: Tensor
     restore: Tensor
@@ -51,7 +55,10 @@ class RowGroups(nn.Module):
 
 
 def _running_odds(columns: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
-    """The odds of even and of odd parity among the columns before each one."""
+    """Returns the unnormalised P(even) and P(odd) of the parity of the bits before each column.
+
+    Each column holds the odds P(1) / P(0) of one bit.
+    """
     even = [torch.ones_like(columns[0])]
     odd = [torch.zeros_like(columns[0])]
     for u in columns[:-1]:
@@ -63,7 +70,10 @@ def _running_odds(columns: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
 
 
 def box_plus_others(mu: Tensor) -> Tensor:
-    """2 atanh Π tanh(μ / 2) over the other edges of (checks, weight, shots), as the kernel does."""
+    """Returns the sum-product check update 2 atanh Π tanh(μ / 2), over each edge's other edges.
+
+    `mu` is (checks, weight, shots). The arithmetic is that of the compiled kernel.
+    """
     sign = 1 - 2 * (mu < 0).to(mu.dtype)
     columns = torch.exp(-(mu * sign).clamp(max=LIMIT)).unbind(1)
     a, b = _running_odds(columns)
@@ -73,7 +83,10 @@ def box_plus_others(mu: Tensor) -> Tensor:
 
 
 def least_of_others(mu: Tensor) -> Tensor:
-    """The min-sum rule on (checks, weight, shots): the others' least size, with their signs."""
+    """Returns the min-sum check update of (checks, weight, shots) messages.
+
+    Each edge gets the smallest magnitude among the other edges, times the product of their signs.
+    """
     sign = 1 - 2 * torch.signbit(mu).to(mu.dtype)
     size = mu * sign
     least, place = size.min(1, keepdim=True)

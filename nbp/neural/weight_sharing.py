@@ -9,7 +9,7 @@ from nbp.neural.parity import constant
 from nbp.trained import TrainedBP4
 from nbp.values import Array
 
-# A parameter that this many edges share has a gradient that is steady enough for Adam's full step.
+# If this many edges share a parameter, its gradient has little enough noise for Adam's full step.
 # The value comes from the ablation in docs/training.md.
 WELL_SHARED = 32
 
@@ -29,7 +29,7 @@ class SharedWeights(nn.Module):
         groups: The group of each edge or qubit, or None if this kind of weight is not trained.
         for_adam: Adam moves every parameter by about the learning rate, however noisy its gradient
             is. With `for_adam`, small groups therefore take small steps and also get the `common`
-            parameters, and the small weight w_r of redundant checks takes steps in proportion.
+            parameters. The steps of redundant checks' weights are scaled by their small factor w_r.
 
     Attributes:
         groups: The number of columns of `offsets`; 0 if there is no such parameter.
@@ -73,7 +73,7 @@ class SharedWeights(nn.Module):
         return weights
 
     def constants(self, kind: str) -> dict[str, Tensor]:
-        """Returns the buffers under the names with which saved state dicts have hashed them."""
+        """Returns the buffers to hash, under the names that the hashes in saved state dicts use."""
         named = {f"start_{kind}": self.initial}
         if self.groups:
             named |= {f"group_{kind}": self.group, f"step_{kind}": self.step}
