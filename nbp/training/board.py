@@ -48,7 +48,7 @@ class Logging(Callback):
         history = training.task.start.history
         settings = {**training.settings, "epsilon0": history.epsilon0, "w_r": history.w_r}
         for logger in trainer.loggers:
-            if isinstance(logger, TensorBoardLogger):  # Its table of runs shows this metric.
+            if isinstance(logger, TensorBoardLogger):  # Its table of runs then shows BEST_FER.
                 logger.log_hyperparams(settings, {BEST_FER: float("nan")}, trainer.global_step)
             else:
                 logger.log_hyperparams(settings)
@@ -85,7 +85,7 @@ def _add_figure(writer: Any, name: str, figure: Figure, step: int) -> None:
 
 
 def weight_picture(trained: Trained) -> Figure:
-    figure = Figure(figsize=(3.9, 5.2), dpi=84, layout="constrained")  # As wide as a card.
+    figure = Figure(figsize=(3.9, 5.2), dpi=84, layout="constrained")  # Fits a TensorBoard card.
     for axes, kind in zip(figure.subplots(2, 1), ("check", "variable"), strict=True):
         for label, line in trained.mean_weights(kind).items():
             axes.plot(np.arange(1, len(line) + 1), line, ".-", label=label)

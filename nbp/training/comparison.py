@@ -13,7 +13,8 @@ from nbp.evaluation.statistics import describe
 from nbp.trained import TrainedBP4
 from nbp.values import Settings
 
-MOST_UNCONVERGED = 0.5  # Of the failures. Above this share, the summary points to OSD.
+# If BP did not converge on more than this share of the failures, the summary suggests OSD.
+MOST_UNCONVERGED = 0.5
 
 
 def _untrained(trained: TrainedBP4) -> Iterator[tuple[str, Any]]:
@@ -21,8 +22,8 @@ def _untrained(trained: TrainedBP4) -> Iterator[tuple[str, Any]]:
     yield "correlated matching", "mwpm_correlated"
     yield "correlated BP+OSD", "bposd_correlated"
     yield "bp4, accurate", {"name": "bp4", "preset": "accurate"}
-    # docs/results.md shows that this one loses on the codes that come with settings, and compiling
-    # it would add a minute to a first run.
+    # docs/results.md shows that circuit_bp loses on the codes that come with their own settings,
+    # and compiling it would add a minute to a first run.
     if not trained.code.hints.rates:
         yield "circuit_bp, accurate", {"name": "circuit_bp", "preset": "accurate"}
 

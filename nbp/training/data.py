@@ -14,11 +14,16 @@ from nbp.kernels.parity import flipped_by
 from nbp.problem import Problem, Shots
 from nbp.values import Array, Sparse
 
-DISPUTED = 30  # A shot on which two decoders disagree counts as one of this many iterations.
+# A shot on which `second_opinion` disagrees with BP counts as if BP had needed so many iterations.
+DISPUTED = 30
 
 
 def fault_components(problem: Problem) -> Sparse:
-    """Returns (errors of a model, components): the components that a network has beliefs about."""
+    """Returns an (errors of the model, components) matrix: the components of each error.
+
+    A component is the part of an error in one X or Z sector. Only the components in the
+    observables' sector are included, because a network returns beliefs about those.
+    """
     factored = problem.factored
     members = factored.merged.members.astype(np.uint8)
     return gf2.multiply(members.T, factored.parts[:, np.flatnonzero(factored.bearing_components)])
@@ -35,7 +40,8 @@ class TrainingShots:
 
     Attributes:
         recording: Recorded shots to mix in.
-        second_opinion: A decoder that shows where BP converges early, but to a wrong class.
+        second_opinion: A second decoder. Its disagreement marks the shots on which BP converges
+            early, but to a wrong logical class.
         with_errors: Whether a circuit's shots also say which components happened.
     """
 
@@ -82,9 +88,10 @@ class TrainingShots:
         return shots._replace(syndromes=self._referee.events(shots))
 
     def hardness(self, shots: Shots, decoder: Decoder, threads: int) -> Array:
-        """The square of the iterations that each shot needs.
+        """Returns each shot's hardness: the square of the number of iterations that it needs.
 
-        It goes by the syndrome alone: picking the failures would teach the less likely class.
+        Hardness depends on the syndrome alone. Selecting the shots that the decoder gets wrong
+        would train it to prefer the less likely logical class.
         """
         events = self._referee.events(shots)
         found = decoder.predict(events, threads)
@@ -96,5 +103,5 @@ class TrainingShots:
 
 
 def harder(rng: np.random.Generator, hardness: Array, count: int) -> Array:
-    """The places of `count` shots, each with a chance that grows with its hardness."""
+    """Returns the indices of `count` shots, drawn without replacement, weighted by hardness."""
     return np.argsort(rng.exponential(size=len(hardness)) / hardness)[:count]

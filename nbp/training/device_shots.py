@@ -1,4 +1,4 @@
-"""Samples and mines training shots on a GPU, without making the host wait for it."""
+"""Samples training shots and picks the hard ones on a GPU, without making the host wait."""
 
 import numpy as np
 import torch
@@ -36,7 +36,7 @@ class DeviceSampler(nn.Module):
         super().__init__()
         first = shots.problems[0]
         chances = np.stack([x.channel.probabilities[:, 1:] for x in shots.problems], -1)
-        # A variable has the error whose interval holds its uniform random number.
+        # Each variable draws a uniform number, and gets the error whose [lower, upper) contains it.
         self.upper = constant(chances.cumsum(axis=1))
         self.lower = constant(chances.cumsum(axis=1) - chances)
         self.detectors = first.detectors
@@ -61,7 +61,7 @@ class DeviceSampler(nn.Module):
 
 
 def harder(pool: Batch, count: int, network: nn.Module, readout: Readout) -> Batch:
-    """Returns `count` shots, each with a chance that grows as the square of its iterations."""
+    """Draws `count` shots from the pool, weighted by the square of the BP iterations they need."""
     with running.inference(network):
         iterations = running.first_converged(network, readout, pool.syndromes.T).iterations
     hardness = (iterations * pool.syndromes.any(1) + 1e-3) ** 2

@@ -30,7 +30,7 @@ class Saved(NamedTuple):
 
 
 def require_room(out: Path, resume: bool, overwrite: bool) -> None:
-    """Refuses a folder that holds an earlier run, unless that run is resumed or given up."""
+    """Refuses a folder that holds an earlier run, unless it is resumed or overwritten."""
     if resume and overwrite:
         raise InputError("expected resume=true or overwrite=true, got both")
     if stray := next(out.glob("hpc_ckpt_*"), None):
@@ -82,7 +82,10 @@ def read_saved(out: Path) -> Saved:
 
 
 def write_best(out: Path, best: Trained, keeps_state: bool) -> None:
-    """Writes both files that hold the best decoder. `keeps_state` keeps the rest of best.ckpt."""
+    """Writes the best decoder to best.ckpt and to the decoder file.
+
+    With `keeps_state`, the other entries of the existing best.ckpt are kept.
+    """
     state = _state(out / BEST) if keeps_state else {}
     content = io.BytesIO()
     torch.save(state | {"nbp": checkpoint.entry(best)}, content)
@@ -115,7 +118,7 @@ def read_progress(out: Path) -> Progress:
     state = _state(out / LAST)
     best = _state(out / BEST)
     recoveries = state.get(KEPT, {}).get("recoveries", [])
-    # The validation of a run that a callback has stopped is not in last.ckpt.
+    # If a callback has stopped the run, its final validation is missing from last.ckpt.
     if best.get("global_step") == state["global_step"]:
         state = best
     standings = standings_of(state["callbacks"][Selection.__qualname__])

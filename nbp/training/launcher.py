@@ -1,4 +1,4 @@
-"""Ranks that srun or torchrun has started."""
+"""Detects whether srun or torchrun has started this process as one of several DDP ranks."""
 
 import os
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
 
 from nbp.errors import InputError
 
-FIRST_PORT = 15000  # Under SLURM, the job's last four digits are added to it.
-SHELLS = ("bash", "interactive")  # Job names under which a person starts the commands.
+FIRST_PORT = 15000  # Under SLURM, the last four digits of the job ID are added to this port.
+SHELLS = ("bash", "interactive")  # The SLURM job names of interactive shells.
 
 
 def _count(name: str, default: int | None = None) -> int:
@@ -21,9 +21,12 @@ def _count(name: str, default: int | None = None) -> int:
 
 @dataclass(frozen=True)
 class Launched(ClusterEnvironment):
-    """One of several ranks. Lightning's own classes for this refuse a plain `srun --ntasks`."""
+    """This process's position among the ranks that a launcher has started.
 
-    size_name: str  # The variable that gave the size.
+    Lightning's own cluster environments refuse a plain `srun --ntasks`.
+    """
+
+    size_name: str  # The environment variable that `size`, the number of ranks, was read from.
     size: int
     nodes: int
     rank: int
@@ -61,10 +64,10 @@ class Launched(ClusterEnvironment):
         return self.node
 
     def set_world_size(self, size: int) -> None:
-        """The launcher has settled it."""
+        """Does nothing, because the launcher has fixed the number of ranks."""
 
     def set_global_rank(self, rank: int) -> None:
-        """The launcher has settled it."""
+        """Does nothing, because the launcher has fixed the rank."""
 
 
 def _by_torchrun() -> Launched:
@@ -100,11 +103,14 @@ def _by_srun(nodes: int) -> Launched:
 
 
 def launched(nodes: int = 1) -> Launched | None:
-    """This process's place, if it is one of several. `nodes` counts where SLURM does not say."""
+    """Returns this process's position among the launched ranks, or None if it runs alone.
+
+    `nodes` is the number of nodes to assume if SLURM does not give it.
+    """
     names = os.environ
     if "TORCHELASTIC_RUN_ID" in names or ("RANK" in names and "MASTER_PORT" in names):
         return _by_torchrun() if _count("WORLD_SIZE", 1) > 1 else None
-    # A batch script has its job's task count too, but it is one process, and no job step.
+    # An sbatch script also sees its job's task count, but it is a single process, not a job step.
     is_script = "SLURM_GTIDS" in names and "SLURM_STEP_ID" not in names
     if is_script or "SLURM_PROCID" not in names or SLURMEnvironment.job_name() in SHELLS:
         return None

@@ -30,7 +30,7 @@ def _listed(parts: Any) -> list[Any]:
 
 @dataclass
 class Machine:
-    """conf/trainer/cpu.yaml explains each setting."""
+    """The devices, threads, callbacks and loggers. conf/trainer/cpu.yaml explains each setting."""
 
     accelerator: str
     devices: int
@@ -146,4 +146,4 @@ class Machine:
 
 class _OwnRanks(LightningEnvironment):
     def node_rank(self) -> int:
-        return 0  # Whatever a launcher of other jobs has left in the environment.
+        return 0  # Ignores any node rank that the launcher of other jobs left in the environment.

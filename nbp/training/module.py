@@ -26,10 +26,11 @@ from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import LaterStage, TrainingTask
 from nbp.values import Settings
 
-# The share of recorded shots in the pool grows from 0 to this value by the last step. There are few
-# of them, so training on them from the start would overfit.
+# Each step draws a *pool* of shots, and picks its batch from the hard ones. The share of recorded
+# shots in the pool grows from 0 to this value by the last step of the first stage. Recorded shots
+# are few, so training on them from the first step would overfit.
 RECORDED_SHARE = 0.5
-RECOVERY_FACTOR = 0.3  # Multiplies the learning rate each time that training goes back.
+RECOVERY_FACTOR = 0.3  # Multiplies the learning rate at each return to the best weights.
 
 
 class Training(LightningModule):
@@ -37,7 +38,7 @@ class Training(LightningModule):
 
     Attributes:
         model: The network. Checkpoints hold its parameters under this name.
-        settings: All that decides the result. A run resumes only with the same settings.
+        settings: Every setting that affects the result. A run resumes only with the same settings.
         metrics: The values of the latest step that are logged.
         recoveries: The steps at which training has gone back to its best weights.
         to_save: The decoder that the next checkpoint carries; None means the present weights.
@@ -79,10 +80,10 @@ class Training(LightningModule):
         return [module for module in self.model.modules() if isinstance(module, Unrolled)]
 
     def enter(self, number: int, kept: Trained) -> None:
-        """Turns to a stage of training, which goes on from the weights `kept`.
+        """Begins or resumes stage `number` of training, which continues from the weights `kept`.
 
-        At the stage's first step, the built-in parameters return to zero, because they now stand
-        for other iterations. A subclass's own parameters keep their values.
+        At a later stage's first step, the built-in parameters are reset to zero, because they then
+        apply to other iterations. A subclass's own parameters keep their values.
         """
         self.stage = self.stages[number]
         rng = generator(self.seed, Purpose.STUCK_SHOTS, self.global_rank, number)
@@ -103,7 +104,7 @@ class Training(LightningModule):
             self._break_symmetry()
 
     def _break_symmetry(self) -> None:
-        """Adds noise, because equal weights cannot choose between two equivalent errors."""
+        """Adds noise to the weights: symmetric BP cannot choose between two equivalent errors."""
         if self.task.start.history.init is not None:
             return
         rng = generator(self.seed, Purpose.WEIGHTS)
@@ -172,7 +173,7 @@ class Training(LightningModule):
         return search.loss(rng, pool.take(picked), 1 / chance[picked], self.threads)
 
     def _seed_torch(self, step: int) -> None:
-        """Seeds each step by itself, so that a resumed run draws the same random numbers."""
+        """Seeds torch anew for each step, so that a resumed run draws the same random numbers."""
         seed = int(generator(self.seed, Purpose.TORCH, self.global_rank, step).integers(2**63))
         if self.device.type == "cpu":
             torch.default_generator.manual_seed(seed)
@@ -213,7 +214,7 @@ class Training(LightningModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         gradients = [p.grad for p in self.parameters() if p.grad is not None]
         self.metrics["gradient_norm"] = torch.nn.utils.get_total_norm(gradients)
-        if self.device.type == "cpu":  # On a GPU this waits until the next validation.
+        if self.device.type == "cpu":  # On a GPU, this check is put off until the next validation.
             self.require_finite()
         if self.recipe.entry_clip:
             torch.nn.utils.clip_grad_value_(self.parameters(), self.recipe.entry_clip)

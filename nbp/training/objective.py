@@ -20,13 +20,7 @@ LossFunction = Callable[[Tensor, Tensor], Tensor]  # From the beliefs and the er
 
 
 class Batch(NamedTuple):
-    """Float tensors of bits with a row for each shot. What a step does not need has no columns.
-
-    Attributes:
-        syndromes: The syndromes, or a circuit's detection events.
-        observables: The flips of a circuit's observables.
-        errors: On a code the errors [X | Z]. On a circuit, the components that happened.
-    """
+    """Float tensors of bits with a row for each shot. An unneeded tensor has zero columns."""
 
     syndromes: Tensor
     observables: Tensor

@@ -71,7 +71,7 @@ def _talk_over_loopback() -> None:
 
 
 class _OwnMeeting(DDPStrategy):
-    """Lightning's ranks would meet at a server that listens on every interface."""
+    """DDP with its own rendezvous, because Lightning's server listens on every interface."""
 
     def _meet(self, **how: Any) -> None:
         self.set_world_ranks()
@@ -82,7 +82,7 @@ class _OwnMeeting(DDPStrategy):
 
 
 class LocalDDP(_OwnMeeting):
-    """It starts the ranks itself, and they meet through a file."""
+    """DDP that starts the ranks itself, on this machine. Their rendezvous is a file."""
 
     def __init__(self, meeting: Path, **options: Any) -> None:
         super().__init__(start_method="spawn", **options)
@@ -90,7 +90,7 @@ class LocalDDP(_OwnMeeting):
 
     def setup_distributed(self) -> None:
         quiet_lightning()
-        threading.Thread(target=_follow_parent, daemon=True).start()  # No orphans after a kill.
+        threading.Thread(target=_follow_parent, daemon=True).start()  # Exits if the parent dies.
         _talk_over_loopback()
         self._meet(init_method=self.meeting.as_uri())
 
@@ -118,9 +118,10 @@ class LaunchedDDP(_OwnMeeting):
 
 
 class StopTogether(Callback):
-    """After a SIGTERM to any rank, all stop at the end of the same step.
+    """Stops all ranks after the same step when any rank receives SIGTERM.
 
-    Lightning's own handler broadcasts at once, which deadlocks ranks that are in another exchange.
+    Lightning's own handler broadcasts at once, which deadlocks ranks that are in another collective
+    operation.
     """
 
     asked = False

@@ -1,4 +1,4 @@
-"""Keeps the settings that training changes from outliving a call of `nbp.train`."""
+"""Restores the process-wide settings that training changes when `nbp.train` returns."""
 
 import logging
 import os
@@ -21,7 +21,8 @@ LOG_LEVELS = {
 
 
 def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
-    # TensorBoard's writer raises a full disk again in the main thread, which reports it.
+    # TensorBoard's writer thread is skipped. Its errors, such as a full disk, are raised again in
+    # the main thread and reported there.
     if not type(failure.thread).__module__.startswith("tensorboard"):
         threading.__excepthook__(failure)
 

@@ -1,4 +1,4 @@
-"""A progress bar with the validation FER; a line a validation where there is no terminal."""
+"""A progress bar with the validation FER. Without a terminal, it prints a line per validation."""
 
 import sys
 from typing import Any, cast

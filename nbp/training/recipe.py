@@ -117,11 +117,15 @@ class Recipe:
             self.rates = rates_of(self.rates, "recipe.rates")
 
     def learning_rate_at(self, step: int, steps: int) -> float:
-        """In a stage of `steps`: a rise over `warmup`, on a line to the final rate."""
+        """Returns the learning rate at `step` of a training stage that has `steps` steps.
+
+        The rate goes linearly from `learning_rate` to `final_learning_rate`. It is multiplied by a
+        linear ramp during the first `warmup` steps.
+        """
         done = step / max(steps - 1, 1)
         line = self.learning_rate + done * (self.final_learning_rate - self.learning_rate)
         return line * min(1.0, (step + 1) / max(self.warmup, 1))
 
 
-# A checkpoint from before one of these keys was made as if that had its default.
+# Keys that older checkpoints may lack. Such a checkpoint was trained as with the key's default.
 ADDED_KEYS = {field.name: field.default for field in fields(Recipe) if field.default is not MISSING}

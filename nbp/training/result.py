@@ -23,7 +23,7 @@ from nbp.training.folder import Progress
 from nbp.training.tasks.task import Request
 from nbp.training.validation import Sample
 
-COMPARISON_DIVISOR = 4  # The comparison has this many times fewer shots than a validation.
+COMPARISON_DIVISOR = 4  # The comparison uses the number of validation shots divided by this.
 
 
 class TrainingRun(Report):
@@ -150,7 +150,7 @@ class TrainingRun(Report):
 
     @cached_property
     def _comparison(self) -> Comparison | None:
-        """It takes seconds, so it is measured only when the run is first printed."""
+        """The comparison with untrained decoders. It takes seconds, so it is measured on demand."""
         sample = self._samples[0]
         if not isinstance(self._trained, TrainedBP4) or not isinstance(sample.problem, CodeProblem):
             return None

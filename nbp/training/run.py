@@ -68,7 +68,10 @@ class Job:
 
 
 class _Steps:
-    """Lightning needs a data loader, but each step draws its own shots with its weights."""
+    """An endless dummy data loader, which Lightning requires.
+
+    Each step draws its own shots, because their selection depends on the current weights.
+    """
 
     def __iter__(self) -> Iterator[int]:
         return count()
@@ -84,7 +87,7 @@ def assemble(job: Job) -> Training:
     init = decoder_file.fingerprint(request.init) if request.init and request.is_continued else None
     history = replace(start.history, init=init, nbp=nbp.__version__)
     task.start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
-    settings_of(task.start, "accurate", {})  # Wrong settings must fail now, not at their first use.
+    settings_of(task.start, "accurate", {})  # Rejects wrong settings before training starts.
     own = task.settings()
     settings = {
         **own,
@@ -105,7 +108,7 @@ def assemble(job: Job) -> Training:
 
 def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> None:
     old = dict(saved.history.settings or {})
-    if "trainer" not in old:  # Version 1 did not record these two.
+    if "trainer" not in old:  # Version 1 recorded neither "trainer" nor "accurate".
         old["trainer"] = settings["trainer"]
         old["accurate"] = dict(saved.accurate)
     old["recipe"] = ADDED_KEYS | old.get("recipe", {})
@@ -144,7 +147,7 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
         trainer.fit(training, _Steps(), [0], ckpt_path=last)
     except SIGTERMException:
         raise KeyboardInterrupt(signal.SIGTERM) from None
-    except SystemExit as stop:  # Lightning's answer to an interrupt.
+    except SystemExit as stop:  # Lightning turns an interrupt into SystemExit.
         raise (stop.__context__ or stop) from None
     except (ProcessRaisedException, ProcessExitedException) as error:
         cause = str(error).strip().splitlines()[-1]
@@ -164,7 +167,7 @@ def _announce(job: Job, training: Training) -> None:
 
 
 def _finished(job: Job, training: Training) -> TrainingRun:
-    """Completes the best decoder in the files that hold it, and returns the run."""
+    """Applies `task.finished` to the best decoder, updates its files, and returns the run."""
     out = job.out
     task = training.task
     (best,) = with_network([checkpoint.read_trained(out / DECODER)], job.request.network)
@@ -176,7 +179,11 @@ def _finished(job: Job, training: Training) -> TrainingRun:
 
 
 def _callbacks(job: Job, selection: Selection) -> Sequence[Callback]:
-    """Lightning calls these in order, so the user's see each step's metrics before any is saved."""
+    """Returns the callbacks in the order in which Lightning calls them.
+
+    The user's callbacks come before `selection`, so they see a step's metrics before its checkpoint
+    is saved.
+    """
     progress = [ProgressBar(selection, job.request.recipe.steps)] if job.verbose else []
     return [board.Logging(), *job.machine.callbacks, selection, *progress]
 

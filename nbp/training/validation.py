@@ -1,4 +1,8 @@
-"""Scoring a decoder on fixed shots, as its users run it."""
+"""Scores a decoder on fixed shots, running it as its users would.
+
+The *start* is the decoder with the initial weights, which later decoders are compared with shot by
+shot. *Work* is the number of BP iterations.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +16,17 @@ from nbp.problem import Problem, Shots
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
+# The columns of `Score.counts` after the outcomes: the total iterations, the shots that only the
+# start fails on, the shots that only this decoder fails on, and the start's total iterations.
 ITERATIONS, GAINED, LOST, START_ITERATIONS = range(len(OUTCOMES), len(OUTCOMES) + 4)
-SIGNIFICANCE = 2.0
-WORK_EXPONENT = 0.23  # Half the iterations are worth 15% of the failures.
+SIGNIFICANCE = 2.0  # Standard deviations.
+# In `Score.cost`, halving the iterations is worth as much as 15% fewer failures: 0.5^0.23 = 0.85.
+WORK_EXPONENT = 0.23
 
 
 @dataclass(frozen=True)
 class Score:
-    """A row for each set of shots: the four outcomes, and then the columns named above."""
+    """Counts with a row for each set of shots: the four `OUTCOMES`, then the columns above."""
 
     counts: Array
 
@@ -46,19 +53,21 @@ class Score:
 
     @property
     def is_worse(self) -> bool:
-        """Whether it clearly fails more often than the start on any set."""
+        """Whether the decoder fails significantly more often than the start on any set of shots."""
         gained = self.counts[:, GAINED]
         lost = self.counts[:, LOST]
         return bool((lost - gained > SIGNIFICANCE * np.sqrt(gained + lost)).any())
 
     def cost(self, work_exponent: float) -> float:
-        """Of two decoders, the one with the lower cost is kept."""
+        """Returns FER · iterations^work_exponent, each summed over the sets. Lower is better."""
         return float(self.fer.sum() * self.iterations.sum() ** work_exponent)
 
     def beats_start(self, work_exponent: float = 0) -> bool:
-        """McNemar's test, so that a lucky validation does not replace a better start.
+        """Tells whether the decoder is significantly better than the start, by McNemar's test.
 
-        Less work counts as shots gained, but it never excuses more failures.
+        The test keeps a lucky validation from replacing better initial weights. Saved iterations
+        are converted into an equivalent number of gained shots, but the decoder must also fail less
+        often than the start.
         """
         if self.is_worse:
             return False
@@ -72,7 +81,7 @@ class Score:
 
 @dataclass(frozen=True)
 class Sample:
-    """A set of shots to score on: `count` from the problem, or else a recording."""
+    """A set of shots to score on: the recording if there is one, or else `count` sampled shots."""
 
     label: str
     problem: Problem
@@ -86,7 +95,10 @@ class Sample:
 
 
 class FixedShots:
-    """The same shots for every decoder. The first one scored under a name is that name's start."""
+    """Scores every decoder on the same shots.
+
+    The first decoder that is scored under a `name` is the start for later scores under that name.
+    """
 
     def __init__(
         self, samples: Sequence[Sample], seed: int, purpose: Purpose, part: slice = slice(None)
@@ -100,7 +112,7 @@ class FixedShots:
         self._starts: dict[tuple[str, int], tuple[Array, int]] = {}
 
     def score(self, decoders: Sequence[Decoder], threads: int | None, name: str = "") -> Score:
-        """`decoders` has one for each sample."""
+        """Returns the score of `decoders`, which has one decoder for each sample."""
         counts = []
         for index, (shots, decoder) in enumerate(zip(self.shots, decoders, strict=True)):
             found = answer(decoder, shots, self.syndromes[index], threads)

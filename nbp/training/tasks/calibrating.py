@@ -1,7 +1,8 @@
-"""Fitting the tables that make a gap of g mean a failure chance of 1 / (1 + e^g).
+"""Fits the tables that calibrate the logical gap, so that gap g means P(failure) = 1 / (1 + e^g).
 
-It is a logistic regression on a decoder's own gap and iterations. Where few shots fall, a table
-stays smooth and rises with the gap.
+The logical gap is the log-likelihood ratio of the two likeliest logical classes. The fit is a
+logistic regression on the decoder's raw gap and its number of iterations. Where there are few
+shots, a penalty keeps the table smooth and rising with the gap.
 """
 
 from collections.abc import Sequence
@@ -21,14 +22,14 @@ from nbp.seeds import Purpose, generator
 from nbp.trained import TrainedLayers
 from nbp.values import Array
 
-STIFFNESS = 1.0  # Against a difference of a nat between neighbouring entries.
-USUAL_SLOPE = 0.5  # Of the odds against the decoder's own gap.
+STIFFNESS = 1.0  # The weight of the quadratic penalty on differences between adjacent entries.
+USUAL_SLOPE = 0.5  # The fit starts from this ratio of the calibrated gap to the raw gap.
 MOST_RECORDED = 200_000
-STRENGTHS = 8  # Of the noise, among which shots vary when the model does not fit.
+STRENGTHS = 8  # The number of noise strengths that `Fitting._like` mixes.
 
 
 class Outcomes(NamedTuple):
-    """Of the shots that converged."""
+    """The raw gap, the iterations and the failure flag of each shot that converged."""
 
     gap: Array
     iterations: Array
@@ -45,7 +46,10 @@ def _roughness() -> sp.csr_matrix:
 
 
 def fit(sets: Sequence[Outcomes]) -> Array:
-    """The table for the first set. Each other one shapes it too, with a shift of its own."""
+    """Returns the table for the first set of outcomes.
+
+    The other sets contribute to the table's shape too, each with a fitted offset of its own.
+    """
     gap, iterations, is_wrong = map(np.concatenate, zip(*sets, strict=True))
     places, shares = corners(gap, iterations)
     size = int(np.prod(SHAPE))
@@ -78,7 +82,7 @@ def _counts(shots: Shots) -> Array:
 
 @dataclass(frozen=True)
 class Fitting:
-    """`count` shots are sampled for each strength of noise."""
+    """Fits a table for each preset of `trained`. `count` is the number of shots to sample."""
 
     trained: TrainedLayers
     count: int
@@ -86,7 +90,7 @@ class Fitting:
     threads: int
 
     def _tables(self, sets: Sequence[tuple[ModelProblem, Shots]]) -> dict[str, Array]:
-        """Each set of shots comes with the problem whose priors its decoder has."""
+        """Returns a table for each preset. Each set is decoded with the priors of its problem."""
         tables = {}
         for preset in PRESETS:
             outcomes = []
@@ -106,10 +110,11 @@ class Fitting:
         return problem.sample(generator(self.seed, Purpose.CALIBRATION, place), count)
 
     def _like(self, held: Recording) -> Shots:
-        """Shots whose numbers of events spread as widely as the held-back ones.
+        """Returns sampled shots whose counts of detection events vary as much as those of `held`.
 
-        A device has good and bad shots, which independent errors cannot model, and bad ones fail
-        more than their gaps promise. So the strength of the noise varies from shot to shot.
+        A device has good and bad shots, which independent errors cannot model, and the bad shots
+        fail more often than their gaps predict. So the strength of the noise is varied from shot to
+        shot.
         """
         problem = self.trained.learned_problem
         usual = self._sampled(problem, self.count, 0)
@@ -126,7 +131,11 @@ class Fitting:
         return Shots(np.vstack(events), np.vstack(flips))
 
     def on_samples(self, boost: float, most: int, held: Recording | None) -> dict[str, Array]:
-        """A quiet circuit fails too seldom, so up to `most` at `boost` times its noise help."""
+        """Returns tables that are fitted to sampled shots.
+
+        A circuit with low noise fails too seldom for the fit. So up to `most` shots at `boost`
+        times the noise are added as a second set.
+        """
         problem = self.trained.learned_problem
         shots = self._sampled(problem, self.count, 0) if held is None else self._like(held)
         sets = [(problem, shots)]

@@ -1,4 +1,8 @@
-"""Training layered min-sum for a detector error model, with or without recorded shots."""
+"""Training layered min-sum for a detector error model, with or without recorded shots.
+
+The *start* is the decoder with the initial weights. A *boost* is a factor on the model's noise. A
+training *stage* trains one block of iterations, while `weights.stages` counts rows of weights.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -41,34 +45,35 @@ from nbp.training.tasks.task import (
 from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
 from nbp.values import Settings, no_effect, whole
 
-# Noise is raised until the start fails on this share of shots, by the preset that must learn.
+# The noise is raised until the start, run with the preset that is trained, has this failure rate.
 ENOUGH_FAILURES = {"fast": 0.02, "one_pass": 0.05}
 MOST_BOOST = 1000
 FEWEST_HELD_OUT = 100
-SMALL_GRAPH = 5000  # A graph with more edges than this gets fewer shots.
+SMALL_GRAPH = 5000  # Edges. A larger graph gets fewer shots.
 MOST_SHOTS = 200_000
 MOST_PROBE_SHOTS = 1024
 MOST_BATCH = 128
-REUSE = 2  # A later stage sees each of its stuck shots about so often.
+REUSE = 2  # A later stage trains on each of its unconverged shots about this many times.
 
 
 @dataclass(kw_only=True)
 class CircuitTask(TrainingTask):
     start: TrainedLayers
     recording: Recording | None
-    held: Recording | None  # The part of it that nothing is learned from.
+    held: Recording | None  # The part of `recording` that is held out for validation.
     _safety: Safety | None = field(default=None, init=False)
     _miner: Decoder | None = field(default=None, init=False)
 
     def stages(self) -> list[Stage]:
-        """The first stage has half of the steps."""
+        """Returns the stages of training. The later stages share half of the steps equally."""
         steps = self.recipe.steps
         each = _later_steps(self.recipe)
         starts = [steps - each * left for left in range(self.recipe.stages - 1, 0, -1) if each]
-        work = WORK_EXPONENT if self.recipe.probes else 0.0  # Only the search weighs that.
+        # Only the evolution strategy (`Search`) optimises the number of iterations.
+        work = WORK_EXPONENT if self.recipe.probes else 0.0
         first = {"fast": work, "one_pass": 0.0}
         later = {f"one_pass_{self.start.all_iterations.stages}": 0.0}
-        if self.start.network is not None:  # Its `fast` is the module with all its iterations.
+        if self.start.network is not None:  # For a user's network, `fast` runs all its iterations.
             first = later = {"fast": 0.0}
         rest = [Stage(range(start, start + each), later) for start in starts]
         return [Stage(range(min([steps, *starts])), first), *rest]
@@ -97,7 +102,7 @@ class CircuitTask(TrainingTask):
         layers = cast(TrainedLayers, trained)
         found = self._safety.objection(layers, preset)
         if found is None and preset == "fast" and self.start.network is None:
-            found = self._safety.objection(layers, "accurate")  # It runs the same weights.
+            found = self._safety.objection(layers, "accurate")  # It uses the weights of `fast`.
         return found
 
     def _for_training(self) -> TrainedLayers:
@@ -152,7 +157,9 @@ class CircuitTask(TrainingTask):
 
     def improved(self, best: Trained, latest: Trained, presets: Sequence[str]) -> Trained:
         if latest.network is not None or not {"fast", "one_pass"} & set(presets):
-            return latest  # It has one set of weights, or a later stage has changed nothing else.
+            # A user's network has one set of weights for all presets, and a later stage changes
+            # only its own iterations.
+            return latest
         whole_from = cast(TrainedLayers, latest if "fast" in presets else best)
         pass_from = cast(TrainedLayers, latest if "one_pass" in presets else best)
         return replace(
@@ -170,7 +177,8 @@ class CircuitTask(TrainingTask):
             tables = fitting.on_recording(self.recording)
         else:
             boost = _enough_noise(layers, "fast", seed, threads)
-            most = _affordable(layers.problem, 5 * MOST_SHOTS, 2.0)  # Such shots have long votes.
+            # Ensemble decoding is slow at raised noise, so large graphs get far fewer shots.
+            most = _affordable(layers.problem, 5 * MOST_SHOTS, 2.0)
             tables = fitting.on_samples(boost, most, self.held)
         return replace(layers, calibration=tables)
 
@@ -183,24 +191,24 @@ class CircuitTask(TrainingTask):
 
 
 def _on(trained: TrainedLayers, problem: Problem) -> TrainedLayers:
-    """The same weights, with the priors of a problem that differs in nothing else."""
+    """Returns the same weights for `problem`, which may differ only in its priors."""
     return replace(trained, problem=cast(ModelProblem, problem), priors=None)
 
 
 def _decoder(trained: TrainedLayers, preset: str, problem: Problem) -> Decoder:
-    """The preset may also be "one_pass_N", for N iterations."""
+    """Returns the preset's decoder for `problem`. "one_pass_N" is one pass of N iterations."""
     if (count := preset.removeprefix("one_pass_")) == preset:
         return decoder_of([_on(trained, problem)], preset)
     return decoder_of([_on(trained, problem)], "one_pass", iterations=int(count))
 
 
 def _later_steps(recipe: Recipe) -> int:
-    """Of each stage after the first. A very short run has none."""
+    """Returns the number of steps of each stage after the first; 0 for a very short run."""
     return recipe.steps // (2 * (recipe.stages - 1)) if recipe.stages > 1 else 0
 
 
 def _with_later_iterations(start: TrainedLayers, stages: int) -> TrainedLayers:
-    """With rows for all stages. Those that it lacks are plain."""
+    """Returns `start` with weights for all training stages. Missing rows are plain min-sum."""
     factored = start.learned_problem.factored
     start = trained_layers.on_own_classes(start, factored)
     count = (stages - 1) * (start.weights.stages - 1)
@@ -210,13 +218,16 @@ def _with_later_iterations(start: TrainedLayers, stages: int) -> TrainedLayers:
 
 
 def _affordable(problem: ModelProblem, most: int, power: float) -> int:
-    """Up to `most` shots, and fewer on a large graph; always a multiple of the kernel's lanes."""
+    """Returns a number of shots: `most`, times (SMALL_GRAPH / edges)^power on a larger graph.
+
+    The result is rounded to a multiple of 16, the number of shots that the kernel decodes at once.
+    """
     share = min(1, SMALL_GRAPH / problem.factored.graph.edges) ** power
     return 16 * max(round(most * share / 16), 2)
 
 
 def _enough_noise(start: TrainedLayers, preset: str, seed: int, threads: int | None) -> float:
-    """The multiple of the noise to train at. A quiet circuit has too few failures to learn from."""
+    """Returns the factor on the noise to train at. Low noise gives too few failures to learn."""
     count = _affordable(start.learned_problem, 5000, 0.6)
     boost = 1.0
     while boost < MOST_BOOST:
@@ -230,7 +241,7 @@ def _enough_noise(start: TrainedLayers, preset: str, seed: int, threads: int | N
 
 
 def _split(recording: Recording, share: float, seed: int) -> tuple[Recording, Recording]:
-    """The shots to learn from, and those that are held back."""
+    """Returns the shots to learn from, and the `share` of the shots that is held out."""
     held = round(share * len(recording))
     if min(held, len(recording) - held) < FEWEST_HELD_OUT:
         needed = int(np.ceil(FEWEST_HELD_OUT / min(share, 1 - share)))
@@ -245,9 +256,10 @@ def _split(recording: Recording, share: float, seed: int) -> tuple[Recording, Re
 def _with_learned_priors(
     start: TrainedLayers, seen: Recording, held: Recording, threads: int | None
 ) -> tuple[TrainedLayers, str]:
-    """The start with learned priors, and a note for the user.
+    """Returns `start` with priors learned from the shots `seen`, and a note for the user.
 
-    They are kept only if they explain the held-back shots better, and do not decode them worse.
+    The learned priors are kept only if they give the held-out shots a higher likelihood, and do not
+    decode those shots significantly worse.
     """
     priors = learn_priors(start.learned_problem, seen, held)
     if priors is None:
@@ -290,7 +302,8 @@ def _for_user_network(start: TrainedLayers, request: Request) -> tuple[TrainedLa
     if isinstance(network, NeuralLayeredBP):
         start = replace(network._initial, network=start.network)
     else:
-        recipe = replace(recipe, stages=1)  # Nothing tells which iterations its parameters serve.
+        # Stages need to know which iteration each parameter belongs to, and here that is unknown.
+        recipe = replace(recipe, stages=1)
     start = cast(TrainedLayers, request.with_own_state(start, network))
     if start.network is not None and recipe.probes:
         no_effect("recipe.probes", "it tunes the compiled decoder, which does not run this network")
@@ -333,7 +346,8 @@ def prepare(model: ErrorModel, recording: Recording | None, request: Request) ->
     second_opinion = _decoder(start, "fast", noisier) if recipe.gate else None
     if request.network is not None:
         start, recipe = _for_user_network(replace(start, network=own), request)
-    slowdown = 1 if start.network is None else MODULE_SLOWDOWN**2  # Its layers run one by one.
+    # A user's network is slower still on a circuit, because its layers of checks run one by one.
+    slowdown = 1 if start.network is None else MODULE_SLOWDOWN**2
     count = _affordable(problem, MOST_SHOTS // slowdown, 0.7)
     if validation.shots is not None:
         count = whole(validation.shots, "validation.shots", 1)
@@ -350,7 +364,7 @@ def prepare(model: ErrorModel, recording: Recording | None, request: Request) ->
         probe_shots=recipe.probe_shots or _affordable(problem, MOST_PROBE_SHOTS, 0.95),
     )
     graph = problem.factored.graph
-    # Recorded shots are of the model's own strength, so they mix with no others.
+    # Recorded shots have the model's own noise strength, so they are not mixed with boosted shots.
     mixed_in = seen if boost == 1 and seen and seen.observables else None
     if request.needs_errors:  # Nobody knows the errors of a recorded shot.
         mixed_in = None

@@ -37,8 +37,8 @@ MOST_SHOTS = 20_000
 class CodeTask(TrainingTask):
     start: TrainedBP4
     noise: Noise
-    rates: list[float]  # Of the samples.
-    legs: BPWeights | None  # They follow the iterations that are trained.
+    rates: list[float]  # The physical error rate of each set of validation shots.
+    legs: BPWeights | None  # Untrained relay legs, which run after the trained iterations.
     _miner: Decoder | None = field(default=None, init=False)
 
     def one_pass(self, network: nn.Module) -> Decoder:

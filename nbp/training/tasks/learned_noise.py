@@ -1,4 +1,4 @@
-"""A picture of what recorded shots have taught about a device's noise."""
+"""Plots how the priors that were learned from recorded shots differ from the model's priors."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from nbp.formats.shots.recordings import Recording
 from nbp.problem import ModelProblem
 
-SHOWN = 14  # Errors.
+SHOWN = 14  # The number of errors that the third panel lists.
 
 
 def _name(problem: ModelProblem, error: int) -> str:
-    """Its detectors and observables, and where its first detector is."""
+    """Returns an error's label: its detectors, observables and first detector's coordinates."""
     columns = problem.factored.merged.symptoms[error].indices.tolist()
     count = problem.detectors
     targets = [f"D{column}" if column < count else f"L{column - count}" for column in columns]
@@ -20,7 +20,7 @@ def _name(problem: ModelProblem, error: int) -> str:
 
 
 def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> Figure:
-    """Each detector's measured rate against the models', and the errors that moved most."""
+    """Plots the measured and modelled detection rates, and the errors whose priors changed most."""
     figure = Figure(figsize=(14, 4.4), layout="constrained")
     scatter, each, moved = figure.subplots(1, 3, width_ratios=[2, 3, 2])
     measured = recording.rates()
@@ -35,7 +35,8 @@ def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> 
     merged = before.factored.merged
     old = merged.chances(before.fault_priors)
     new = merged.chances(after.fault_priors)
-    # Against the change of the whole model, so that a bad guess of the scale hides no bad qubit.
+    # Changes are ranked after the old priors are rescaled to the new total. Otherwise a wrong
+    # overall noise level would hide a single bad qubit.
     errors = np.argsort(-abs(new - old * new.sum() / old.sum()), kind="stable")[:SHOWN][::-1]
     rows = np.arange(len(errors))
     moved.hlines(rows, old[errors], new[errors], color="0.7")

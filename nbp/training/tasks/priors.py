@@ -1,9 +1,10 @@
-"""Learning a model's probabilities from recorded shots.
+"""Learns a model's error probabilities from recorded shots, by maximising a composite likelihood.
 
-The likelihood of a whole shot is out of reach, but that of a few neighbouring detectors is exact:
-the mean of (−1)^parity over any set of them is Π (1 − 2p) over the errors that flip it, and a
-Walsh-Hadamard transform turns those soft parities into the chance of each pattern. The fit
-maximises the sum over many such patches. Errors that are alike share most of their change.
+The likelihood of a whole shot is intractable, but that of a *patch* of a few neighbouring detectors
+can be computed exactly. For any subset of the patch, the mean of (−1)^parity is Π (1 − 2p) over the
+errors that flip that parity. A Walsh-Hadamard transform turns these means into the probability of
+each pattern of detection events on the patch. The fit maximises the sum of the log-likelihoods of
+many patches. Similar errors form a *family*, and share most of the change in their log odds.
 """
 
 from typing import NamedTuple
@@ -23,24 +24,28 @@ from nbp.problem import ModelProblem
 from nbp.training.validation import SIGNIFICANCE
 from nbp.values import Array, Sparse
 
-PATCH = 8  # Detectors.
+PATCH = 8  # The most detectors and observables in a patch.
 MOST_PATCHES = 4000
 MOST_ENTRIES = 3_000_000  # Pairs of a patch and an error that touches it.
-STIFFNESSES = (3000.0, 300.0, 60.0, 12.0)  # Of the pull back to the start, tried in turn.
+# Strengths of the L2 penalty on changes to the model's log odds. They are tried in this order.
+STIFFNESSES = (3000.0, 300.0, 60.0, 12.0)
 FIT_STEPS = 40
 CHUNK = 1024  # Shots at a time.
 MOST_LOGIT = 40.0
 
 
 def twins_of(merged: Merged) -> Array:
-    """A number for each error, which is the same for those that only an observable tells apart."""
+    """Returns a label for each error. Errors that differ only in observables share a label."""
     return np.unique(row_hashes(merged.checks), return_inverse=True)[1]
 
 
 def _patches(problem: ModelProblem, chances: Array, has_flips: bool) -> Sparse:
-    """(patches, detectors + observables): an error's detectors and their closest neighbours.
+    """Returns the (patches, detectors + observables) matrix of the patches.
 
-    Each entry is the value of its bit in the patch's pattern.
+    A patch has the detectors of one error, and their most strongly correlated neighbours. If the
+    observables were recorded (`has_flips`), it also has the error's observables where only they
+    distinguish it from another error. The i-th member of a patch has the entry 2^i, so the product
+    with a shot's bits is the index of the shot's pattern.
     """
     merged = problem.factored.merged
     checks = merged.checks.astype(np.float64)
@@ -67,7 +72,12 @@ def _patches(problem: ModelProblem, chances: Array, has_flips: bool) -> Sparse:
 
 
 def _families(problem: ModelProblem, has_flips: bool) -> list[Array]:
-    """Ever finer groups of errors: by weight, by place in space, and by what tells them apart."""
+    """Returns ever finer groupings of the errors, each as a family index for every error.
+
+    The first grouping is by the number of detectors. The second, if the detectors have time
+    coordinates, joins errors that differ only by a shift in time. The last joins only the errors
+    that the recorded bits cannot distinguish.
+    """
     merged = problem.factored.merged
     checks = merged.checks
     groups = [checks.getnnz(axis=1)]
@@ -84,7 +94,7 @@ def _families(problem: ModelProblem, has_flips: bool) -> list[Array]:
 
 
 class _Likelihood:
-    """The chance of each pattern of each patch."""
+    """Computes the probability of each pattern of detection events on each patch."""
 
     def __init__(self, problem: ModelProblem, chances: Array, has_flips: bool) -> None:
         self.patches = _patches(problem, chances, has_flips)
@@ -97,7 +107,10 @@ class _Likelihood:
         self.size = self.patches.shape[0] << PATCH
 
     def cells(self, recording: Recording, first: int) -> Array:
-        """(patches, shots): the pattern that each shot of a chunk shows, as a flat index."""
+        """Returns the pattern of each patch in the `CHUNK` shots from shot `first` on.
+
+        The result is (patches, shots) indices into the output of `log_chances`.
+        """
         shots = recording.shots(slice(first, first + CHUNK))
         bits = np.hstack([shots.syndromes, shots.observables])  # type: ignore[list-item]
         bits ^= self.usual_flips[:, : bits.shape[1]]
@@ -120,9 +133,9 @@ class _Likelihood:
 def _fit(
     likelihood: _Likelihood, start: Tensor, families: list[Array], counts: Tensor, stiffness: float
 ) -> Tensor:
-    """The logits of greatest likelihood, with a Gaussian pull on each family's change."""
+    """Returns the errors' maximum-likelihood log odds, with an L2 penalty on families' changes."""
     groups = [torch.from_numpy(family) for family in families]
-    # A change that many errors share is better known, so it takes smaller steps.
+    # The data determine the change of a large family more precisely, so it takes smaller steps.
     steps = [torch.bincount(group).double() ** -0.5 for group in groups]
     changes = [torch.zeros_like(step, requires_grad=True) for step in steps]
     optimizer = torch.optim.LBFGS(changes, max_iter=FIT_STEPS, line_search_fn="strong_wolfe")
@@ -151,7 +164,7 @@ class _Gain(NamedTuple):
 
 
 def _gain(likelihood: _Likelihood, start: Tensor, logits: Tensor, held: Recording) -> _Gain:
-    """By how much the log-likelihood of a held-back shot has risen."""
+    """Returns the mean gain in log-likelihood per held-out shot, and its standard error."""
     change = (likelihood.log_chances(logits) - likelihood.log_chances(start)).numpy()
     firsts = range(0, len(held), CHUNK)
     gains = np.concatenate([change[likelihood.cells(held, first)].sum(axis=0) for first in firsts])
@@ -159,7 +172,10 @@ def _gain(likelihood: _Likelihood, start: Tensor, logits: Tensor, held: Recordin
 
 
 def learn_priors(problem: ModelProblem, seen: Recording, held: Recording) -> Array | None:
-    """A probability for each error; None unless they clearly explain the held shots better."""
+    """Returns a probability for each error of the problem, fitted to the shots `seen`.
+
+    Returns None unless the fit makes the held-out shots `held` significantly more likely.
+    """
     merged = problem.factored.merged
     chances = merged.chances(problem.fault_priors)
     likelihood = _Likelihood(problem, chances, seen.observables > 0)

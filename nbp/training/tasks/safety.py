@@ -1,6 +1,8 @@
-"""Whether weights that win on the validation shots lose anywhere else.
+"""Checks that weights which win on the validation shots are not worse in other conditions.
 
-They are trained at raised noise and on a few rounds, where an error floor does not show.
+Training runs at raised noise and on few rounds, where an error floor does not show. So the weights
+are compared with the initial weights at lower noise, on more rounds, and in a short audit, which
+searches for the smallest set of faults that makes the decoder fail.
 """
 
 from collections.abc import Callable
@@ -17,17 +19,19 @@ from nbp.seeds import Purpose, generator
 from nbp.trained import TrainedLayers
 from nbp.training.validation import FixedShots, Sample
 
-QUIETER = 0.4  # Times the noise.
-LONGER = 3  # Times the repetitions.
+QUIETER = 0.4  # The factor on the noise for the test at lower noise.
+LONGER = 3  # The factor on the count of each `repeat` block for the test on more rounds.
 SLOW_ITERATIONS = 5
-SECOND_LOOK = 6  # Times the audit's budget, before the start is taken to need more faults.
+# Before weights are rejected for failing on fewer faults than the initial weights, the initial
+# weights are audited once more, with this many times the shots.
+SECOND_LOOK = 6
 
-# From weights, a preset's name, and a model like their own.
+# Builds a decoder from weights, a preset's name, and a variant of the model they were trained on.
 DecoderFor = Callable[[TrainedLayers, str, ModelProblem], Decoder]
 
 
 def lengthened(model: ErrorModel) -> ErrorModel | None:
-    """With more turns of each `repeat` block, if it has any."""
+    """Returns the model with `LONGER` times the count of each `repeat` block, or None if none."""
     longer = stim.DetectorErrorModel()
     for part in model.dem:
         if isinstance(part, stim.DemRepeatBlock):
@@ -37,7 +41,7 @@ def lengthened(model: ErrorModel) -> ErrorModel | None:
 
 
 class Safety:
-    """Compares weights with those of `start`, on `count` shots in each place."""
+    """Compares trained weights with the initial weights `start`. `count` sets the tests' shots."""
 
     def __init__(
         self, start: TrainedLayers, decoder_for: DecoderFor, count: int, seed: int, threads: int
@@ -47,7 +51,7 @@ class Safety:
         self._count = count
         self._seed = int(generator(seed, Purpose.SAFETY).integers(2**31))
         self._threads = threads
-        self._fewest: dict[str, int] = {}  # Of the start, by preset.
+        self._fewest: dict[str, int] = {}  # By preset, the fewest faults on which `start` fails.
         self._looked_twice: set[str] = set()
 
     @cached_property
@@ -65,7 +69,7 @@ class Safety:
         }
 
     def _fewest_failing(self, trained: TrainedLayers, preset: str, effort: int = 1) -> int:
-        """The size of the smallest failing set that a short audit finds."""
+        """Returns the number of faults in the smallest failing set that a short audit finds."""
         problem = self._start.learned_problem
         faults = Faults(problem)
         decoder = self._decoder_for(trained, preset, problem)
@@ -74,7 +78,7 @@ class Safety:
         return int(faults.sizes(found.sets).min(initial=faults.count))
 
     def objection(self, trained: TrainedLayers, preset: str) -> str | None:
-        """The first place where they are worse."""
+        """Returns the label of the first test in which `trained` is worse than `start`, or None."""
         if preset not in self._fewest:
             self._fewest[preset] = self._fewest_failing(self._start, preset)
             for problem, fixed in self._places.values():

@@ -1,8 +1,9 @@
-"""Tuning the whole decoder directly, by an evolution strategy.
+"""Tunes the weights for the whole decoder, including relay legs and OSD, by an evolution strategy.
 
-A parity loss teaches BP to settle early, and then OSD has worse beliefs to work from. So the
-weights that run before legs and OSD follow the decoder's own failures and work. Those have no
-gradient; pairs of opposite random changes, on the same shots, estimate one for a few scalars.
+A parity loss teaches BP to converge early, and then OSD has worse beliefs to work from. So the
+weights that run before relay legs and OSD are tuned on the decoder's own numbers of failures and
+iterations. These numbers are not differentiable. Their gradient with respect to a few scalars is
+estimated from *probes*: pairs of opposite random perturbations, which decode the same shots.
 """
 
 from dataclasses import replace
@@ -22,11 +23,14 @@ from nbp.trained import TrainedLayers
 from nbp.training.validation import WORK_EXPONENT
 from nbp.values import Array
 
-# How far a unit moves each kind of weight. A scale on variable messages would add nothing here.
+# The change in each kind of weight for a unit change of a scalar. The kind "variable" is left out,
+# because a scale on the variable messages would add nothing here.
 STEPS = {"check": 0.5, "offset": 1.5, "channel": 0.5, "shift": 2.0, "memory": 0.5}
-PROBE = 0.06  # The size of a random change.
-SHAPES = 3  # A weight may change in the first iteration, along a slope, and in the later legs.
-MOST_STOOD_FOR = 8.0  # An easy shot's failure counts for no more shots than this.
+PROBE = 0.06  # The standard deviation of the perturbation of each scalar.
+# A change has three profiles over the rows of weights: the first iteration alone, a linear slope
+# over the iterations of the first leg, and the later relay legs alone.
+SHAPES = 3
+MOST_STOOD_FOR = 8.0  # Caps the importance weight of a failure, which is large on an easy shot.
 
 
 def _shapes(stages: int) -> Array:
@@ -38,9 +42,10 @@ def _shapes(stages: int) -> Array:
 
 
 def _changed(start: LayerWeights, roles: Roles, scalars: Array) -> LayerWeights:
-    """The start, changed by the scalars.
+    """Returns the weights `start`, changed by the scalars, which have a row for each of `STEPS`.
 
-    A check's edges change alike, and an error keeps one bias, so the kernel is no slower.
+    All edges of a check get the same change, and the bias of an error variable gets the same change
+    in every iteration. The kernel therefore runs no slower with the changed weights.
     """
     arrays = start.arrays()
     shapes = _shapes(start.stages)
@@ -59,7 +64,11 @@ def _changed(start: LayerWeights, roles: Roles, scalars: Array) -> LayerWeights:
 
 
 class Search(nn.Module):
-    """`start` has `tuned` weights, and its problem gives the priors to train with."""
+    """The evolution strategy, as a module whose parameters are the scalars.
+
+    It changes the weights `start.tuned`, and decodes with the priors of the problem of `start`.
+    `probes` is the number of pairs of perturbations in a step, and `pace` multiplies the scalars.
+    """
 
     def __init__(self, start: TrainedLayers, probes: int, pace: float) -> None:
         super().__init__()
@@ -71,7 +80,7 @@ class Search(nn.Module):
         factored = start.learned_problem.factored
         classes, self._start = trained_layers.weights_on(start, start.tuned, factored)
         self._roles = roles_of(factored, classes)
-        # Any change will do, to find which classes can ever differ.
+        # An arbitrary non-zero change shows which classes of weights can ever differ.
         anything = np.linspace(0.1, 0.3, self.scalars.numel()).reshape(-1, size)
         varied = _changed(self._start, self._roles, anything)
         _, self._kept = compacted(classes, varied)
@@ -92,9 +101,11 @@ class Search(nn.Module):
     def loss(
         self, rng: np.random.Generator, shots: Shots, stand_for: Array, threads: int
     ) -> Tensor:
-        """Zero, with the estimated gradient of ln(failures) + WORK_EXPONENT · ln(iterations).
+        """Returns a loss whose value is zero and whose gradient is the estimate from the probes.
 
-        Each of `shots` stands for so many of the pool that it was picked from.
+        The estimate is for ln(failures) + WORK_EXPONENT · ln(iterations). `stand_for` is each
+        shot's importance weight: the inverse of the probability with which it was picked from the
+        pool.
         """
 
         def measure(change: Array) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Boosting (Kwak et al., 2023): later iterations learn from the shots that are still stuck."""
+"""Boosting (Kwak et al., 2023): trains later iterations on the shots that have not converged."""
 
 from dataclasses import replace
 from typing import cast
@@ -17,12 +17,16 @@ from nbp.trained import TrainedLayers
 from nbp.training.data import TrainingShots, joined
 
 PIECE = 2000  # Shots that are sampled at a time.
-MOST_SAMPLED = 400  # For each stuck shot that is wanted.
-SEARCHED = 8  # Shots of the search for light sets, likewise.
+MOST_SAMPLED = 400  # The most shots that are sampled for each unconverged shot that is wanted.
+SEARCHED = 8  # The search for low-weight failing sets decodes so many shots per set that is wanted.
 
 
 def _unconverged(decoder: Decoder, shots: Shots, threads: int) -> Shots:
-    """Selects by the syndrome alone. Selecting the failures would teach the less likely class."""
+    """Returns the shots on which the decoder does not converge.
+
+    This selection depends on the syndrome alone. Selecting the shots that the decoder gets wrong
+    would train it to prefer the less likely logical class.
+    """
     return shots.take(np.flatnonzero(~decoder.predict(shots.syndromes, threads).converged))
 
 
@@ -41,7 +45,10 @@ def _sampled(
 def _low_weight(
     decoder: Decoder, source: TrainingShots, count: int, rng: np.random.Generator, threads: int
 ) -> Shots:
-    """Returns failing sets of few faults from the audit's search. They dominate at low noise."""
+    """Returns unconverged shots of few faults, found by the search of `nbp audit`.
+
+    Such low-weight failing sets dominate the failure rate at low noise.
+    """
     problem = decoder.problem
     faults = Faults(problem)
     search = Shrinking(Examiner(faults, decoder, threads), rng)
@@ -58,7 +65,7 @@ class StuckShots:
 
     Args:
         number: The number of the stage, from 1.
-        network: The network, which is turned to the iterations of this stage.
+        network: The network. Its parameters are set to train the iterations of this stage.
         kept: The best weights of the earlier stages.
         initial: The weights of all later stages before any training.
         source: Where shots are sampled from.
@@ -82,7 +89,7 @@ class StuckShots:
         self._kept = kept
         self._share = light
         length = kept.weights.stages - 1
-        self._rows = slice((number - 1) * length, number * length)  # Of `later`.
+        self._rows = slice((number - 1) * length, number * length)  # Rows of `kept.later`.
         frozen = kept.all_iterations.rows(slice(number * length))
         network._select_iterations(frozen, initial.rows(self._rows))
         there = replace(kept, problem=cast(ModelProblem, source.problems[0]), priors=None)

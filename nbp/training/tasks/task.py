@@ -45,7 +45,7 @@ class Request:
         is_continued: Whether those weights have been trained before.
         network: The user's network, or None for the built-in one.
         needs_errors: Whether the loss needs each shot's errors, even on a circuit.
-        resumed: The latest weights of a run that is resumed. What its tuning chose is reused.
+        resumed: The latest weights of a resumed run, whose tuned settings are reused.
     """
 
     recipe: Recipe
@@ -88,8 +88,8 @@ class Stage(NamedTuple):
 
     Attributes:
         steps: The numbers of those steps.
-        presets: The decoders that the stage improves. Each is judged by its failure rate times its
-            iterations to the given power.
+        presets: The presets that the stage improves, each with an exponent. A preset is judged by
+            its failure rate times its mean iterations to the power of that exponent.
     """
 
     steps: range
@@ -147,11 +147,14 @@ class TrainingTask(ABC):
     def later_stage(
         self, number: int, network: nn.Module, kept: Trained, rng: np.random.Generator, threads: int
     ) -> LaterStage | None:
-        """Turns the network to the iterations of one stage. The first stage needs nothing."""
+        """Sets the network up to train stage `number`, and returns that stage; None for stage 0."""
         return None
 
     def objection(self, trained: Trained, preset: str, threads: int) -> str | None:
-        """Says where weights that have won the validation are worse than the initial ones."""
+        """Returns where the weights do worse than the initial ones, such as "at lower noise".
+
+        It is called for weights that have won the validation. None means that they are accepted.
+        """
         return None
 
     def network(self) -> nn.Module:
@@ -162,7 +165,7 @@ class TrainingTask(ABC):
 
     @abstractmethod
     def one_pass(self, network: nn.Module) -> Decoder:
-        """Returns the network's present iterations as a decoder. Each step mines shots with it."""
+        """Returns a decoder with the network's present weights, for picking hard shots."""
 
     @abstractmethod
     def trained(self, network: nn.Module, search: Search | None) -> Trained:
@@ -184,9 +187,9 @@ class TrainingTask(ABC):
         return latest
 
     def finished(self, best: Trained, threads: int) -> Trained:
-        """Returns the best decoder, with what is fitted only once its weights are final."""
+        """Returns the best decoder, plus the settings that are fitted once training has ended."""
         return best
 
     @abstractmethod
     def settings(self) -> Settings:
-        """Returns what a resumed run must share with this one, beside the recipe and `start`."""
+        """Returns the settings, beside the recipe and `start`, that must match to resume a run."""
