@@ -1,4 +1,4 @@
-"""An engine whose gap g means that a shot fails with the chance 1 / (1 + e^g)."""
+"""Calibrates an engine's gap, so that a shot with gap g fails with probability 1 / (1 + e^g)."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ class Calibrated(Wrapper):
         self._table = table
 
     def _calibrate(self, found: Estimate | Prediction) -> None:
-        """A shot that is likelier wrong than right gets 0, as does one that did not converge."""
+        """Replaces each gap, in place, by the table's value for that gap and iteration count.
+
+        The new gap is 0 if the shot did not converge, or is more likely wrong than right.
+        """
         assert found.gap is not None
         odds = interpolated(self._table, GAPS, ITERATIONS, found.gap, found.iterations)
         np.multiply(np.maximum(odds, 0), found.converged, out=found.gap)

@@ -1,11 +1,16 @@
-"""Three steps of rising cost. A shot stops at the first one that leaves no doubt.
+"""Decodes in three steps of rising cost. A shot stops at the first step that is confident.
 
-1. Where components are edges, matching on the priors, which stands if its gap is wide. On other
-   codes of large distance, BP on the observables' side, which stands if it converges at once.
-2. Min-sum, finished by matching on its beliefs or by OSD.
-3. A vote, if BP was slow to converge, or if an exact method has found another class.
+1. On a graphlike model, matching on the priors, which is accepted if its logical gap is large. On
+   other codes of large distance, BP on the observables' sector alone (`OwnSide`), which is accepted
+   if it converges in its first iterations.
+2. Min-sum. If it does not converge, matching on its beliefs or OSD solves the shot.
+3. Ensemble decoding (the *vote*), if BP was slow to converge, or if matching or the search for
+   pairs of errors has found another logical class.
 
 Last, `HalfDistance` may overrule the answer to a shot with few faults.
+
+A *side* is a sector of the detectors, usually X or Z, and a *component* is the part of an error in
+one sector. A *ballot* is a candidate correction.
 """
 
 from dataclasses import dataclass
@@ -25,23 +30,27 @@ from nbp.kernels import parity
 from nbp.kernels.min_sum import relay
 from nbp.values import Array, Sparse
 
-SURE = 12.0  # Added to the gap of a matching that stands, which then ranks above the other shots.
+# In nats. It is added to the gap of a shot that step 1 accepts, so that the shot ranks above
+# others.
+SURE = 12.0
 SHORTEST_DISTANCE = 3
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """When a shot goes on to the next step.
+    """The thresholds at which a shot is escalated to the next step.
 
     Attributes:
         margin: The logical gap, in nats, that a plain matching needs in order to be accepted,
             before the allowance for correlations is added; see `Matching.safe_gap`.
-        close: With a matching's gap below this, there is a vote even if BP agrees.
-        slow: After more iterations than this, there is a vote.
-        quick: An answer within so many iterations has no vote, whatever speaks for one.
-        exact: Whether matching and the search for pairs are used at all.
-        half_distance: Whether `HalfDistance` is asked.
-        sweep: Whether OSD on the priors alone has a ballot in the vote.
+        close: If the matching's gap is below this many nats, the ensemble runs even if BP agrees
+            with the matching.
+        slow: If BP takes more iterations than this, the ensemble runs.
+        quick: If a shot is solved within this many iterations, its correction is accepted and the
+            ensemble is skipped, whatever the other thresholds say.
+        exact: Whether matching and the search for pairs of errors are used at all.
+        half_distance: Whether `HalfDistance` may overrule an answer.
+        sweep: Whether OSD on the priors alone adds a candidate correction to the ensemble's.
     """
 
     slow: int
@@ -54,14 +63,14 @@ class Doubt:
 
 
 class _Answers(NamedTuple):
-    solutions: Array  # Bit-packed components. A winner takes the place of its shot's.
+    solutions: Array  # Bit-packed components. A shot's entry in `winners` overrides its row here.
     solved: Array
     iterations: Array
     gap: Array
     winners: Ballots | None = None
 
     def updated(self, shots: Array, later: "_Answers") -> "_Answers":
-        """With a later step's answers to some of the shots."""
+        """Overwrites the given shots with a later step's answers, and returns the result."""
         for whole, part in zip(self[:4], later[:4], strict=True):
             whole[shots] = part
         if later.winners is None:
@@ -74,7 +83,7 @@ def _rows(costs: Array | None, shots: Array) -> Array | None:
 
 
 class Cascade(Engine):
-    """An engine on the distinct errors of a problem, like the `first` that it improves on."""
+    """Runs the three steps around the min-sum engine `first`, on the same distinct errors."""
 
     def __init__(self, first: MinSum, ensemble: Ensemble, doubt: Doubt) -> None:
         self.graph = first.graph
@@ -94,7 +103,7 @@ class Cascade(Engine):
                 self._half_distance = HalfDistance(factored, self.matching, first.prior[:, 0])
 
     def _decide(self, syndromes: Array, costs: Array | None, complete: bool) -> _Answers:
-        """With `complete`, the answers explain every side."""
+        """Runs all steps. With `complete`, the answers explain the detectors of every sector."""
         matching = self.matching
         if costs is None and self._ensemble.own_side and self._ensemble.voting.one_sided:
             return self._from_own_side(syndromes, complete)
@@ -133,7 +142,10 @@ class Cascade(Engine):
         return found.updated(left, self._from_bp(syndromes[left], None, complete, None))
 
     def _overruled(self, syndromes: Array, found: _Answers, shots: Array, edges: Array) -> _Answers:
-        """The answers after `HalfDistance`, which has found that few `edges` explain some shots."""
+        """Returns the answers after `HalfDistance` has had the chance to replace them.
+
+        `shots` are the shots that few edges explain, and `edges` are those edges, bit-packed.
+        """
         rule = self._half_distance
         assert rule is not None
         shots = shots[(self.first.flips(edges) != self._predicted(found)[shots]).any(axis=1)]
@@ -155,7 +167,10 @@ class Cascade(Engine):
     def _explain_other_sides(
         self, syndromes: Array, costs: Array | None, found: _Answers, shots: Array, rest: Array
     ) -> None:
-        """BP solves the sides that step 1 has left. `rest` has their components, bit-packed."""
+        """Adds to `found` BP's solution of the sectors that step 1 did not decode.
+
+        `rest` is the bit-packed mask of the components of those sectors.
+        """
         out = self.first.attempts(syndromes, costs, shots, np.zeros_like(shots), 0)
         found.solutions[shots] |= out.solutions & rest
         found.solved[shots] = out.solved
@@ -167,7 +182,7 @@ class Cascade(Engine):
         complete: bool,
         matched: tuple[Array, Array] | None,
     ) -> _Answers:
-        """Steps 2 and 3. `matched` has the observables and the gaps of step 1."""
+        """Runs steps 2 and 3. `matched` holds the observables and the gaps from step 1."""
         first = self.first
         doubt = self.doubt
         shots = np.arange(len(syndromes))
@@ -185,7 +200,7 @@ class Cascade(Engine):
             is_doubtful[light.shot] |= (self._flips(light) != flips[light.shot]).any(axis=1)
             cast.append(light)
         is_doubtful &= (out.iterations > doubt.quick) | ~out.solved
-        if is_doubtful.any():  # Whether a shot is voted on must not depend on `complete`.
+        if is_doubtful.any():  # Whether the ensemble runs must not depend on `complete`.
             is_doubtful[is_doubtful] = first.is_possible(syndromes[is_doubtful])
         answers = _Answers(out.solutions, out.solved, out.iterations, gap * out.solved)
         asked = np.flatnonzero(is_doubtful)
@@ -205,7 +220,11 @@ class Cascade(Engine):
     def _first_ballots(
         self, syndromes: Array, costs: Array | None, asked: Array, out: relay.Output, complete: bool
     ) -> list[Ballots]:
-        """BP's answers to the `asked` shots, with every side explained, and those of matching."""
+        """Returns the candidate corrections of BP and of matching for the `asked` shots.
+
+        Each candidate explains every sector. BP runs again where it solved only the observables'
+        sector.
+        """
         first = self.first
         solutions = out.solutions[asked]
         is_solved = out.solved[asked]
@@ -245,7 +264,10 @@ class Cascade(Engine):
         return self._solved(syndromes, as_costs(prior))
 
     def _lone(self, syndromes: Array) -> Prediction | None:
-        """The same answer for a single shot without the work on arrays, if it ends at step 1."""
+        """Returns the prediction for a single shot if step 1 accepts it, and otherwise None.
+
+        The answer is the same as in a batch, without the overhead of the array operations.
+        """
         if self.matching is None:
             return None
         flips = np.zeros((1, self._observables.shape[1]), np.uint8)
@@ -260,14 +282,14 @@ class Cascade(Engine):
 
     @property
     def is_local(self) -> bool:
-        """Whether its doubt can be pinned to places, and costs enough to be worth that."""
+        """Whether low confidence can be traced to time windows, and `ByPlace` would save work."""
         if self.matching is not None:
             return self.matching.can_mark
         return self.doubt.exact and self.doubt.slow > 0
 
     @property
     def most_events(self) -> int:
-        """Of a shot that the exact rules for few faults may apply to."""
+        """The most detection events in a shot that `Pairs` or `HalfDistance` may apply to."""
         return max(
             0 if rule is None else rule.most_events for rule in (self._pairs, self._half_distance)
         )
@@ -275,7 +297,7 @@ class Cascade(Engine):
     def predict(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
     ) -> Prediction:
-        """It explains only the observables' side, unless there is a vote."""
+        """Predicts the observables. Only shots that reach the ensemble need every sector solved."""
         if len(syndromes) == 1 and prior is None and (lone := self._lone(syndromes)):
             return lone
         found = self._decide(syndromes, as_costs(prior), complete=False)

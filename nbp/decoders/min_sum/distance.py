@@ -1,9 +1,10 @@
-"""Correcting every error of fewer than half the distance in faults, where components are edges.
+"""Corrects errors of fewer than d/2 faults on graphlike models, where d is the distance.
 
-The likeliest class does not promise that: d/2 rare faults can be less likely than one more of the
-common ones. So a shot that few enough faults explain gets their class, where this costs next to no
-failures. That is where the likelier rival is not far ahead, and is itself much rarer than the
-commonest failures.
+Choosing the likeliest logical class does not guarantee this, because a few rare faults can be less
+likely than a larger number of common faults. So if fewer than d/2 faults explain a shot, the shot
+gets their class, provided that this barely raises the logical error rate. That holds if the
+likelier correction (the *rival*) is not much likelier, and is itself much rarer than the most
+common logical failures.
 """
 
 from functools import cached_property
@@ -16,22 +17,24 @@ from nbp.kernels import few_errors, parity
 from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
-LEAD = 2.0  # Nats for each fault, by which the rival may be likelier.
-RARITY = 2.0  # Nats by which the rival must outweigh half of the lightest logical error.
+LEAD = 2.0  # The rival may be likelier by this many nats for each correctable fault.
+# The rival's cost must exceed half the weight of the lowest-weight logical error by this many nats.
+RARITY = 2.0
 SEARCH_STEPS = 3_000_000
 QUICK_STEPS = 30_000
-MOST_SEARCHED = 5000  # Detectors. The search holds a bit for each of them and each error.
+# The most detectors for the exact search, which stores a bit for each pair of detector and error.
+MOST_SEARCHED = 5000
 MOST_SIDES = 4  # Sectors that prune the search separately. All further sectors form one group.
-FLAT_COST = 12.0  # With this for every error, the likeliest answer has the fewest.
+FLAT_COST = 12.0  # If every error has this cost, the likeliest correction has the fewest errors.
 
 
 class HalfDistance:
-    """Finds the shots whose class is at odds with so few faults, and says which answer wins.
+    """Finds the shots that fewer than d/2 faults explain, and decides which correction wins.
 
     Attributes:
-        faults: The most that are corrected in this way; 0 if the distance is not known.
-        flat_costs: (1, errors), for a search for the fewest faults.
-        most_events: That so many faults can cause.
+        faults: The most faults that are corrected in this way, or 0 if the distance is not known.
+        flat_costs: (1, errors) uniform costs, with which a decoder minimises the number of faults.
+        most_events: The most detection events that `faults` faults can cause.
     """
 
     def __init__(self, factored: Factored, matching: Matching, costs: Array) -> None:
@@ -44,13 +47,18 @@ class HalfDistance:
         self._most_edges = self.faults * len(set(factored.side[factored.detectors :]))
 
     def agrees(self, events: int, edges: int) -> bool:
-        """Whether a matching surely stands, from the events on its side and its edges."""
+        """Returns True if this rule certainly leaves a matching unchanged.
+
+        `events` counts the detection events in the observables' sector, and `edges` counts the
+        edges of the matching.
+        """
         return edges <= self.faults or events > 2 * self._most_edges
 
     def few_edges(self, syndromes: Array, events: Array, matched: Array) -> tuple[Array, Array]:
-        """The shots that so few edges explain, and those edges.
+        """Returns the shots that at most `faults` faults might explain, and the edges that do so.
 
-        `events` counts each shot's, and `matched` has its bit-packed matching on the priors.
+        `events` is each shot's number of detection events, and `matched` is its bit-packed matching
+        on the priors.
         """
         shots = np.flatnonzero(events <= self.most_events)
         own = parity.weights(syndromes[shots] & self._matching.edges.detectors[0])
@@ -79,13 +87,20 @@ class HalfDistance:
         return few_errors.Faults(of_check, flips, packed(groups), most, 1)
 
     def are_ruled_out(self, syndromes: Array) -> Array:
-        """Flags shots that so few faults surely do not explain. Those need no second decoding."""
+        """Flags the shots that provably need more than `faults` faults.
+
+        Those shots do not have to be decoded a second time.
+        """
         if not len(syndromes) or self._factored.detectors > MOST_SEARCHED:
             return np.zeros(len(syndromes), bool)
         return few_errors.rule_out(self._searched, self.faults, packed(syndromes), QUICK_STEPS)
 
     def mend(self, syndromes: Array, fewest: Array) -> None:
-        """Where the (shots, errors) answers have too many errors, search exactly for so few."""
+        """Replaces, in place, each correction in `fewest` that has more than `faults` errors.
+
+        `fewest` is (shots, errors). A row changes only if an exact search finds a correction with
+        at most `faults` errors.
+        """
         shots = np.flatnonzero(fewest.sum(axis=1) > self.faults)
         if len(shots) and self._factored.detectors <= MOST_SEARCHED:
             errors = np.zeros_like(fewest[shots])
@@ -95,7 +110,7 @@ class HalfDistance:
             fewest[shots[is_found]] = errors[is_found]
 
     def prefers(self, fewest: Array, likeliest: Array) -> Array:
-        """Whether each shot gets the first of two (shots, errors) answers."""
+        """Flags the shots that get `fewest` and not `likeliest`. Both are (shots, errors) bits."""
         rival = likeliest @ self._costs
         lead = fewest @ self._costs - rival
         is_rare = rival >= self._matching.lightest_logical / 2 + RARITY

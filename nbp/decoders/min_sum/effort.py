@@ -1,4 +1,9 @@
-"""How much doubt each preset leaves standing, by the kind of graph."""
+"""The escalation thresholds and ensemble sizes of each preset, for each kind of graph.
+
+`Doubt` says when a shot goes on to a costlier step, and `Voting` sizes the ensemble. The ON_EDGES
+settings are for graphlike models. The WHEN_TIED settings are for models in which Y errors dominate,
+so that the X and Z sectors are strongly correlated.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,15 +16,16 @@ from nbp.decoders.min_sum.ensemble import Voting
 from nbp.graph.factoring import Factored
 from nbp.values import Array
 
-FEW_ERRORS = 128  # In so small a model BP is least reliable, and members are cheapest.
-LEAST_LONE_SHARE = 0.4  # Below this, Y errors dominate, and the sides mean little apart.
-MOST_FOR_SWEEP = 512  # Detectors.
+FEW_ERRORS = 128  # Up to this many errors, BP is least reliable and ensemble members are cheapest.
+# If `Factored.lone_share` is below this, Y errors dominate and one sector alone says little.
+LEAST_LONE_SHARE = 0.4
+MOST_FOR_SWEEP = 512  # The most detectors at which a WHEN_TIED model also gets OSD on the priors.
 
 
 class Effort(NamedTuple):
     doubt: Doubt
     voting: Voting
-    unfactored: bool = False  # Whether every other member decodes the model whole.
+    unfactored: bool = False  # Whether every second member decodes the model without factoring it.
 
 
 # With a margin of 3 nats in place of 5, unrotated surface-code memories of distance 5 to 9 had
@@ -37,7 +43,7 @@ ACCURATE_WHEN_TIED = Effort(Doubt(margin=6, slow=0), Voting(64, agree=16, lead=6
 
 
 def effort_on(factored: Factored, costs: Array, is_thorough: bool) -> Effort:
-    """The effort of `accurate`, or else of `fast`."""
+    """Returns the settings of `accurate` if `is_thorough`, and otherwise those of `fast`."""
     is_tied = factored.lone_share(expit(-costs)) < LEAST_LONE_SHARE
     is_small = len(costs) <= FEW_ERRORS
     if is_tied:

@@ -1,4 +1,8 @@
-"""The engine of fixed-point min-sum: a factored graph, weights by class, and legs."""
+"""Fixed-point min-sum on a factored graph, with shared weights and relay legs.
+
+BP solves for *components*, the parts of the errors that lie in one sector (*side*) of the
+detectors; see graph/factoring.py. A *solution* is a bit-packed set of components.
+"""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -25,19 +29,20 @@ from nbp.kernels.rows import Rows, as_matrix, rows_of
 from nbp.kernels.simd.vectors import SHORT_LANES, aligned
 from nbp.values import Array, Sparse
 
-NEVER = 1 << 30  # As a number of iterations.
-SOFT_RANGE = 6  # Beyond so many nats, ln(1 + e^b) is a straight line.
-SMALLEST_RANGE = 16  # Nats that a message can reach, however few its bits.
+NEVER = 1 << 30  # An iteration count that is never reached.
+SOFT_RANGE = 6  # In nats. For beliefs b larger than this, ln(1 + e^b) is treated as linear.
+SMALLEST_RANGE = 16  # In nats. Messages keep at least this range, however few bits they have.
 
 
 @dataclass(frozen=True)
 class Schedule:
-    iterations: int  # Of the first leg.
+    iterations: int  # The iteration limit of the first leg.
     legs: int
     leg_iterations: int
     gamma: tuple[float, float]  # The range of the later legs' memory strengths.
     solutions: int = 1
-    parallel: bool = False  # As Relay-BP is published: flooding, and legs that start afresh.
+    # If True, runs Relay-BP as published: a flooding schedule, and messages cleared for each leg.
+    parallel: bool = False
     osd: bool = True
     jitter: float = 0.0
     bits: int = layout.MAX_BITS
@@ -55,7 +60,7 @@ class Schedule:
 
     @property
     def unit(self) -> float:
-        """Steps to a nat."""
+        """The number of integer steps that represent one nat."""
         return min(iteration.UNIT, 2 ** (self.bits - 1) / SMALLEST_RANGE)
 
 
@@ -64,9 +69,10 @@ def _vectors(count: int) -> Array:
 
 
 class MinSum(Engine):
-    """An engine on the distinct errors of a problem. Inside, BP solves for their components.
+    """Decodes the distinct errors of a problem by running min-sum on their components.
 
-    `costs` are the errors' Λ. Its methods take other costs as (shots, errors), or None for those.
+    `costs` are the errors' prior log-likelihood ratios Λ. The methods also have a `costs` argument,
+    which is either (shots, errors) per-shot values or None for the constructor's.
     """
 
     def __init__(
@@ -97,19 +103,23 @@ class MinSum(Engine):
         self._memory = PerThread[tuple[finishing.Detectors, finishing.Edges, iteration.State]]()
 
     def reweighted(self, weights: LayerWeights) -> "MinSum":
-        """With other weights of the same classes, which vary where the present ones do."""
+        """Returns a copy of the engine with other weights for the same classes.
+
+        The kernel's graph is reused. It is specialised on which weights vary, so the new weights
+        must vary only where the present weights do.
+        """
         other = copy(self)
         other._table = layout.weight_table(weights, self.schedule.unit)
         return other
 
     def rescheduled(self, **changes: Any) -> "MinSum":
-        """The same engine with a shorter or longer schedule."""
+        """Returns a copy of the engine with the given fields of its `Schedule` replaced."""
         other = copy(self)
         other.schedule = replace(self.schedule, **changes)
         return other
 
     def _kernel_priors(self, costs: Array) -> tuple[Array, Array]:
-        """BP's priors, and the part of each edge's weight that matching takes from the prior."""
+        """Returns BP's integer priors, and the prior's contribution to each matching weight."""
         priors = self.factored.on_variables(np.rint(costs * self.schedule.unit).astype(np.int16))
         if not self._is_matching:
             return priors, np.zeros((1, 0), np.int32)
@@ -190,10 +200,11 @@ class MinSum(Engine):
         complete_after: int,
         with_unfinished: bool = False,
     ) -> relay.Output:
-        """Decode shot[i] as member[i].
+        """Runs one attempt for each i, which decodes shot[i] as ensemble member member[i].
 
-        A solved attempt explains the observables' side. It explains every side if it has taken more
-        iterations than `complete_after`.
+        Member 0 uses the priors as they are, and the other members perturb them. A solved attempt
+        explains the detectors of the observables' sector. If it has taken more than
+        `complete_after` iterations, it explains the detectors of every sector.
         """
         count = len(shot)
         words = (self.factored.count + 63) // 64
@@ -224,11 +235,11 @@ class MinSum(Engine):
         )
 
     def errors(self, solutions: Array, costs: Array | None, shot: Array, member: Array) -> Sparse:
-        """(attempts, errors): light errors that have the components of each solution."""
+        """Returns, as (attempts, errors), low-weight errors with each solution's components."""
         return as_matrix(self._recombined(solutions, costs, shot, member), len(self.prior))
 
     def error_bits(self, solutions: Array, costs: Array | None) -> Array:
-        """The same as dense (shots, errors) bits, from one solution for each shot."""
+        """Returns `errors` as dense (shots, errors) bits, given one solution for each shot."""
         shots = np.arange(len(solutions))
         start, error = self._recombined(solutions, costs, shots, np.zeros_like(shots))
         bits = np.zeros((len(shots), len(self.prior)), np.uint8)
@@ -239,12 +250,12 @@ class MinSum(Engine):
         return self.prior.reshape(1, -1) if costs is None else costs
 
     def flips(self, solutions: Array) -> Array:
-        """The observables of bit-packed components."""
+        """Returns the observables that each bit-packed solution flips."""
         rows = self._observables
         return parity.packed_parities(rows.indptr, rows.indices, rows.shape[1], solutions)
 
     def is_possible(self, syndromes: Array) -> Array:
-        """Whether any error gives each syndrome, which is a matter of parities."""
+        """Flags the syndromes that some error can produce, by testing the detectors' parities."""
         if not self._relations.shape[1]:
             return np.ones(len(syndromes), bool)
         return np.asarray(~parity.flipped_by(self._relations, syndromes).any(axis=1))
@@ -256,7 +267,10 @@ class MinSum(Engine):
         )
 
     def gap(self, out: relay.Output) -> Array:
-        """A rough ranking: beliefs that were sure, and soon, come first."""
+        """Returns a confidence score that roughly ranks the attempts. It is no true logical gap.
+
+        The score is high if BP converged in few iterations and with strong beliefs.
+        """
         margin = np.maximum(out.margin, 0) / self.schedule.unit
         return np.asarray(out.solved * (1 + margin) / (1 + out.iterations), np.float32)
 
@@ -269,14 +283,14 @@ class MinSum(Engine):
     def predict(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
     ) -> Prediction:
-        """It decodes only the observables' side, and reads them off its components."""
+        """Decodes only the observables' sector, and reads the observables off its components."""
         out = self._first(syndromes, as_costs(prior), complete=False)
         out.solved[:] &= self.is_possible(syndromes)
         return Prediction(self.flips(out.solutions), out.solved, out.iterations, self.gap(out))
 
 
 def as_costs(prior: Array | None) -> Array | None:
-    """An engine's `prior` argument as (1 or shots, errors)."""
+    """Returns an engine's `prior` argument reshaped to (1 or shots, errors)."""
     return None if prior is None else np.atleast_2d(prior[..., 0])
 
 

@@ -1,4 +1,8 @@
-"""An ensemble around min-sum: members with jittered priors, and a vote by logical class."""
+"""Ensemble decoding with min-sum: members use perturbed priors, and the likeliest class wins.
+
+A *vote* is one run of the ensemble, and a *ballot* is a candidate correction. The *own side* is the
+sector of the detectors that has the observables.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,21 +18,22 @@ from nbp.kernels.min_sum import merge_solutions
 from nbp.kernels.rows import as_matrix, rows_of
 from nbp.values import Array, Sparse
 
-GROWTH = 4  # Each round of the vote has so many times the members of the last.
+GROWTH = 4  # Each round multiplies the number of members that a shot has had by this factor.
 
 
 @dataclass(frozen=True)
 class Voting:
-    """How long a vote goes on.
+    """The size of the ensemble, and when it stops early.
 
     Attributes:
-        members: The most that a shot gets, the first attempt included. On the observables' side
-            it gets GROWTH times as many, if none converges.
-        agree: Those of the first round.
-        lead: In nats. It ends the vote, if most members are in the leading class.
-        later_lead: It takes the place of `lead` after the first round, when a gap is steadier.
-        brief: The iterations of the first round's members, which then have no legs.
-        one_sided: Whether members keep to the observables' side, where that is safe.
+        members: The most members that a shot gets, the first attempt included. With an `OwnSide`, a
+            shot gets GROWTH times as many if no member converges on the observables' sector.
+        agree: The number of members in the first round, the first attempt included.
+        lead: The logical gap, in nats, at which the ensemble stops, provided that more than half of
+            the candidates are in the leading class.
+        later_lead: Replaces `lead` after the first round, when the gap fluctuates less.
+        brief: If set, the first round's members run a single leg of this many iterations.
+        one_sided: Whether members decode only the observables' sector, where that is safe.
     """
 
     members: int
@@ -53,18 +58,19 @@ class Ballots(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The winners. A shot that no member solves has none."""
+    """The winning correction of each shot. A shot that no member solves has no winner."""
 
     winners: Ballots
-    gap: Array  # For each winner: its lead in nats, or infinity if no other class came up.
+    gap: Array  # Each winner's logical gap in nats, or infinity if no other class was found.
     iterations: Array  # For each shot.
 
 
 class Ensemble:
-    """Shots go on to more members for as long as they are disputed.
+    """Decodes each shot with more and more members, until one logical class clearly leads.
 
-    Members take the `engines` in turn. They must have the same errors, but may be factored apart.
-    With `own_side` they also search there, unless the shots have priors of their own.
+    The members use the `engines` in turn. The engines must have the same errors, but may factor
+    them differently. With `own_side`, members also decode the observables' sector alone, unless
+    per-shot priors are given.
     """
 
     def __init__(
@@ -82,7 +88,10 @@ class Ensemble:
         return gf2.row_words(answers, self._errors.label)
 
     def _elect(self, cast: Ballots, costs: Array, lead: float) -> tuple[Ballots, Array, Array]:
-        """For each shot that has a ballot: the winner, its gap, and whether it is disputed."""
+        """Returns each shot's winning correction, its gap, and whether more members are needed.
+
+        Shots without a candidate in `cast` are left out.
+        """
         pool = cast.only(np.argsort(cast.shot, kind="stable"))
         shots, first, counts = np.unique(pool.shot, return_index=True, return_counts=True)
         rows, gaps = merge_solutions.elect(
@@ -117,7 +126,7 @@ class Ensemble:
     def _ask_own_side(
         self, syndromes: Array, first: Array, asked: Array, members: Array, iterations: Array
     ) -> tuple[Ballots, Array]:
-        """The ballots, and the shots on which a member has converged."""
+        """Returns the candidates of `OwnSide`'s members, and the shots where one converged."""
         assert self.own_side is not None
         out = self.own_side.members(syndromes[asked], first[asked], members)
         iterations[asked] += out.iterations.reshape(len(asked), -1).sum(axis=1)
@@ -130,9 +139,10 @@ class Ensemble:
     def vote(
         self, syndromes: Array, costs: Array | None, asked: Array, cast: Ballots, first: Array
     ) -> Verdict:
-        """Decide the `asked` shots.
+        """Runs the ensemble on the `asked` shots, and returns the winning corrections.
 
-        `cast` has the first attempt's answers, and any others. `first` has its solutions, by shot.
+        `cast` holds the candidates found so far, such as the first attempt's. `first` holds the
+        first attempt's bit-packed solutions, with a row for each row of `syndromes`.
         """
         iterations = np.zeros(len(syndromes), np.int32)
         winners = [cast.only(np.arange(0))]
@@ -140,7 +150,8 @@ class Ensemble:
         size = 1
         lead = self.voting.lead
         has_own_side = self.own_side is not None and costs is None
-        # Members that are all stuck in one trap agree on a wrong class, so their vote ends nothing.
+        # Members that all fail on the same trapping set agree on a wrong class. So the ensemble
+        # does not stop early until some member has converged.
         is_trapped = np.full(len(syndromes), has_own_side)
         most = self.voting.members * (GROWTH if has_own_side else 1)
         while len(asked) and size < most:

@@ -1,4 +1,4 @@
-"""Decoding a problem with heralded erasures: the heralds become each shot's own priors."""
+"""Decodes a problem with heralded erasures, by converting the heralds into per-shot priors."""
 
 import numpy as np
 
@@ -34,7 +34,11 @@ class HeraldedDecoder(Decoder):
         self._rest_bits = gf2.multiply(faults, problem.fault_bits)
 
     def _split(self, syndromes: Array, priors: Array | None) -> tuple[Array, Array, Array, Array]:
-        """The heralds, and then for the rest: syndromes, priors and the observables so far."""
+        """Separates the heralds from the rest of the problem.
+
+        Returns the heralds that fired, the syndromes and per-shot priors of the remaining problem,
+        and the observables that the fired heralds' base faults flip; see graph/heralds.py.
+        """
         fired = np.ascontiguousarray(syndromes[:, self._heralds.detectors])
         flips = flipped_by(self._base_symptoms, fired)
         given = self.problem.fault_priors[None] if priors is None else fault_priors(priors)
@@ -53,7 +57,7 @@ class HeraldedDecoder(Decoder):
         return self.solve(syndromes, priors)[0]
 
     def solve(self, syndromes: Array, priors: Array | None) -> tuple[DecodeResult, Array]:
-        """The corrections, and their gaps."""
+        """Returns the corrections and their logical gaps."""
         fired, left, own, _ = self._split(syndromes, priors)
         found, gap = self._rest.solve(left, own)
         bits = flipped_by(self._rest_bits, found.corrections) ^ flipped_by(self._base_bits, fired)

@@ -1,4 +1,8 @@
-"""A decoder from the min-sum engine, for any problem: each of its faults is a binary error."""
+"""Wraps a min-sum engine as a `Decoder` for any problem, with a binary variable for each fault.
+
+The engine works on *distinct errors*, each of which merges the faults that flip the same detectors
+and observables.
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -17,13 +21,14 @@ from nbp.kernels import parity
 from nbp.problem import Problem, fault_priors
 from nbp.values import Array
 
-# It is given the priors that say which errors can occur.
+# Builds the engine for a problem. The array holds the priors that decide which errors can occur.
 EngineFor = Callable[[Problem, Array], Solver | Calibrated]
-OPEN = 1e-9  # The prior that keeps an impossible error in the graph, for a shot's own priors.
+# Replaces a prior of 0, so that the error stays in the graph and per-shot priors can allow it.
+OPEN = 1e-9
 
 
 class _Shots(NamedTuple):
-    """Shots in which every error is unlikely: the likely ones have been taken out."""
+    """Shots after every fault with p > 1/2 has been assumed to occur, and its flips removed."""
 
     syndromes: Array
     costs: Array  # (1 or shots, distinct errors)
@@ -33,7 +38,7 @@ class _Shots(NamedTuple):
 
 
 class _OnFaults:
-    """An engine on one factoring, with the faults that its errors stand for."""
+    """An engine, with the map from its distinct errors back to the problem's faults."""
 
     def __init__(self, engine: Solver | Calibrated) -> None:
         self.engine = engine
@@ -41,7 +46,7 @@ class _OnFaults:
         self.observables = self.merged.symptoms[:, self.merged.detectors :]
 
     def faults(self, errors: Array, doubts: Array) -> Array:
-        """(shots, faults) bits: each distinct error as its likeliest member."""
+        """Returns (shots, faults) bits, with the likeliest fault for each distinct error."""
         members = self.merged.members
         shot, error = np.divmod(np.flatnonzero(errors.view(bool)), max(errors.shape[1], 1))
         row = shot if len(doubts) > 1 else np.zeros_like(shot)
@@ -69,7 +74,7 @@ class LayeredDecoder(Decoder):
         self._has_likely = bool(self._usual.likely.any())
 
     def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
-        """A cheap copy, for a decoder with no ensemble; see `MinSum.reweighted`."""
+        """Returns a cheap copy with other weights. The engine must be a plain `MinSum`."""
         other = copy(self)
         other._solver = copy(self._solver)
         assert isinstance(self._solver.engine, MinSum)
@@ -78,7 +83,7 @@ class LayeredDecoder(Decoder):
 
     @cached_property
     def _open_solver(self) -> _OnFaults:
-        """A shot's own priors may allow what the problem rules out."""
+        """The solver for per-shot priors, which also has the faults of probability 0 or 1."""
         priors = self.problem.fault_priors
         if ((priors > 0) & (priors < 1)).all():
             return self._solver
@@ -86,7 +91,7 @@ class LayeredDecoder(Decoder):
         return _OnFaults(engine)
 
     def _without_likely(self, solver: _OnFaults, priors: Array) -> _Shots:
-        """Takes the errors that are likelier than not as having happened, and gives their flips."""
+        """Assumes that every fault with p > 1/2 occurred, and returns the flips and costs."""
         likely = (priors > 0.5).astype(np.uint8)
         flips = parity.flipped_by(self.problem.symptoms, likely)
         detectors = self.problem.detectors
@@ -105,7 +110,8 @@ class LayeredDecoder(Decoder):
         return solver, base._replace(syndromes=syndromes)
 
     def _prediction_bytes(self) -> int:
-        # Each vote has a fixed cost, and slabs must fill the lanes of several decoders.
+        # A low figure gives large chunks. Each run of the ensemble has a fixed cost, and the time
+        # windows of `ByPlace` must fill the SIMD lanes of several decoders.
         engine = self._solver.engine
         is_by_place = isinstance(engine.base if isinstance(engine, Calibrated) else engine, ByPlace)
         return self.problem.detectors // (8 if is_by_place else 2)
@@ -127,7 +133,7 @@ class LayeredDecoder(Decoder):
         return self.solve(syndromes, priors)[0]
 
     def solve(self, syndromes: Array, priors: Array | None) -> tuple[DecodeResult, Array]:
-        """The corrections, and their gaps."""
+        """Returns the corrections and their logical gaps."""
         solver, shots = self._prepare(syndromes, priors)
         found = solver.engine.run(
             shots.syndromes, None if priors is None else shots.costs[..., None]

@@ -1,4 +1,8 @@
-"""A factored graph and its weights, as the integer arrays that the min-sum kernel reads."""
+"""Converts a factored graph and its weights into the min-sum kernel's integer arrays.
+
+A *tie* is a check that makes a component (the part of an error in one sector) the XOR of the errors
+that contain it. A variable's *bias* is its weighted prior plus its memory term.
+"""
 
 from typing import Any
 
@@ -19,7 +23,10 @@ def fraction(value: Any) -> Any:
 
 
 def weight_table(weights: LayerWeights, unit: float) -> Array:
-    """(stages, rows) shorts: three rows for each class of edges, then of variables."""
+    """Returns the weights as an int16 table of shape (stages, rows).
+
+    Each class of edges has three rows, and after those each class of variables has three.
+    """
     rows = {}
     for kind, values in weights.arrays().items():
         if kind in ("offset", "shift"):
@@ -31,7 +38,7 @@ def weight_table(weights: LayerWeights, unit: float) -> Array:
 
 
 def message_limit(graph: TannerGraph, bits: int = MAX_BITS) -> int:
-    """The largest size of a message, in steps, with which no belief overflows."""
+    """Returns the largest message magnitude, in integer steps, that cannot overflow a belief."""
     degree = int(np.bincount(graph.edge_variable).max(initial=1))
     room = (iteration.BELIEF_LIMIT - iteration.BIAS_LIMIT) // degree
     return int(min(room, 2 ** (bits - 1) - 1))
@@ -42,13 +49,20 @@ def _of_errors(factored: Factored, classes: Classes, weights: LayerWeights) -> L
 
 
 def errors_vary(factored: Factored, classes: Classes, weights: LayerWeights) -> bool:
-    """Whether the bias of an error in a tie changes between iterations. Legs do not need that."""
+    """Returns whether the weights change the bias of any error in a tie between iterations.
+
+    Relay legs by themselves do not need these biases to change.
+    """
     own = _of_errors(factored, classes, weights)
     return any(map(np.any, (own.memory, np.diff(own.channel, axis=0), np.diff(own.shift, axis=0))))
 
 
 def _folded(factored: Factored, ties: int, is_weighted: bool) -> tuple[Array, iteration.Ties]:
-    """The edges, with the component and then the lone errors first in each of the `ties`."""
+    """Returns a new order of the edges, and the tables for folding the first `ties` checks.
+
+    Within each such tie the component comes first, then the errors that are in no other tie, and
+    last the errors that it shares with another tie. kernels/min_sum/iteration.py explains folding.
+    """
     graph = factored.graph
     edges = int(graph.check_start[ties])
     variable = graph.edge_variable[:edges]
@@ -77,7 +91,7 @@ def kernel_graph(
     is_weighted = bool((own.channel != 1).any() or own.shift.any())
     order, ties = _folded(factored, len(factored.tied) * int(can_fold), is_weighted)
     first_of_check = classes.edges[graph.check_start[graph.edge_check]]
-    edge_row = np.append(3 * classes.edges[order], 0)  # An empty check reads one more.
+    edge_row = np.append(3 * classes.edges[order], 0)  # An empty check reads one extra entry.
     return iteration.Graph(
         check_start=graph.check_start.astype(np.uint32),
         edge_variable=graph.edge_variable[order].astype(np.uint32),

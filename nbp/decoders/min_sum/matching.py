@@ -1,4 +1,9 @@
-"""Matching on the sides of a factored graph whose components are all edges."""
+"""Minimum-weight matching on the graphlike sectors of a factored graph.
+
+A *component* is the part of an error in one sector (X or Z) of the detectors. It is an edge if it
+flips at most two detectors. Its *partners* are the other components of the errors that contain it.
+In this file, `sides` are distances to the two parts of the boundary, and not sectors.
+"""
 
 from functools import cached_property
 
@@ -13,7 +18,7 @@ from nbp.kernels.matching.shots import LEAST_WEIGHT, STEPS, Logicals, Matcher
 from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
-MOST_OBSERVABLES = 32  # With more, no gap is computed.
+MOST_OBSERVABLES = 32  # With more observables than this, no logical gap is computed.
 # See `_correlation_allowance`. On surface-code memories of distance 5 to 9, a share of 1 with
 # a margin of 3 nats gave the same logical error rate as this share with a margin of 5 nats, but
 # decoding took about 1.4 times as long at distance 17 and p = 0.001.
@@ -23,19 +28,22 @@ NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
 
 
 def weights_of(costs: Array) -> Array:
-    """Nats as the kernels' even integers."""
+    """Converts costs in nats into the even integer weights that the matching kernels use."""
     weights = np.maximum(2 * np.rint(costs * (STEPS / 2)), LEAST_WEIGHT)
     return np.ascontiguousarray(weights, np.int32)
 
 
 class Edges:
-    """The graph that matching runs on. A side is left out if a component of it is no edge.
+    """The graph that matching runs on.
+
+    The sectors without an observable are included only if every component of the model is an edge.
 
     Attributes:
-        components: Those that are its edges.
-        ends: (edges, 2) detectors. The boundary is one more, after the last.
-        detectors: uint8 flags, in three rows: of the observables' side, of the rest, and of both.
-        masks: The components of those three, bit-packed.
+        components: The indices of the components that are edges of this graph.
+        ends: (edges, 2) detector indices. The boundary is an extra node after the last detector.
+        detectors: Three rows of uint8 flags, which select the detectors of the observables' sector,
+            of the other sectors, and of both.
+        masks: Three bit-packed rows, which select the components in the same way.
     """
 
     def __init__(self, factored: Factored) -> None:
@@ -58,7 +66,7 @@ class Edges:
         self.masks = packed(np.array([is_edge & bearing, is_edge & ~bearing, is_edge]))
 
     def graph(self, floor: Array) -> paths.Graph:
-        """For weights that are never below `floor`, which has one for each component."""
+        """Returns the kernels' graph. `floor` is a lower bound on each component's weight."""
         tail, head = np.vstack([self.ends, self.ends[:, ::-1]]).T
         edge = np.tile(self.components, 2)
         order = np.lexsort((floor[edge], tail))[: np.count_nonzero(tail != self.boundary)]
@@ -68,18 +76,20 @@ class Edges:
         return paths.Graph(start.astype(np.int64), np.ascontiguousarray(arcs, np.int32), lightest)
 
     def sides(self, weight: Array, flips: Array) -> Array | None:
-        """(2, nodes) distances to two parts of the boundary, between which an observable flips.
+        """Returns the (2, nodes) distances from each node to the two parts of the boundary.
 
-        `flips` flags the components that flip it. None if a closed loop does, as on a torus.
+        The boundary is split so that a path from one part to the other flips a given observable.
+        `flips` flags the components that flip this observable. Returns None if a closed loop flips
+        the observable, as on a torus.
         """
         count = self.boundary
-        # A window's open end belongs to neither part.
+        # The boundary at which a sliding window is cut off in time belongs to neither part.
         is_real = (self.ends[:, 1] < count) | (self.ends[:, 0] < self._open_from)
         flip = flips[self.components[is_real]].astype(np.int64)
         weight = weight[self.components[is_real]]
         one, other = self.ends[is_real].T
         is_inner = other < count
-        # Two copies of the graph, which an edge that flips the observable crosses between.
+        # Build two copies of the graph. An edge that flips the observable leads to the other copy.
         tails = np.concatenate([one[is_inner], one[is_inner] + count])
         crossing = count * flip[is_inner]
         heads = np.concatenate([other[is_inner] + crossing, other[is_inner] + count - crossing])
@@ -91,7 +101,7 @@ class Edges:
         tails = np.concatenate([np.where(is_inner, other, part), one[is_inner]])
         heads = np.concatenate([one, other[is_inner]])
         weights = np.concatenate([weight, weight[is_inner]])
-        order = np.argsort(weights, kind="stable")  # Of parallel edges, only the lightest is kept.
+        order = np.argsort(weights, kind="stable")  # Of parallel edges, keep the lowest weight.
         kept = order[np.unique((tails * np.int64(count) + heads)[order], return_index=True)[1]]
         graph = sp.csr_matrix((weights[kept], (tails[kept], heads[kept])), (count + 2, count + 2))
         distances = np.minimum(dijkstra(graph, indices=[count, count + 1]), paths.FAR)
@@ -100,7 +110,7 @@ class Edges:
 
 
 def _between(sides: Array) -> Array:
-    """For each observable, the distance between its two parts of the boundary."""
+    """Returns, for each observable, the distance between its two parts of the boundary."""
     return np.asarray(sides[:, :, :-1].sum(axis=1, dtype=np.int64).min(axis=1, initial=paths.FAR))
 
 
@@ -139,8 +149,9 @@ class Matching:
         safe_gap: The logical gap, in nats, from which a plain matching is accepted. It is `margin`
             plus an allowance for the correlations between the sectors, which plain matching
             ignores. The allowance grows with the code distance.
-        fewest_edges: Of any logical error; 0 if the gaps cannot be computed.
-        lightest_logical: In nats, with no help from the other side.
+        fewest_edges: The fewest edges in any logical error, or 0 if gaps cannot be computed.
+        lightest_logical: The lowest weight of a logical error, in nats, if the other sector shows
+            no error.
     """
 
     def __init__(self, factored: Factored, costs: Array, margin: float) -> None:
@@ -158,7 +169,7 @@ class Matching:
         self._measure(weights_of(factored.recipes @ costs), margin)
 
     def _sides(self, weight: Array) -> Array | None:
-        """`Edges.sides` for each observable, if all have them."""
+        """Returns `Edges.sides` for every observable, or None if it is unavailable for any."""
         factored = self._factored
         observed = factored.components[:, factored.detectors :].tocsc()
         is_edge = np.isin(observed.indices, self.edges.components)
@@ -168,7 +179,10 @@ class Matching:
         return None if any(sides is None for sides in rows) else np.array(rows)
 
     def _measure(self, alone: Array, margin: float) -> None:
-        """`alone` is the weight of each component when it comes without a partner."""
+        """Sets `safe_gap`, `fewest_edges` and `lightest_logical`, if gaps can be computed.
+
+        `alone` is the weight of each component when it occurs without a partner.
+        """
         sides, informed, counted = map(self._sides, (self._weights[0], alone, self._ones[0]))
         if sides is None or informed is None or counted is None:
             return
@@ -182,7 +196,11 @@ class Matching:
             self.lightest_logical = float(_between(informed).min()) / STEPS
 
     def _matcher(self, is_usual: bool) -> Matcher:
-        """The usual weights are their own floor, which spares most of the search."""
+        """Returns this thread's matcher, for the model's own weights if `is_usual`.
+
+        The model's own weights are an exact lower bound on themselves, which prunes most of the
+        path search. Any other weights get a lower bound of zero.
+        """
         if is_usual:
             return self._memory.get("usual", lambda: new_matcher(self._graph))
         floor = np.zeros(self._factored.count, np.int32)
@@ -192,7 +210,11 @@ class Matching:
         return self._weights if costs is None else weights_of(self._factored.component_costs(costs))
 
     def plain(self, syndromes: Array, costs: Array | None, complete: bool) -> tuple[Array, Array]:
-        """Bit-packed components and gaps; see `shots.on_priors`. `costs` replace the usual ones."""
+        """Returns each shot's matching as bit-packed components, and its logical gap in nats.
+
+        `costs` replace the model's own. With `complete`, the other sectors are matched too if they
+        are graphlike. See `shots.on_priors`.
+        """
         matcher = self._matcher(costs is None)
         logicals = self._logicals if costs is None else NO_LOGICALS
         used = self.edges.detectors[2 if complete else 0]
@@ -211,7 +233,11 @@ class Matching:
 
     @property
     def can_mark(self) -> bool:
-        """Whether every side is matched, and a stretch without events leaves no doubt."""
+        """Whether `marked` can be used.
+
+        Every sector must be graphlike, and a stretch of rounds without detection events must have a
+        gap of at least `safe_gap`.
+        """
         distances = self._logicals.distance
         return (
             self.edges.is_whole
@@ -220,7 +246,11 @@ class Matching:
         )
 
     def marked(self, syndromes: Array) -> tuple[Array, Array, Array]:
-        """Matchings of every side; whether each is sound; and flags on the events in doubt."""
+        """Matches every sector, and flags the detection events where confidence is low.
+
+        Returns the bit-packed matchings, whether each matching can be trusted away from its flagged
+        events, and the (shots, detectors) flags.
+        """
         marks = np.zeros_like(syndromes)
         used = self.edges.detectors[2]
         matcher = self._matcher(True)
@@ -230,7 +260,7 @@ class Matching:
         return solutions, gaps >= self.safe_gap, marks
 
     def fewest(self, syndromes: Array) -> Array:
-        """Matchings of the observables' side with the fewest edges."""
+        """Returns the matchings of the observables' sector that have the fewest edges."""
         used = self.edges.detectors[0]
         return shots.on_priors(
             self._matcher(False), NO_LOGICALS, self._ones, used, syndromes, UNMARKED
@@ -238,7 +268,7 @@ class Matching:
 
     @cached_property
     def _pairs(self) -> tuple[Rows, Array, Array]:
-        """For each component: its partners, with the component and the error of each entry."""
+        """The partners of each component, and for each entry its component and the joint error."""
         parts = self._factored.parts
         errors = np.flatnonzero(parts.getnnz(axis=1) == 2)
         pairs = parts[errors].indices.reshape(-1, 2)
@@ -248,7 +278,10 @@ class Matching:
         return Rows(start, partner[order].astype(np.int32)), own[order], np.tile(errors, 2)[order]
 
     def _given(self, costs: Array) -> Array:
-        """What a partner adds to the cost of a component that would else have come alone."""
+        """Returns the weight of each partner in `_pairs`, given that its component occurred.
+
+        That is the cost of their joint error minus the cost of the component alone.
+        """
         _, own, errors = self._pairs
         return weights_of(costs[:, errors] - (self._factored.recipes @ costs.T).T[:, own])
 
@@ -257,7 +290,11 @@ class Matching:
         return self._given(self._costs[None])
 
     def solutions(self, syndromes: Array, costs: Array | None) -> list[Array]:
-        """Each side matched by itself, and then the other side matched to suit it."""
+        """Returns one or two candidate solutions for each shot, by correlated matching.
+
+        Each sector is first matched alone. A candidate keeps that matching in one sector, and
+        matches the other sector again with weights that are conditioned on it.
+        """
         first, _ = self.plain(syndromes, costs, complete=True)
         if not len(self._factored.tied):
             return [first]
@@ -267,6 +304,6 @@ class Matching:
         matcher = self._matcher(False)
         second = shots.on_partners(matcher, self._pairs[0], given, weights, used, syndromes, first)
         own, rest, _ = self.edges.masks
-        if not self.edges.detectors[1].any():  # Every side bears on an observable.
+        if not self.edges.detectors[1].any():  # Every sector has an observable.
             return [first, second]
         return [first & own | second & rest, second & own | first & rest]

@@ -1,4 +1,7 @@
-"""The options of circuit_bp, and what they come to on a given graph."""
+"""The options of circuit_bp, and the engine that they select for a given graph.
+
+A *vote* is ensemble decoding: several members decode a shot, and the likeliest logical class wins.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +26,8 @@ from nbp.values import Array, Settings, flag, no_effect, number, one_of, whole
 
 PRESETS = ("one_pass", "fast", "accurate")
 PASS_ITERATIONS = 8
-SMALL = 200  # With so few detectors, the vote frees a stuck shot sooner than legs do.
+# Up to this many detectors, the ensemble solves an unconverged shot sooner than relay legs do.
+SMALL = 200
 REVISION = 3
 USUAL_AGREE = 16
 
@@ -33,7 +37,7 @@ Solver = MinSum | Cascade | ByPlace
 
 @dataclass(frozen=True)
 class Options:
-    """conf/decoder/circuit_bp.yaml explains each."""
+    """The options of circuit_bp. conf/decoder/circuit_bp.yaml explains each."""
 
     preset: str = "fast"
     iterations: int | None = None
@@ -52,7 +56,7 @@ class Options:
     seed: int = 0
 
     def check(self) -> None:
-        """Refuse a bad option of the vote, and warn of one that has no effect."""
+        """Rejects an invalid preset or ensemble option, and warns of options with no effect."""
         one_of(self.preset, "preset", PRESETS)
         whole(or_default(self.members, 1), "members", 1, 4096)
         whole(or_default(self.agree, 1), "agree", 1)
@@ -62,7 +66,7 @@ class Options:
 
     @property
     def finishes(self) -> bool:
-        """Whether OSD or matching finishes the shots that BP leaves stuck."""
+        """Whether OSD or matching solves the shots on which BP does not converge."""
         return self.preset != "one_pass" if self.osd is None else flag(self.osd, "osd")
 
     @property
@@ -73,21 +77,32 @@ class Options:
 
     @property
     def goes_by_place(self) -> bool:
-        """Whether only the places in doubt of a long shot get more than a cheap pass."""
+        """Whether long shots are decoded again only in low-confidence time windows (`ByPlace`)."""
         return self.preset == "fast" and self.members is None and self.finishes
 
     def revision(self) -> Settings:
-        """For a result file, to keep apart the counts of a decoder that answered otherwise."""
+        """Returns the decoder's revision, which a result file records.
+
+        The revision keeps apart the counts of decoder versions that give different answers.
+        """
         return {"revision": REVISION} if self.votes or self.finishes else {}
 
     def heralds(self, problem: Problem) -> Heralds | None:
-        """Those that become each shot's priors. BP alone takes the problem as it is."""
+        """Returns the problem's erasure flags, which are converted into per-shot priors.
+
+        Returns None if there are no such flags. It also returns None unless both the ensemble and
+        OSD or matching are on, and the problem is then decoded unchanged.
+        """
         if not (self.votes and self.finishes):
             return None
         return Heralds.of(problem.symptoms, problem.detectors, problem.fault_priors)
 
     def engine(self, factored: Factored, costs: Array, first_for: FirstFor) -> Solver:
-        """The engine of the preset. `first_for` makes that of a first attempt, on any graph."""
+        """Returns the engine of the preset.
+
+        `first_for` builds the min-sum engine that makes the first attempt at a shot. It is called
+        for the whole graph, and for the graph of each time window that is decoded again.
+        """
         if not self.votes:
             return first_for(factored, costs)
         whole = self._cascade(first_for, factored, costs)
@@ -102,9 +117,9 @@ class Options:
         effort = effort_on(factored, costs, is_thorough)
         voting = effort.voting
         doubt = replace(effort.doubt, quick=self.quick, exact=self.finishes)
-        if is_part:  # Few faults in a part are not few in the shot.
+        if is_part:  # A time window may have few faults while the whole shot has many.
             doubt = replace(doubt, half_distance=False)
-        if self.members is not None:  # Whoever asks for members wants them on every shot.
+        if self.members is not None:  # An explicit `members` runs the ensemble on every shot.
             voting = replace(voting, members=self.members, agree=USUAL_AGREE, brief=None)
             doubt = replace(doubt, margin=np.inf, slow=self.quick)
         if not self.finishes:
@@ -127,7 +142,11 @@ class Options:
         return MinSum(factored, costs, classes, weights, self.schedule(factored))
 
     def schedule(self, factored: Factored, trained_for: int | None = None) -> Schedule:
-        """Where every part is an edge, matching finishes a stuck shot better than more legs do."""
+        """Returns the min-sum schedule. `trained_for` is the number of trained iterations.
+
+        A graphlike model gets one leg by default, because matching solves its unconverged shots
+        better than further legs do.
+        """
         iterations = trained_for or plain_iterations(factored)
         legs = 1 if factored.graphlike else 3
         osd = self.finishes

@@ -1,9 +1,13 @@
-"""BP on the observables' side alone, which has a sixth of the edges of a factored graph.
+"""BP on the observables' sector (the *own side*) alone.
 
-On a code of small distance that loses what the other side knows. From a distance of about 10 on,
-a wrong answer takes so many faults that BP does not reach it in its first iterations. So a quick
-answer is safe there. The members of a vote can also stay on this side, with priors that are
-conditioned on one solution of the other.
+That sector has a sixth of the edges of a factored graph.
+
+On a code of small distance, ignoring the other sector loses useful information. From a distance of
+about 10 on, a wrong correction needs so many faults that BP does not reach one in its first
+iterations. A correction that BP finds that early can therefore be accepted. Ensemble members can
+also decode this sector alone, with priors that are conditioned on one solution of the other sector.
+
+A *component* is the part of an error that lies in one sector; see graph/factoring.py.
 """
 
 from collections.abc import Callable
@@ -23,18 +27,18 @@ from nbp.kernels.rows import packed, scatter_bits, unpacked
 from nbp.values import Array, Sparse
 
 LEAST_DISTANCE = 10
-QUICK = 2  # Iterations within which an answer stands.
-PRODUCTS = 2  # Of observables, for which a light logical error is sought.
+QUICK = 2  # If BP converges within this many iterations, its correction is accepted.
+PRODUCTS = 2  # How many products of observables are searched for a low-weight logical error.
 TRIALS = 32
 HALVINGS = 8
 FLAT_COST = 6.0
-MISTRUST = 0.6  # The share of a member's prior that ignores the other side's solution.
+MISTRUST = 0.6  # The share of a member's prior that ignores the other sector's solution.
 LEAST_COST = 0.3
-# At low noise the hard shots are trapping sets. Many short legs with unscaled messages and strong
-# memories get out of those. With memories around zero, a tenth as many members converge.
+# At low noise, the hard shots are trapping sets. Many short relay legs with unscaled messages and
+# large memory strengths escape them. With strengths around zero, a tenth as many members converge.
 SEARCH = {"iterations": 6, "legs": 12, "leg_iterations": 8, "gamma": (-0.2, 0.8)}
 
-Untrained = Callable[[Factored, Array], MinSum]  # An engine from a graph and its errors' costs.
+Untrained = Callable[[Factored, Array], MinSum]  # Builds an engine from a graph and its costs.
 
 
 def _whole(symptoms: Sparse, detectors: int) -> Factored:
@@ -48,7 +52,11 @@ def _attempts(engine: MinSum, syndromes: Array) -> relay.Output:
 
 
 def _lightest_logical(checks: Sparse, untrained: Untrained) -> int:
-    """Errors that flip the last check alone. Half of one is kept, and BP finds the rest anew."""
+    """Returns the fewest errors that a random search finds to flip only the last check.
+
+    The last column of `checks` is an observable, so such a set of errors is a logical error. Each
+    step keeps a random half of a trial's logical error, and BP completes that half anew.
+    """
     errors, count = checks.shape
     engine = untrained(_whole(checks, count), np.full(errors, FLAT_COST, np.float32))
     seeds = checks[:, -1].nonzero()[0]
@@ -71,7 +79,7 @@ def _lightest_logical(checks: Sparse, untrained: Untrained) -> int:
 
 
 def is_distant(symptoms: Sparse, detectors: int, untrained: Untrained) -> bool:
-    """Whether a short search finds no logical error of fewer than LEAST_DISTANCE errors."""
+    """Returns whether a short search finds no logical error of weight below LEAST_DISTANCE."""
     observed = symptoms[:, detectors:]
     for product in range(min(observed.shape[1], PRODUCTS)):
         chosen = (mixed(np.arange(observed.shape[1])) >> np.uint64(product)) & np.uint64(1)
@@ -84,10 +92,12 @@ def is_distant(symptoms: Sparse, detectors: int, untrained: Untrained) -> bool:
 
 
 class OwnSide:
-    """Its solutions are bit-packed components of the whole graph, as those of `MinSum` are.
+    """Decodes the observables' sector alone.
+
+    Its solutions are bit-packed components of the whole graph, like the solutions of `MinSum`.
 
     Attributes:
-        rest: The components of the other sides, bit-packed.
+        rest: The bit-packed mask of the components of the other sectors.
     """
 
     def __init__(self, factored: Factored, costs: Array, untrained: Untrained) -> None:
@@ -106,12 +116,17 @@ class OwnSide:
         alone = factored.recipes @ costs
         self._usual_odds = (1 - MISTRUST) * np.exp(-alone[is_own]) + MISTRUST * np.exp(-own_costs)
         together = parts.T @ sp.diags(chances) @ parts[:, is_own]
-        # (components, own components): what each one of the other side adds to the odds.
+        # (components, own components): how much each component of the other sector, if it occurred,
+        # adds to the odds of each component of the observables' sector.
         self._partners = (sp.diags(np.exp(alone) * ~is_own) @ together).tocsr()
 
     @classmethod
     def of(cls, factored: Factored, costs: Array, untrained: Untrained) -> "OwnSide | None":
-        """None where it is not safe, or where matching does the same job better."""
+        """Returns an `OwnSide` for the graph, or None where it should not be used.
+
+        It is unsafe on a code of small distance, and pointless if every sector has an observable.
+        On a graphlike model, matching does the same job better.
+        """
         is_own = factored.bearing_components
         if factored.graphlike or is_own.all():
             return None
@@ -122,7 +137,10 @@ class OwnSide:
         return cls(factored, costs, untrained)
 
     def quick(self, syndromes: Array) -> tuple[Array, Array, Array]:
-        """Solutions of this side; the gaps, which are 0 where there is none; and the iterations."""
+        """Runs QUICK iterations, and returns the solutions, their gaps and the iteration counts.
+
+        The gap is 0 where BP did not converge.
+        """
         engine = self._engine.rescheduled(iterations=QUICK, legs=1, osd=False)
         out = _attempts(engine, syndromes.take(self._detectors, axis=1))
         solutions = np.zeros((len(syndromes), len(self.rest)), np.uint64)
@@ -130,22 +148,26 @@ class OwnSide:
         return solutions, engine.gap(out), out.iterations
 
     def converged(self, out: relay.Output) -> Array:
-        """Flags the `members` that found their solution without OSD."""
+        """Flags the attempts in the output of `members` that BP solved without OSD."""
         schedule = self._searcher.schedule
         return np.asarray(
             out.iterations < schedule.iterations + (schedule.legs - 1) * schedule.leg_iterations
         )
 
     def members(self, syndromes: Array, first: Array, members: Array) -> relay.Output:
-        """Each shot as each of the `members`. They keep the other sides of its `first` solution."""
+        """Decodes each shot once for each of the ensemble's `members`.
+
+        In the other sectors, every solution keeps the components of the shot's `first` solution.
+        """
         rest = first & self.rest
         bits = unpacked(rest, self._partners.shape[0])
         odds = self._usual_odds + (sp.csr_matrix(bits) @ self._partners).toarray()
         costs = np.maximum(-np.log(odds.astype(np.float32)), LEAST_COST)
         shot = np.repeat(np.arange(len(syndromes)), len(members))
         member = np.tile(members, len(syndromes))
-        # A trap that holds one kind of member seldom holds all: with and without the other side's
-        # word, and with mild and bold jitter.
+        # A trapping set that defeats one kind of member seldom defeats all kinds. So members differ
+        # in whether they ignore the other sector's solution (`is_deaf`), and in whether their
+        # priors are perturbed strongly (`is_bold`).
         is_deaf = member % 2 == 0
         is_bold = (member > 2) & (member % 3 != 2)
         events = np.tile(syndromes.take(self._detectors, axis=1), (2, 1))

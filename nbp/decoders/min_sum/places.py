@@ -1,8 +1,12 @@
-"""Giving effort by place. In a long shot some place is always in doubt, and most are not.
+"""Decodes again only the time windows in which a cheap first pass has low confidence.
 
-A cheap pass solves the whole shot, and marks where it is unsure. Around the marks, slabs of a few
-rounds are decoded again as small problems of their own. What the cheap pass found outside a slab
-stays, so a slab has no open end, and its cuts lie where there was no doubt.
+A long shot nearly always has a hard stretch somewhere, but most of its rounds are easy. The first
+pass solves the whole shot, and marks the detectors where it is unsure. A *slab* is a window of a
+few rounds around such marks, and is decoded again as a small problem of its own. The first pass's
+solution is kept outside the slabs. So a slab has no open time boundary, and its ends lie where the
+first pass was confident.
+
+A *component* is the part of an error that lies in one sector (*side*) of the detectors.
 """
 
 import hashlib
@@ -25,21 +29,22 @@ from nbp.kernels.min_sum import slabs
 from nbp.kernels.rows import packed, rows_of
 from nbp.values import Array, Sparse
 
-GROWTH = 1.4  # From one length of slab to the next. Each length needs a decoder.
-LONGEST_SHARE = 0.6  # Of the shot. Where a slab would be longer, the shot is decoded whole.
-MOST_MAPPED = 1024  # Slabs whose errors are remembered.
-LEAST_MARGIN = 2  # Rounds.
+GROWTH = 1.4  # The ratio of successive slab lengths. Each length needs its own decoder.
+# If a slab would cover more than this share of a shot, the shot is decoded in one piece.
+LONGEST_SHARE = 0.6
+MOST_MAPPED = 1024  # The most slabs for which the result of `_errors_of` is cached.
+LEAST_MARGIN = 2  # The fewest rounds by which a slab extends beyond its marks.
 
 CascadeFor = Callable[[Factored, Array], Cascade]
 
 
 class _Slab(NamedTuple):
     cascade: Cascade
-    order: Array  # For each of its errors, the place among the slab's errors in `_inside`'s order.
+    order: Array  # For each error of `cascade`, its index in the result of `ByPlace._inside`.
 
 
 class _Cut(NamedTuple):
-    """Slabs of one kind."""
+    """A batch of slabs that share a decoder, with each one's shot, first detector and events."""
 
     slab: _Slab
     shots: Array
@@ -51,7 +56,7 @@ class _Survey(NamedTuple):
     outside: Array  # Bit-packed components that lie in no slab.
     iterations: Array
     gap: Array
-    whole: Array  # The shots that are not cut up.
+    whole: Array  # The shots that are decoded in one piece.
     cuts: list[_Cut]
 
 
@@ -60,14 +65,15 @@ def _ends(rows: Sparse) -> tuple[Array, Array]:
 
 
 def by_place(whole: Cascade, cascade_for: CascadeFor) -> "Cascade | ByPlace":
-    """`whole`, or a quicker engine around it if the graph has enough rounds."""
+    """Returns a `ByPlace` around `whole`, or `whole` itself if the graph has too few rounds."""
     factored = whole.factored
     matching = whole.matching
     if not factored.count:
         return whole
     first, last = _ends(factored.components[:, : factored.detectors])
     size = round_size(last - first)
-    # A slab must hold all faults of a failure. Without matching, a round's size suggests how many.
+    # A slab must hold all faults of a logical failure. Matching gives their number from the
+    # distance. Without matching, it is estimated from the number of detectors in a round.
     margin = round(np.sqrt(size) / 3) if matching is None else matching.fewest_edges - 1
     margin = max(margin, LEAST_MARGIN)
     lengths = [2 * margin + 1]
@@ -79,7 +85,11 @@ def by_place(whole: Cascade, cascade_for: CascadeFor) -> "Cascade | ByPlace":
 
 
 class ByPlace(Engine):
-    """A round has `size` detectors. Slabs have one of the `lengths`, and `margin` in rounds."""
+    """Runs a cheap first pass, and then a `Cascade` on each low-confidence slab.
+
+    A round has `size` detectors. A slab has one of the `lengths`, in rounds, and extends `margin`
+    rounds beyond its marks. `whole` decodes the shots that are not cut into slabs.
+    """
 
     def __init__(
         self, whole: Cascade, cascade_for: CascadeFor, size: int, margin: int, lengths: Array
@@ -99,7 +109,7 @@ class ByPlace(Engine):
         columns = symptoms.indices
         origin = np.repeat(self._first, symptoms.getnnz(axis=1))
         relative = np.where(columns < factored.detectors, columns - origin, columns)
-        # A word for each error, which is the same for its like in another round.
+        # A hash of each error's detectors and observables that a shift in time leaves unchanged.
         self._shapes = np.add.reduceat(mixed(relative), symptoms.indptr[:-1])
         self._known: dict[bytes, _Slab] = {}
         self._at: dict[tuple[int, int], _Slab] = {}
@@ -113,7 +123,10 @@ class ByPlace(Engine):
         vars(self).update(state, _lock=threading.Lock())
 
     def _inside(self, start: int, size: int) -> Array:
-        """The errors within a range of detectors, in an order that a shift in time keeps."""
+        """Returns the errors that lie within the `size` detectors from `start` on.
+
+        Their order is the same for any range that differs only by a shift in time.
+        """
         errors = np.arange(*self._first.searchsorted([start, start + size]))
         errors = errors[self._last[errors] < start + size]
         return np.asarray(errors[np.lexsort((self._shapes[errors], self._first[errors]))])
@@ -130,7 +143,7 @@ class ByPlace(Engine):
         return _Slab(self._cascade_for(own or factoring.whole(merged), costs[order]), order)
 
     def _slab(self, start: int, size: int) -> _Slab:
-        """Slabs with equal errors share a decoder, which is made when it is first needed."""
+        """Returns a slab's decoder, built on first use. Slabs with equal errors share it."""
         with self._lock:
             if (start, size) not in self._at:
                 errors = self._inside(start, size)
@@ -143,7 +156,7 @@ class ByPlace(Engine):
             return self._at[start, size]
 
     def _errors_of(self, cut: _Cut, start: int) -> Array:
-        """Each error of a slab, as one of the whole graph."""
+        """Returns, for each error of the slab at `start`, its index in the whole graph."""
         key = start, cut.events.shape[1]
         if (errors := self._mapped.get(key)) is None:
             errors = self._inside(*key)[cut.slab.order].astype(np.int32)
@@ -152,7 +165,12 @@ class ByPlace(Engine):
         return errors
 
     def _cheap_pass(self, syndromes: Array) -> tuple[Array, Array, Array, Array]:
-        """Solutions of every side, whether each is sound, marks on detectors, and iterations."""
+        """Solves every sector by matching, or else by a short run of BP and OSD.
+
+        Returns the bit-packed solutions, whether each can be kept outside its slabs, the marks on
+        low-confidence detectors, and the iteration counts. Without matching, the marks are the
+        detectors of the observables' sector that BP left for OSD to explain.
+        """
         whole = self._whole
         if whole.matching is not None:
             return *whole.matching.marked(syndromes), np.ones(len(syndromes), np.int32)
@@ -179,7 +197,8 @@ class ByPlace(Engine):
 
     def _survey(self, syndromes: Array) -> _Survey:
         solutions, is_sound, marks, iterations = self._cheap_pass(syndromes)
-        if (open_from := self.factored.open_from) is not None:  # The next window sees those again.
+        # The next sliding window decodes the last rounds again, so their marks are dropped.
+        if (open_from := self.factored.open_from) is not None:
             size, margin, _ = self._layout
             marks[:, max(open_from - size * margin // 2, 0) :] = 0
         found = slabs.around(marks, *self._layout)

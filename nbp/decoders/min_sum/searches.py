@@ -1,4 +1,4 @@
-"""Searches on the priors alone, for the light answers that BP misses."""
+"""Searches that use only the priors, to find low-weight corrections that BP misses."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,13 +10,13 @@ from nbp.kernels.osd import sweep_osd
 from nbp.kernels.rows import Rows, rows_of
 from nbp.values import Array
 
-SWEEP_TRIALS = 10_000  # Pairs of errors outside the likeliest basis, for each shot.
+SWEEP_TRIALS = 10_000  # The budget, per shot, of pairs of errors outside OSD's basis.
 
 
 class Pairs:
-    """The exact answer to a shot that one or two errors explain.
+    """Finds the likeliest correction of one or two errors, by an exact search.
 
-    BP can converge to three errors where two would do. At low noise, that is its error floor.
+    BP can converge to three errors where two would do. At low noise, this causes its error floor.
     """
 
     def __init__(self, merged: Merged) -> None:
@@ -39,7 +39,7 @@ class Pairs:
         return self._symptoms.most_events
 
     def lightest(self, syndromes: Array, costs: Array) -> Ballots | None:
-        """A ballot for each shot that so few errors explain, if there is any."""
+        """Returns a candidate for each shot that one or two errors explain, or None if none is."""
         found = pairs.lightest(self._symptoms, costs, syndromes)
         shot = np.flatnonzero(found[:, 0] != pairs.NONE)
         if not len(shot):
@@ -52,16 +52,17 @@ class Pairs:
 
 
 class Sweep:
-    """OSD with the errors in the order of their priors.
+    """OSD with a combination sweep, which orders the errors by their priors and not by beliefs.
 
-    Under strong bias the likely errors alone explain nearly any syndrome, but only by elimination.
+    Under strongly biased noise, the likely errors alone explain nearly any syndrome, but it takes
+    Gaussian elimination to find that correction.
     """
 
     def __init__(self, merged: Merged) -> None:
         self._checks = merged.checks
 
     def lightest(self, syndromes: Array, costs: Array, shots: Array) -> Ballots:
-        """A ballot for each of the `shots` that has an explanation."""
+        """Returns a candidate correction for each of the `shots` that OSD can solve."""
         checks = self._checks
         own = costs[shots] if len(costs) > 1 else costs
         errors = np.zeros((len(shots), checks.shape[0]), np.uint8)

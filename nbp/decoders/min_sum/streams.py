@@ -1,4 +1,4 @@
-"""Shots on their way through the windows, all at once or as they are pushed."""
+"""Runs shots through the sliding windows, either all at once or as their detectors are pushed."""
 
 from collections import deque
 from collections.abc import Callable
@@ -14,12 +14,13 @@ from nbp.errors import InputError
 from nbp.kernels.parity import flipped_by
 from nbp.values import Array, as_bits, as_probabilities, whole
 
-# From a window and its usual priors: (shots, errors, 2) probabilities, or None for the usual ones.
+# Takes a window and the model's priors for its errors. Returns per-shot probabilities of shape
+# (shots, errors, 2), or None to use the model's priors.
 PriorsFor = Callable[[Window, Array], Array | None]
 
 
 class Progress:
-    """Some shots on their way through the windows."""
+    """The state of a batch of shots that is being decoded window by window."""
 
     def __init__(
         self,
@@ -34,7 +35,8 @@ class Progress:
         self._corrections = corrections
         self._windows = decoders.windows(sizes)
         self._window = next(self._windows, None)
-        self._events = np.zeros((shots, sizes[0]), np.uint8)  # From the window's start on.
+        # The detection events from the start of the current window on.
+        self._events = np.zeros((shots, sizes[0]), np.uint8)
         self.given = 0
         self.found = Prediction(
             observables=np.zeros((shots, decoders.timeline.observables), np.uint8),
@@ -44,7 +46,7 @@ class Progress:
         )
 
     def feed(self, bits: Array) -> None:
-        """Take the next detectors, and decode each window that they complete."""
+        """Appends the next detectors' bits, and decodes each window that they complete."""
         while self._window is not None:
             filled = self.given - self._window.start
             room = self._window.shape.size - filled
@@ -81,13 +83,13 @@ class Progress:
 class _Given(NamedTuple):
     """The priors of one push."""
 
-    stop: int  # Its errors start before this detector.
+    stop: int  # The first detector of each of these errors comes before this index.
     errors: Array
     priors: Array
 
 
 class WindowStream(Stream):
-    """With `shots` as None, it has one shot, and no array has a shot axis."""
+    """A `Stream` over sliding windows. If `shots` is None, it has one shot and no shot axis."""
 
     def __init__(self, decoders: WindowDecoders, sizes: tuple[int, int], shots: int | None) -> None:
         self._axis = () if shots is None else (shots,)
@@ -96,7 +98,8 @@ class WindowStream(Stream):
         self._detectors = decoders.timeline.detectors
         self._cursor = decoders.timeline.cursor()
         self._given: deque[_Given] = deque()
-        # The second window is like all of a `repeat` block's. No push should wait for its decoder.
+        # Build the decoders of the first two windows in advance, so that no push waits for them.
+        # The later windows of a `repeat` block have the same shape as the second.
         for window in islice(decoders.windows(sizes), 2):
             decoders.for_shape(window.shape)
 

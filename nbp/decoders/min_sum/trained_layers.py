@@ -1,4 +1,7 @@
-"""Decoders from the weights of layered min-sum, on their own model or on one like it."""
+"""Builds decoders from trained layered min-sum weights, for their own model or a similar one.
+
+A *class* is a set of edges or variables that have the same local structure and share weights.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -29,15 +32,16 @@ from nbp.problem import ModelProblem, Problem
 from nbp.trained import TrainedLayers
 from nbp.values import Array, Settings, no_effect, whole
 
-# Weights move to a model with another number of observables only if they know this share of its
-# edges.
+# Weights transfer to a model with another number of observables only if at least this share of its
+# edges belongs to trained classes.
 RELATED = 0.5
-FEWEST_KINDS = 0.05  # A model with a smaller share of the trained classes gets none of them.
-LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that the weights have settled.
+# A model that has less than this share of the trained edge classes gets no trained weights.
+FEWEST_KINDS = 0.05
+LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that trained weights fix.
 
 
 def untrained(problem: ModelProblem, iterations: int | None) -> TrainedLayers:
-    """The weights of `circuit_bp`, in the shape that training starts from."""
+    """Returns the initial weights for training, which are those of untrained `circuit_bp`."""
     factored = problem.factored
     classes = by_structure(factored)
     steps = PASS_ITERATIONS if iterations is None else whole(iterations, "iterations", 1, 1000)
@@ -52,7 +56,7 @@ def untrained(problem: ModelProblem, iterations: int | None) -> TrainedLayers:
 
 
 def with_iterations(trained: TrainedLayers, iterations: int) -> TrainedLayers:
-    """Returns the weights if their first pass has so many iterations, and else plain weights."""
+    """Returns `trained` if its first pass has `iterations` iterations, else untrained weights."""
     if iterations == trained.weights.stages - 1:
         return trained
     factored = trained.learned_problem.factored
@@ -66,7 +70,7 @@ def with_iterations(trained: TrainedLayers, iterations: int) -> TrainedLayers:
 
 
 def _matches(keys: Array, known: Array) -> tuple[Array, Array]:
-    """The places in `keys` and in `known` of those that are in both."""
+    """Returns the indices in `keys`, and those in `known`, of the keys that both contain."""
     _, here, there = np.intersect1d(keys, known, return_indices=True)
     return here, there
 
@@ -74,7 +78,11 @@ def _matches(keys: Array, known: Array) -> tuple[Array, Array]:
 def weights_on(
     trained: TrainedLayers, chosen: LayerWeights, factored: Factored
 ) -> tuple[Classes, LayerWeights]:
-    """One of its sets of weights on a graph's own classes. An unknown class gets plain ones."""
+    """Returns the classes of `factored`, and the `chosen` weights mapped onto those classes.
+
+    `chosen` is one of the sets of weights in `trained`. A class that was not trained gets untrained
+    weights.
+    """
     classes = by_structure(factored)
     weights = LayerWeights.plain(classes, chosen.stages, plain_scale(factored))
     known = classes._replace(edge_keys=trained.edge_keys, variable_keys=trained.variable_keys)
@@ -100,7 +108,11 @@ def on_own_classes(trained: TrainedLayers, factored: Factored) -> TrainedLayers:
 
 
 def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None:
-    """Each error's odds, changed as training changed those of the errors with its symptom."""
+    """Returns the learned priors transferred to `problem`, or None if it keeps its own.
+
+    Each error's odds are multiplied by the factor that training applied to the error with the same
+    detectors and observables.
+    """
     if trained.priors is None:
         return None
     old = trained.problem.factored.merged
@@ -115,7 +127,7 @@ def _moved_priors(trained: TrainedLayers, problem: ModelProblem) -> Array | None
     if np.allclose(
         new.chances(problem.fault_priors), old.chances(trained.priors), rtol=1e-4, atol=0
     ):
-        return None  # It is the exported model, which has them already.
+        return None  # This is the exported model, which already has the learned priors.
     change = logit(old.chances(trained.priors)) - logit(old.chances(trained.problem.fault_priors))
     chances = expit(logit(new.chances(problem.fault_priors)) + change)
     return new.shared_out(chances, problem.fault_priors)
@@ -130,7 +142,7 @@ def _without_classes(trained: TrainedLayers) -> TrainedLayers:
 
 
 def moved(trained: TrainedLayers, model: ErrorModel, transfer: bool = False) -> TrainedLayers:
-    """The weights on a model of like structure. They move there with or without `transfer`."""
+    """Returns the weights transferred to a model of similar structure. `transfer` is ignored."""
     source = trained.problem.source
     if model.dem == source.dem:
         return trained
@@ -139,7 +151,7 @@ def moved(trained: TrainedLayers, model: ErrorModel, transfer: bool = False) -> 
     classes = by_structure(factored)
     matched = np.isin(classes.edge_keys, trained.edge_keys)[classes.edges]
     if np.isin(trained.edge_keys, classes.edge_keys).sum() < FEWEST_KINDS * len(trained.edge_keys):
-        matched[:] = False  # So few classes can agree by chance.
+        matched[:] = False  # This few matching classes may be a coincidence.
         trained = _without_classes(trained)
     share = float(matched.mean()) if len(matched) else 0.0
     if share < RELATED and model.num_observables != source.num_observables:
@@ -174,7 +186,7 @@ def _options(trained: TrainedLayers, preset: str, changes: Settings) -> Options:
 
 
 def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings:
-    """All beside the weights that decides the decoder's answers."""
+    """Returns the settings that, together with the weights, determine the decoder's answers."""
     options = _options(trained, preset, changes)
     options.check()
     return {**asdict(options), **options.revision()}
@@ -198,7 +210,8 @@ def _engine(
     costs = factored.merged.costs(problem.fault_priors)
     engine = options.engine(factored, costs, partial(_first, trained, options))
     table = trained.calibration.get(options.preset)
-    # Other options give the gap and the iterations another meaning.
+    # The calibration holds only for the options that it was measured with. Other options change the
+    # meaning of the gap and of the iteration count.
     is_as_trained = options == _options(trained, options.preset, {"seed": options.seed})
     return Calibrated(engine, table) if table is not None and is_as_trained else engine
 
@@ -207,7 +220,7 @@ def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) ->
     if len(members) > 1:
         raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
     trained = members[0]
-    trained.weights.require_in_range()  # Those of a torch module have not come through a file.
+    trained.weights.require_in_range()  # Weights from a torch module have not had a file's checks.
     options = _options(trained, preset, changes)
     options.check()
     engine_for = partial(_engine, trained, options)

@@ -1,4 +1,4 @@
-"""The sizes of a long model's windows, and a decoder for each distinct one."""
+"""Chooses the size of a long model's sliding windows, and builds each window's decoder."""
 
 import threading
 import warnings
@@ -18,18 +18,19 @@ from nbp.problem import ModelProblem
 from nbp.values import Array, Sparse
 
 T = TypeVar("T")
-SHORT_BUFFER = 0.75  # Of the rounds that are needed.
-# Where effort goes by place, a long window is as cheap by the round, and overlaps less.
+SHORT_BUFFER = 0.75  # A buffer shorter than this share of the needed rounds causes a warning.
+# With `ByPlace`, a long window costs no more per round than a short one, and overlaps less with the
+# next. So a window then commits about this many errors by default.
 COMMITTED_ERRORS = 60_000
-MOST_COMMIT = 200  # Rounds.
-MOST_SHAPES = 256  # Whose decoders are kept.
+MOST_COMMIT = 200  # The most rounds that COMMITTED_ERRORS may ask for.
+MOST_SHAPES = 256  # The most window shapes whose decoders are cached.
 
 
 class Prepared(NamedTuple):
     decoder: LayeredDecoder | HeraldedDecoder
     is_final: Array
     priors: Array
-    final_flips: Sparse  # (errors, detectors + observables); the other errors flip nothing.
+    final_flips: Sparse  # (errors, detectors + observables). Uncommitted errors have empty rows.
 
 
 def _remembered(known: dict[Any, T], key: Hashable, make: Callable[[], T]) -> T:
@@ -69,13 +70,17 @@ class WindowDecoders:
 
     @cached_property
     def _needed_buffer(self) -> int:
-        """The rounds to look ahead that keep the distance, or all that there are."""
+        """The look-ahead, in rounds, that preserves the distance, capped at the model's length."""
         timeline = self.timeline
         needed = needed_rounds(self._dem, timeline.round)
         return int(np.ceil(min(needed, timeline.detectors / timeline.round)))
 
     def sizes(self, buffer: int | None = None, commit: int | None = None) -> tuple[int, int]:
-        """A window's size and step in detectors. It warns if distance or bounded memory is lost."""
+        """Returns a window's size and step, both in detectors.
+
+        Warns if the buffer is too short to preserve the distance, or if the whole record must be
+        held in memory.
+        """
         timeline = self.timeline
         needed = self._needed_buffer
         is_widened = buffer is None and self._options.preset != "one_pass"
@@ -100,7 +105,10 @@ class WindowDecoders:
         return min(size, timeline.detectors), step
 
     def windows(self, sizes: tuple[int, int]) -> Iterator[Window]:
-        """Cutting them takes a tenth of a stream's time, so they are kept if they are few."""
+        """Returns an iterator over the windows.
+
+        Computing the windows takes a tenth of a stream's time, so they are cached if they are few.
+        """
         if self.timeline.detectors > MOST_SHAPES * sizes[1]:
             return self.timeline.windows(*sizes)
         with self._lock:

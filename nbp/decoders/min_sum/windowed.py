@@ -1,7 +1,7 @@
 """Decoding a long model in sliding windows (Dennis et al., 2002).
 
-Each window is decoded alone. The errors at its start are then final, and their flips are taken out
-of the detectors that the next window sees.
+Each window is decoded alone. The errors in its first rounds are then committed, and the detectors
+that they flip are toggled in the syndrome of the next window.
 """
 
 from functools import cached_property
@@ -38,11 +38,11 @@ class _Streaming(Decoder):
 
 
 class _Whole(_Streaming, LayeredDecoder):
-    """It takes a batch in one piece, and uses windows only for a stream."""
+    """Decodes a batch without windows, and uses sliding windows only for a stream."""
 
 
 class _WholeHeralded(_Streaming, HeraldedDecoder):
-    """Likewise."""
+    """Like `_Whole`, for a problem with heralded erasures."""
 
 
 class _Windowed(_Streaming):
@@ -79,7 +79,7 @@ class _Windowed(_Streaming):
 
 
 def layered_decoder(problem: Problem, engine_for: EngineFor, options: Options) -> Decoder:
-    """The decoder of the min-sum engine, in windows if the problem is long."""
+    """Returns the decoder around a min-sum engine. A long problem gets sliding windows."""
     if problem.is_long:
         return _Windowed(problem, engine_for, options)
     heralds = options.heralds(problem)
