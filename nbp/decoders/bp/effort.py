@@ -6,14 +6,20 @@ from dataclasses import asdict, dataclass, fields
 from nbp.errors import InputError
 from nbp.values import Settings, flag, no_effect, number, one_of, whole
 
-REVISION = 3  # Of the ensemble. Raise it when its answers change, so that no old count goes on.
-USUAL = {"members": 32, "jitter": 0.3, "quick": 2, "agree": 6}  # Where members are BP passes.
+# The ensemble's revision. Raise it when the ensemble's answers change, so that a run does not add
+# to the counts in an older result file.
+REVISION = 3
+# The defaults for an ensemble whose members are passes of BP.
+USUAL = {"members": 32, "jitter": 0.3, "quick": 2, "agree": 6}
 PRESETS = ("one_pass", "fast", "accurate")
 
 
 @dataclass(frozen=True)
 class Effort:
-    """docs/decoders.md explains each setting. None leaves it to the ensemble."""
+    """The settings of the ensemble and OSD. docs/decoders.md explains each.
+
+    None lets the ensemble choose the value.
+    """
 
     members: int | None = None
     jitter: float | None = None
@@ -46,7 +52,7 @@ class Effort:
         whole(self.seed, "seed")
 
     def revision(self) -> dict[str, int]:
-        """What a result file records beside the settings."""
+        """Returns the revision that a result file records, which is empty without an ensemble."""
         return {} if self.members == 1 else {"revision": REVISION}
 
     def recorded(self) -> Settings:
@@ -58,7 +64,11 @@ EFFORT_KEYS = tuple(field.name for field in fields(Effort))
 
 
 def effort_for(preset: str, accurate: Settings, changes: Settings) -> Effort:
-    """A preset's settings, with a checkpoint's `accurate` ones and then the caller's changes."""
+    """Returns a preset's settings.
+
+    `accurate` holds a checkpoint's stored settings, which replace the defaults. The caller's
+    `changes` are applied last.
+    """
     settings = dict(accurate)
     if one_of(preset, "preset", PRESETS) != "accurate":
         settings.update(members=1, osd=False)

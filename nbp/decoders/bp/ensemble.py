@@ -1,4 +1,9 @@
-"""Ensembles: hard shots are decoded again in other ways, and the likeliest class wins."""
+"""Ensemble decoding: several members decode each hard shot, and the likeliest class wins.
+
+A *ballot* is a candidate correction, and its *class* is its logical class. kernels/bp/vote.py
+estimates a class's likelihood by summing over its candidates and their *neighbours*, the errors
+that differ from them by a stabilizer generator.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,12 +22,15 @@ from nbp.problem import Problem
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
-EXPANSIONS = 24  # Errors of a class whose neighbours are summed too.
-WINDOW = 2.2  # How far above a class's lightest error, in errors, a neighbour may lie.
-UNDISPUTED = 20.0  # The gap, in nats, of a shot with no other class in sight.
-OFTEN = 5  # Once so many members have found the lightest answer, a lighter one is unlikely.
-GROWTH = 3  # Until then, each round allows a shot this many times the members of the last.
-SMALL = 26  # Qubits and logicals. Up to here every shot goes to every member, as that is cheap.
+EXPANSIONS = 24  # The number of errors in each class whose neighbours are added to the sum.
+# A neighbour is summed if its cost exceeds the lowest in its class by at most this many times the
+# cost of a typical single error.
+WINDOW = 2.2
+UNDISPUTED = 20.0  # The logical gap, in nats, of a shot for which only one class was found.
+# Once this many members have found the lowest-weight candidate, a better one is unlikely to exist.
+OFTEN = 5
+GROWTH = 3  # Until then, each round multiplies a shot's limit on members by this factor.
+SMALL = 26  # Up to this n + k, every member decodes every shot, since that is cheap.
 
 
 class _Ballots(NamedTuple):
@@ -32,9 +40,9 @@ class _Ballots(NamedTuple):
 
 
 def _is_for_searches(problem: Problem, engines: Sequence[Engine], effort: Effort) -> bool:
-    """Whether members search by relay legs. If not, they are passes of the engines.
+    """Returns whether the members are relay-BP `Searches`, and not `Passes` of the engines.
 
-    Passes are better where errors are edges.
+    Passes are better on graphlike codes.
     """
     if problem.graph.symbols != 4:
         return False
@@ -44,7 +52,7 @@ def _is_for_searches(problem: Problem, engines: Sequence[Engine], effort: Effort
 
 
 class Ensemble(Wrapper):
-    """The first engine decodes every shot; members then take the hard ones, until they agree."""
+    """Runs the first engine on every shot, and then members on the hard shots until they agree."""
 
     def __init__(
         self, problem: Problem, engines: Sequence[Engine], likelihood: Array, effort: Effort
@@ -74,10 +82,11 @@ class Ensemble(Wrapper):
         self._flips = flips.indptr, flips.indices, by_check.indptr, by_check.indices
 
     def _doubtful(self, syndromes: Array, found: Estimate) -> Array:
-        """The shots that go to the members.
+        """Returns the indices of the shots that the members decode again.
 
-        An answer is kept if BP found it within `quick` iterations. A heavy one is checked again,
-        because from d/2 errors on, a lighter answer may lie in another logical class.
+        A correction is accepted if BP found it within `quick` iterations. The exception is a
+        correction of d/2 or more errors whose syndrome fewer errors might explain, because a
+        lower-weight correction may then lie in another logical class.
         """
         quick = self.effort.quick
         if quick is None and self._is_small:
@@ -95,7 +104,7 @@ class Ensemble(Wrapper):
     def _low_weight_ballots(self, syndromes: Array, shots: Array, cast: _Ballots) -> _Ballots:
         """Returns candidates below half the distance, for the shots where no member found one.
 
-        On a dense code, all members can agree on the same heavy correction.
+        On a dense code, all members can agree on the same high-weight correction.
         """
         has_one = np.zeros(len(syndromes), bool)
         has_one[cast.shots[np.count_nonzero(cast.symbols, axis=1) <= self._search.radius]] = True
@@ -103,7 +112,7 @@ class Ensemble(Wrapper):
         return self._ballots(shots, *self._search.find(syndromes[shots]))
 
     def _elect(self, found: Estimate, cast: _Ballots, is_open: Array, cost: Array) -> None:
-        """Put the winner of each open shot that has a ballot into `found`."""
+        """Writes the winning correction into `found`, for each `is_open` shot with a candidate."""
         order = np.argsort(cast.shots, kind="stable")
         order = order[is_open[cast.shots[order]]]
         if not len(order):
@@ -159,11 +168,12 @@ class Ensemble(Wrapper):
             limit = min(GROWTH * limit, members)
             asked = asked[vote.lightest_found(cost, *cast, len(syndromes))[asked] < OFTEN]
             allowed[asked] = np.maximum(allowed[asked], limit)
-            ballots.append(_Ballots(*(part[:0] for part in cast)))  # None is counted twice.
+            # An empty entry, so that the next round does not count the last candidates again.
+            ballots.append(_Ballots(*(part[:0] for part in cast)))
         extra = self._low_weight_ballots(syndromes, doubtful, cast)
         tally.disputed[extra.shots] = True
         cast = _Ballots(*map(np.concatenate, zip(cast, extra, strict=True)))
-        # A converged first answer that nobody disputes stands.
+        # If the first pass converged and no member found another class, its correction is kept.
         self._elect(found, cast, tally.disputed | ~found.converged, cost)
         return found
 
@@ -171,7 +181,7 @@ class Ensemble(Wrapper):
 def reinforce(
     problem: Problem, engines: Sequence[Engine], likelihood: Array, effort: Effort
 ) -> Engine:
-    """The engines with the ensemble, OSD and search that `effort` asks for."""
+    """Returns the engines wrapped in the OSD, ensemble and exact search that `effort` selects."""
     if effort.osd:
         engines = [OSD(engine, likelihood, effort.osd_order) for engine in engines]
     engine = engines[0] if effort.members == 1 else Ensemble(problem, engines, likelihood, effort)

@@ -1,4 +1,4 @@
-"""The engine of min-sum BP4 in integers."""
+"""Min-sum BP4 in fixed-point arithmetic."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from nbp.values import Array, whole
 
 
 def _classes(kinds: list[Array]) -> tuple[Array, Array]:
-    """A (stages, rows) table with rows for each distinct column, and each column's first row."""
+    """Merges the edges, or the qubits, whose weights are equal in every stage.
+
+    `kinds` has a (stages, items) array for each kind of weight. Returns a (stages, rows) table with
+    len(kinds) rows for each distinct item, and the first row of each item in that table.
+    """
     distinct, place = np.unique(np.stack(kinds, axis=2), axis=1, return_inverse=True)
     return distinct.reshape(len(distinct), -1), len(kinds) * place.ravel()
 

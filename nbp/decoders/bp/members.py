@@ -1,4 +1,8 @@
-"""The members of BP's ensemble: further passes of the decoder, or searches by relay legs."""
+"""The two kinds of member in BP's ensemble: passes of the decoder, and relay-BP searches.
+
+A *pass* is one more run of the decoder on a symmetric image of the shot, with perturbed priors. A
+*search* runs BP4 in relay legs, each with new random memory strengths.
+"""
 
 import threading
 from collections.abc import Sequence
@@ -18,17 +22,19 @@ from nbp.kernels.simd.vectors import LANES, aligned
 from nbp.problem import Problem
 from nbp.values import Array
 
-OWN_RUN = 48  # A member with so many shots gets a run of its own. The others share one.
+# A member with at least this many shots gets its own batch. The other members share batches.
+OWN_RUN = 48
 MEMORY_CENTRE = 0.05
 MEMORY_SPREAD = 0.5
-HEAVY = 8  # From this weight on, a small code's checks overlap so much that BP needs more of them.
+# From this check weight on, a small code's checks overlap so much that BP needs redundant checks.
+HEAVY = 8
 MOST_AGREEING = 12
 
 _scratch = threading.local()
 
 
 class Questions(NamedTuple):
-    """What the members must decode: member[i] takes shot[i]. Members count from 1.
+    """The work for the ensemble: member[i] decodes shot[i]. Members are numbered from 1.
 
     `prior` and `likelihood` have a row for each shot, or are None if all shots share them.
     """
@@ -41,18 +47,22 @@ class Questions(NamedTuple):
 
 
 class Members(Protocol):
-    count: int  # The most answers that a shot gets, the first pass included.
-    first_count: int  # A shot stops at so many answers if its lightest one keeps coming up.
+    count: int  # The most members that decode a shot, the first pass included.
+    # A shot stops after this many members if they keep finding its lowest-weight correction.
+    first_count: int
 
     def agreeing(self, iterations: Array) -> Array:
-        """The votes that settle each shot, given the iterations of its first pass."""
+        """Returns how many members must agree on each shot, given its first pass's iterations."""
 
     def ask(self, questions: Questions) -> Estimate:
-        """An answer for each pair."""
+        """Returns a correction for each pair of shot and member."""
 
 
 class Passes:
-    """Each member is one of `engines` in another view of the problem. See views.py."""
+    """Members that each run one of `engines` through a symmetry, with a perturbed prior.
+
+    A symmetry together with its perturbation is called a view; see views.py.
+    """
 
     def __init__(
         self,
@@ -109,7 +119,7 @@ class Passes:
 
 
 class Searches:
-    """A member runs relay legs of layered BP4, until one converges."""
+    """Members that each run relay legs of layered BP4, until a leg converges."""
 
     def __init__(self, problem: Problem, first: Engine, likelihood: Array, effort: Effort) -> None:
         graph = problem.graph
@@ -122,7 +132,7 @@ class Searches:
             graph = replace(graph, matrix=matrix, redundant=extra[rows])
         self.count = effort.members or (128 if self._is_dense else 64)
         self.first_count = min(self.count, 16) if self._is_dense else self.count
-        # On a small code OSD is cheap, and finds light answers that BP passes by.
+        # On a small code OSD is cheap, and finds low-weight corrections that BP misses.
         self._osd = first if self._is_dense and isinstance(first, OSD) else None
         self._derived = graph.redundant.T.tocsr()
         self._tanner = graph
@@ -145,7 +155,7 @@ class Searches:
         self._likelihood = likelihood
 
     def agreeing(self, iterations: Array) -> Array:
-        """The votes that settle each shot. A first pass that took long needs more support."""
+        """Returns how many members must agree on each shot. A slow first pass needs more."""
         wanted = 2 * iterations if self._is_dense else iterations // 2 + 1
         return np.asarray(np.clip(wanted, 3, MOST_AGREEING))
 

@@ -16,13 +16,17 @@ from nbp.values import Array, whole
 
 
 def _nodes(graph: TannerGraph) -> Array:
-    """Groups the binary checks into checks over GF(4^l): each is 2l rows with one support."""
+    """Groups the binary checks into checks over GF(4^l), and returns the rows of each group.
+
+    A group consists of 2l binary rows with the same support.
+    """
     size = graph.symbols.bit_length() - 1
     by_support = defaultdict(list)
     symbols = np.split(graph.edge_symbol, graph.check_start[1:-1])
     supports = row_keys(graph.matrix)
     rows = [support + part.tobytes() for support, part in zip(supports, symbols, strict=True)]
-    for check, (_, copy_number) in enumerate(numbered(rows)):  # A repeat starts its own node.
+    # A duplicate of an earlier row goes into a separate node.
+    for check, (_, copy_number) in enumerate(numbered(rows)):
         if supports[check]:
             by_support[supports[check], copy_number].append(check)
     for checks in by_support.values():
@@ -63,7 +67,7 @@ class NonbinaryBP(Repeatable):
         return len(self._schedule.copies)
 
     def repeating(self, nodes: Array) -> "NonbinaryBP":
-        """BP as if the flagged nodes stood twice."""
+        """Returns BP with the flagged check nodes duplicated."""
         other = copy(self)
         other._schedule = self._schedule._replace(copies=1 + nodes.astype(np.float32))
         return other

@@ -18,14 +18,17 @@ NO_BELIEFS = np.zeros((0, WIDTH), np.float32)
 
 
 def _in_lanes(items: Array, padding: int) -> Array:
-    """The last axis as (groups, lanes)."""
+    """Pads the last axis to a multiple of the SIMD width, and reshapes it to (groups, lanes)."""
     short = -items.shape[-1] % LANES
     padded = np.pad(items, [(0, 0)] * (items.ndim - 1) + [(0, short)], constant_values=padding)
     return padded.reshape(*items.shape[:-1], -1, LANES)
 
 
 def _check_groups(graph: TannerGraph, checks: Array) -> list[tuple[Array, Array]]:
-    """Groups of checks of one weight, each with its (weight, lanes) edges."""
+    """Splits the checks into groups of equal weight, with one check in each SIMD lane.
+
+    Returns each group's checks and its (weight, lanes) edge indices.
+    """
     groups = []
     for weight in np.unique(graph.check_weights[checks]):
         alike = checks[graph.check_weights[checks] == weight]
@@ -54,7 +57,7 @@ class OneShot:
         fault = LANES * fault_row + lane
         faults = WIDTH * qubit_groups
 
-        # Each fault lists its edges' places among the messages, in the order of the edges.
+        # For each fault, list the positions of its edges in the message array, in edge order.
         slot = np.zeros(graph.edges + 1, np.int64)
         slot[edge_of.ravel()] = np.arange(edge_of.size)
         order = np.argsort(fault, kind="stable")

@@ -1,4 +1,4 @@
-"""Ordered-statistics decoding behind any engine that has beliefs."""
+"""Ordered-statistics decoding (OSD) after any engine that provides beliefs."""
 
 from functools import cached_property
 
@@ -11,19 +11,24 @@ from nbp.values import Array, whole
 # Above this many checks, OSD works locally. A large shot has many separate clusters of errors, and
 # one combination sweep could improve only a few of them.
 MOST_FOR_SWEEP = 4096
-KEY_STEPS = 4096  # Local OSD ranks columns by integers, with so many steps to a nat.
+KEY_STEPS = 4096  # Local OSD ranks columns by integer keys, with this many steps per nat.
 
 
 def costs(prior: Array) -> Array:
-    """(1 or shots, variables, symbols) negative log odds, with 0 for the identity."""
+    """Returns the prior as (1 or shots, variables, symbols) costs, with 0 for the identity.
+
+    A cost is the negative log odds of a symbol against the identity.
+    """
     by_shot = prior if prior.ndim == 3 else prior[None]
     return np.insert(by_shot.astype(np.float64), 0, 0.0, axis=2)
 
 
 class OSD(Wrapper):
-    """Solves every shot that the base leaves unconverged, if any error has its syndrome.
+    """Runs OSD on every shot on which the base engine does not converge.
 
-    `likelihood` is the Λ that ranks solutions. `order` is how many free columns are tried in pairs.
+    It solves every such shot whose syndrome some error can produce. `likelihood` holds the
+    log-likelihood ratios Λ by which solutions are compared. The combination sweep tries all pairs
+    among the `order` likeliest free columns.
     """
 
     def __init__(self, base: Engine, likelihood: Array, order: int) -> None:
@@ -40,7 +45,7 @@ class OSD(Wrapper):
         return self.finish(self.base.run(syndromes, prior, beliefs=True), syndromes, likelihood)
 
     def finish(self, found: Estimate, syndromes: Array, likelihood: Array | None) -> Estimate:
-        """Solve what any engine has left, from its beliefs."""
+        """Solves the unconverged shots of `found` from its beliefs, in place, and returns it."""
         shots = np.flatnonzero(~found.converged)
         if not len(shots):
             return found
@@ -66,7 +71,7 @@ class OSD(Wrapper):
         return local_osd.matrix_of(self.graph.fault_checks.T)
 
     def _locally(self, syndromes: Array, symbols: Array, beliefs: Array, out: Estimate) -> None:
-        """Order 0, around the checks that BP's estimate leaves violated."""
+        """Runs OSD of order 0 around the checks that BP's estimate leaves violated."""
         variables, width = beliefs.shape[1:]
         values = np.arange(1, width + 1, dtype=symbols.dtype)
         work = local_osd.workspace(self.graph.measured, variables * width)

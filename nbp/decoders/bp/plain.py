@@ -1,4 +1,4 @@
-"""Untrained BP decoders from their options."""
+"""Builds untrained BP decoders from their options."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,10 +30,13 @@ Wrap = Callable[[Repeatable], Engine]
 
 @dataclass(frozen=True)
 class BPOptions:
-    """docs/decoders.md explains each. For those of `Effort`, None is the preset's value."""
+    """The options of untrained BP. docs/decoders.md explains each.
+
+    For an option that is also a field of `Effort`, None selects the preset's value.
+    """
 
     base: str = "bp4"
-    alphabet: str | None = None  # Another way to say base.
+    alphabet: str | None = None  # An alternative to `base`: "binary" or "quaternary".
     epsilon0: float | str | None = None
     iterations: int | None = 100
     schedule: str = "parallel"
@@ -83,7 +86,10 @@ class BPOptions:
 
 
 def believed(problem: Problem, epsilon0: float | str | None) -> Channel:
-    """The channel that a decoder starts from: the problem's own, unless it has a fixed prior."""
+    """Returns the channel that gives a decoder its prior.
+
+    That is the problem's own channel, unless `epsilon0` fixes the assumed error rate.
+    """
     if isinstance(epsilon0, str):
         known = {"plain": problem.hints.plain_epsilon0, "tuned": problem.hints.epsilon0}
         epsilon0 = known[one_of(epsilon0, "epsilon0 (if not a number)", known)]
@@ -98,7 +104,7 @@ def _scalar_bp(problem: Problem, graph: TannerGraph, prior: Array, options: BPOp
     w_r = problem.hints.w_r if isinstance(options.w_r, str) else options.w_r
     plain = BPWeights.plain(graph, w_r=1.0 if w_r is None else w_r)
     check = plain.check * (options.scale / options.alpha_c)
-    if options.checks == "independent":  # A silent check is as good as an absent one.
+    if options.checks == "independent":  # A check with weight 0 acts as if it were removed.
         kept = gf2.independent_rows(graph.fault_checks.T)
         check[:, ~np.isin(graph.edge_check, kept)] = 0
     weights = replace(plain, check=check, variable=plain.variable / options.alpha_v)
@@ -157,7 +163,7 @@ def _split(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
 
 
 def decoder(problem: Problem, options: BPOptions, wrap: Wrap | None = None) -> Decoder:
-    """`wrap` puts each BP engine inside another, such as one that retries."""
+    """Returns the BP decoder. `wrap` puts each BP engine inside another, such as a `Retry`."""
     if not options.binary:
         if problem.is_binary:
             raise InputError(f"it is for qubits, and {problem} is binary; use circuit_bp or bp2")

@@ -1,4 +1,4 @@
-"""Correcting the few light errors that BP gets wrong, which make its error floor."""
+"""Exact searches for the few low-weight errors that BP gets wrong, which cause its error floor."""
 
 from functools import cached_property
 
@@ -10,14 +10,20 @@ from nbp.kernels import few_errors
 from nbp.kernels.rows import packed, rows_of
 from nbp.values import Array
 
-# Of the search. Many shots converge to a heavy answer, and nearly all of those are right.
+# The usual limit on the steps of the search. It is low because many shots converge to a high-weight
+# correction, and nearly all of those corrections are right.
 USUAL_STEPS = 10_000
 STEPS_IF_SUSPECT = 10_000_000
-MOST_LEAVES = 3_000_000  # Of `LowWeightSearch`: three errors among checks of weight 64.
+# The limit on the search tree of `LowWeightSearch`. It allows three errors on checks of weight 64.
+MOST_LEAVES = 3_000_000
 
 
 def _steps(converged: Array, errors: Array, violated: Array) -> Array:
-    """An answer is suspect if it is stuck, or if its errors violate fewer than two checks each."""
+    """Returns the limit on search steps for each shot, which is higher for a suspect correction.
+
+    A correction is suspect if BP did not converge, or if the syndrome has fewer than two violated
+    checks for each error in the correction.
+    """
     return np.where(converged & (2 * errors <= violated), USUAL_STEPS, STEPS_IF_SUSPECT)
 
 
@@ -67,10 +73,11 @@ class LowWeightSearch:
 
 
 class Radius(Wrapper):
-    """Replaces an answer of more than `radius` errors, or none, by one of at most that many.
+    """Searches for a correction of at most `radius` errors where the base engine has found none.
 
-    Below half the code's distance such an answer is certain to be right. Shots with their own
-    priors are left alone.
+    The search runs if the base engine did not converge, or returned more than `radius` errors. If
+    `radius` is below half the code's distance, a correction that the search finds is certain to be
+    right. There is no search when per-shot priors are given.
     """
 
     def __init__(self, base: Engine, radius: int) -> None:

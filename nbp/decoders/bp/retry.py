@@ -1,7 +1,8 @@
-"""Trying failed shots again, and Rigby et al.'s three ways to vary an attempt.
+"""Retries the shots on which BP fails, with Rigby et al.'s three ways to vary an attempt.
 
-An attempt's random numbers come from the seed and the attempt's number, not from the shot, so a
-result does not depend on the rest of the batch.
+A *frustrated* check is one that the latest estimate does not satisfy. An attempt's random numbers
+come from the seed and the attempt's number, not from the shot, so a result does not depend on the
+rest of the batch.
 """
 
 from abc import abstractmethod
@@ -36,7 +37,8 @@ class Failures:
     syndromes: Array
     symbols: Array  # The latest estimates.
     prior: Array | None
-    notes: Array  # (shots, 2) integers, at first zero, that a variation keeps between attempts.
+    # (shots, 2) integers, initially zero, in which a subclass keeps state between attempts.
+    notes: Array
 
     def only(self, keep: Array, symbols: Array) -> "Failures":
         prior = prior_for(self.prior, keep)
@@ -74,7 +76,7 @@ class Retry(Wrapper):
             failures = failures.only(~later.converged, later.symbols)
 
     def _frustrated(self, rng: np.random.Generator, failures: Failures) -> Array:
-        """A random check of each shot that its latest estimate does not satisfy."""
+        """Returns, for each shot, a random check that its latest estimate does not satisfy."""
         flipped = self.graph.fault_checks
         checks = self.graph.measured
         seen = parities(
@@ -119,7 +121,11 @@ class Perturbed(Retry):
 
 
 class Feedback(Retry):
-    """Each attempt leans one qubit of a frustrated check to its syndrome bit (equations 52, 53)."""
+    """Each attempt biases the prior of one qubit of a frustrated check towards satisfying it.
+
+    The new prior favours the Paulis that would give the check's syndrome bit (Rigby et al.,
+    equations 52 and 53).
+    """
 
     def _attempt(self, rng: np.random.Generator, failures: Failures) -> Estimate:
         graph = self.graph

@@ -27,10 +27,11 @@ RULES = ("sum_product", "min_sum", "delta")
 class BP(Repeatable):
     """Belief propagation with weights on its edges and variables.
 
-    The serial and layered schedules use the first iteration's variable, check and echo weights.
+    The serial and layered schedules use the first iteration's variable, check and echo weights in
+    every iteration.
 
-    `beta` is subtracted from the size of each check message. `bits` cuts each message to a sign
-    and bits - 1 bits of mantissa, as Lai and Kuo do.
+    `beta` is subtracted from the magnitude of each check message. `bits` truncates each message to
+    a sign and bits - 1 bits of mantissa, as Lai and Kuo do.
     """
 
     graph: TannerGraph
@@ -41,7 +42,8 @@ class BP(Repeatable):
     rule: str = "sum_product"
     beta: float = 0.0
     bits: int | None = None
-    is_brief: bool = False  # It runs only once, so preparing `one_shot` would not pay.
+    # If True, the engine runs only once, so building `one_shot` would not pay.
+    is_brief: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "iterations", whole(self.iterations, "iterations", 1, 10**6))
@@ -86,7 +88,7 @@ class BP(Repeatable):
 
     @cached_property
     def one_shot(self) -> OneShot | None:
-        """The kernel for a few shots, where there is one."""
+        """The faster kernel for a few shots, or None if it does not support these settings."""
         is_exact = self.rule == "sum_product" and not self._how.shaped
         if is_exact and self.schedule == "parallel" and self.graph.symbols == 4:
             return OneShot(self.graph, self.weights, self.iterations)
@@ -100,7 +102,7 @@ class BP(Repeatable):
         return self.graph.checks
 
     def repeating(self, checks: Array) -> "BP":
-        """BP as if the flagged checks stood twice (Rigby et al., equations 65 and 66)."""
+        """Returns BP with the flagged checks duplicated (Rigby et al., equations 65 and 66)."""
         copies = 1 + checks[self.graph.edge_check].astype(np.float32)
         weights = self.weights
         weights = replace(weights, check=weights.check * copies, echo=weights.echo / copies)

@@ -1,4 +1,4 @@
-"""Decoders from the weights of flooding BP4."""
+"""Builds decoders from the trained weights of BP4 with the flooding schedule."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -36,7 +36,7 @@ def untrained(
     iterations: int,
     rule: str = "sum_product",
 ) -> TrainedBP4:
-    """Plain weights, in the shape that training starts from."""
+    """Returns the initial weights for training, which are those of plain BP4."""
     if code.field_bits > 1:
         raise InputError(f"neural BP4 is for qubits, and {code} is a code on qudits")
     prior = noise.assumed(code, epsilon0).prior
@@ -95,7 +95,10 @@ def with_choices(
 
 
 def moved(trained: TrainedBP4, code: StabilizerCode, transfer: bool) -> TrainedBP4:
-    """`trained` if it is for `code`; else, when asked, its weights moved to that lattice."""
+    """Returns `trained` if it is for `code`, and otherwise its weights transferred to `code`.
+
+    A transfer needs `transfer=True`, and works only between toric codes.
+    """
     source = trained.code
     if source.same_checks(code):
         # Predictions are flips of the logical operators, so they must be those of `code`.
@@ -127,7 +130,7 @@ def _arithmetic(trained: TrainedBP4, bits: int | None) -> FixedPoint | None:
 
 
 class _Options(NamedTuple):
-    """What a preset and the caller's changes come to."""
+    """The options that result from a preset and the caller's changes."""
 
     iterations: int | None
     bits: int | None
@@ -136,13 +139,17 @@ class _Options(NamedTuple):
 
 
 def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
-    """Only `fast` has restarts by default, because the ensemble of `accurate` takes their place."""
+    """Returns the options of a preset, with the caller's changes applied.
+
+    Only `fast` has restarts by default, because in `accurate` the ensemble takes their place.
+    """
     changes = dict(changes)
     iterations = changes.pop("iterations", None)
     if iterations is not None:
         whole(iterations, "iterations", 1, 10**6)
     elif preset == "one_pass":
-        iterations = trained.history.trained_iterations  # Untrained legs may follow those.
+        # The weights may continue with untrained relay legs, which `one_pass` leaves out.
+        iterations = trained.history.trained_iterations
     bits = changes.pop("bits", None)
     given = {key: changes.pop(key) for key in RESTART_KEYS if key in changes}
     plan = replace(trained.restarts if preset == "fast" else RestartPlan(), **given)
@@ -150,7 +157,7 @@ def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
 
 
 def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
-    """Returns all beside the weights that decides the decoder's answers."""
+    """Returns the settings that, together with the weights, determine the decoder's answers."""
     iterations, bits, plan, effort = _options(first, preset, changes)
     arithmetic = _arithmetic(first, bits)
     width = {} if arithmetic is None else {"bits": arithmetic.bits}

@@ -1,4 +1,4 @@
-"""Hands a Tanner graph and working memory to the lane kernels."""
+"""Prepares a Tanner graph and working memory for the BP kernels with a shot per SIMD lane."""
 
 import threading
 from typing import Any
@@ -34,7 +34,10 @@ def wire(graph: TannerGraph) -> Wiring:
 
 
 def _rows(count: int) -> Array:
-    """Working memory for this thread. It is reused, since allocating costs as much as decoding."""
+    """Returns this thread's working memory.
+
+    The memory is reused, because allocating it takes as long as decoding.
+    """
     if len(getattr(_memory, "rows", ())) < count:
         _memory.rows = aligned((count, LANES))
     rows: Array = _memory.rows[:count]
@@ -51,7 +54,11 @@ def run_lanes(
     prior: Array,
     beliefs: bool,
 ) -> Estimate:
-    """Run a schedule. `sizes` are its stages, its message rows and its rows for one node."""
+    """Decodes a batch with the given BP schedule, and returns the estimate.
+
+    `sizes` holds the number of stages of weights, the rows of memory for the messages, and the rows
+    of scratch memory for one node's update.
+    """
     stages, messages, node = sizes
     shots = len(syndromes)
     faults = len(wiring.fault_used)
