@@ -1,4 +1,4 @@
-"""What every decoder offers."""
+"""The `Decoder` base class, and the results and streams that decoders return."""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -46,15 +46,16 @@ class DecodeResult:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The observables that a batch has flipped. A stream of one has no shot axis.
+    """The predicted observable flips of a batch. From a single-shot stream the shot axis is absent.
 
     Attributes:
         observables: uint8 (shots, num_observables). On a code, bit j is 1 if the error
             anticommutes with row j of `code.logicals`.
         converged: bool (shots,), whether the decoder found errors that explain the shot.
         iterations: int32 (shots,), over all attempts; 0 for a zero syndrome.
-        gap: float32 (shots,). Larger is surer. For a decoder that has been trained on this
-            circuit, a gap of g means a failure chance of 1 / (1 + e^g); else it only ranks shots.
+        gap: float32 (shots,), the decoder's confidence, where larger is more confident. For a
+            decoder that has been trained on this circuit, a shot with gap g fails with probability
+            1 / (1 + e^g). For any other decoder the gap only ranks shots.
 
     Examples:
         >>> import nbp
@@ -71,7 +72,7 @@ class Prediction:
 class Stream(ABC):
     """A long experiment, decoded as it arrives. `Decoder.stream` makes one.
 
-    Its memory is bounded, unless a logical error runs through time.
+    Its memory use is bounded, unless a logical error of the model extends along the time axis.
 
     Examples:
         >>> import nbp
@@ -85,12 +86,13 @@ class Stream(ABC):
 
     @abstractmethod
     def push(self, bits: Any, priors: Any = None) -> None:
-        """Take the next detectors, and decode every window that they complete.
+        """Appends the next detectors' bits, and decodes every window that they complete.
 
         Args:
-            bits: Any number of them, in the model's order; (shots, any) if the stream has `shots`.
-            priors: For soft readout or heralded loss: the probabilities that the errors of
-                `errors_ahead` have in this shot, or a row of them for each shot.
+            bits: The values of any number of detectors, in the model's order. The shape is
+                (shots, any) if the stream was made with `shots`.
+            priors: This shot's probabilities for the errors that `errors_ahead` lists for these
+                detectors, or a row of them for each shot. Use it for soft readout or heralded loss.
 
         Returns:
             Nothing.
@@ -102,13 +104,13 @@ class Stream(ABC):
 
     @abstractmethod
     def errors_ahead(self, detectors: int) -> Array:
-        """The errors whose first detector is among the next ones to be pushed.
+        """Returns the errors whose first detector is among the next detectors to be pushed.
 
         Args:
-            detectors: How many of them.
+            detectors: The number of detectors to look ahead.
 
         Returns:
-            Their numbers in the model, rising.
+            The indices of those errors in the model, in increasing order.
 
         Examples:
             >>> import nbp
@@ -119,7 +121,7 @@ class Stream(ABC):
 
     @abstractmethod
     def finish(self) -> Prediction:
-        """The result, once all of the model's detectors have been pushed.
+        """Returns the prediction, once all of the model's detectors have been pushed.
 
         Returns:
             The prediction, with a shot axis only if the stream has `shots`. Its gap is the least of
@@ -138,7 +140,10 @@ R = TypeVar("R", DecodeResult, Prediction)
 
 
 def gap_by_effort(converged: Array, iterations: Array) -> Array:
-    """For a decoder that compares no classes: the sooner it converged, the surer."""
+    """Returns a confidence score for a decoder that does not compare logical classes.
+
+    The score is 1 / (1 + iterations), or 0 if the decoder did not converge.
+    """
     return np.asarray(converged / (1.0 + iterations), np.float32)
 
 
@@ -149,7 +154,10 @@ def _unpacked(packed: Array, width: int) -> Array:
 
 
 def checked_output(output: Any, shots: int, widths: Mapping[int, str], author: str) -> Array:
-    """Returns a user's answer as (shots, width) bits. `widths` says what a column may stand for."""
+    """Validates the output of a user's decoder, and returns it as (shots, width) bits.
+
+    `widths` maps each allowed width to what a column then stands for, for the error message.
+    """
     bits = as_array(output, f"the answer of {author}")
     if bits.ndim != 2 or len(bits) != shots or bits.shape[1] not in widths:
         wanted = [f"({shots}, {width}), with a bit for each {x}" for width, x in widths.items()]
@@ -170,7 +178,7 @@ class Origin(Protocol):
         """Returns the same decoder for another code, model or error rate."""
 
     def settings(self, problem: Problem) -> Settings:
-        """Returns all that decides the decoder's answers on the problem, for a result file."""
+        """Returns all settings that determine the answers on the problem, for a result file."""
 
 
 class Decoder(ABC):  # noqa: B024
@@ -201,8 +209,11 @@ class Decoder(ABC):  # noqa: B024
     thread_safe = False
     _origin: Origin | None = None
     _takes_priors = False
-    _predicts_faster = False  # Whether a fair timing must use `predict`.
-    _finds_errors = True  # If not, it finds a class, and its correction is any error of that class.
+    # Whether `predict` is faster than `decode_batch`, so that a fair timing must use `predict`.
+    _predicts_faster = False
+    # If False, the decoder finds only a logical class, and returns an arbitrary error of that
+    # class.
+    _finds_errors = True
     _min_chunk = MIN_CHUNK
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
@@ -214,7 +225,7 @@ class Decoder(ABC):  # noqa: B024
                 f"{cls.__name__} must define correct(self, syndromes), "
                 "which returns a correction for each shot"
             )
-        with suppress(TypeError):  # The arguments are a user's settings, for a result file.
+        with suppress(TypeError):  # Keep the arguments, which a result file records as settings.
             given = inspect.signature(cls.__init__).bind(decoder, *arguments, **keywords)
             given.apply_defaults()
             vars(decoder)["_arguments"] = dict(list(given.arguments.items())[1:]) | keywords
@@ -247,9 +258,10 @@ class Decoder(ABC):  # noqa: B024
         return f"{type(self).__name__}.correct"
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
-        """Decodes at least one checked, contiguous uint8 syndrome. nbp's decoders replace this.
+        """Decodes a batch of at least one shot. nbp's own decoders override this method.
 
-        `priors` are (shots, variables, symbols) probabilities, with the identity's first.
+        `syndromes` are validated, contiguous uint8 bits. `priors` are (shots, variables, symbols)
+        probabilities, in which symbol 0 is the identity.
         """
         problem = self.problem
         output = self.correct(syndromes.copy())
@@ -356,10 +368,10 @@ class Decoder(ABC):  # noqa: B024
         priors: Any = None,
         bit_packed: bool = False,
     ) -> Prediction:
-        """Predict which observables each shot has flipped. This is the fast way.
+        """Predicts which observables each shot has flipped.
 
-        It holds no corrections, and may stop once the detectors that bear on the observables are
-        explained.
+        This is the fastest way to decode. It stores no corrections, and may stop once the detectors
+        in the observables' sector (X or Z) are explained.
 
         Args:
             events: (shots, num_detectors) bits, or a code's syndromes.
@@ -419,13 +431,17 @@ class Decoder(ABC):  # noqa: B024
     def stream(
         self, *, buffer: int | None = None, commit: int | None = None, shots: int | None = None
     ) -> Stream:
-        """Begin a long experiment. It is for "circuit_bp", trained or not, on a model.
+        """Starts decoding a long experiment in sliding windows, as its detectors arrive.
+
+        Only "circuit_bp", trained or not, supports this, and only on a model.
 
         Args:
-            buffer: The rounds that a window looks ahead; by default enough to keep the distance.
-            commit: The rounds by which it moves; by default as many, and up to 200 for "fast".
-                Fewer give shorter pauses, and more work in all.
-            shots: So many experiments side by side, which takes less time for each.
+            buffer: The number of rounds that a window looks ahead. The default is enough to
+                preserve the code distance.
+            commit: The number of rounds by which the window advances. The default is at least
+                `buffer`, and the "fast" preset may raise it to as many as 200. Fewer rounds give
+                shorter pauses, but more work in total.
+            shots: The number of experiments to decode together, which takes less time per shot.
 
         Returns:
             The stream. A decoder may have several at once.
@@ -443,7 +459,7 @@ class Decoder(ABC):  # noqa: B024
         raise InputError("a stream needs circuit_bp or its trained weights, on a circuit's model")
 
     def _prediction_bytes(self) -> int:
-        """About what `_predict` holds for each shot."""
+        """Returns roughly the bytes per shot that `_predict` needs, which sets the chunk size."""
         return self.problem.width
 
     def _checked_shots(self, values: Any, what: str, bit_packed: bool) -> Array:
@@ -478,7 +494,7 @@ class Decoder(ABC):  # noqa: B024
         shot_bytes: int,
         threads: int | None,
     ) -> R:
-        """Convert and solve a bounded part at a time, so that no copy of the batch is made."""
+        """Converts and decodes the batch in chunks of bounded size, to avoid copying all of it."""
         shots = len(rows)
         threads = thread_count(threads)
         if not self.thread_safe:

@@ -1,4 +1,7 @@
-"""Decoding each side of a factored problem alone, as most decoders for circuits are run."""
+"""Decodes each sector (*side*) of a problem separately, as most circuit decoders are run.
+
+The *bearing* side is the sector, usually X or Z, that has the observables.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -17,11 +20,11 @@ from nbp.values import Array, Sparse
 class _Side(NamedTuple):
     detectors: Array
     decoder: Decoder
-    bits: Sparse  # Row j is this side's error j, as a correction of the whole problem.
+    bits: Sparse  # Row j is this sector's error j, as a correction of the whole problem.
 
 
 class BySide(Decoder):
-    """`predict` decodes only the observables' side. A correction takes the other sides too."""
+    """Decodes only the observables' sector for a prediction, and every sector for a correction."""
 
     def __init__(self, problem: Problem, decoder_for: Callable[[Problem], Decoder]) -> None:
         self.problem = problem
@@ -61,7 +64,10 @@ class BySide(Decoder):
         return self.problem.factored.count
 
     def _shifted(self, syndromes: Array) -> tuple[Array, Array]:
-        """Takes out the errors that are likelier than not, and tells which shots are possible."""
+        """Removes the flips of all errors with p > 1/2, which are assumed to have occurred.
+
+        Returns the new syndromes, and flags for those that some error can produce.
+        """
         syndromes = syndromes ^ self._likely_flips[:, : self.problem.detectors]
         return syndromes, np.asarray(~flipped_by(self._relations, syndromes).any(axis=1))
 

@@ -1,7 +1,8 @@
-"""Engines solve a syndrome on a Tanner graph; they know nothing of codes or circuits.
+"""Engines, which solve syndromes on a Tanner graph and know nothing of codes or circuits.
 
-BP, integer min-sum and bit flipping are engines. Retrying, OSD and ensembles are engines around
-other engines. A decoder puts one engine on a problem, or one on each side of it.
+BP, integer min-sum and bit flipping are engines. Retrying, OSD and ensembles are engines that wrap
+other engines. A decoder runs one engine on a whole problem, or one engine on each of its X and Z
+sectors.
 """
 
 from abc import ABC, abstractmethod
@@ -25,11 +26,11 @@ class Estimate:
     converged: Array
     iterations: Array
     beliefs: Array  # (shots, variables, symbols - 1), or no rows if not asked for.
-    gap: Array | None = None  # From an engine that compares classes.
+    gap: Array | None = None  # The logical gap, if the engine compares logical classes.
 
     @classmethod
     def trivial(cls, graph: TannerGraph, shots: int, beliefs: bool = False) -> "Estimate":
-        """No error on any shot, which is the right answer where no check is violated."""
+        """Returns the estimate of no error for every shot, which is right for a zero syndrome."""
         return cls(
             np.zeros((shots, graph.variables), np.min_scalar_type(graph.symbols - 1)),
             np.ones(shots, bool),
@@ -38,7 +39,11 @@ class Estimate:
         )
 
     def absorb(self, shots: Array, later: "Estimate") -> None:
-        """Take a later attempt at some shots, where it converged, and count its iterations."""
+        """Merges in a later attempt at the given shots.
+
+        Its corrections are taken where it converged, and its iterations are added for all its
+        shots.
+        """
         self.iterations[shots] += later.iterations
         solved = shots[later.converged]
         self.symbols[solved] = later.symbols[later.converged]
@@ -63,18 +68,27 @@ class Engine(ABC):
 
     @abstractmethod
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        """Solve (shots, measured checks) bits. `prior` replaces Λ, for all shots or by shot."""
+        """Decodes syndromes, given as (shots, measured checks) bits.
+
+        `prior` replaces the engine's Λ, either with one array for all shots or with one per shot.
+        """
 
     def run_ranked(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None
     ) -> Estimate:
-        """As `run`. An engine that compares errors weighs them by each shot's `likelihood` Λ."""
+        """Decodes like `run`, and compares candidate corrections by each shot's `likelihood` Λ.
+
+        An engine that does not compare candidates ignores `likelihood`.
+        """
         return self.run(syndromes, prior)
 
     def predict(
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
     ) -> Prediction:
-        """The (faults, any) `observables` that the errors of `run_ranked` flip."""
+        """Predicts the observables that the corrections of `run_ranked` flip.
+
+        `observables` is a matrix with a row for each fault and a column for each observable.
+        """
         found = self.run_ranked(syndromes, prior, likelihood)
         flips = flipped_by(observables, found.symbols, self.graph.symbols - 1)
         gap = gap_by_effort(found.converged, found.iterations) if found.gap is None else found.gap
@@ -82,7 +96,7 @@ class Engine(ABC):
 
     @cached_property
     def one_shot(self) -> SingleShot | None:
-        """A quicker way to the same answer for a lone shot, if the engine has one."""
+        """A faster solver for a single shot that gives the same answer, or None."""
         return None
 
 
@@ -96,15 +110,15 @@ class Wrapper(Engine):
 
 
 def prior_for(prior: Array | None, shots: Array) -> Array | None:
-    """The part of a `prior` argument that belongs to some of the shots."""
+    """Returns the rows of a per-shot `prior` for the given shots, or a shared prior unchanged."""
     return prior[shots] if prior is not None and prior.ndim == 3 else prior
 
 
 class JointDecoder(Decoder):
-    """One engine on the whole problem.
+    """Runs one engine on the whole problem.
 
-    Trained weights expect a tuned prior and not the true one, so a shot's own Λ is scaled by
-    `tuning`, the ratio of the two.
+    Trained weights expect a tuned prior and not the true one. So per-shot log-likelihood ratios Λ
+    are multiplied by `tuning`, which is the ratio of the tuned Λ to the true Λ.
     """
 
     thread_safe = True

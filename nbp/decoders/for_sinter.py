@@ -14,7 +14,7 @@ from nbp.values import Array
 
 @dataclass(frozen=True)
 class CompiledDecoder:
-    """Has the method of `sinter.CompiledDecoder`. Shots with a gap below a limit are discarded."""
+    """Implements `sinter.CompiledDecoder`. It discards shots with a gap below `discard_below`."""
 
     decoder: Decoder
     discard_below: float | None

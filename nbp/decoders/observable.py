@@ -12,7 +12,7 @@ from nbp.values import Array
 
 
 class ObservableDecoder(Decoder):
-    """Where a correction is asked for, OSD finds any error in the predicted logical class."""
+    """A decoder that predicts observables. For a correction, OSD finds any error in that class."""
 
     _finds_errors = False
 

@@ -1,4 +1,4 @@
-"""Measuring errors, and judging a decoder's answers."""
+"""Computes the syndromes of errors, and classifies a decoder's answers as successes or failures."""
 
 from functools import cached_property
 
@@ -39,14 +39,17 @@ class Referee:
         )
 
     def events(self, shots: Shots) -> Array:
-        """The syndromes of shots from any source."""
+        """Returns the shots' stored syndromes, or else computes them from the shots' errors."""
         if shots.syndromes is not None:
             return shots.syndromes
         assert shots.errors is not None
         return self.syndromes(shots.errors)
 
     def judge(self, shots: Shots, answer: DecodeResult | Prediction) -> Array:
-        """The outcomes. A prediction is exact if every observable is right, converged or not."""
+        """Returns an index into OUTCOMES for each shot.
+
+        A prediction counts as exact if every observable is right, whether or not it converged.
+        """
         if isinstance(answer, DecodeResult):
             assert shots.errors is not None
             return self.outcomes(shots.errors, answer.corrections)
@@ -61,7 +64,10 @@ class Referee:
 def answer(
     decoder: Decoder, shots: Shots, syndromes: Array, threads: int | None
 ) -> DecodeResult | Prediction:
-    """Predictions; or corrections if the errors are known, since those tell more outcomes apart."""
+    """Decodes the shots, and returns corrections if the true errors are known, else predictions.
+
+    Corrections are preferred because they distinguish more of the OUTCOMES.
+    """
     if shots.errors is None:
         return decoder.predict(syndromes, threads)
     return decoder.decode_batch(syndromes, threads)

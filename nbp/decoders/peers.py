@@ -1,4 +1,4 @@
-"""What other packages' decoders need to stand behind nbp's interface."""
+"""Base classes and model conversions for *peers*, the decoders of other packages."""
 
 import threading
 from abc import abstractmethod
@@ -17,14 +17,14 @@ from nbp.problem import Problem
 from nbp.values import Array, Sparse
 
 LOCK = threading.Lock()  # The peers' objects hold the state of the shot they are decoding.
-NEVER = 1e-15  # The probability that a peer is given for the absence of a certain error.
+NEVER = 1e-15  # Replaces 1 − p for an error with p = 1, so that no peer gets a probability of 0.
 
 
 class Peer(Decoder):
     """Another package's decoder.
 
-    Peers may crash on a syndrome that no error gives, so they never see one. Their own objects do
-    not pickle, and are built again after loading.
+    Peers may crash on a syndrome that no error can produce, so such syndromes are never passed on.
+    The package's own objects cannot be pickled, so they are built again after unpickling.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -35,7 +35,7 @@ class Peer(Decoder):
         return {key: value for key, value in vars(self).items() if not key.startswith("_native")}
 
     def _screened(self, syndromes: Array) -> tuple[Array, Array]:
-        """The syndromes with the impossible ones blanked, and which are possible."""
+        """Returns the syndromes with impossible ones zeroed, and flags for the possible ones."""
         possible = np.asarray(~flipped_by(self._relations, syndromes).any(axis=1))
         if not possible.all():
             syndromes = syndromes * possible[:, None]
@@ -59,7 +59,7 @@ class Predictor(Peer, ObservableDecoder):
 
     @abstractmethod
     def _observables(self, syndromes: Array, converged: Array) -> Array:
-        """The peer's answer to possible syndromes. It clears `converged` where it gives up."""
+        """Returns the peer's predicted observables. Clears `converged` where the peer gives up."""
 
     def _prediction_bytes(self) -> int:
         return self.problem.detectors
@@ -152,8 +152,10 @@ def decomposed_model(
 ) -> stim.DetectorErrorModel:
     """Returns the `peer_model` of the problem, with each error in parts of at most two detectors.
 
-    The parts are Stim's or nbp's sides, whichever there are. Stim leaves a Y error whole if it has
-    one detector on each side. That hides it from correlated matching, which should `prefer_sides`.
+    It uses Stim's decomposition if there is one, and otherwise nbp's split into X and Z sectors.
+    Stim does not split a Y error that has one detector in each sector, which hides that correlation
+    from correlated matching. So correlated matching sets `prefer_sides`, which tries nbp's split
+    first.
     """
     if prefer_sides:
         with suppress(InputError):

@@ -20,7 +20,8 @@ from nbp.noise import Noise
 from nbp.problem import Problem, as_model, as_source, problem_of
 from nbp.values import Settings, number, one_of, record
 
-# In revision 1 these peers got errors with p > 1/2 as they are, and decoded them wrongly.
+# In revision 1, these packages' decoders got errors with p > 1/2 unchanged, and decoded them
+# wrongly.
 LIKELY_ERROR_PEERS = ("matching", "belief_matching", "tesseract")
 
 
@@ -30,7 +31,7 @@ def _kind(config: Settings) -> ModuleType:
 
 
 def changed(config: Settings, changes: Settings) -> Settings:
-    """A decoder's config, with changes to the options that it has."""
+    """Returns a decoder's config with the changes applied. Rejects options that it lacks."""
     allowed = [key for key in config if key not in ("kind", "name")]
     own = [field.name for field in fields(_kind(config).Options)]
     if "preset" in own:
@@ -55,7 +56,7 @@ def _options(config: Settings) -> Any:
 @runtime_checkable
 class _Settling(Protocol):
     def settled(self, problem: Problem) -> Settings:
-        """What decides the answers on this problem, and is not in the config."""
+        """Returns the settings outside the config that affect the answers on this problem."""
 
 
 def _has_likely_errors(problem: Problem) -> bool:
@@ -63,7 +64,7 @@ def _has_likely_errors(problem: Problem) -> bool:
 
 
 def recorded_settings(config: Settings, problem: Problem) -> Settings:
-    """All that decides the answers, for a result file."""
+    """Returns all settings that determine the decoder's answers, for a result file."""
     try:
         options = _options(config)
         if isinstance(options, BPOptions) and not options.binary:
@@ -111,7 +112,10 @@ class Named:
 
 
 def with_rate(config: Settings, changes: Settings, p: float | None) -> Settings:
-    """A `p` replaces the decoder's own fixed prior, unless the changes give one."""
+    """Returns the config with its fixed prior `epsilon0` cleared if `p` is given.
+
+    An `epsilon0` that the caller set in `changes` is kept.
+    """
     if p is None:
         return config
     number(p, "p", 0, 1, strict=True)
@@ -129,7 +133,7 @@ def make_decoder(
     noise: str | Mapping[str, Any] = "depolarizing",
     **options: Any,
 ) -> Decoder:
-    """An untrained decoder, or a peer's.
+    """Returns one of nbp's untrained decoders, or another package's decoder, by name.
 
     Args:
         name: A name under conf/decoder; `nbp list` prints them.
@@ -139,7 +143,7 @@ def make_decoder(
         model: Another way to give an `ErrorModel`.
         noise: On a code, the shape of the prior: a name under conf/noise, or a mapping like the
             files there.
-        **options: Replace those of the decoder's config.
+        **options: Values that replace the options in the decoder's config.
 
     Returns:
         The decoder.

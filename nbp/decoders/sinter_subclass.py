@@ -10,7 +10,10 @@ from nbp.user_code import require_importable
 
 
 class WrappedDecoder(SinterMethods, sinter.Decoder):  # type: ignore[misc]
-    """One decoder as a `sinter.Decoder`. One of nbp's is built again for a task's other model."""
+    """Wraps a decoder as a `sinter.Decoder`.
+
+    If a task has another model, one of nbp's own decoders is built again for that model.
+    """
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder

@@ -1,4 +1,7 @@
-"""Decoding the X and Z errors of a CSS code apart."""
+"""Decodes the X errors and the Z errors of a CSS code separately.
+
+Side 0 is the sector of the X errors, and side 1 is the sector of the Z errors.
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +18,7 @@ from nbp.values import Array
 
 
 def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
-    """For X errors and then Z errors: the rows that detect them, and their binary graph."""
+    """Returns the rows that detect X errors with their binary graph, and then the same for Z."""
     if code.field_bits > 1:
         raise InputError(f"it decodes qubits, and {code} is a code on qudits")
     if code.css_rows is None:
@@ -28,18 +31,22 @@ def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
 
 
 def joint_table(probabilities: Array, side: int) -> Array:
-    """(..., qubits, the other side's bit, this side's bit) from I, X, Z, Y probabilities."""
+    """Returns the I, X, Z, Y probabilities as a joint table of the two sectors' error bits.
+
+    Its shape is (..., qubits, 2, 2). The last axis is the bit of sector `side`, and the axis before
+    it is the bit of the other sector.
+    """
     table = probabilities.reshape(*probabilities.shape[:-1], 2, 2)
     return table.swapaxes(-1, -2) if side else table
 
 
 def side_prior(probabilities: Array, side: int) -> Array:
-    """Λ of one side's bits, whatever the other side's are."""
+    """Returns the log-likelihood ratios Λ of one sector's bits, marginalised over the other's."""
     return log_ratios(joint_table(probabilities, side).sum(axis=-2))
 
 
 class SplitDecoder(Decoder):
-    """An engine for each side. A shot's iterations are those of the slower side."""
+    """Runs one engine on each sector. A shot's iteration count is the larger of the two."""
 
     thread_safe = True
     _takes_priors = True
@@ -47,7 +54,7 @@ class SplitDecoder(Decoder):
     def __init__(self, problem: Problem, engines: Sequence[Engine]) -> None:
         self.problem = problem
         self.engines = engines
-        # Slices copy far faster than index lists, and from_css keeps each side together.
+        # Slices copy far faster than index lists, and from_css keeps each sector's rows together.
         self._parts = [
             slice(rows[0], rows[-1] + 1) if len(rows) and np.ptp(rows) < len(rows) else rows
             for rows, _ in css_sides(problem.code)

@@ -22,12 +22,12 @@ from nbp.values import Settings, one_of, whole
 Source = str | os.PathLike[str]
 
 
-# Each has the functions `moved`, `settings` and `decoder`.
+# The module for each kind of weights. Each has the functions `moved`, `settings` and `decoder`.
 FAMILIES = {"bp4": trained_bp4, "layered": trained_layers}
 
 
 def moved(trained: Trained, target: StabilizerCode | ErrorModel, transfer: bool) -> Trained:
-    """The weights for a code or a model, if they suit it."""
+    """Returns the weights adapted to a code or a model, or raises if they do not suit it."""
     if not isinstance(target, type(trained.problem.source)):
         known = f"{trained.subject} {trained.problem}"
         raise InputError(f"the checkpoint is for {known}, not for {target}")
@@ -38,7 +38,10 @@ def moved(trained: Trained, target: StabilizerCode | ErrorModel, transfer: bool)
 def read_members(
     source: Source | Sequence[Source], target: StabilizerCode | ErrorModel | None, transfer: bool
 ) -> list[Trained]:
-    """The weights in one file or in several, all for `target`, or else for the first's problem."""
+    """Reads the weights in one or several files, and adapts them all to `target`.
+
+    If `target` is None, it is the code or model of the first file.
+    """
     sources = source if isinstance(source, list | tuple) and source else [source]
     members = [read_trained(cast(Source, one)) for one in sources]
     if target is None:
@@ -84,7 +87,7 @@ def decoder_of(members: Sequence[Trained], /, preset: str = "fast", **changes: A
 
 
 def settings_of(first: Trained, preset: str, changes: Settings) -> Settings:
-    """Returns all beside the weights that decides the answers of `decoder_of`."""
+    """Returns the settings that, with the weights, determine the answers of `decoder_of`."""
     if first.network is not None and first.problem.is_binary:
         iterations, effort = module_options(preset, changes)
         osd = {"osd": effort.osd, "osd_order": effort.osd_order}
@@ -112,7 +115,8 @@ class FromWeights:
         return decoder_of(suited, self.preset, **self.changes)
 
     def settings(self, problem: Problem) -> Settings:
-        # Weights by class serve the model of every error rate, so they are hashed as saved.
+        # Weights that are shared by structural class fit the model at every error rate, so they are
+        # hashed as they were saved.
         known = [
             x
             if x.is_by_class or problem.has_syndromes_of(x.problem)

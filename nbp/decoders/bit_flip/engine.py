@@ -15,13 +15,17 @@ from nbp.kernels.bit_flip import FIRST_HALF, ONE_BIT
 from nbp.values import Array, whole
 
 TABLES = ("I", "III")
-# Most shots end early, and a block runs as long as its slowest shot. So the rest start again
-# together, with more iterations.
+# Most shots converge early, but a block of shots runs as long as its slowest shot. So after each of
+# these iteration limits, the unconverged shots are regrouped and start again with a higher limit.
 ROUNDS = (4, 12)
 
 
 def parse_rule(text: Any) -> int:
-    """A two-bit rule from its ten flags and the table of each half, as in 0100011010/I/III."""
+    """Parses a two-bit rule such as 0100011010/I/III into the kernel's integer form.
+
+    The text has the ten flags, and then the paper's table (I or III) for each half of the
+    variables.
+    """
     if not (match := re.fullmatch(r"([01]{10})/(I|III)/(I|III)", str(text))):
         raise InputError(
             f"rule: expected ten flags and two tables like 0100011010/I/III, got {text!r}"
@@ -68,7 +72,8 @@ class BitFlip(Engine):
         return found
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
-        rounds = ROUNDS if len(syndromes) > bit_flip.SHOTS else ()  # One block has none to regroup.
+        # A batch that fits in one block gains nothing from regrouping.
+        rounds = ROUNDS if len(syndromes) > bit_flip.SHOTS else ()
         first, *more = [*(limit for limit in rounds if limit < self.iterations), self.iterations]
         found = self._run(np.ascontiguousarray(syndromes), first)
         for limit in more:

@@ -18,22 +18,27 @@ from nbp.problem import CodeProblem
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
-CANDIDATES = range(3 << FIRST_HALF)  # All flags, with Table III on neither half or on one.
+# Every setting of the ten flags, with Table III on neither half of the variables or on one half.
+CANDIDATES = range(3 << FIRST_HALF)
 FINALISTS = 48
 PIECE = 16_384
 
 
 def trapping_sets(code: StabilizerCode, side: int = 0) -> TrappingSets:
-    """The analysis of the checks that detect X errors (side 0) or Z errors (side 1)."""
+    """Returns the trapping sets of the checks for X errors (side 0) or Z errors (side 1)."""
     sides = css_sides(code)
     shifts = [shift[: code.n] for shift in code.shifts]
     return TrappingSets(sides[side][1].matrix, sides[1 - side][1].matrix, shifts)
 
 
 def _supports(sets: TrappingSets, members: Variables, weight: int) -> Iterator[tuple[int, ...]]:
-    """The patterns of a weight in a set, less most of those that a shift maps onto another."""
+    """Returns the supports of the error patterns of a given weight within a trapping set.
+
+    Most patterns that a cyclic shift of the code maps onto another pattern are left out.
+    """
     left = sorted(members)
-    # The shifts that carry left[0] to v and fix the set tell which variables are alike in it.
+    # A variable v is equivalent to left[0] if the shift that maps left[0] to v also maps the
+    # trapping set onto itself.
     moves = {left[0]: np.array(left)}
     queue = [left[0]]
     for variable in queue:
@@ -47,7 +52,7 @@ def _supports(sets: TrappingSets, members: Variables, weight: int) -> Iterator[t
 
 
 def patterns(sets: TrappingSets, members: Variables, weight: int) -> Iterator[Array]:
-    """Pieces of (patterns, n) bits."""
+    """Yields the error patterns of `_supports` as (patterns, n) bits, at most PIECE at a time."""
     supports = _supports(sets, members, weight)
     while piece := list(islice(supports, PIECE)):
         bits = np.zeros((len(piece), len(sets.checks_of)), np.uint8)
@@ -58,7 +63,10 @@ def patterns(sets: TrappingSets, members: Variables, weight: int) -> Iterator[Ar
 def targets(
     code: StabilizerCode, weight: int, largest: int
 ) -> Iterator[tuple[str, Iterator[Array]]]:
-    """What a set must correct, lightest first, in one trapping set of each orbit."""
+    """Yields the error patterns that the decoders must correct, with labels, lowest weight first.
+
+    The patterns come from one trapping set in each orbit under the code's shifts.
+    """
     sets = trapping_sets(code)
     chosen = []
     for family in sets.census(largest):
@@ -76,7 +84,10 @@ def targets(
 
 
 class Search:
-    """Works on X errors. A pattern counts as corrected if the residual is a stabilizer."""
+    """Builds a set of rules greedily, for X errors.
+
+    A pattern counts as corrected if the residual error is a stabilizer.
+    """
 
     def __init__(self, code: StabilizerCode, iterations: int, seed: int, threads: int) -> None:
         self.code = code
@@ -106,11 +117,14 @@ class Search:
         return int(self._misses([rule], errors, syndromes).sum())
 
     def uncorrected(self, bits: Array) -> Array:
-        """The patterns that the set so far gets wrong."""
+        """Returns the patterns that the rules chosen so far fail to correct."""
         return bits[self._misses(self.rules, *self._problem(bits))] if self.rules else bits
 
     def add_best(self, bits: Array) -> bool:
-        """Add the rule that corrects most of the patterns: a heat on a sample, then a final."""
+        """Adds the rule that corrects the most patterns, and returns False if it corrects none.
+
+        All candidate rules are scored on a small sample, and the best FINALISTS on a larger sample.
+        """
         bits = generator(self.seed, Purpose.TUNING, len(self.rules)).permutation(bits)
         field = [rule for rule in CANDIDATES if rule not in self.rules]
         for size in (SHOTS, PIECE):
@@ -124,7 +138,7 @@ class Search:
         return True
 
     def channel_failures(self, p: float, wanted: int) -> Array:
-        """Bit-flip errors that the set so far gets wrong."""
+        """Returns random bit-flip errors at rate `p` that the rules so far fail to correct."""
         channel = Noise("bit_flip").at(self.code, p)
         found = []
         for piece in range(64):
@@ -139,7 +153,10 @@ class Search:
     def run(
         self, weight: int, largest: int, size: int, p: float, report: Callable[[str], None]
     ) -> int:
-        """Cover the trapping sets, then fill up on the channel. Returns the patterns missed."""
+        """Chooses up to `size` rules, and returns how many trapping-set patterns stay uncorrected.
+
+        Rules are chosen first to cover the trapping sets, and then for random errors at rate `p`.
+        """
 
         def added(reason: str, bits: Array) -> bool:
             if len(bits) and len(self.rules) < size and self.add_best(bits):
@@ -150,7 +167,8 @@ class Search:
                 return True
             return False
 
-        # The paper starts from a hand-picked decoder; the best on the channel plays that part.
+        # The paper starts from a hand-picked decoder. Here the first decoder is the rule that does
+        # best on random errors.
         added(f"channel errors at p={p:g}", self.channel_failures(p, 1))
         for name, pieces in targets(self.code, weight, largest):
             left = np.vstack([self.uncorrected(piece) for piece in pieces])

@@ -26,7 +26,7 @@ class Options:
 
 
 class AdjustedDecoder(SplitDecoder):
-    """With no attempts this is the adjusted decoder, and with some the combined one."""
+    """The adjusted decoder if `attempts` is 0, and otherwise the combined decoder."""
 
     engines: Sequence[Augmented]
     _takes_priors = False
@@ -35,7 +35,7 @@ class AdjustedDecoder(SplitDecoder):
         self, problem: Problem, engines: Sequence[Augmented], probabilities: Array
     ) -> None:
         super().__init__(problem, engines)
-        # Equations 56 and 57: Λ of one side's bit, given the other's.
+        # Equations 56 and 57: Λ of a qubit's X bit given its Z bit, and of Z given X.
         self._given = [log_ratios(joint_table(probabilities, side)) for side in (0, 1)]
 
     def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:

@@ -1,4 +1,4 @@
-"""The ldpc package's BP+OSD with the combination sweep, on each side alone."""
+"""The ldpc package's BP+OSD with the combination sweep, run on the X and Z sectors separately."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -20,7 +20,7 @@ from nbp.resources import optional
 from nbp.values import Array, Settings, Sparse, flag, number, one_of, whole
 
 ON_CODES = {"iterations": 32, "scale": 0.625, "osd_order": 10}
-# Those of Bravyi et al. (2024). To ldpc, a scale of 0 means 1 − 2^−t in iteration t.
+# The settings of Bravyi et al. (2024). In ldpc, a scale of 0 means 1 − 2^−t in iteration t.
 ON_MODELS = {"iterations": 10_000, "scale": 0.0, "osd_order": 7}
 
 
@@ -34,7 +34,7 @@ class Options:
     correlated: bool = False
 
     def settled(self, problem: Problem) -> Settings:
-        """The values that null stands for."""
+        """Returns the default value of each option that the config leaves as null."""
         usual = ON_MODELS if problem.is_binary else ON_CODES
         return {key: value for key, value in usual.items() if getattr(self, key) is None}
 
@@ -55,7 +55,7 @@ def _native(checks: Sparse, priors: Array, options: Options) -> Any:
 
 
 class _Binary(Peer):
-    """On a binary problem, one shot at a time."""
+    """Runs BP+OSD on a binary problem, one shot at a time."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem)
@@ -79,7 +79,10 @@ class _Binary(Peer):
 
 
 class _CSS(Peer):
-    """X errors and then Z errors. If `correlated`, the second prior is given the first answer."""
+    """Decodes the X errors of a CSS code, and then its Z errors.
+
+    If `correlated` is set, the priors of the Z errors are conditioned on the X correction.
+    """
 
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
         self._sides = css_sides(code)

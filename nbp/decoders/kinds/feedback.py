@@ -1,4 +1,4 @@
-"""BP that retries with one qubit of a frustrated check biased."""
+"""BP that retries with a biased prior on one qubit of an unsatisfied check."""
 
 from dataclasses import dataclass
 from functools import partial

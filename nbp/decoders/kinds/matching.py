@@ -78,7 +78,11 @@ class Matching(Predictor):
 
 
 class CodeMatching(Matching):
-    """For corrections, every bit of one is an observable. That is PyMatching's slow path."""
+    """PyMatching on a code.
+
+    To return corrections, it uses a second model in which every bit of the correction is an
+    observable. That is PyMatching's slow path.
+    """
 
     _predicts_faster = True
     _finds_errors = True

@@ -24,7 +24,7 @@ class Options:
 
 
 class MaximumLikelihood(Decoder):
-    """Returns some member of the likeliest class, not its lightest."""
+    """Returns an arbitrary error of the likeliest logical class, which may have a high weight."""
 
     thread_safe = True
     _finds_errors = False

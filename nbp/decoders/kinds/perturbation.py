@@ -1,4 +1,4 @@
-"""BP that retries with random priors on a frustrated check."""
+"""BP that retries with randomly perturbed priors on the qubits of an unsatisfied check."""
 
 from dataclasses import dataclass
 from functools import partial

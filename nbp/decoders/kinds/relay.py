@@ -13,7 +13,7 @@ from nbp.graph.merging import Merged
 from nbp.problem import Problem
 from nbp.values import Array, Settings, number, one_of, whole
 
-LEGS = 601  # Of Relay-BP-5. Revision 1 had the 301 legs of Relay-BP-1 as its default.
+LEGS = 601  # The legs of Relay-BP-5. Revision 1 had the 301 legs of Relay-BP-1 as its default.
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Options:
     sides: str | None = None
 
     def settled(self, problem: Problem) -> Settings:
-        """Returns the revision. Only the default changed, so other numbers of legs have none."""
+        """Returns the revision for a result file.
+
+        Revision 2 changed only the default number of legs, so other numbers record no revision.
+        """
         return {"revision": 2} if self.legs == LEGS else {}
 
 

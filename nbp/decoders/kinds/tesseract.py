@@ -56,7 +56,8 @@ class Tesseract(Predictor):
         for shot, syndrome in enumerate(syndromes.astype(bool)):
             found = self._native.decode(syndrome)
             flips[shot, : len(found)] = found  # Tesseract drops observables that never flip.
-            converged[shot] &= not self._native.low_confidence_flag  # Only of the last shot.
+            # The flag describes only the shot that was decoded last.
+            converged[shot] &= not self._native.low_confidence_flag
         return flips
 
 
