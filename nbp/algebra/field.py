@@ -9,7 +9,7 @@ from nbp.values import Array
 
 @cache
 def powers(bits: int) -> Array:
-    """x^0 … x^(2^bits - 2), modulo the smallest primitive polynomial."""
+    """Returns x^0 … x^(2^bits - 2), modulo the smallest primitive polynomial of degree `bits`."""
     size = 1 << bits
     for polynomial in range(size + 1, 2 * size, 2):
         table: list[int] = []
@@ -23,11 +23,12 @@ def powers(bits: int) -> Array:
 
 
 def pauli_bits(bits: int) -> Array:
-    """Row i: the [X | Z] bits of ω^i, for ω primitive in GF(q²) and q = 2^bits.
+    """Returns the matrix whose row i holds the [X | Z] bits of ω^i, for i from 0 to 2·bits - 1.
 
-    An element is ω·x + ω^q·z with x and z in GF(q) (Lai and Kuo, equation 1). The X bits are
-    coordinates in a basis of GF(q) and the Z bits in its trace-dual, which turns their product
-    tr(x·z' + z·x') into the usual symplectic one. Rows run up to i = 2·bits - 1.
+    Here q = 2^bits and ω is a primitive element of GF(q²). Every element of GF(q²) is ω·x + ω^q·z
+    with x and z in GF(q) (Lai and Kuo, equation 1). The X bits are the coordinates of x in a basis
+    of GF(q), and the Z bits are the coordinates of z in the trace-dual basis. With these bases, the
+    commutation form tr(x·z' + z·x') equals the usual symplectic product of the bits.
     """
     q = 1 << bits
     table = powers(2 * bits)

@@ -33,9 +33,11 @@ def binary_matrix(matrix: Any, what: str) -> Sparse:
 
 
 def require_compressed(start: Array, index: Array, lists: int, size: int) -> None:
-    """Refuse a sparse matrix from a file unless it has `lists` lists of indices below `size`.
+    """Raises an InputError unless the CSR or CSC index arrays read from a file are valid.
 
-    SciPy's own check lets bad starts through when the last one is 0, and then crashes on them.
+    `start` (SciPy's `indptr`) must delimit `lists` rows or columns, and every entry of `index` must
+    be below `size`. SciPy's own check accepts an invalid `indptr` whose last entry is 0, and SciPy
+    then crashes on the matrix.
     """
     if any(part.ndim != 1 or part.dtype.kind not in "iu" for part in (start, index)):
         raise InputError("the indices of a sparse matrix are not lists of whole numbers")
@@ -63,7 +65,7 @@ def equal(first: Sparse | None, second: Sparse | None) -> bool:
 
 
 def multiply(left: Sparse, right: Sparse) -> Sparse:
-    """The product of two sparse uint8 matrices; overflow keeps the parity."""
+    """Returns the product mod 2 of two sparse uint8 matrices. Overflow does not change parities."""
     return mod2(left @ right)
 
 
@@ -74,14 +76,17 @@ def selection(columns: Array, width: int) -> Sparse:
 
 
 def row_words(matrix: Sparse, words: Array) -> Array:
-    """For each row, the XOR of its columns' words. Random words make it a linear hash."""
+    """Returns, for each row, the XOR of words[c] over the columns c in which the row has a one.
+
+    With random 64-bit `words`, this is a linear hash of the rows.
+    """
     running = np.zeros(matrix.nnz + 1, np.uint64)
     np.bitwise_xor.accumulate(words[matrix.indices], out=running[1:])
     return np.asarray(running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]])
 
 
 def pack(matrix: Sparse) -> Array:
-    """Column c of a sparse matrix becomes bit c % 64 of word c // 64."""
+    """Returns the matrix as rows of uint64 words, with column c in bit c % 64 of word c // 64."""
     entries = sp.coo_matrix(matrix)
     words = np.zeros((entries.shape[0], (entries.shape[1] + 63) // 64), np.uint64)
     bits = np.uint64(1) << (entries.col % 64).astype(np.uint64)
@@ -100,7 +105,11 @@ def unpack(words: Array, columns: int) -> Sparse:
 
 @kernel
 def eliminate(words: Array, order: Array) -> Array:
-    """Gauss-Jordan in place, trying columns in `order`. Row i gets the i-th returned pivot."""
+    """Runs Gauss-Jordan elimination in place on bit-packed rows, and returns the pivot columns.
+
+    Columns are tried as pivots in the given `order`. Afterwards, row i has its pivot in the i-th
+    returned column.
+    """
     rows, width = words.shape
     pivots = np.empty(min(rows, len(order)), np.int64)
     rank = 0
@@ -128,12 +137,12 @@ def eliminate(words: Array, order: Array) -> Array:
 
 
 def pivot_columns(matrix: Sparse) -> Array:
-    """The columns that are independent of those before them."""
+    """Returns the indices of the columns that are linearly independent of the earlier columns."""
     return eliminate(pack(matrix), np.arange(matrix.shape[1]))
 
 
 def independent_rows(matrix: Sparse) -> Array:
-    """The rows that are independent of those before them."""
+    """Returns the indices of the rows that are linearly independent of the earlier rows."""
     return pivot_columns(matrix.T)
 
 
@@ -154,10 +163,11 @@ def nullspace(matrix: Sparse) -> Sparse:
 
 
 def relations(matrix: Sparse) -> Sparse:
-    """Rows that span the sets of rows of a large sparse matrix that add up to nothing.
+    """Returns a basis of the left null space: each result row selects rows that sum to zero.
 
-    A column of weight 2 puts both its rows in a set or neither, and one of weight 1 keeps its row
-    out. On a circuit that leaves little for dense elimination.
+    The method suits large sparse matrices. A column of weight 2 forces its two rows to be selected
+    together, so they are merged. A column of weight 1 excludes its row. For the matrix of a
+    circuit, repeating these two steps leaves little for dense elimination.
     """
     groups = sp.identity(matrix.shape[0], np.uint8, format="csr")
     columns = sp.csr_matrix(matrix.T)

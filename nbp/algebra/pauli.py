@@ -1,7 +1,7 @@
-"""Pauli operators as bit rows [X | Z], and as one symbol a site.
+"""Pauli operators in two forms: binary symplectic rows [X | Z], and one integer symbol per site.
 
-A site is a qubit, or the l qubits of a qudit. Its symbol holds the X bits low and the Z bits
-high, so for qubits 0, 1, 2, 3 are I, X, Z, Y.
+A site is a qubit, or the l qubits that make up a qudit (l is `field_bits`). A site's symbol has the
+X bits in its low l bits and the Z bits above them, so for qubits 0, 1, 2, 3 are I, X, Z, Y.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ LETTERS = "IXZY"
 
 
 def swap_halves(operators: Sparse) -> Sparse:
-    """[X | Z] to [Z | X]: a plain product with the result is the symplectic product."""
+    """Returns [Z | X] for [X | Z]. A dot product with the result is the symplectic product."""
     half = operators.shape[1] // 2
     return sp.hstack([operators[:, half:], operators[:, :half]], format="csr")
 
@@ -28,7 +28,7 @@ def anticommute(left: Sparse, right: Sparse) -> Sparse:
 
 
 def sparse_symbols(operators: Sparse, field_bits: int = 1) -> Sparse:
-    """Sparse (rows, sites) symbols of sparse [X | Z] rows, with sorted indices."""
+    """Converts sparse [X | Z] rows to a sparse (rows, sites) symbol matrix with sorted indices."""
     entries = sp.coo_matrix(operators)
     qubits = operators.shape[1] // 2
     half, qubit = np.divmod(entries.col.astype(np.int64), qubits)
@@ -40,7 +40,7 @@ def sparse_symbols(operators: Sparse, field_bits: int = 1) -> Sparse:
 
 
 def sparse_bits(symbols: Sparse) -> Sparse:
-    """Sparse [X | Z] rows of sparse qubit symbols."""
+    """Converts a sparse matrix of qubit symbols to sparse [X | Z] rows."""
     x = sp.csr_matrix(symbols, dtype=np.int64)
     z = sp.csr_matrix(symbols, dtype=np.int64, copy=True)
     z.data >>= 1
@@ -81,7 +81,10 @@ def parse(text: str) -> Array:
 
 
 def from_strings(strings: Sequence[str], places: Sequence[str] | None = None) -> Sparse:
-    """Sparse [X | Z] rows of Pauli strings. `places` name the rows in errors."""
+    """Converts Pauli strings to sparse [X | Z] rows.
+
+    If `places` is given, an error message about string i calls it places[i] instead of "row i".
+    """
     if isinstance(strings, str) or not hasattr(strings, "__len__") or not len(strings):
         raise InputError(f"expected a list of Pauli strings, got {strings!r}")
     columns = []
