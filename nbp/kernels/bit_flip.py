@@ -1,6 +1,9 @@
-"""Parallel bit flipping and Chytas et al.'s two-bit version, bit-sliced.
+"""Parallel bit flipping, and the two-bit bit flipping of Chytas et al.
 
-Bit i of a word belongs to shot i, and eight words go through each operation together.
+The decoders are bit-sliced: bit i of a 64-bit word belongs to shot i, and each SIMD operation
+handles eight words, or 512 shots. In two-bit bit flipping, each variable has a value and is weak or
+strong. Each check is satisfied or unsatisfied, and is "new" if that state changed in the last
+iteration and "old" otherwise.
 """
 
 from typing import NamedTuple
@@ -13,7 +16,9 @@ from nbp.kernels.simd.vectors import WORDS, Lanes, any_bit, item, load, splat_wo
 from nbp.values import Array
 
 SHOTS = 64 * WORDS
-# The bits of a rule: ten flags in the paper's order, then Table III on each half of the variables.
+# A two-bit update rule is an integer. Its bits 0 to 9 are the paper's ten flags, in the paper's
+# order. Bit FIRST_HALF and the next bit select the paper's Table III instead of Table I for the
+# first and the second half of the variables.
 WEAK_START, NEW_START, F012, F120, F200, F201, F101, F021, F011, F020, FIRST_HALF = range(11)
 ONE_BIT = -1  # The rule of plain bit flipping.
 
@@ -26,6 +31,8 @@ class Adjacency(NamedTuple):
 
 
 class Planes(NamedTuple):
+    """The bit-sliced state: two arrays per check, three per variable, and a temporary tally."""
+
     unsatisfied: Array
     new: Array
     value: Array
@@ -41,7 +48,7 @@ def _all_if(rule: int, flag: int) -> Lanes:
 
 @inline
 def _count(a: Lanes, b: Lanes, c: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Where exactly 0, 1, 2 and 3 of three bits are set."""
+    """Returns four masks, of the positions where exactly 0, 1, 2 and 3 of the inputs are set."""
     odd, most = a ^ b ^ c, (a & b) | (c & (a | b))
     return (odd | most) ^ -1, odd & (most ^ -1), most & (odd ^ -1), odd & most
 
@@ -61,7 +68,8 @@ def _two_bit_flips(graph: Adjacency, rule: int, planes: Planes) -> None:
         none, one, two, three = _count(u, v, w)
         a0, a1, a2, _ = _count((u | x) ^ -1, (v | y) ^ -1, (w | z) ^ -1)  # Old satisfied.
         c0, c1, c2, _ = _count(u & (x ^ -1), v & (y ^ -1), w & (z ^ -1))  # Old unsatisfied.
-        # Given the unsatisfied count, these two fix the count of newly satisfied checks.
+        # With the number of unsatisfied checks, these two counts determine the number of newly
+        # satisfied checks.
         is_120, is_200 = none & a1, one & a2 & c0
         hold = two & a0 & c2 & _all_if(rule, F012) | is_120 | is_200
         weaken = is_120 & _all_if(rule, F120) | is_200 & _all_if(rule, F200)
@@ -81,7 +89,7 @@ def _majority_flips(graph: Adjacency, planes: Planes) -> None:
     for variable in range(len(planes.value)):
         first, stop = graph.variable_start[variable], graph.variable_start[variable + 1]
         needed = (stop - first) // 2 + 1
-        # Row r of the tally: at least r unsatisfied checks so far.
+        # Row r of the tally flags the shots with at least r unsatisfied checks so far.
         store(planes.tally, 0, -1)
         for row in range(1, needed + 1):
             store(planes.tally, row, 0)
@@ -115,7 +123,10 @@ def _iterate(graph: Adjacency, rule: int, planes: Planes) -> Lanes:
 
 @inline
 def _slice(bits: Array, planes: Array, buffer: Array) -> None:
-    """(shots, columns) bytes to (columns, bytes of shots), eight shots at a time."""
+    """Transposes (shots, columns) bits, stored one per byte, into bit-sliced `planes`.
+
+    Each byte of planes[column] holds that column's bits of eight shots.
+    """
     for group in range(planes.shape[1]):
         buffer[:] = 0
         for shot in range(8 * group, min(8 * group + 8, len(bits))):
@@ -154,9 +165,11 @@ def decode(
     converged: Array,
     iterations: Array,
 ) -> None:
-    """Run every rule. The earliest to converge wins, and the first listed on a tie.
+    """Decodes with every rule, and fills `errors`, `converged` and `iterations`.
 
-    A shot that none solves gets the first rule's last estimate.
+    Each shot gets the estimate of the rule that converges in the fewest iterations, or on a tie, of
+    the rule that is listed first. If no rule converges within `limit` iterations, the shot gets the
+    last estimate of the first rule.
     """
     checks, variables = syndromes.shape[1], errors.shape[1]
     on_checks, on_variables = (
@@ -166,7 +179,8 @@ def decode(
     given, unsatisfied, new = on_checks[0], on_checks[1], on_checks[2]
     best, value, weak, flip = on_variables[0], on_variables[1], on_variables[2], on_variables[3]
     planes = Planes(unsatisfied, new, value, weak, flip, np.empty((checks + 2, WORDS), np.uint64))
-    unsolved = np.empty((limit + 1, WORDS), np.uint64)  # By any rule, within so many iterations.
+    # Row t flags the shots that no rule has solved within t iterations.
+    unsolved = np.empty((limit + 1, WORDS), np.uint64)
     buffer = np.empty(max(checks, variables), np.uint8)
     for first in range(0, len(syndromes), SHOTS):
         _slice(syndromes[first : first + SHOTS], given.view(np.uint8), buffer)

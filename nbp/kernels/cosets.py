@@ -8,9 +8,14 @@ from nbp.values import Array
 
 @kernel
 def coset_probabilities(label: Array, probability: Array, bits: int) -> Array:
-    """Entry i is proportional to the chance that the label[site, symbol] of all sites XOR to i."""
+    """Returns the distribution of the XOR of the sites' labels, up to a constant factor.
+
+    Each site independently takes a symbol with probability[site, symbol], and contributes
+    label[site, symbol]: the `bits` syndrome and logical bits that this error flips.
+    """
     old, new = np.zeros(1 << bits, np.float32), np.empty(1 << bits, np.float32)
-    old[0] = 2.0**120  # Starting high doubles the range of float32 below it.
+    # Starting at 2^120, not 1, about doubles the exponent range that is left before underflow.
+    old[0] = 2.0**120
     for site in range(len(label)):
         for index in range(len(old)):
             total = 0.0

@@ -1,7 +1,8 @@
-"""An exact search for a few errors that explain a syndrome.
+"""An exhaustive search for a low-weight error that explains a syndrome.
 
-One of them must flip the first violated check, so the search branches on that check's faults. It
-turns back where more checks are violated than the errors that are left could flip.
+A fault is an error on a single variable. Any solution contains a fault that flips the first
+violated check, so the depth-first search branches on the faults of that check. It backtracks when
+more checks are violated than the remaining number of faults could flip.
 """
 
 from typing import NamedTuple
@@ -20,11 +21,11 @@ class Faults(NamedTuple):
     The groups only prune the search. They may overlap, and need not cover every check.
     """
 
-    of_check: Rows
-    flips: Array  # (faults, words)
-    groups: Array  # (any, words): sets of checks, such as those of one type.
+    of_check: Rows  # For each check, the faults that flip it.
+    flips: Array  # (faults, words): the checks that each fault flips.
+    groups: Array  # (groups, words): sets of checks, such as all checks of one Pauli type.
     most: Array  # For each group: how many of its checks one fault can flip.
-    width: int  # Faults of a variable.
+    width: int  # The number of faults per variable: 1 for a bit, 3 for a qubit.
 
 
 @inline
@@ -49,9 +50,14 @@ def _first_violated(left: Array, depth: int) -> int:
 
 @routine
 def _search(faults: Faults, left: Array, places: Array, steps: int) -> int:
-    """The number of errors found; 0 if there are none, or -1 if the steps have run out.
+    """Searches for at most len(places) faults that explain the bit-packed syndrome left[0].
 
-    Error i is entry places[i, 0] - 1 of `faults.of_check`.
+    Returns the number of faults found, 0 if there is no solution or the syndrome is zero, or -1 if
+    the search gave up after trying `steps` faults.
+
+    left[d] is the residual syndrome at depth d. places[d] holds the next position and the end
+    position in `faults.of_check.entry` at that depth, so fault d of a solution is the entry at
+    `places[d, 0] - 1`.
     """
     radius = len(places)
     rows = faults.of_check
@@ -84,9 +90,10 @@ def _search(faults: Faults, left: Array, places: Array, steps: int) -> int:
 
 @kernel
 def explain(faults: Faults, radius: int, syndromes: Array, steps: Array, symbols: Array) -> Array:
-    """Flags the bit-packed syndromes that up to `radius` errors explain, within their `steps`.
+    """Returns flags for the bit-packed syndromes for which 1 to `radius` faults were found.
 
-    Those errors are put in `symbols`, which starts as zeros.
+    The search for shot i tries at most steps[i] faults. The solutions are written to `symbols`,
+    which must start as zeros.
     """
     is_found = np.zeros(len(syndromes), np.bool_)
     left = np.empty((radius + 1, syndromes.shape[1]), np.uint64)
@@ -103,7 +110,11 @@ def explain(faults: Faults, radius: int, syndromes: Array, steps: Array, symbols
 
 @kernel
 def rule_out(faults: Faults, radius: int, syndromes: Array, steps: int) -> Array:
-    """Flags the bit-packed syndromes that no 1 to `radius` errors explain, if `steps` prove it."""
+    """Returns flags for the bit-packed syndromes that provably have no low-weight solution.
+
+    A syndrome is flagged if the search ends within `steps` steps without finding 1 to `radius`
+    faults that explain it.
+    """
     is_ruled_out = np.zeros(len(syndromes), np.bool_)
     left = np.empty((radius + 1, syndromes.shape[1]), np.uint64)
     places = np.empty((radius, 2), np.int64)

@@ -1,4 +1,9 @@
-"""Syndromes and verdicts of sparse errors. The work follows the set bits, not the matrix."""
+"""Syndromes and decoding outcomes of sparse errors.
+
+Only the matrix entries of an error's nonzero positions are visited. The kernels take the matrix in
+compressed form: source s (a bit, or a Pauli on one qubit) flips the parity checks
+`flipped[start[s]:start[s + 1]]`, and `rows` is the number of parity checks.
+"""
 
 import numpy as np
 
@@ -11,12 +16,16 @@ EXACT, DEGENERATE, FLAGGED, UNFLAGGED = range(4)
 
 @kernel
 def parities(start: Array, flipped: Array, rows: int, values: Array, width: int) -> Array:
-    """The rows that each shot flips. A value v > 0 in column c selects list c·width + v − 1."""
+    """Returns the (shots, rows) parities of the errors in `values`.
+
+    The value v > 0 in column c stands for the source c·width + v − 1, and 0 for no error.
+    """
     out = np.zeros((len(values), rows), np.uint8)
     found = np.empty(values.shape[1] + 1, np.int64)
     for shot in range(len(values)):
         count = 0
-        for column in range(values.shape[1]):  # Without a branch to mispredict.
+        # Lists the nonzero columns without a branch, which the CPU would mispredict.
+        for column in range(values.shape[1]):
             found[count] = column
             count += values[shot, column] != 0
         for hit in range(count):
@@ -27,7 +36,11 @@ def parities(start: Array, flipped: Array, rows: int, values: Array, width: int)
 
 
 def flipped_by(rows: Sparse, values: Array, width: int = 1) -> Array:
-    """values @ rows mod 2, as uint8. The values are bits, or symbols with `width` rows each."""
+    """Returns values @ rows mod 2, as uint8.
+
+    With `width` above 1, the values are symbols: the value v > 0 in column c selects row
+    c·width + v − 1 of `rows`.
+    """
     if not rows.shape[1]:
         return np.zeros((len(values), 0), np.uint8)
     return parities(rows.indptr, rows.indices, rows.shape[1], values, width)
@@ -50,7 +63,7 @@ def packed_parities(start: Array, flipped: Array, rows: int, words: Array) -> Ar
 
 @kernel
 def listed_parities(start: Array, flipped: Array, rows: int, lists: Array) -> Array:
-    """As `parities`, for shots that list their sources."""
+    """As `parities`, for errors that are given as one list of source indices per shot."""
     out = np.zeros((len(lists), rows), np.uint8)
     for shot in range(len(lists)):
         for source in lists[shot]:
@@ -63,7 +76,12 @@ def listed_parities(start: Array, flipped: Array, rows: int, lists: Array) -> Ar
 def verdicts(
     start: Array, flipped: Array, checks: int, rows: int, errors: Array, corrections: Array
 ) -> Array:
-    """The outcome of each shot; rows from `checks` on are logicals."""
+    """Returns the outcome of each shot, from the residual error (the error XOR the correction).
+
+    The outcome is EXACT if the residual is zero, FLAGGED if it violates a check, UNFLAGGED if it
+    flips only logical operators, and DEGENERATE if it flips nothing. The first `checks` rows are
+    the checks, and the others are the logical operators.
+    """
     out = np.zeros(len(errors), np.uint8)
     parity = np.zeros(rows, np.uint8)
     for shot in range(len(errors)):

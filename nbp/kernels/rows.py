@@ -13,7 +13,7 @@ ONE = np.uint64(1)
 
 
 class Rows(NamedTuple):
-    """Lists: list i is entry[start[i]:start[i + 1]]."""
+    """A list of integer lists in CSR form: list i is entry[start[i]:start[i + 1]]."""
 
     start: Array
     entry: Array
@@ -42,7 +42,7 @@ def unpacked(words: Array, columns: int) -> Array:
 
 @routine
 def list_bits(bits: Array, out: Array, count: int) -> int:
-    """Append the places of the set bits to out[:count], and return the new count."""
+    """Writes the indices of the set bits to `out` from out[count] on. Returns the new count."""
     for word in range(len(bits)):
         left = bits[word]
         while left:
@@ -54,7 +54,7 @@ def list_bits(bits: Array, out: Array, count: int) -> int:
 
 @kernel
 def scatter_bits(bits: Array, places: Array, out: Array) -> None:
-    """Set bit places[i] in each row of `out` whose row of `bits` has bit i."""
+    """For every set bit i in a row of `bits`, sets bit places[i] in the same row of `out`."""
     listed = np.empty(64 * bits.shape[1], np.int32)
     for row in range(len(bits)):
         for bit in listed[: list_bits(bits[row], listed, 0)]:

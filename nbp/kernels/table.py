@@ -1,4 +1,4 @@
-"""Reading a table of two arguments, with straight lines between its entries."""
+"""Bilinear interpolation in a two-dimensional table."""
 
 import numpy as np
 
@@ -16,7 +16,11 @@ def _between(knots: Array, value: float) -> tuple[int, float]:
 
 @kernel
 def interpolated(table: Array, rows: Array, columns: Array, first: Array, second: Array) -> Array:
-    """The table's values at pairs of arguments, from the rising arguments of its own entries."""
+    """Returns the table interpolated at each point (first[i], second[i]).
+
+    `rows` and `columns` are the increasing grid coordinates of the table's two axes. A coordinate
+    above its grid is clamped to the last grid point, and one below is extrapolated.
+    """
     values = np.empty(len(first), np.float32)
     for index in range(len(values)):
         row, down = _between(rows, first[index])

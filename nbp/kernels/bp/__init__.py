@@ -1,1 +1,1 @@
-"""Floating-point BP: node updates, schedules, and the ensemble's vote."""
+"""BP on codes: node updates, schedules, and the choice among an ensemble's corrections."""

@@ -1,9 +1,15 @@
-"""The check node: the sum-product, min-sum and linear-domain δ rules on magnitudes.
+"""The check-node update: the sum-product, min-sum and linear-domain δ rules.
 
-Each rule encodes an incoming |μ|, accumulates encodings into a pair, joins the pairs before and
-after an edge, and decodes the result. Sum-product keeps the odds of even and odd parity,
-(a, b) ← (a + b·u, b + a·u) with u = e^-|μ|, and returns ln(a / b). That equals the tanh rule, but
-subtracts nothing, so float32 does not saturate at |μ| = 17.
+The rules act on the magnitudes |μ| of the incoming messages; signs are multiplied separately. All
+rules use one forward and one backward sweep over a check's edges. `encode` transforms each |μ|, and
+`accumulate` adds it to a running pair (a, b). For each edge, `join` combines the pairs of the
+earlier and the later edges, and `outgoing` converts the result to the outgoing magnitude |Δ|.
+
+For sum-product, a and b are the unnormalised probabilities of even and odd parity. The update is
+(a, b) ← (a + b·u, b + a·u) with u = e^-|μ|, and |Δ| = ln(a / b). This equals the tanh rule but has
+no subtraction, so it does not saturate at |μ| = 17 in float32 as the tanh rule does. The other
+rules use only a: the minimum of |μ| for min-sum, and the product of δ = tanh(|μ| / 2) for the δ
+rule.
 """
 
 from nbp.jit import inline
@@ -22,7 +28,9 @@ from nbp.kernels.simd.vectors import (
 )
 from nbp.values import Array
 
-LIGHT = 120  # The odds reach 2^weight and float32 ends at 2^128, so heavier checks rescale them.
+# The highest check weight that needs no rescaling. The sum-product pair can grow to 2^weight, and
+# float32 overflows at 2^128.
+LIGHT = 120
 MIN_SUM_LIMIT = 1e6
 ROWS_AN_EDGE = 4
 
@@ -55,7 +63,7 @@ def accumulate(rule: int, a: Lanes, b: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def rescaled(rule: int, weight: int, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """A pair with the same ratio that cannot overflow."""
+    """Returns the pair, divided by a if the check's weight is high enough to risk an overflow."""
     if rule == SUM_PRODUCT and weight > LIGHT:
         return splat(1.0), b / a
     return a, b
@@ -70,7 +78,7 @@ def join(rule: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lane
 
 @inline
 def outgoing(rule: int, how: Arithmetic, a: Lanes, b: Lanes) -> Lanes:
-    """|Δ| from the pair of all other edges."""
+    """Returns an edge's outgoing magnitude |Δ|, from the pair (a, b) of the check's other edges."""
     if rule == SUM_PRODUCT:
         size = log_ratio(a, maximum(b, TINY))
     elif rule == MIN_SUM:
@@ -88,7 +96,11 @@ def outgoing(rule: int, how: Arithmetic, a: Lanes, b: Lanes) -> Lanes:
 def receive(
     rule: int, how: Arithmetic, node: Array, place: int, mu: Lanes, a: Lanes, b: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """The forward sweep: note μ and the pair of the edges before it, then extend the pair."""
+    """Runs one step of the forward sweep, for the edge at position `place` in its check.
+
+    Stores μ, its encoding and the pair (a, b) of the earlier edges in `node`. Returns the pair with
+    this edge included.
+    """
     x, row = encode(rule, how, mu), ROWS_AN_EDGE * place
     store(node, row, mu)
     store(node, row + 1, x)
@@ -102,7 +114,12 @@ def receive(
 def answer(
     rule: int, how: Arithmetic, node: Array, place: int, sign: Lanes, c: Lanes, d: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The backward sweep: this edge's signed message, and the pair extended by its input."""
+    """Runs one step of the backward sweep, for the edge at position `place` in its check.
+
+    (c, d) is the pair of the later edges, and `sign` has the product of the syndrome's sign and the
+    signs of all incoming messages. Returns the edge's signed message Δ, and the pair with this edge
+    included.
+    """
     row = ROWS_AN_EDGE * place
     a, b = join(rule, load(node, row + 2), load(node, row + 3), c, d)
     message = times_sign(outgoing(rule, how, a, b), sign_product(sign, load(node, row)))

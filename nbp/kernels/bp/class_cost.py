@@ -12,13 +12,16 @@ NEGLIGIBLE = (
 
 @kernel
 def class_costs(checks: tuple[Array, Array, Array], costs: Array, symbols: Array) -> Array:
-    """Returns −ln of each correction's probability, summed over its products with checks.
+    """Returns an estimate of −ln P(logical class) for each correction e in `symbols`.
+
+    With cost(e) = −ln P(e), the estimate includes the products of e with the checks:
 
         cost(e) − Σ over checks s of ln(1 + exp(cost(e) − cost(e·s)))
 
-    The sum treats the checks as independent. It favours a correction that has many equally light
-    equivalents, which is what tells two logical classes of equal weight apart. `checks` are the row
-    starts, the qubits and the Paulis of a sparse matrix. `costs` has one row, or one for each shot.
+    The sum treats the checks as independent. It favours a correction that has many equivalent
+    errors of the same weight, which distinguishes two logical classes of equal minimum weight.
+    `checks` holds the CSR row starts, qubits and Paulis of the check matrix. `costs` is
+    (1 or shots, qubits, symbols), in nats.
     """
     start, qubit, pauli = checks
     out = np.zeros(len(symbols))

@@ -1,7 +1,10 @@
-"""Flooding min-sum BP4 in 16-bit integers, a shot in each lane. docs/formats.md has every step.
+"""Flooding min-sum BP4 in 16-bit fixed point, with one shot per SIMD lane.
 
-Each lane is at its own iteration and has that iteration's weights, so a lane whose shot has ended
-takes the next at once. That is cheap because symmetry leaves few classes of equal weights.
+docs/formats.md specifies every arithmetic step, and layout.py defines Λ, Γ, λ, μ and Δ.
+
+Each lane is at its own iteration and loads that iteration's weights (its stage), so a lane can
+start the next shot as soon as its shot ends. Loading weights per lane is cheap, because the code's
+symmetry leaves only a few classes of edges and qubits with distinct weights.
 """
 
 from typing import Any, NamedTuple
@@ -24,10 +27,11 @@ from nbp.kernels.simd.shorts import (
 from nbp.kernels.simd.vectors import SHORT_LANES, Lanes, item, load, maximum, minimum, store
 from nbp.values import Array
 
-# The rows of weights that a class of edges has, and those of a class of qubits.
+# The order of the weights of a class of edges, and of a class of qubits, in `State.weight`.
 VARIABLE, CHECK, ECHO, DAMPING, OFFSET = range(5)
 CHANNEL, MEMORY = range(2)
-FRESH, STAGE = range(2)  # The rows of `State.lane`.
+# The rows of `State.lane`. FRESH is a mask of the lanes that are in a shot's first iteration.
+FRESH, STAGE = range(2)
 X, Z, Y = range(3)
 
 
@@ -36,28 +40,29 @@ class Graph(NamedTuple):
 
     check_start: Array
     edge_fault: Array
-    edge_row: Array  # The first row of the edge's weights.
+    edge_row: Array  # For each edge, the row of `State.weight` at which its weights start.
     qubit_row: Array
-    first_channel: Array  # For each qubit, the weight of Λ in the start.
+    first_channel: Array  # For each qubit, the weight of the prior Λ in the initial belief.
     redundant_start: Array
     redundant_source: Array
     message_limit: int
-    correction: int
+    correction: int  # The constant c of ln(1 + e^-x) ≈ max(c − x / 4, 0), in fixed point.
 
 
 class State(NamedTuple):
-    """A vector in each row."""
+    """The working memory. Each row is an int16 vector with one lane per shot."""
 
     prior: Array
     belief: Array
     llr: Array
     total: Array
     message: Array
-    syndrome: Array  # A mask for each check.
+    syndrome: Array  # For each check, -1 in the lanes whose syndrome bit is set, else 0.
     weight: Array
     lane: Array
-    node: Array  # Room for one check.
-    flipped: Array  # uint32, not vectors. Bit i: lane i's estimate anticommutes with the fault.
+    node: Array  # Temporary storage for the check that is being updated.
+    # One uint32 per fault. Bit i is set if the hard decision of lane i anticommutes with the fault.
+    flipped: Array
 
 
 @inline
@@ -77,7 +82,7 @@ def _on_qubit(value: Lanes, weight: Lanes) -> Lanes:
 
 @inline
 def _commuting(own: Lanes, first: Lanes, second: Lanes, correction: int) -> Lanes:
-    """λ = ln(1 + e^-own) − ln(e^-first + e^-second), with straight lines for the curves."""
+    """Returns λ = ln(1 + e^-own) − ln(e^-first + e^-second), approximated piecewise linearly."""
     gained = maximum(correction - (absolute(own) >> 2), 0)
     lost = maximum(correction - (absolute(first - second) >> 2), 0)
     return minimum(first, second) - minimum(own, 0) + gained - lost
@@ -85,7 +90,7 @@ def _commuting(own: Lanes, first: Lanes, second: Lanes, correction: int) -> Lane
 
 @routine
 def _summarise(graph: Graph, state: State) -> None:
-    """λ of each fault. A fresh lane starts from its prior."""
+    """Computes λ of each fault. Lanes with a new shot first get their beliefs from the prior."""
     fresh = load(state.lane, FRESH)
     for qubit in range(len(graph.qubit_row)):
         base = 3 * qubit
@@ -146,7 +151,7 @@ def _update_checks(graph: Graph, state: State) -> None:
         first = np.int64(item(graph.check_start, check))
         size = item(graph.check_start, check + 1) - first
         parity = load(state.syndrome, check)
-        if size == 4:  # The toric code's two weights get unrolled code.
+        if size == 4:  # The toric code's two check weights, 4 and 6, get unrolled code.
             _update_check(graph, state, first, 4, parity)
         elif size == 6:
             _update_check(graph, state, first, 6, parity)
@@ -156,7 +161,10 @@ def _update_checks(graph: Graph, state: State) -> None:
 
 @inline
 def _believed(state: State, row: int, fault: int, one: int, other: int) -> Lanes:
-    """Γ ← channel·Λ + memory·Γ + Σ Δ, over the edges that carry the two other Paulis."""
+    """Updates and returns a fault's belief: Γ ← channel·Λ + memory·Γ + Σ Δ.
+
+    The sum is over the edges of the faults `one` and `other`, the qubit's two other Paulis.
+    """
     belief = _on_qubit(load(state.prior, fault), load(state.weight, row + CHANNEL))
     kept = _on_qubit(load(state.belief, fault), load(state.weight, row + MEMORY))
     heard = saturating_add(load(state.total, one), load(state.total, other))
@@ -167,7 +175,10 @@ def _believed(state: State, row: int, fault: int, one: int, other: int) -> Lanes
 
 @routine
 def _decide(graph: Graph, state: State, measured: int) -> int:
-    """Renew Γ and the estimates. Bit i of the result is set if lane i's violates a check."""
+    """Updates the beliefs Γ and the hard decisions.
+
+    Returns an integer whose bit i is set if the hard decision of lane i violates a measured check.
+    """
     for qubit in range(len(graph.qubit_row)):
         base = 3 * qubit
         row = item(graph.qubit_row, qubit)
@@ -226,9 +237,11 @@ def run(
     priors: Array,
     out: Output,
 ) -> None:
-    """Decode into `out`, which starts as converged zeros. Its beliefs are in steps, not nats.
+    """Decodes every syndrome for at most `limit` iterations, and writes the results to `out`.
 
-    `table` has the weights of each stage. `priors` has a row for each shot, or one for all.
+    `out` must start as zeros that are marked converged, because shots with a zero syndrome are
+    skipped. The beliefs in `out` are in fixed-point units, not nats. `table` has one row of weights
+    per stage. `priors` has one row per shot, or one row for all shots.
     """
     holds = np.full(SHORT_LANES, FREE, np.int64)
     for fault in range(len(state.prior) if len(priors) == 1 else 0):

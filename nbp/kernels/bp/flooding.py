@@ -1,4 +1,8 @@
-"""The parallel schedule, with weights by edge and iteration: plain, normalised and neural BP."""
+"""The flooding (parallel) schedule of plain, normalised and neural BP.
+
+The weights can differ between edges and between iterations. A stage is the set of weights of one
+iteration; the last stage is reused for all later iterations. layout.py defines Λ, Γ, λ, μ and Δ.
+"""
 
 from typing import Any, NamedTuple
 
@@ -21,17 +25,19 @@ from nbp.kernels.simd.elementary import magnitude, sign_product, times_sign
 from nbp.kernels.simd.vectors import Lanes, item, load, maximum, multiply_add, store
 from nbp.values import Array
 
-VARIABLE, CHECK, ECHO, DAMPING = range(4)
+VARIABLE, CHECK, ECHO, DAMPING = range(4)  # The four weights of an edge; see `_update_check`.
 
 
 class Flooding(NamedTuple):
-    edge: Array  # (stages, edges, 4), or one row that serves every stage; so has `offset`.
+    edge: Array  # (stages, edges, 4), or (1, edges, 4) if all stages have the same weights.
     channel: Array  # (stages + 1, variables)
     memory: Array  # (stages, variables)
     prior: Array  # (faults,)
     how: Arithmetic
-    offset: Array  # (stages, edges), of min-sum.
-    opening: Array  # (edges + 1,) zeros: room for the first messages, and a flag.
+    offset: Array  # The offsets of min-sum, (stages, edges) or (1, edges) like `edge`.
+    # (edges + 1,), initially zero. Caches the first iteration's messages Δ for a zero syndrome. The
+    # last entry is set to 1 once the cache is filled.
+    opening: Array
 
 
 def start(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch) -> None:
@@ -64,7 +70,13 @@ def shrunk(message: Lanes, offset: float) -> Lanes:
 def _update_check(
     rule: int, how: Arithmetic, sweep: Sweep, first: Any, size: Any, sign: Lanes
 ) -> None:
-    """μ = variable·(λ − echo·Δ), then Δ ← check·(±⊞ μ) + damping·Δ, summed by fault."""
+    """Updates the messages Δ of one check, and adds each to its fault's row of `scratch.total`.
+
+        μ = variable·(λ − echo·Δ)
+        Δ ← check·(±⊞ μ) + damping·Δ
+
+    ⊞ is the check-node rule over the check's other edges, and ± is the sign of its syndrome bit.
+    """
     weight, scratch = sweep.weight, sweep.scratch
     a, b = neutral(rule)
     for place in range(size):
@@ -97,7 +109,11 @@ def update_checks(rule: int, how: Arithmetic, wiring: Wiring, signs: Array, swee
 
 @inline
 def update_exactly(wiring: Wiring, signs: Array, sweep: Sweep) -> None:
-    """Plain sum-product. The common weights get unrolled code, whose edges then overlap in time."""
+    """Updates all checks by the sum-product rule, without offset or truncation.
+
+    Checks of the common weights 4 and 6 get unrolled code, in which the CPU can work on several
+    edges at once.
+    """
     exact = Arithmetic(SUM_PRODUCT, 0.0, -1, False)
     for check in range(len(signs)):
         first, sign = np.int64(wiring.check_start[check]), load(signs, check)
@@ -157,7 +173,8 @@ def _believe(schedule: Flooding, wiring: Wiring, block: Block, total: Array, sta
 
 
 def step(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
-    # From a shared prior, the first messages of all shots differ only by the syndrome's signs.
+    # If all shots share one prior, their first messages differ only by the signs of the syndrome
+    # bits. These messages are therefore computed once and cached in `schedule.opening`.
     opening = stage == 0 and not len(block.prior)
     stage = min(stage, len(schedule.memory) - 1)
     row = min(stage, len(schedule.edge) - 1)

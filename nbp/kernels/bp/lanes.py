@@ -1,8 +1,10 @@
-"""Runs any BP schedule over a batch, 16 shots side by side, with few lanes left idle.
+"""Runs any BP schedule on a batch, in blocks of 16 shots with one shot per SIMD lane.
 
-Weights differ by iteration, so the shots in a block must be at the same one. After an iteration
-the survivors either top up from the shots waiting at the next one, or wait there themselves until
-a full block has gathered. Lanes never mix, so a shot's result does not depend on its neighbours.
+A stage is the set of weights of one iteration, and all shots in a block must be at the same stage.
+Shots that converge leave their lanes idle. When too many lanes are idle, the block is either
+refilled with shots that are waiting at its next stage, or its own shots wait at that stage until
+there are enough to fill a block. No arithmetic combines different lanes, so a shot's result does
+not depend on the other shots.
 """
 
 from collections.abc import Callable
@@ -18,7 +20,9 @@ from nbp.kernels.simd.vectors import LANES, lane_bits, load, permute, store, to_
 from nbp.values import Array
 
 FREE = -1
-BUSY = 12  # A block with so many shots is not topped up: moving costs as much as four idle lanes.
+# A block with at least this many active shots is not refilled, because moving shots between blocks
+# costs as much time as four idle lanes.
+BUSY = 12
 
 
 class Output(NamedTuple):
@@ -29,17 +33,21 @@ class Output(NamedTuple):
 
 
 def begin(schedule: Any, wiring: Wiring, block: Block, scratch: Scratch) -> None:
-    """Set the beliefs and messages of a new block. Each schedule registers its own."""
+    """Initialises a block's beliefs and messages. Each schedule supplies this by `register`."""
     raise TypeError("begin runs only inside a kernel")
 
 
 def iterate(schedule: Any, wiring: Wiring, block: Block, scratch: Scratch, stage: int) -> None:
-    """One iteration with the weights of `stage`. Each schedule registers its own."""
+    """Runs one iteration with the weights of `stage`. Each schedule supplies this by `register`."""
     raise TypeError("iterate runs only inside a kernel")
 
 
 def register(kind: type, first: Callable[..., None], step: Callable[..., None]) -> None:
-    """Bind `begin` and `iterate` to a schedule's type. Passing functions would defeat the cache."""
+    """Makes `begin` call `first`, and `iterate` call `step`, for schedules of the type `kind`.
+
+    The functions are selected by type because Numba could not cache a kernel that took them as
+    arguments.
+    """
 
     def choose_begin(schedule, wiring, block, scratch):  # type: ignore[no-untyped-def]
         return first if schedule.instance_class is kind else None
@@ -53,7 +61,11 @@ def register(kind: type, first: Callable[..., None], step: Callable[..., None]) 
 
 @inline
 def derive_signs(wiring: Wiring, sign: Array) -> None:
-    """z_oc = M·z, as products of ±1."""
+    """Computes the syndrome of the redundant checks, z_oc = M·z, as products of ±1 signs.
+
+    z is the measured syndrome, and row i of M selects the measured checks whose product is
+    redundant check i of the overcomplete matrix.
+    """
     for extra in range(len(wiring.redundant_start) - 1):
         first = wiring.redundant_start[extra]
         product = load(sign, wiring.redundant_source[first])
@@ -64,7 +76,7 @@ def derive_signs(wiring: Wiring, sign: Array) -> None:
 
 @inline
 def _move(state: Array, shot: Array, age: Array, plan: Array, source: int, target: int) -> int:
-    """Move shots into the target block's free lanes, and return how many."""
+    """Moves shots from block `source` into the free lanes of block `target`. Returns how many."""
     moved = lane = 0
     for free in range(LANES):
         plan[free] = FREE
@@ -116,10 +128,12 @@ def run(
     scratch: Scratch,
     out: Output,
 ) -> None:
-    """Decode into `out`, which starts as converged zeros: the answer to a zero syndrome.
+    """Decodes every syndrome for at most `limit` iterations, and writes the results to `out`.
 
-    `priors` is (shots, faults), or has no rows. state[0] is the running block, and state[t] holds
-    the shots waiting for stage t; the last stage repeats.
+    `out` must start as zero corrections that are marked converged, because shots with a zero
+    syndrome are skipped. `priors` is (shots, faults), or has no rows if all shots use the
+    schedule's prior. state[0] is the running block, and state[t] holds the shots that wait for
+    stage t. The last stage is reused for all later iterations.
     """
     faults, checks = wiring.variables * wiring.width, len(wiring.check_start) - 1
     rows, own = state[0], faults + checks + (faults if len(priors) else 0)

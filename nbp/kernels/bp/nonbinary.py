@@ -1,8 +1,10 @@
-"""Classical BP over an additive group, with vector messages: supernodes, and Lai and Kuo's CBP.
+"""Classical nonbinary BP with vector messages: the supernode decoder, and Lai and Kuo's CBP.
 
-A node joins the binary checks that share a support. Each edge maps its variable's symbol to the
-bits it flips among them, and the node requires those to add up to the syndrome. Convolutions are
-direct: a Walsh-Hadamard transform would subtract, and lose small probabilities in float32.
+A check node here combines the binary checks that have the same support. Each edge maps the symbol
+of its variable to the bits that this symbol flips among those checks, and the node requires the XOR
+of these bit patterns to equal its syndrome bits. The node update is therefore a convolution of
+distributions. It is computed directly, because a Walsh-Hadamard transform involves subtractions,
+which lose small probabilities in float32.
 """
 
 from typing import NamedTuple
@@ -18,10 +20,10 @@ from nbp.values import Array
 
 class Nonbinary(NamedTuple):
     node_start: Array
-    node_checks: Array  # (nodes, bits)
+    node_checks: Array  # (nodes, bits): the binary checks of each node.
     edge_variable: Array
-    edge_value: Array  # (edges, symbols)
-    copies: Array  # (nodes,): 2 for a repeated node, else 1.
+    edge_value: Array  # (edges, symbols): the bit pattern that each symbol flips in the node.
+    copies: Array  # (nodes,): 2 for a node whose messages count twice, else 1.
     prior: Array
 
 
@@ -34,7 +36,11 @@ def start(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch) -
 
 @inline
 def _convolve(rows: Array, size: int, left: int, right: int, out: int) -> None:
-    """The normalised distribution of a sum; the arguments count in distributions."""
+    """Stores the normalised distribution of the XOR of two independent values.
+
+    `left`, `right` and `out` are indices of distributions in `rows`, each of which takes `size`
+    rows.
+    """
     total = splat(0.0)
     for value in range(size):
         chance = splat(0.0)
@@ -56,8 +62,10 @@ def step(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch, st
     width, size, rows = wiring.width, wiring.width + 1, scratch.node
     for fault in range(len(block.belief)):
         store(scratch.total, fault, prior_of(block, schedule.prior, fault))
-    # Distributions: 0 is an output, 1 and 2 take turns as the sum of the later edges, then for
-    # each edge comes the sum of the syndrome and the earlier edges, and the edge's own input.
+    # `rows` holds distributions of `size` rows each. Distribution 0 is the outgoing message.
+    # Distributions 1 and 2 alternate in holding the XOR of the later edges. For the node's edge k,
+    # distribution 3 + 2k is the XOR of the syndrome and the earlier edges, and distribution 4 + 2k
+    # is the edge's incoming message.
     for node in range(len(schedule.copies)):
         first, stop = schedule.node_start[node], schedule.node_start[node + 1]
         for value in range(size):

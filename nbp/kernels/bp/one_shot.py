@@ -1,7 +1,7 @@
-"""Flooding sum-product for a single shot: the lanes are 16 checks, or 16 variables.
+"""Flooding sum-product BP4 for a single shot. The SIMD lanes hold a group of 16 checks or qubits.
 
-Every number is computed as in flooding.py and in the same order, so the result is the same to the
-last bit. The arguments are bare arrays, because Numba takes 10 µs to look at a named tuple.
+Every number is computed as in flooding.py and in the same order, so the results are bit-identical.
+The arguments are plain arrays, because Numba takes 10 µs per call to inspect a named tuple.
 """
 
 import numpy as np
@@ -24,9 +24,9 @@ from nbp.kernels.simd.vectors import (
 )
 from nbp.values import Array
 
-# The parts of `index`, which begins with where each one starts.
+# `index` is the concatenation of these eight integer arrays, preceded by their start offsets.
 SIZES, CHECK_ROWS, CHECK_OF, FAULT_OF, FAULT_ROWS, SLOT_OF, SOURCE_START, SOURCE = range(8)
-# What SIZES holds.
+# The entries of the SIZES array: the numbers of groups of measured checks and of qubits.
 MEASURED_GROUPS, VARIABLE_GROUPS = range(2)
 WIDTH = 3
 
@@ -86,10 +86,14 @@ def run(
     bits: Array,
     beliefs: Array,
 ) -> int:
-    """Fill `bits`, as [X | Z], and `beliefs` unless it is empty. Both start as zeros.
+    """Decodes one syndrome. Returns the number of iterations, negated if BP did not converge.
 
-    `edge` is (stages, rows, 4, lanes). `qubit` is (stages + 1, groups, 2, lanes): the channel and
-    memory weights. Returns the iterations, negated if it did not converge.
+    Writes the correction to `bits` as [X | Z], and the beliefs to `beliefs` unless that array is
+    empty. Both arrays must start as zeros.
+
+    A stage is the set of weights of one iteration. `edge` holds the edge weights as
+    (stages, rows, 4, lanes), where a row is one edge of each check in a group. `qubit` holds the
+    channel and memory weights as (stages + 1, groups, 2, lanes).
     """
     if not syndrome.any():
         return 0
@@ -103,7 +107,7 @@ def run(
     source = index[index[SOURCE] :]
     groups = int(np.int64(sizes[VARIABLE_GROUPS]))
     faults = WIDTH * groups
-    # Lanes that are padding point at the row after `llr`, and at that after `message`.
+    # `llr` and `message` each end with one extra row, which the unused lanes of a group read.
     own_prior, belief, total = (
         work[:faults],
         work[faults : 2 * faults],

@@ -1,10 +1,17 @@
-"""Layered BP4 with memory, in relay legs: the search behind the accurate preset on dense codes.
+"""Layered BP4 with memory, run in relay legs.
 
-    Γ ← (1 − γ)·Λ + γ·Γ + Σ Δ                  on every qubit, with its own γ in each leg
-    μ = λ(Γ) − Δ,   Δ ← scale · (±⊞ μ)         then check by check; Γ takes the change
+The ensemble members of the `accurate` preset run it on codes that are not graphlike, such as
+dense codes.
 
-A search needs many tries more than exact ones. So a float's exponent and mantissa stand in for exp
-and ln, which is good to 0.06 nats and needs no polynomial and no division. Values are in bits.
+A leg is a short BP run that continues from the beliefs of the previous leg, with a new random
+memory strength γ on each qubit. In the notation of layout.py, one iteration is:
+
+    Γ ← (1 − γ)·Λ + γ·Γ + Σ Δ                  on every qubit
+    μ = λ(Γ) − Δ,   Δ ← scale · (±⊞ μ)         then check by check, adding each change of Δ to Γ
+
+The search gains more from many attempts than from exact arithmetic. Exponentials and logarithms are
+therefore approximated through the exponent and mantissa bits of a float, which is accurate to
+0.06 nats and needs no polynomial or division. Log-likelihood ratios are in bits (base 2).
 """
 
 from typing import NamedTuple
@@ -36,7 +43,8 @@ OCTAVE = float(1 << 23)
 ONE_BITS = 127 * OCTAVE
 LIMIT = 30.0
 MAX_BIAS = 100.0
-# The rows of `State.lane`. KEEP is 0 in a lane's first iteration, and then 1.
+# The rows of `State.lane`. KEEP is 0 in the first iteration of an attempt, which discards the
+# lane's old state, and 1 afterwards. KEY is the random key of the current leg.
 KEEP, KEY = range(2)
 LANE_ROWS = 2
 
@@ -44,11 +52,12 @@ LANE_ROWS = 2
 class Graph(NamedTuple):
     check_start: Array
     edge_faults: Array  # (edges, 3): the edge's own fault, and the two that anticommute with it.
-    qubit_key: Array  # Random odd ints. Times a lane's key, they are its random numbers.
+    # A random odd int32 per qubit. Its product with a leg's key is the random number for γ.
+    qubit_key: Array
 
 
 class Plan(NamedTuple):
-    iterations: int  # Of a leg.
+    iterations: int  # The maximum number of iterations per leg.
     legs: int
     scale: float
     centre: float  # Each γ is drawn from centre ± spread.
@@ -57,19 +66,21 @@ class Plan(NamedTuple):
 
 
 class State(NamedTuple):
-    """A vector in each row."""
+    """The working memory. Each row is a vector with one lane per attempt."""
 
     belief: Array
-    bias: Array
+    bias: Array  # (1 − γ)·Λ + γ·Γ: the part of the belief that does not come from messages.
     prior: Array
     message: Array
     sign: Array
-    flipped: Array  # ±1 by fault, for the hard decision.
+    flipped: Array  # For each fault, -1 if the hard decision anticommutes with it, else +1.
     node: Array
     lane: Array
 
 
 class Attempts(NamedTuple):
+    """The decoding jobs. Attempt i decodes shot[i] with the random γ of ensemble member[i]."""
+
     syndromes: Array
     priors: Array  # (shots, faults) in bits, or one row for all.
     shot: Array
@@ -180,7 +191,7 @@ def _begin_leg(plan: Plan, state: State, member: int, leg: int, lane: int) -> No
     for _ in range(2):
         word *= np.uint64(0x9E3779B97F4A7C15)
         word ^= word >> np.uint64(32)
-    # Its bits are the key. They are kept among floats, so they must not spell a NaN.
+    # The key is stored as the bit pattern of a float32, so the pattern must not be a NaN.
     state.lane[KEY, lane] = np.int32((word & np.uint64(0x3FFFFFFF)) | np.uint64(0x800001)).view(
         np.float32
     )
@@ -188,7 +199,11 @@ def _begin_leg(plan: Plan, state: State, member: int, leg: int, lane: int) -> No
 
 @kernel
 def run(graph: Graph, plan: Plan, state: State, attempts: Attempts, out: Output) -> None:
-    """Find a solution for every attempt. A lane takes the next attempt as soon as it is free."""
+    """Runs each attempt until it converges or has used all legs, and writes the results to `out`.
+
+    A lane starts the next attempt as soon as it is free. Beliefs are written only for the attempts
+    that did not converge.
+    """
     holds = np.full(LANES, FREE, np.int64)
     leg = np.zeros(LANES, np.int64)
     step = np.zeros(LANES, np.int64)

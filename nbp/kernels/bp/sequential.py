@@ -1,4 +1,4 @@
-"""Schedules that use each new message at once: along the checks, or along the variables."""
+"""The layered and serial BP schedules, which use each new message within the same iteration."""
 
 from typing import Any, NamedTuple
 
@@ -22,7 +22,10 @@ from nbp.values import Array
 
 
 class Layered(NamedTuple):
-    """Check by check. The message rows hold Δ."""
+    """The schedule that updates one check at a time.
+
+    `Block.message` holds the check-to-variable messages Δ.
+    """
 
     edge: Array  # (edges, 4)
     prior: Array
@@ -30,7 +33,11 @@ class Layered(NamedTuple):
 
 
 class Serial(NamedTuple):
-    """Variable by variable (Kuo and Lai, Algorithms 2 and 4). The rows hold μ, encoded."""
+    """The schedule that updates one variable at a time (Kuo and Lai, Algorithms 2 and 4).
+
+    `Block.message` holds the variable-to-check messages μ, each as its sign times
+    `check_node.encode` of its magnitude.
+    """
 
     edge: Array
     prior: Array
@@ -83,7 +90,7 @@ def step_layered(
 
 @inline
 def _send(schedule: Serial, wiring: Wiring, block: Block, scratch: Scratch, variable: int) -> None:
-    """Store μ for each edge of a variable, whose Δ are in the node rows."""
+    """Stores the message μ of each edge of a variable, given the incoming Δ in `scratch.node`."""
     base, first = variable * wiring.width, schedule.variable_start[variable]
     for symbol in range(wiring.width):
         if wiring.fault_used[base + symbol]:

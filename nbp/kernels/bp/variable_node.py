@@ -1,4 +1,8 @@
-"""The variable node: beliefs Γ, their scalar summaries λ, and the hard decision."""
+"""The variable-node update and the hard decision.
+
+A variable has a belief Γ for each fault (non-identity symbol). Its messages are scalars, made from
+the log-likelihood ratio λ that its error commutes with a check's symbol. See layout.py.
+"""
 
 import numba
 
@@ -12,7 +16,7 @@ from nbp.values import Array
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]  # It returns arrays.
 def of_width(w: Wiring, width: int) -> Wiring:
-    """The same wiring. Given a literal width, the compiler unrolls the loops over symbols."""
+    """Returns `w` with the given width. A literal width lets the compiler unroll symbol loops."""
     graph = (
         w.check_start,
         w.edge_fault,
@@ -36,14 +40,18 @@ def prior_of(block: Block, shared: Array, fault: int) -> Lanes:
 
 @inline
 def qubit_llr(own: Lanes, first: Lanes, second: Lanes) -> Lanes:
-    """λ = ln(1 + e^-own) − ln(e^-first + e^-second), arranged so that no Γ needs clamping."""
+    """Returns λ = ln(1 + e^-own) − ln(e^-first + e^-second), in a form that cannot overflow.
+
+    `own` is the belief Γ of the check's Pauli, and `first` and `second` are the beliefs of the two
+    Paulis that anticommute with it. No belief needs to be clamped.
+    """
     smooth = log_ratio(1.0 + decay(magnitude(own)), 1.0 + decay(magnitude(first - second)))
     return minimum(first, second) + maximum(0.0 - own, 0.0) + smooth
 
 
 @inline
 def _qudit_llr(wiring: Wiring, belief: Array, base: int, symbol: int) -> Lanes:
-    """Lai and Kuo's equation 20, each sum taken relative to its largest term."""
+    """Returns λ by Lai and Kuo's equation 20, with the largest term factored out of each sum."""
     low_even, low_odd = splat(0.0), splat(3e38)
     for other in range(wiring.width):
         if flips(wiring, symbol + 1, other + 1):
@@ -72,7 +80,7 @@ def fault_llr(wiring: Wiring, belief: Array, base: int, symbol: int) -> Lanes:
 
 @inline
 def summarise(wiring: Wiring, belief: Array, llr: Array) -> None:
-    """λ of every fault that has an edge."""
+    """Computes λ from the beliefs and stores it in `llr`, for every fault that has an edge."""
     for variable in range(wiring.variables):
         base = variable * wiring.width
         for symbol in range(wiring.width):
@@ -96,7 +104,12 @@ def gathered(wiring: Wiring, total: Array, base: int, error: int) -> Lanes:
 
 @inline
 def decide(wiring: Wiring, belief: Array, choice: Array, flipped: Array) -> None:
-    """Pick the identity if every Γ is positive, else the smallest; note each fault's ±1."""
+    """Makes the hard decision, and writes each variable's symbol to `choice`.
+
+    The symbol is the identity if every Γ of the variable is positive, and otherwise the symbol with
+    the smallest Γ. `flipped` gets -1 for each fault that anticommutes with the decision, and +1 for
+    each fault that commutes.
+    """
     width = wiring.width
     for variable in range(wiring.variables):
         base = variable * width
@@ -127,7 +140,7 @@ def decide(wiring: Wiring, belief: Array, choice: Array, flipped: Array) -> None
 
 @inline
 def satisfied(wiring: Wiring, sign: Array, flipped: Array) -> Lanes:
-    """+1 in the lanes whose decision reproduces every measured bit, else -1."""
+    """Returns +1 in the lanes whose hard decision reproduces the syndrome, and -1 in the others."""
     worst = splat(1.0)
     for check in range(wiring.measured):
         product = load(sign, check)

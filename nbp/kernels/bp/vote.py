@@ -1,8 +1,12 @@
-"""Choosing among valid corrections by the likelihood of their logical classes.
+"""Ensemble decoding: chooses among candidate corrections by the likelihood of their classes.
 
-A class's likelihood is summed over its distinct candidates, and over the errors reached from them
-by multiplying with checks, likeliest first. An error is known by the XOR of a random word for
-each of its symbols, and its class by another such word that stabilizers leave unchanged.
+A candidate (a "vote" or "ballot" in the identifiers) is a correction from one ensemble member that
+reproduces the syndrome. The likelihood of a logical class is summed over its distinct candidates,
+and over the errors that a best-first search reaches by multiplying them with checks.
+
+An error is identified by a hash, its `mark`: the XOR of one random word for each of its symbols.
+Its logical class is identified by a second such hash, which stabilizers leave unchanged. The cost
+of an error is −ln of its probability, up to a constant, in nats.
 """
 
 from typing import NamedTuple
@@ -12,16 +16,16 @@ import numpy as np
 from nbp.jit import kernel
 from nbp.values import Array
 
-CAPACITY = 4096  # Errors summed in one class.
+CAPACITY = 4096  # The maximum number of errors summed in one class, in addition to its candidates.
 
 
 class Tally(NamedTuple):
-    """For each shot."""
+    """The progress of the ensemble, with one entry per shot in each array."""
 
-    heard: Array  # The members that have been asked, the first pass among them.
-    votes: Array
-    leader: Array  # The class of the latest vote.
-    disputed: Array
+    heard: Array  # The number of members that have been run, including the first BP pass.
+    votes: Array  # The number of candidates.
+    leader: Array  # The logical class of the latest candidate.
+    disputed: Array  # Whether the candidates lie in more than one logical class.
 
 
 def new_tally(shots: int) -> Tally:
@@ -43,9 +47,12 @@ def next_round(
     agree: Array,
     allowed: Array,
 ) -> tuple[Array, Array]:
-    """Count new votes, and list the shots and members to ask next.
+    """Adds new candidates to the tally, and returns the (shots, members) to decode next.
 
-    A disputed shot gets all that it is `allowed`, and another what it needs for `agree` votes.
+    New candidate i belongs to the shot voters[i] and lies in classes[i]. Only the shots listed in
+    `asked` get more members, up to allowed[shot] in total. A shot whose candidates disagree gets
+    all of these members. Any other shot gets one member for each candidate that it lacks to reach
+    agree[shot] candidates.
     """
     for ballot, shot in enumerate(voters):
         disputed[shot] |= votes[shot] > 0 and leader[shot] != classes[ballot]
@@ -75,10 +82,12 @@ def flag_implausible(
     symbols: Array,
     flags: Array,
 ) -> None:
-    """Flag the answers of more than `radius` errors whose syndrome so few might explain.
+    """Flags the corrections of weight above `radius` for which a lower weight is not ruled out.
 
-    If no error on a violated check explains more than k violated checks, that check takes at least
-    1/k of an error. The sum over the checks is a lower bound on the weight.
+    A shot's entry in `flags` is set if a lower bound on the weight of any error with its syndrome
+    is at most `radius`. Flags that are already set stay set. If no single-variable error on a
+    violated check flips more than k violated checks, that check accounts for at least 1/k of an
+    error. The lower bound is the sum of these fractions over the violated checks.
     """
     for shot in range(len(flags)):
         if flags[shot] or np.count_nonzero(symbols[shot]) <= radius:
@@ -99,7 +108,10 @@ def flag_implausible(
 
 @kernel
 def lightest_found(costs: Array, shots: Array, classes: Array, symbols: Array, count: int) -> Array:
-    """For each of `count` shots: the ballots that match its lightest in cost and in class."""
+    """Returns, for each of `count` shots, how often its lowest-cost candidate was found.
+
+    A candidate counts if it has the same cost and the same logical class as that candidate.
+    """
     lowest = np.full(count, np.inf)
     leader = np.zeros(count, np.uint64)
     times = np.zeros(count, np.int64)
@@ -135,12 +147,19 @@ def _likelihood(
     window: float,
     seeds: Array,
 ) -> tuple[float, Array]:
-    """ln Σ P over one class's errors, and the likeliest of them."""
+    """Returns ln Σ P over the errors found in one logical class, and a correction from the class.
+
+    The search starts from the candidates `seeds`. Up to `expansions` times, it takes the likeliest
+    error that it has not expanded yet and multiplies that error by every check. Products that cost
+    at most `window` nats more than the best error join the sum. The returned correction is the
+    likeliest of the seeds and the expanded errors.
+    """
     start, variable, symbol = checks
     errors = np.empty((len(seeds) + expansions, seeds.shape[1]), seeds.dtype)
     errors[: len(seeds)] = seeds
     size = CAPACITY + len(seeds)
-    # Each error found: its cost, mark, and the row of `errors` and the check that give it.
+    # For each error found: its cost, its hash, and its origin, which is a row of `errors` and the
+    # check to multiply that row by (-1 for none).
     costs, marks = np.empty(size), np.empty(size, np.uint64)
     origin, closed = np.empty((size, 2), np.int64), np.zeros(size, np.bool_)
     seen, count = {np.uint64(0)}, 0
@@ -195,9 +214,11 @@ def elect(
     classes: Array,
     candidates: Array,
 ) -> tuple[Array, Array]:
-    """The winner of each shot, and its lead in nats over the next class, if there is one.
+    """Returns a correction from each shot's likeliest logical class, and the shot's logical gap.
 
-    A shot's candidates are first[shot] up to first[shot + 1]. `costs` has one row, or one a shot.
+    The gap is the log-likelihood ratio of the two likeliest classes in nats, or infinity if all
+    candidates lie in one class. A shot's candidates are the rows `first[shot]:first[shot + 1]` of
+    `candidates`. `costs` has one row per shot, or one row for all shots.
     """
     out = np.empty((len(first) - 1, candidates.shape[1]), candidates.dtype)
     gaps = np.empty(len(out), np.float32)

@@ -1,12 +1,14 @@
 """Edmonds' blossom algorithm on the detection events of one shot, with a boundary.
 
-Each event has a radius, its dual variable with those of the blossoms around it. Two events can be
-matched when their radii touch. One alternating tree grows at a time.
+The radius of an event is its dual variable plus the dual variables of the blossoms that contain it.
+Two events can be matched when they touch, that is, when their radii add up to their distance. One
+alternating tree grows at a time.
 
-Distances are found only as they are needed. An event knows all others within twice its radius, so
-two events that do not know each other cannot have touched.
+Distances are computed only when they are needed. Each event has searched the graph to at least
+twice its radius, and has a *link* to every event found there. Two events without a link therefore
+cannot have touched.
 
-A *cell* is an event, numbered from 0, or a blossom, numbered after the events.
+A *cell* is an event or a blossom. Events are numbered from 0, and blossoms after the events.
 """
 
 from typing import NamedTuple
@@ -17,21 +19,27 @@ from nbp.jit import inline, routine
 from nbp.kernels.matching.paths import EVENT, FAR, NO_EVENT, Graph, Search, explore, toggle_path
 from nbp.values import Array
 
-# The columns of `Forest.event`. KNOWN is the distance up to which it knows the others, of which it
-# has met MET. TOP is the outermost cell around it, and LINK the first of its links.
+# The columns of `Forest.event`. NODE is the event's detector. KNOWN is the distance up to which the
+# graph around the event has been searched, and MET is the number of events found there, counting
+# the boundary as one. TOP is the outermost cell that contains the event, and LINK is the first
+# entry of its list of links.
 NODE, RADIUS, KNOWN, MET, TO_BOUNDARY, TOP, LINK, IN_TREE = range(8)
-# The columns of `Forest.cell`. An edge is two columns: an event inside the cell, and one outside.
-# MATE is the matched edge, UP the edge to an inner cell's parent in the tree, and RING the edge to
-# the NEXT cell of the same blossom. SIGN is +1 for an outer cell of the tree and -1 for an inner.
+# The columns of `Forest.cell`. SIGN is +1 for an outer cell of the tree, -1 for an inner cell, and
+# 0 outside the tree. The cells of a blossom form an odd cycle, its ring: CHILD is one cell of the
+# ring, and NEXT leads from each cell to the next. MATE is the matched edge, UP is the edge from an
+# inner cell to its parent in the tree, and RING is the edge to the NEXT cell. Each of these three
+# edges takes two columns: the event inside the cell, then the event outside.
 DUAL, SIGN, SOME_EVENT, CHILD, NEXT, MARK = range(6)
 MATE, UP, RING = 6, 8, 10
 # The columns of `Forest.link`: the other event, the distance to it, and this event's next link.
 OTHER, LENGTH, MORE = range(3)
-# The entries of `Forest.tally`.
+# The counters in `Forest.tally`: the numbers of events, links, events in the tree and unused
+# blossom indices, and the latest value written to a cell's MARK.
 EVENTS, LINKS, TREE, FREE, MARKS = range(5)
 NONE = -1
 BOUNDARY = -2
-# What can stop a tree from growing.
+# What can stop a tree from growing: an event touches another event or the boundary, the dual
+# variable of an inner blossom reaches zero, or a radius reaches half of its event's KNOWN distance.
 EDGE, EDGE_TO_BOUNDARY, EMPTY_BLOSSOM, HORIZON = range(4)
 
 
@@ -39,7 +47,9 @@ class Forest(NamedTuple):
     event: Array  # int32 (nodes, 8)
     cell: Array  # int32 (2 · nodes, 12)
     link: Array  # int32 (any, 3)
-    lists: Array  # int32 (4, 2 · nodes): the tree's events, free blossoms, a stack, and a ring.
+    # int32 (4, 2 · nodes). The rows are the events in the tree, the unused blossom indices, a
+    # temporary stack, and the ring of the blossom that was opened last.
+    lists: Array
     tally: Array
 
 
@@ -75,7 +85,10 @@ def _link(forest: Forest, one: int, other: int, length: int) -> None:
 def _look_around(
     graph: Graph, weight: Array, search: Search, forest: Forest, one: int, reach: int
 ) -> bool:
-    """Let an event meet more of the others. False if there is no room for the links."""
+    """Extends the search around the event `one`, up to the distance `reach`, and adds links.
+
+    Returns False if `forest.link` has no room for the new links.
+    """
     event = forest.event
     wanted = 2 * event[one, MET] + 1
     found, known = explore(graph, weight, search, event[one, NODE], reach, wanted)
@@ -96,7 +109,10 @@ def _look_around(
 
 @routine
 def _raise_to_top(forest: Forest, top: int, sign: int) -> None:
-    """Make a cell the outermost of its events. With a sign, they join the tree."""
+    """Makes `top` the outermost cell of all events in it, and sets its SIGN.
+
+    If `sign` is not 0, these events join the tree.
+    """
     cell = forest.cell
     stack = forest.lists[2]
     cell[top, SIGN] = sign
@@ -123,7 +139,7 @@ def _raise_to_top(forest: Forest, top: int, sign: int) -> None:
 
 @inline
 def _augment(forest: Forest, inside: int, outside: int) -> None:
-    """Match an outer event, and swap matched and unmatched edges from it up to the root."""
+    """Matches the outer event `inside` to `outside`, and augments along the path to the root."""
     cell = forest.cell
     while True:
         outer = forest.event[inside, TOP]
@@ -145,7 +161,7 @@ def _upward(cell: Array, row: int) -> int:
 
 @routine
 def _form_blossom(forest: Forest, one: int, other: int) -> None:
-    """Two outer events have touched, which closes an odd ring of cells."""
+    """Forms a blossom from the odd cycle that closes when two outer events of the tree touch."""
     cell = forest.cell
     event = forest.event
     forest.tally[MARKS] += 1
@@ -183,9 +199,10 @@ def _form_blossom(forest: Forest, one: int, other: int) -> None:
 
 @routine
 def _open(forest: Forest, blossom: int) -> int:
-    """Free a matched blossom's cells, and pair them up. Returns the size of the ring.
+    """Dissolves a matched blossom into its cells, and returns the number of those cells.
 
-    The ring is left in lists[3], starting with the cell that takes over the blossom's mate.
+    One cell takes over the blossom's matched edge, and the others are matched in pairs along the
+    ring. The ring is left in lists[3], starting with the cell that took over the matched edge.
     """
     cell = forest.cell
     ring = forest.lists[3]
@@ -211,7 +228,11 @@ def _open(forest: Forest, blossom: int) -> int:
 
 @routine
 def _expand(forest: Forest, blossom: int) -> None:
-    """An inner blossom has shrunk to nothing. The even way round its ring stays in the tree."""
+    """Expands an inner blossom whose dual variable has reached zero.
+
+    Of the two paths around the ring from the blossom's parent edge to its matched edge, the path of
+    even length stays in the tree.
+    """
     cell = forest.cell
     ring = forest.lists[3]
     size = _open(forest, blossom)
@@ -236,9 +257,12 @@ def _expand(forest: Forest, blossom: int) -> None:
 
 @inline
 def _next_stop(forest: Forest) -> tuple[int, int, int, int]:
-    """How far the tree can grow, what stops it, and the events or the cell concerned.
+    """Returns (growth, kind, first, second): how far the tree can grow, and what stops it there.
 
-    At a HORIZON, the last is how far the tree could grow for all that is known.
+    For an EDGE, `first` and `second` are the two events. For an EDGE_TO_BOUNDARY, `first` is the
+    event, and for an EMPTY_BLOSSOM it is the blossom. For a HORIZON, `first` is the event whose
+    search must be extended, and `second` is the growth that the known distances would allow. The
+    kind is NONE if nothing stops the tree.
     """
     event = forest.event
     cell = forest.cell
@@ -280,7 +304,7 @@ def _grow(forest: Forest, growth: int) -> None:
 
 @routine
 def _grow_tree(graph: Graph, weight: Array, search: Search, forest: Forest, root: int) -> bool:
-    """Grow from an unmatched event until it is matched; False if it cannot be."""
+    """Grows an alternating tree until the unmatched `root` is matched. Returns False on failure."""
     event = forest.event
     cell = forest.cell
     _raise_to_top(forest, root, 1)
@@ -320,9 +344,10 @@ def _grow_tree(graph: Graph, weight: Array, search: Search, forest: Forest, root
 
 @routine
 def match(graph: Graph, weight: Array, search: Search, forest: Forest, events: int) -> bool:
-    """Match the events on the nodes forest.event[:events, NODE]; False if that is impossible.
+    """Finds a minimum-weight matching of the events on the nodes forest.event[:events, NODE].
 
-    Each event's partner is then its `mate`. The caller must `clear` the search afterwards.
+    Returns False if there is no matching, or if `forest.link` runs out of room. After a success,
+    `mate` gives each event's partner. In either case the caller must call `clear` afterwards.
     """
     event = forest.event
     cell = forest.cell

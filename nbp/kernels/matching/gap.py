@@ -1,9 +1,11 @@
-"""How much heavier the lightest matching is that gives an observable the other value.
+"""The logical gap of a matching: the extra weight of the best matching that flips an observable.
 
-The boundary falls into a left and a right part, such that a chain between the two flips the
-observable. The other matching differs by one such chain, on which new paths alternate with matched
-pairs. A path adds its length and a pair takes its own away. So this is a shortest-path search in
-which reaching an event leads on from its mate.
+The boundary is split into a left and a right part, such that a chain of edges from one part to the
+other flips the observable. The best matching of the other logical class differs from the given
+matching by one such chain, in which new paths alternate with the paths of matched pairs. A new path
+adds its length to the weight, and a matched pair subtracts its length. The gap is therefore found
+by a shortest-path search from left to right which, on reaching an event, continues from the event's
+mate.
 """
 
 import numpy as np
@@ -32,8 +34,9 @@ from nbp.kernels.matching.paths import PARENT as SOURCE
 from nbp.kernels.simd.vectors import item
 from nbp.values import Array
 
-# Once the matching is done, two columns of `Forest.event` are free: for the shortest way to each
-# event, and for what the chain has cost when it leaves from there.
+# Two columns of `Forest.event` are reused once the matching is complete. ARRIVAL is the lowest
+# known cost of a chain that arrives at the event, and SPENT is the cost of the chain that leaves
+# from the event.
 ARRIVAL = blossom.MET
 SPENT = blossom.KNOWN
 
@@ -61,7 +64,10 @@ def _saving(forest: Forest, left: Array, right: Array) -> tuple[int, int]:
 
 @inline
 def _leave(search: Search, forest: Forest, left: Array, size: int, one: int, spent: int) -> int:
-    """Go on from an event, unless a shorter way to it is known. Returns the heap's size."""
+    """Queues a chain of cost `spent` that leaves from the event `one`. Returns the heap's size.
+
+    Nothing is queued if a chain to the event's node is known that is at least as short.
+    """
     node = forest.event[one, NODE]
     distance = spent - forest.event[one, RADIUS]
     visit = search.node[len(search.node) - 1, VISIT]
@@ -77,7 +83,11 @@ def _leave(search: Search, forest: Forest, left: Array, size: int, one: int, spe
 
 @inline
 def _chain_found(marks: Array, best: int, cost: int, node: int) -> int:
-    """The bound for the rest of the search. With `marks`, it goes on to find all light chains."""
+    """Records a complete chain of the given `cost`, and returns the new bound for the search.
+
+    If `marks` is not empty, a chain below the bound sets marks[node] and does not lower the bound,
+    so that the search goes on to find all such chains.
+    """
     if len(marks) and cost < best:
         marks[node] = 1
         return best
@@ -95,12 +105,16 @@ def gap(
     enough: int,
     marks: Array,
 ) -> int:
-    """The gap of a matching, if it is below `enough`; else a lower bound of at least `enough`.
+    """Returns the logical gap of the matching in `forest`, in the integer units of `weight`.
 
-    sides[0] and sides[1] are each node's distances to the two parts of the boundary, and
-    `distance` is that between them. Odd cycles of events can put the result off either way,
-    so it only decides which shots get more work. If `marks` has a flag for each node, an event of
-    every chain below `enough` is flagged instead.
+    If the gap is `enough` or more, the result is only a lower bound, which is at least `enough`.
+    Odd cycles of events can make the result too high or too low, so it is used only to decide which
+    shots get further decoding.
+
+    sides[0] and sides[1] are each node's distances to the left and the right part of the boundary,
+    and `distance` is the distance between the two parts. `marks` is empty, or has a flag for each
+    node. In the second case, a chain that costs less than `enough` does not lower the result; one
+    of its events is flagged in `marks` instead.
     """
     left = sides[0]
     right = sides[1]
@@ -143,7 +157,8 @@ def gap(
             if total >= min(left[there], best + widest) or total + right[there] - saving >= best:
                 continue
             one = node[there, EVENT]
-            # Most nodes within reach lie at its rim, from where a chain can neither go on nor end.
+            # Skips nodes at the rim of the searched region, from which a chain can neither continue
+            # nor end within the bound. Most nodes in the region are of this kind.
             is_at_rim = total + item(graph.lightest, there) >= best + widest
             if is_at_rim and one == NO_EVENT and total + right[there] >= best:
                 continue

@@ -1,7 +1,8 @@
 """Shortest paths between detectors, by Dijkstra's algorithm.
 
-The boundary is one more node, the last, and no path goes on from it. Weights are even integers, so
-that two regions which grow towards each other meet at a whole number.
+The boundary is an extra node, the last one, and paths can end there but not pass through. An arc is
+one direction of an edge, and an event is a detection event. Weights are even integers, so that two
+regions which grow towards each other meet at an integer radius.
 """
 
 from typing import NamedTuple
@@ -13,25 +14,28 @@ from nbp.kernels.simd.vectors import item
 from nbp.values import Array
 
 FAR = 1 << 29
-NODE_BITS = 28  # A heap entry is a distance, with a node in its low bits.
+NODE_BITS = 28  # A heap entry is (distance << NODE_BITS) + node.
 NODE_MASK = (1 << NODE_BITS) - 1
-# The columns of `Graph.arc`. No weight of the arc's edge is below its FLOOR.
+# The columns of `Graph.arc`: the node that the arc leads to, the index of its edge, and a lower
+# bound on that edge's weight in any shot.
 HEAD, EDGE, FLOOR = range(3)
-# The columns of `Search.node`. A DISTANCE counts only if its VISIT is the present one.
+# The columns of `Search.node`. DISTANCE is valid only if VISIT is the number of the current search.
+# PARENT and VIA are the previous node and the last edge of the shortest path. EVENT is the index of
+# the event on the node, or NO_EVENT.
 DISTANCE, VISIT, PARENT, VIA, EVENT = range(5)
 NO_EVENT = -1
 
 
 class Graph(NamedTuple):
-    start: Array  # Node v has the arcs start[v] to start[v + 1] - 1, by rising floor.
+    start: Array  # Node v has the arcs start[v] to start[v + 1] - 1, sorted by increasing FLOOR.
     arc: Array  # int32 (arcs, 3)
-    lightest: Array  # int32 (nodes,): the least floor of each node's arcs.
+    lightest: Array  # int32 (nodes,): the smallest FLOOR among each node's arcs.
 
 
 class Search(NamedTuple):
     node: Array  # int32 (nodes + 1, 5). The last row's VISIT counts the searches.
     heap: Array  # int64 (arcs + nodes,)
-    found: Array  # int32 (nodes, 2): the nodes with events that a search reached, and how far.
+    found: Array  # int32 (nodes, 2): the node and the distance of each event or boundary found.
 
 
 def new_search(graph: Graph) -> Search:
@@ -43,7 +47,7 @@ def new_search(graph: Graph) -> Search:
 
 @inline
 def push(heap: Array, size: int, distance: int, node: int) -> int:
-    """Returns the new size."""
+    """Adds a node to the binary min-heap, and returns the heap's new size."""
     entry = (np.int64(distance) << NODE_BITS) + node
     place = np.uint64(size)
     while place:
@@ -75,7 +79,7 @@ def pop(heap: Array, size: int) -> int:
 
 @inline
 def new_visit(search: Search) -> int:
-    """Forget all distances."""
+    """Starts a new search, which invalidates all stored distances, and returns its number."""
     node = search.node
     last = len(node) - 1
     if node[last, VISIT] == FAR:
@@ -87,7 +91,12 @@ def new_visit(search: Search) -> int:
 
 @inline
 def _neighbours(graph: Graph, weight: Array, search: Search, source: int) -> tuple[int, int, int]:
-    """The nearest event or boundary next to a node, its distance, and a bound for any other."""
+    """Looks for the nearest event or boundary among the direct neighbours of `source`.
+
+    Returns its node, its distance, and a lower bound on the distance to any other event or
+    boundary. The node is NODE_MASK if a path through a neighbour without an event might be shorter,
+    or if no neighbour qualifies.
+    """
     boundary = len(graph.start) - 2
     first = second = np.int64(FAR) << NODE_BITS
     for arc in range(item(graph.start, source), item(graph.start, source + 1)):
@@ -105,10 +114,11 @@ def _neighbours(graph: Graph, weight: Array, search: Search, source: int) -> tup
 def explore(
     graph: Graph, weight: Array, search: Search, source: int, reach: int, wanted: int
 ) -> tuple[int, int]:
-    """List the events and the boundary around a node, nearest first, in `search.found`.
+    """Lists the events and the boundary around `source` in `search.found`, nearest first.
 
-    It stops at the distance `reach`, or at that of the `wanted`-th find. Returns the number found,
-    and the distance up to which none is missing; that is FAR if nothing at all is left.
+    The search stops at the distance `reach`, or at the distance of the `wanted`-th entry if that is
+    smaller. Returns the number of entries, and the distance up to which the list is complete. That
+    distance is FAR if the search covered everything that is reachable.
     """
     node = search.node
     heap = search.heap
@@ -147,7 +157,8 @@ def explore(
             there = np.uint32(item(graph.arc, 3 * arc + HEAD))
             total = distance + item(weight, edge)
             is_goal = there == boundary or node[there, EVENT] != NO_EVENT
-            # Most nodes within reach are at its rim, from where no edge leads on.
+            # Skips nodes without an event from which every edge would lead beyond `reach`. Most
+            # nodes within reach are of this kind.
             onward = 0 if is_goal else item(graph.lightest, there)
             if total + onward > reach:
                 is_cut = True

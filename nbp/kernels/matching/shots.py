@@ -1,4 +1,9 @@
-"""Matching whole shots: on the priors, on BP's beliefs, and on what another side has found."""
+"""Minimum-weight matching of whole shots.
+
+The edge weights come from the priors (plain matching), from BP's beliefs (belief matching), or from
+the priors given a first matching of the other X or Z sector (correlated matching). In every
+function, `used` flags the detectors whose detection events are matched.
+"""
 
 from typing import NamedTuple
 
@@ -12,9 +17,11 @@ from nbp.kernels.matching.paths import Graph, Search
 from nbp.kernels.rows import Rows, list_bits
 from nbp.values import Array
 
-STEPS = 128  # Of a weight, to a nat.
+STEPS = 128  # Integer weight units per nat.
 LEAST_WEIGHT = 2
-PRIOR_SHARE = 0.3  # Beliefs are too sure to be weights alone, so this much of the prior is added.
+# BP's beliefs are too confident to be the only edge weights, so belief matching adds this fraction
+# of each edge's prior weight.
+PRIOR_SHARE = 0.3
 
 
 class Matcher(NamedTuple):
@@ -26,16 +33,19 @@ class Matcher(NamedTuple):
 
 
 class Logicals(NamedTuple):
-    """What `gap` needs, for each observable. With no rows, every gap is 0."""
+    """The arguments of `gap` for each observable. If there are no rows, every logical gap is 0."""
 
-    sides: Array  # int32 (observables, 2, nodes)
+    sides: Array  # int32 (observables, 2, nodes): distances to the two parts of the boundary.
     distance: Array
     enough: int
 
 
 @inline
 def _match(matcher: Matcher, weight: Array, syndrome: Array, used: Array, bits: Array) -> bool:
-    """Flip the edges of a matching of the events on the `used` detectors, if there is one."""
+    """Matches the detection events, and flips the bits of the matching's edges in `bits`.
+
+    Returns False, and leaves `bits` unchanged, if no matching was found.
+    """
     graph, search, forest = matcher
     events = 0
     for detector in range(len(syndrome)):
@@ -52,7 +62,10 @@ def _match(matcher: Matcher, weight: Array, syndrome: Array, used: Array, bits: 
 def rematch(
     matcher: Matcher, weight: Array, syndrome: Array, used: Array, edges: Array, solution: Array
 ) -> bool:
-    """Put a matching in the place of the bit-packed `edges` of a solution; False if none exists."""
+    """Replaces the part of `solution` that the bit-packed mask `edges` selects by a matching.
+
+    Returns False if no matching was found; that part of `solution` is then zero.
+    """
     for word in range(len(solution)):
         solution[word] &= ~edges[word]
     is_matched = _match(matcher, weight, syndrome, used, solution)
@@ -82,9 +95,10 @@ def on_priors(
     syndromes: Array,
     marks: Array,
 ) -> tuple[Array, Array]:
-    """Each shot's bit-packed edges, and its gap in nats, which is -1 if it has no matching.
+    """Matches each shot, and returns the bit-packed edges and the logical gaps in nats.
 
-    `weights` has a row for each shot, or one for all. So has `marks`; see `gap`.
+    A shot's gap is the smallest over the observables, or -1 if the shot has no matching. `weights`
+    and `marks` each have one row per shot, or one row for all shots. See `gap` for `marks`.
     """
     solutions = np.zeros((len(syndromes), (weights.shape[1] + 63) // 64), np.uint64)
     gaps = np.full(len(syndromes), -1, np.float32)
@@ -106,9 +120,11 @@ def on_one(
     syndrome: Array,
     flips: Array,
 ) -> tuple[float, int, int]:
-    """All that a lone shot needs, in one call: its gap, and the numbers of its events and edges.
+    """Matches a single shot, and computes its observable flips in the same kernel call.
 
-    It sets the `flips` of the matching, from the `observables` of each edge.
+    Returns the logical gap in nats (-1 if there is no matching), the number of detection events,
+    and the number of edges in the matching. `observables` lists the observables that each edge
+    flips, and the matching's flips are XORed into `flips`.
     """
     solution = np.zeros((len(weight) + 63) // 64, np.uint64)
     least = -1.0
@@ -133,10 +149,12 @@ def on_partners(
     syndromes: Array,
     first: Array,
 ) -> Array:
-    """A second matching of each shot, in which an edge is cheap if the `first` has its partner.
+    """Returns the bit-packed edges of a second, correlated matching of each shot.
 
-    Partners are parts of one error. given[i] is the weight of partners.entry[i], given the edge
-    whose list it is in. `given` and `weights` have a row for each shot, or one for all.
+    Two edges are partners if they are parts of the same error, such as the X and Z parts of a Y
+    error. Each edge in the `first` matching lowers the weights of its partners: `partners` lists
+    them for each edge, and given[row, i] is the conditional weight of partners.entry[i]. `given`
+    and `weights` have one row per shot, or one row for all shots.
     """
     solutions = np.zeros_like(first)
     weight = np.empty(weights.shape[1], np.int32)

@@ -1,1 +1,1 @@
-"""Integer min-sum: one iteration, relay legs, and what turns solutions into errors."""
+"""Fixed-point min-sum: the iteration, relay legs, and the post-processing of BP's solutions."""

@@ -1,7 +1,8 @@
-"""Explaining the detectors that BP leaves violated, from one lane's beliefs averaged over time.
+"""Post-processing for shots in which BP leaves detectors violated, from time-averaged beliefs.
 
-Where components are edges, that is exact matching (belief matching; Higgott et al., 2023).
-Elsewhere it is OSD of order 0.
+A component is the part of an error that lies in one *side*, an X or Z sector of the detectors. If
+every component of a sector flips at most two detectors, the post-processing is exact matching
+(belief matching; Higgott et al., 2023). Otherwise it is OSD of order 0.
 """
 
 from typing import NamedTuple
@@ -14,31 +15,34 @@ from nbp.kernels.osd.local_osd import Matrix, Workspace
 from nbp.kernels.simd.vectors import SHORT_LANES, item
 from nbp.values import Array
 
-OWN, REST, BOTH = range(3)  # The observables' side, the other sides, or all.
+# The sector that contains the observables, the other sectors, or all sectors.
+OWN, REST, BOTH = range(3)
 
 
 class Detectors(NamedTuple):
-    """The graph's last checks, with working memory."""
+    """The detectors, which are the last checks of the graph, and the working memory of OSD."""
 
-    order: Array  # Their columns in the syndromes.
-    first_required: int  # Those from this one on are the observables' side.
+    order: Array  # For each of these checks, its column in the syndrome array.
+    first_required: int  # The checks from this index on belong to the observables' sector.
     matrix: Matrix
     work: Workspace
     grow: bool
     observed: Array  # The components that flip an observable.
-    syndrome: Array  # Room for one shot's, in this order.
-    key: Array  # Room for an int32 for each component.
+    syndrome: Array  # Temporary storage for one shot's syndrome, permuted by `order`.
+    key: Array  # Temporary int32 storage for each component's matching weight or OSD sort key.
 
 
 class Edges(NamedTuple):
-    """What matching needs. The first two have the rows OWN, REST and BOTH."""
+    """The inputs of matching. The first three arrays are indexed by OWN, REST or BOTH."""
 
-    detectors: Array  # uint8 flags.
-    masks: Array  # Bit-packed components.
-    is_enough: Array  # Whether matching explains all detectors of those three.
+    detectors: Array  # uint8 flags on the detectors that are matched.
+    masks: Array  # The bit-packed set of the components that are edges of the matching graph.
+    is_enough: Array  # Whether matching alone explains all detectors of these sectors.
     matcher: Matcher
-    softplus: Array  # ln(1 + e^-|b|) as a weight, for beliefs b from 0 up to where it vanishes.
-    scale: int  # Steps of a weight to one of a belief.
+    # A table of ln(1 + e^-|b|) in matching-weight units, indexed by the fixed-point belief |b| up
+    # to where the value vanishes.
+    softplus: Array
+    scale: int  # Matching-weight units per fixed-point unit of a belief.
 
 
 @routine
@@ -52,9 +56,10 @@ def finish(
     syndrome: Array,
     solution: Array,
 ) -> bool:
-    """Make a bit-packed solution explain some `sides`; False if none can.
+    """Changes the bit-packed `solution` of one lane so that it explains the sectors `sides`.
 
-    An edge with the belief b weighs ln(1 + e^b), which is −ln P, plus its `floor`.
+    Returns False if that is impossible. For matching, an edge with the mean belief b has the weight
+    ln(1 + e^b), which is −ln P(edge), plus the edge's entry in `floor`.
     """
     key = detectors.key
     if edges.is_enough[OWN] and (sides != REST or edges.is_enough[REST]):

@@ -1,15 +1,25 @@
-"""One iteration of layered min-sum with memory, in 16-bit fixed point, a shot in each lane.
+"""One iteration of layered min-sum with memory, in 16-bit fixed point, one shot per SIMD lane.
 
-    bias ← channel·Λ + shift + γ·(Γ − Λ)       on every variable; Γ takes the change
+With the prior Λ, the belief Γ, the memory strength γ, and the messages μ (variable to check) and Δ
+(check to variable), an iteration is:
+
+    bias ← channel·Λ + shift + γ·(Γ − Λ)       on every variable, adding the change of bias to Γ
     μ = Γ − Δ                                  then check by check
     Δ ← ± max(check · min |variable·μ| − offset, 0),   Γ ← μ + Δ
 
-An error between two ties hears only those two, so its Γ − Δ is its bias plus the other tie's Δ.
-Such ties are *folded*: they keep that one Δ for each error, in the place of Γ and two messages.
-That halves the memory which an iteration goes through, and on a large graph also its time.
+Here channel, shift, check, variable and offset are weights, which classes of edges or variables
+share. The graph is that of nbp/graph/factoring.py. A *component* is a variable for the part of an
+error that lies in one sector (X or Z), and detectors are connected only to components. A *tie* is a
+check that makes a component equal to the XOR of the errors that contain it.
 
-Lanes need not be at the same iteration, so each has its own weights. A scale is stored as its
-difference from 1, in units of 2^-15. Biases and messages are capped so that no sum overflows.
+An error in two ties receives messages from only those two, so its message μ to one tie is its bias
+plus the other tie's Δ. Such ties are *folded*: only the latest Δ is stored for each error, instead
+of Γ and two messages. That halves the memory that an iteration accesses, and on a large graph also
+its running time.
+
+Lanes can be at different iterations, so each lane has its own weights. The scale factors channel,
+check and variable are stored as their difference from 1, in units of 2^-15. Biases and messages are
+capped so that no sum overflows.
 """
 
 from typing import NamedTuple
@@ -29,25 +39,34 @@ from nbp.kernels.simd.shorts import (
 from nbp.kernels.simd.vectors import Lanes, item, load, maximum, minimum, prefetch, store
 from nbp.values import Array
 
-UNIT = 32  # Steps to a nat.
+UNIT = 32  # Fixed-point units per nat. Decoders with few message bits use fewer.
 BIAS_LIMIT = 64 * UNIT
-AHEAD = 24  # Edges, by which a tie asks the cache for a message before it needs it.
-BELIEF_LIMIT = (1 << 14) - 1  # So that a weight below 2 cannot overflow it.
-# The three rows of weights that a class of edges has, and those of a class of variables.
+AHEAD = 24  # The sweep over the ties prefetches messages this many edges ahead.
+BELIEF_LIMIT = (1 << 14) - 1  # A belief times a weight below 2 then still fits in an int16.
+# The order of the three weights of a class of edges, and of a class of variables, in
+# `State.weight`.
 VARIABLE, CHECK, OFFSET = range(3)
 CHANNEL, SHIFT, MEMORY = range(3)
-# The rows of `State.lane`.
+# The rows of `State.lane`. FRESH is a mask of the lanes that start a new shot, and CLEARED of the
+# lanes that discard their messages. STAGE selects the iteration's set of weights. A relay leg adds
+# a random value within CENTRE ± SPREAD to each γ, drawn from LEG_KEY. An ensemble member adds a
+# random value within ±JITTER to each prior, drawn from MEMBER_KEY. MARGIN is the result of
+# `update_margins`.
 FRESH, CLEARED, STAGE, CENTRE, SPREAD, LEG_KEY, JITTER, MEMBER_KEY, MARGIN = range(9)
 LANE_ROWS = 9
 
 
 class Ties(NamedTuple):
-    """The folded ties, which are the graph's first checks. Their first edge is the component's."""
+    """The folded ties, which are the first checks of the graph.
 
-    pairs: Array  # For each tie, the first edge of an error that it shares with another tie.
-    slot: Array  # For each edge from there on, the row of `State.message` that has the error's Δ.
-    is_second: Array  # For each edge, a mask: whether the other tie comes earlier in the sweep.
-    is_weighted: bool  # If not, an error's bias is its prior.
+    A tie's edges are ordered: first its component, then the errors that are in no other tie, and
+    then the errors that it shares with another tie.
+    """
+
+    pairs: Array  # For each tie, the index of its first edge to a shared error.
+    slot: Array  # For each edge to a shared error, the row of `State.message` with the error's Δ.
+    is_second: Array  # For each such edge, -1 if the error's other tie is updated earlier, else 0.
+    is_weighted: bool  # If False, the bias of an error in a tie is simply its prior.
 
 
 class Graph(NamedTuple):
@@ -55,29 +74,34 @@ class Graph(NamedTuple):
 
     check_start: Array
     edge_variable: Array
-    edge_row: Array  # The first row of the edge's weights.
+    edge_row: Array  # For each edge, the row of `State.weight` at which its weights start.
     variable_row: Array
-    variable_key: Array  # Random shorts. Times a lane's key, they are its random numbers.
-    limit: int  # Of a message's size.
-    by_edge: bool  # If not, a check's edges share their weights, and `variable` is 1.
+    # A random int16 per variable. Its product with a lane's key is the variable's random number in
+    # that lane.
+    variable_key: Array
+    limit: int  # The largest magnitude of a message, in fixed-point units.
+    # If False, all edges of a check share their weights, and the `variable` weight is 1.
+    by_edge: bool
     ties: Ties
 
 
 class State(NamedTuple):
-    """A vector in each row."""
+    """The working memory. Unless noted, each row is an int16 vector with one lane per shot."""
 
     belief: Array
-    bias: Array  # The variables past its end keep their first bias.
+    # May have fewer rows than `belief`. The remaining variables keep their initial bias.
+    bias: Array
     earlier: Array  # For a parallel schedule, the last iteration's beliefs; else no rows.
-    mean: Array  # Of the components' recent beliefs, which is steadier than the last ones.
-    is_set: Array  # uint32, not vectors. Bit i is set if lane i believes in the component.
-    believed: Array  # uint32: how many components some lane believes in, and then which.
+    mean: Array  # A moving average of each component's belief, which oscillates less.
+    is_set: Array  # One uint32 per component. Bit i is the hard decision of lane i.
+    # uint32: the number of components that are set in any lane, followed by their indices.
+    believed: Array
     prior: Array  # No rows if all shots share it.
     message: Array
-    syndrome: Array  # A mask for each check.
+    syndrome: Array  # For each check, -1 in the lanes whose syndrome bit is set, else 0.
     weight: Array
     lane: Array
-    node: Array  # Room for one check.
+    node: Array  # Temporary storage for the check that is being updated.
 
 
 @inline
@@ -98,7 +122,10 @@ def _capped(bias: Lanes) -> Lanes:
 
 @routine
 def update_variables(graph: Graph, state: State, shared_prior: Array) -> None:
-    """Renew the biases. A fresh lane starts from its prior; a cleared one drops its messages."""
+    """Updates each variable's bias, and adds the change to its belief.
+
+    A FRESH lane starts from its prior. A CLEARED lane drops the messages from its beliefs.
+    """
     fresh = load(state.lane, FRESH)
     cleared = load(state.lane, CLEARED)
     centre = load(state.lane, CENTRE)
@@ -113,7 +140,8 @@ def update_variables(graph: Graph, state: State, shared_prior: Array) -> None:
         belief = load(state.belief, variable)
         if len(state.earlier):
             store(state.earlier, variable, choose(cleared, prior, belief))
-        # A memory weight that was rounded to few bits can reach 1 before the leg's share is added.
+        # The addition saturates, because a memory weight that was rounded to few bits can already
+        # be 1 before the leg's random part is added.
         of_leg = centre + fraction_of(key * leg_key, spread)
         strength = saturating_add(load(state.weight, row + MEMORY), of_leg)
         remembered = fraction_of((belief - prior) & (fresh ^ -1), strength)
@@ -148,7 +176,10 @@ def _size(graph: Graph, state: State, edge: int, mu: Lanes, by_edge: bool) -> La
 def _reply(
     graph: Graph, state: State, edge: int, mu: Lanes, node: tuple[Lanes, ...], by_edge: bool
 ) -> Lanes:
-    """The Δ for an edge: the least size of the others, which is the second if its own is least."""
+    """Returns an edge's message Δ, which is based on the smallest magnitude of the other edges.
+
+    That magnitude is the check's minimum, or its second minimum if this edge holds the minimum.
+    """
     parity, least, usual, other = node
     size = choose(equal(_size(graph, state, edge, mu, by_edge), least), other, usual)
     if by_edge:
@@ -167,7 +198,12 @@ def _node(
     second: Lanes,
     by_edge: bool,
 ) -> tuple[Lanes, ...]:
-    """What `_reply` needs. Where a check's edges share their weights, it applies them once."""
+    """Returns the summary of a check that `_reply` needs.
+
+    It holds the sign parity, the minimum magnitude, the outgoing magnitude for most edges, and the
+    outgoing magnitude for the edge that holds the minimum. If the check's edges share their
+    weights, the weights are applied here once instead of on every edge.
+    """
     if by_edge:
         return parity, least, least, second
     row = item(graph.edge_row, first)
@@ -249,7 +285,7 @@ def _sweep(graph: Graph, state: State, by_edge: bool, parallel: bool) -> None:
 
 @routine
 def update_checks(graph: Graph, state: State, shared_prior: Array) -> None:
-    # A constant argument gives each case its own copy of the loop.
+    # Constant arguments make the compiler generate a specialised loop for each case.
     if len(state.earlier):
         _sweep(graph, state, False, True)
     elif graph.by_edge:
@@ -285,7 +321,11 @@ def unsatisfied_lanes(graph: Graph, state: State, first: int, stop: int) -> int:
 
 @routine
 def update_margins(state: State, observed: Array) -> None:
-    """Each lane's least support, in its mean beliefs, for the hard decision on some components."""
+    """Stores each lane's confidence in its hard decision in the MARGIN row of `state.lane`.
+
+    The margin is the minimum, over the `observed` components, of the mean belief signed so that it
+    is positive where it agrees with the hard decision.
+    """
     margin = fill(BELIEF_LIMIT)
     for place in range(len(observed)):
         component = item(observed, place)

@@ -1,9 +1,13 @@
-"""From many answers to one shot, the likeliest class and a light error in it.
+"""Merges an ensemble's solutions for a shot into a low-cost error of the likeliest logical class.
 
-Two answers differ in pieces that share no detector, and each piece can be swapped alone. So the
-lighter side of every piece is taken, which on a large graph is far better than the lightest whole
-answer. Pieces that change no observable are also further errors of a class, and add to its
-likelihood. The idea is that of Libra (Jones, 2024). An answer is a sorted list of errors.
+A solution ("answer") is a sorted list of error indices, and the *pool* is all solutions for a shot.
+The cost of a solution is the sum of its errors' prior log-likelihood ratios, in nats.
+
+The symmetric difference of two solutions splits into connected *pieces* that share no detector.
+Applying any one piece to a solution gives another valid solution, so every piece that lowers the
+cost is applied. On a large graph, that is far better than picking the lowest-cost whole solution.
+Pieces that flip no observable also give further errors of the same logical class, which add to the
+likelihood of that class. The idea is that of Libra (Jones, 2024).
 """
 
 from typing import NamedTuple
@@ -14,26 +18,30 @@ from nbp.jit import inline, kernel, routine
 from nbp.kernels.rows import Rows
 from nbp.values import Array
 
-RIVALS = 4  # Other classes that are scored in full.
+RIVALS = 4  # The maximum number of competing logical classes whose likelihood is computed.
 
 
 class Errors(NamedTuple):
     detectors: Rows
-    label: Array  # A hash of the observables that each flips.
-    mark: Array  # A random word for each.
+    label: Array  # For each error, a hash of the observables that it flips.
+    mark: Array  # A random word for each error. The XOR of these words identifies a piece.
 
 
 class Difference(NamedTuple):
-    """The errors in just one of two answers. A piece's totals are at the place of its root."""
+    """The symmetric difference of two solutions, split into pieces by union-find.
+
+    Entry i describes error[i], and root[i] is the entry that represents its piece. `change`,
+    `label`, `mark` and `anchor` describe whole pieces, and are valid only at those root entries.
+    """
 
     error: Array
-    added: Array  # Whether the first answer lacks it.
+    added: Array  # True if the error is in the second solution, False if it is in the first.
     root: Array
-    change: Array  # Of the cost, if the first answer takes this piece.
+    change: Array  # The change in the first solution's cost if the piece is applied to it.
     label: Array
     mark: Array
-    anchor: Array  # The first error that the piece takes away.
-    owner: Array  # By detector, all -1 between calls.
+    anchor: Array  # The first error that the piece removes from the first solution, or -1.
+    owner: Array  # For each detector, an entry whose error flips it. All -1 between calls.
 
 
 @inline
@@ -46,7 +54,7 @@ def _root(root: Array, place: int) -> int:
 
 @routine
 def _compare(errors: Errors, cost: Array, first: Array, second: Array, out: Difference) -> int:
-    """Fill `out`, and return its length."""
+    """Writes the difference of two solutions to `out`, and returns its number of errors."""
     count = i = j = 0
     while i < len(first) or j < len(second):
         if i < len(first) and j < len(second) and first[i] == second[j]:
@@ -87,7 +95,7 @@ def _compare(errors: Errors, cost: Array, first: Array, second: Array, out: Diff
 
 @kernel
 def _swapped(answer: Array, difference: Difference, count: int, root: int) -> Array:
-    """The answer with one piece swapped for the other answer's errors there."""
+    """Returns the solution `answer` with the piece of `difference` at `root` applied."""
     result = np.empty(len(answer) + count, np.int32)
     size = i = 0
     for place in range(count):
@@ -111,7 +119,10 @@ def _swapped(answer: Array, difference: Difference, count: int, root: int) -> Ar
 def _lightened(
     errors: Errors, cost: Array, answer: Array, pool: Rows, keep_class: bool, work: Difference
 ) -> Array:
-    """The answer after it takes every lighter piece that the pool offers."""
+    """Applies pieces from the pool to `answer` until none lowers its cost. Returns the result.
+
+    With `keep_class`, only pieces that flip no observable are applied.
+    """
     size = len(pool.start) - 1
     index = idle = 0
     while idle < size:
@@ -131,10 +142,10 @@ def _lightened(
 def _free_energy(
     errors: Errors, cost: Array, answer: Array, pool: Rows, work: Difference, odds: Array
 ) -> float:
-    """−ln Σ P over the errors of a class that the pool's pieces reach from `answer`.
+    """Returns −ln Σ P over the solutions in the class of `answer` that the pool's pieces reach.
 
-    Pieces with one anchor exclude each other, and the rest count as independent. `odds`, by error,
-    is all zero between calls.
+    Pieces with the same anchor are treated as mutually exclusive, and all others as independent.
+    `odds` is temporary storage with one entry per error, and is all zero between calls.
     """
     seen = np.zeros(4096, np.uint64)
     for index in range(len(pool.start) - 1):
@@ -200,9 +211,11 @@ def _elect_one(
 def elect(
     errors: Errors, detectors: int, costs: Array, answers: Rows, first: Array
 ) -> tuple[Rows, Array]:
-    """Each shot's winner, and by how many nats it leads the next class; infinity if none is known.
+    """Returns each shot's merged solution, and its logical gap in nats.
 
-    Shot i has the answers first[i] to first[i + 1] - 1, at least one.
+    The gap is the log-likelihood ratio of the two likeliest logical classes, or infinity if only
+    one class was found. Shot i has the rows first[i] to `first[i + 1] - 1` of `answers`, and must
+    have at least one.
     """
     size = costs.shape[1]
     work = Difference(

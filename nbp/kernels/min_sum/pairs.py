@@ -1,7 +1,7 @@
-"""The lightest one or two errors that explain a whole shot, found exactly by hashing.
+"""Finds the lowest-cost explanation of a whole syndrome by one or two errors, by hashing.
 
-One of them flips the shot's first event. For each such error, the rest of the syndrome is looked up
-among the symptoms.
+One of the errors must flip the shot's first detection event. For each error that does, the residual
+syndrome is looked up in a hash table of the errors' symptoms (the sets of detectors they flip).
 """
 
 from typing import NamedTuple
@@ -18,17 +18,19 @@ NONE = -1
 
 class Symptoms(NamedTuple):
     word: Array  # A random uint64 for each detector. A set's hash is the XOR of its words.
-    hash: Array  # Of each error's detectors.
-    errors: Rows  # For each detector.
-    buckets: Rows  # The errors by the low bits of their hashes.
-    most_events: int  # That two errors can cause.
+    hash: Array  # For each error, the hash of the detectors that it flips.
+    errors: Rows  # For each detector, the errors that flip it.
+    buckets: Rows  # The hash table: the errors, grouped by the low bits of their hashes.
+    most_events: int  # The largest number of detection events that two errors can cause.
 
 
 @kernel
 def lightest(symptoms: Symptoms, costs: Array, syndromes: Array) -> Array:
-    """(shots, 2) errors, with NONE in the places that are not needed, or in both if none will do.
+    """Returns the (shots, 2) indices of the one or two errors that best explain each syndrome.
 
-    `costs` has a row for each shot, or one for all.
+    The second index is NONE if the best explanation is a single error. Both are NONE if the
+    syndrome is zero or needs more than two errors. `costs` has one row per shot, or one row for all
+    shots.
     """
     found = np.full((len(syndromes), 2), NONE, np.int32)
     errors, buckets = symptoms.errors, symptoms.buckets

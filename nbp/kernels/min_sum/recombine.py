@@ -1,4 +1,8 @@
-"""From the components that BP has set, to errors that have exactly those components."""
+"""Converts a BP solution from components to errors of the original model.
+
+A component is the part of an error that lies in one sector (X or Z). A *shared* error, such as a Y
+error, has several components. The components of the chosen errors XOR to exactly the solution.
+"""
 
 from typing import NamedTuple
 
@@ -9,18 +13,20 @@ from nbp.kernels.rows import Rows, list_bits
 from nbp.values import Array
 
 ONE = np.uint64(1)
-SCATTER = 1.5  # Nats by which a member may misjudge what a shared error saves.
+# Ensemble members other than 0 rank the shared errors with a random perturbation of up to this many
+# nats.
+SCATTER = 1.5
 
 
 class Recombination(NamedTuple):
-    sharing: Rows  # For each component: the errors of several parts, of which it is the first.
+    sharing: Rows  # For each component: the shared errors that have it as their first component.
     parts: Rows  # For each error: its components.
-    recipes: Rows  # For each component: errors that give it alone.
+    recipes: Rows  # For each component: a set of errors whose XOR is that component alone.
 
 
 @inline
 def _cost_apart(recombination: Recombination, cost: Array, error: int) -> float:
-    """The cost of an error's components if each came alone."""
+    """Returns the cost of producing each of an error's components separately, by its recipe."""
     total = 0.0
     for part in range(recombination.parts.start[error], recombination.parts.start[error + 1]):
         component = recombination.parts.entry[part]
@@ -74,10 +80,14 @@ def errors_of(
     member: Array,
     room: int,
 ) -> Rows:
-    """The sorted errors for each bit-packed solution; `room` bounds their number in all.
+    """Returns a sorted list of errors for each bit-packed solution.
 
-    Components are joined into shared errors greedily, by the cost that this saves. Members break
-    near ties in different ways, which the vote then sorts out.
+    Components are combined into shared errors greedily, in the order of the cost that this saves.
+    The remaining components are produced by their recipes. Ensemble members break near ties in
+    different ways, and the ensemble later chooses among their results.
+
+    Solution i belongs to shot[i] and member[i]. `room` is an upper bound on the total length of the
+    lists.
     """
     errors = costs.shape[1]
     start = np.zeros(len(solutions) + 1, np.int64)

@@ -1,8 +1,13 @@
-"""Runs min-sum over a batch in relay legs (Müller et al., 2025), with no lane left idle.
+"""Runs min-sum on a batch in relay legs (Müller et al., 2025), keeping every SIMD lane busy.
 
-An attempt is a shot and a member's number. One that is stuck at the end of a leg goes on from its
-beliefs with new random memory strengths. When an attempt ends, its lane takes the next at once.
-The random numbers come from the seed, the member and the leg, so a result is the same in any lane.
+An attempt is the decoding of one shot by one ensemble member. If an attempt has not converged at
+the end of a leg, the next leg continues from its beliefs with new random memory strengths γ. When
+an attempt ends, its lane starts the next attempt at once. The random numbers depend only on the
+seed, the member and the leg, so the result does not depend on the lane.
+
+A *side* is an X or Z sector of the detectors, and an attempt has converged once it explains the
+sector that contains the observables. A *stage* is the set of weights of one iteration. iteration.py
+explains components and ties.
 """
 
 from typing import NamedTuple
@@ -19,48 +24,57 @@ from nbp.kernels.simd.vectors import SHORT_LANES, item, load, store
 from nbp.values import Array
 
 FREE = -1
-BOLD_FROM = 64  # From this member on, the jitter is several times as large.
+BOLD_FROM = 64  # Members from this number on perturb the priors by 2 to 5 times `Plan.jitter`.
 FAR = 1 << 30
-NEITHER = -1  # Of the sides.
+NEITHER = -1  # No sector is explained. The other values are OWN, REST and BOTH.
 
 
 class Plan(NamedTuple):
-    """Strengths are in units of 2^-15."""
+    """The schedule of an attempt. `centre` and `spread` are in units of 2^-15."""
 
-    first: int  # Iterations of the first leg, which has the weights of one stage each.
-    later: int  # Iterations of each other leg, which has those of the last stage.
+    first: int  # Maximum iterations of the first leg, which steps through all stages but the last.
+    later: int  # Maximum iterations of each later leg, which uses the last stage throughout.
     legs: int
-    solutions: int  # An attempt ends once so many legs have converged, and the lightest wins.
+    # An attempt ends once this many legs have converged, and keeps the lowest-cost solution.
+    solutions: int
     centre: int  # The later legs draw each γ from centre ± spread.
     spread: int
-    clear: bool  # Whether a leg starts without the messages of the one before.
-    jitter: int  # The most that a member other than 0 adds to or takes from a prior.
+    clear: bool  # Whether each leg discards the messages of the previous leg.
+    # The largest random change of a prior, in fixed-point units. Member 0 uses the priors
+    # unchanged; see also BOLD_FROM.
+    jitter: int
     seed: int
-    finish: bool  # Whether an attempt is finished if no leg explains the observables' side.
-    complete_after: int  # After more iterations than this, it must explain the other sides too.
+    finish: bool  # Whether matching or OSD is run if no leg converges.
+    # An attempt that takes more iterations than this must also explain the sectors without
+    # observables.
+    complete_after: int
 
 
 class Attempts(NamedTuple):
     syndromes: Array  # uint8 (shots, detectors)
     priors: Array  # int16 (shots, variables), or one row for all.
-    floors: Array  # int32 (shots, components), or one row: what matching adds to the beliefs.
+    # int32 (shots, components), or one row for all. Matching adds these values to the edge weights
+    # that it derives from the beliefs.
+    floors: Array
     shot: Array
     member: Array
 
 
 class Output(NamedTuple):
-    """It starts as the answer to a zero syndrome."""
+    """The results, one per attempt. They must be initialised to the result for a zero syndrome."""
 
     solutions: Array  # uint64 (attempts, words): a bit for each component.
     solved: Array
     iterations: Array
-    margin: Array  # The least support that a component on an observable has for its value.
+    # The confidence in the solution, in fixed-point units: the smallest mean belief in favour of
+    # the chosen value, over the components that flip an observable.
+    margin: Array
     unfinished: Array  # The solutions before OSD or matching, or no rows if they are not wanted.
 
 
 @inline
 def _key(seed: int, member: int, leg: int) -> int:
-    """An odd random short."""
+    """Returns a pseudorandom odd int16 that depends only on the arguments."""
     word = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64((member << 24) + leg + 1)
     for _ in range(2):
         word *= np.uint64(0x9E3779B97F4A7C15)
@@ -120,7 +134,10 @@ def _decide(state: State, lane: int, solution: Array) -> None:
 
 @routine
 def _keep_if_lighter(state: State, lane: int, prior: Array, solution: Array, lowest: int) -> int:
-    """Replace `solution`, which costs `lowest`, if the lane's is lighter. Returns the new cost."""
+    """Replaces `solution` by the lane's hard decision if that costs less than `lowest`.
+
+    `lowest` is the cost of `solution`. Returns the lower of the two costs.
+    """
     cost = 0
     for variable in range(len(prior)):
         if item(state.belief, variable * SHORT_LANES + lane) < 0:
@@ -143,7 +160,10 @@ def _retire(
     out: Output,
     attempt: int,
 ) -> None:
-    """`explained` names the sides that BP itself has solved."""
+    """Writes an attempt's result to `out`, after matching or OSD if the plan calls for it.
+
+    `explained` tells which sectors BP itself has explained: NEITHER, OWN or BOTH.
+    """
     solution = out.solutions[attempt]
     solved = explained != NEITHER
     if plan.solutions == 1 or not solved:

@@ -1,4 +1,7 @@
-"""Cutting slabs of rounds out of long shots, around the places that are in doubt."""
+"""Cuts time windows ("slabs") out of long shots, so that only those rounds are decoded again.
+
+The slabs surround the detectors at which the first decoding pass has low confidence.
+"""
 
 from typing import NamedTuple
 
@@ -8,22 +11,26 @@ from nbp.jit import kernel
 from nbp.kernels.rows import ONE, Rows
 from nbp.values import Array
 
-WHOLE = 0  # As a slab's length: the shot is in doubt all over.
+WHOLE = 0  # A slab length that means that the whole shot must be decoded again.
 
 
 class Components(NamedTuple):
-    """They are ordered by their first detectors."""
+    """The components (the X or Z parts of the errors), sorted by their first detector."""
 
     detectors: Rows
-    first_from: Array  # For each detector and the end: the first component that starts from there.
+    # Entry d is the index of the first component whose first detector is d or later. There is one
+    # entry per detector, and one more for the end.
+    first_from: Array
 
 
 @kernel
 def around(marks: Array, size: int, margin: int, lengths: Array) -> Array:
-    """Rows of shot, first round and length, for slabs that cover the marks and do not overlap.
+    """Returns non-overlapping slabs that cover the marks, as rows (shot, first round, length).
 
-    A round has `size` detectors. Each slab has one of the rising `lengths`, and reaches `margin`
-    rounds beyond its marks.
+    `marks` is (shots, detectors) and flags the detectors with low confidence. A round has `size`
+    detectors. Each slab extends at least `margin` rounds beyond its marks, as far as the shot
+    allows. Its length, in rounds, is one of the increasing `lengths`. A shot that would need a
+    longer slab gets a single row with the length WHOLE.
     """
     rounds = -(-marks.shape[1] // size)
     slabs = np.empty((len(marks) * (rounds // lengths[0] + 1), 3), np.int64)
@@ -51,7 +58,7 @@ def around(marks: Array, size: int, margin: int, lengths: Array) -> Array:
                     needs[count - own] = low, high
                     count += 1
                     break
-                count -= 1  # It meets the slab before, and the two become one.
+                count -= 1  # This slab would overlap the previous one, so the two are merged.
                 low = needs[count - own, 0]
             if count > own and slabs[own, 2] == WHOLE:
                 break
@@ -60,7 +67,11 @@ def around(marks: Array, size: int, margin: int, lengths: Array) -> Array:
 
 @kernel
 def take(components: Components, solutions: Array, shots: Array, starts: Array, size: int) -> Array:
-    """Clear the components that lie inside each slab, and give their (slabs, size) events."""
+    """Removes the components that lie entirely inside each slab from the bit-packed `solutions`.
+
+    Slab i covers `size` detectors of the shot shots[i], from the detector starts[i] on. Returns the
+    (slabs, size) detection events that the removed components explained.
+    """
     events = np.zeros((len(shots), size), np.uint8)
     rows = components.detectors
     for slab in range(len(shots)):

@@ -1,11 +1,13 @@
-"""Order-0 ordered-statistics decoding whose cost follows the unexplained checks, not the matrix.
+"""Order-0 OSD whose running time depends on the violated checks, not on the size of the matrix.
 
-Take a check that is still violated. One of its variables must flip, so pivot on the least
-reliable, and add the check to the others that have it. That pivot is one which OSD would choose
-too, so this finds OSD's answer without visiting the rest of the graph.
+Each step takes a check that is still violated. One of its variables must flip, so the step pivots
+on the variable that is likeliest to be in error, and adds the check's row to the other rows that
+contain this variable. Full OSD would choose that pivot too, so the result is the OSD-0 solution,
+found without visiting the rest of the graph.
 
-With `grow`, each pivot also makes the check's other variables cheaper, as clusters grow in a
-union-find decoder. That gives lighter answers where a variable has more than two checks.
+With `grow`, each pivot also lowers the sort keys of the row's other variables, much as clusters
+grow in a union-find decoder. That gives lower-weight solutions on graphs in which a variable has
+more than two checks.
 """
 
 from typing import NamedTuple
@@ -18,7 +20,9 @@ from nbp.kernels.simd.vectors import item
 from nbp.values import Array, Sparse
 
 ONE = np.uint64(1)
-# What `Workspace.slot` holds for each row that is in use.
+# The columns of `Workspace.slot`. A slot is a row of the elimination, and holds a check that has
+# been visited. ODD is the row's residual syndrome bit, PIVOT is its pivot column or -1, and LOW and
+# HIGH delimit its valid words.
 CHECK, ODD, PIVOT, LOW, HIGH = range(5)
 
 
@@ -39,11 +43,13 @@ def matrix_of(checks: Sparse) -> Matrix:
 
 
 class Workspace(NamedTuple):
-    rows: Array  # uint64 (checks, words). Only the words from LOW to HIGH - 1 mean anything.
+    # uint64 (checks, words): the bit-packed row of each slot. Only the words from LOW to HIGH - 1
+    # are valid, and the others count as zero.
+    rows: Array
     slot: Array  # int32 (checks, 5)
-    slot_of: Array  # int32 (checks,), all -1 between calls.
+    slot_of: Array  # int32 (checks,): the slot of each check. All -1 between calls.
     pivots: Array  # int32 (checks,): the slots in the order of their pivots.
-    flips: Array  # uint64 (words,), all 0 between calls.
+    flips: Array  # uint64 (words,): the variables to flip. All 0 between calls.
 
 
 def workspace(checks: int, columns: int) -> Workspace:
@@ -69,7 +75,7 @@ def _widen(work: Workspace, slot: int, low: int, high: int) -> None:
 
 @routine
 def _add_check(matrix: Matrix, work: Workspace, slot: int, check: int, odd: int) -> None:
-    """Put a check, violated or not, in the next free slot."""
+    """Copies a check's row into the free `slot`. `odd` is 1 if the check is violated."""
     first = matrix.row_start[check]
     stop = matrix.row_start[check + 1]
     low = matrix.row_column[first] >> 6 if stop > first else 0
@@ -88,6 +94,10 @@ def _add_check(matrix: Matrix, work: Workspace, slot: int, check: int, odd: int)
 
 @inline
 def _least_reliable(work: Workspace, slot: int, key: Array, drop: int) -> int:
+    """Subtracts `drop` from the keys of a row's columns, and returns the column of lowest key.
+
+    Returns -1 if the row is empty.
+    """
     best = -1
     lowest = 1 << 30
     for word in range(work.slot[slot, LOW], work.slot[slot, HIGH]):
@@ -106,7 +116,10 @@ def _least_reliable(work: Workspace, slot: int, key: Array, drop: int) -> int:
 def _solve(
     matrix: Matrix, work: Workspace, used: int, key: Array, solution: Array, grow: bool
 ) -> bool:
-    """Flip bits of `solution` to satisfy the first `used` slots; False if nothing can."""
+    """Flips bits of `solution` to satisfy the violated checks in the first `used` slots.
+
+    Returns False, and leaves `solution` unchanged, if there is no solution.
+    """
     solvable = True
     pivots = 0
     slot = -1
@@ -141,7 +154,8 @@ def _solve(
                 for place in range(low, high):
                     work.rows[other, place] ^= work.rows[slot, place]
                 work.slot[other, ODD] ^= 1
-    for index in range(pivots - 1, -1, -1):  # Back-substitution. Every pivot row was odd.
+    # Back-substitution. Every pivot row has the syndrome bit 1.
+    for index in range(pivots - 1, -1, -1):
         slot = work.pivots[index]
         overlap = np.uint64(0)
         for word in range(work.slot[slot, LOW], work.slot[slot, HIGH]):
@@ -168,9 +182,10 @@ def mend(
     solution: Array,
     grow: bool,
 ) -> bool:
-    """Make a bit-packed solution satisfy the checks from `first_check` on; False if none can.
+    """Changes the bit-packed `solution` so that it satisfies the checks from `first_check` on.
 
-    A low `key` marks a variable as likely to be set. The keys are used up.
+    Returns False if that is impossible. `key` is the sort key of OSD: a variable with a lower key
+    is likelier to be in error. With `grow`, the keys are overwritten.
     """
     violated = 0
     for check in range(first_check, len(syndrome)):
@@ -194,6 +209,6 @@ def solve_all(
     solved: Array,
     grow: bool,
 ) -> None:
-    """Mend every shot's solution, all with one key."""
+    """Applies `mend` to each shot's solution, starting from the same `key`, and fills `solved`."""
     for shot in range(len(syndromes)):
         solved[shot] = mend(matrix, work, syndromes[shot], 0, key.copy(), solutions[shot], grow)

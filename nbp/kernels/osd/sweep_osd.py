@@ -1,8 +1,9 @@
-"""Ordered-statistics decoding with a combination sweep, over any alphabet.
+"""Ordered-statistics decoding with a combination sweep (OSD-CS), over any alphabet.
 
-Every fault (for qubits: X, Y and Z on each) is a column, so a likely Y is one pivot and costs one
-error. The matrix is never reduced. Only the row operations are, as a bit-packed m × m transform,
-and a sparse column is reduced by adding a few of the transform's columns.
+Every fault (for qubits: X, Y and Z on each qubit) is a column, so a likely Y error is a single
+pivot and has the cost of a single error. The check matrix itself is never row-reduced. The row
+operations are accumulated in a bit-packed m × m matrix, `transform`, for m checks. A sparse column
+of the check matrix is then reduced by adding up a few columns of `transform`.
 """
 
 import numpy as np
@@ -11,13 +12,18 @@ from nbp.algebra.gf2 import popcount
 from nbp.jit import inline, kernel
 from nbp.values import Array
 
-SLACK = 3  # Candidates with this many more columns than the best are still costed in full.
+# The sweep computes the cost of a candidate only if it has at most this many more columns than the
+# best candidate so far.
+SLACK = 3
 ONE = np.uint64(1)
 
 
 @inline
 def _rank_faults(beliefs: Array, key: Array) -> None:
-    """Each fault's log odds against its variable's best other symbol."""
+    """Fills `key` with ln(P(likeliest other symbol of the variable) / P(fault)) for each fault.
+
+    The other symbols include the identity. A lower key means a likelier fault.
+    """
     variables, width = beliefs.shape
     for variable in range(variables):
         for symbol in range(width):
@@ -46,7 +52,11 @@ def _reduce(transform: Array, checks: Array, out: Array) -> None:
 
 @inline
 def _pivot(transform: Array, column: Array, unused: Array, mask: Array) -> int:
-    """Clear a reduced column but for its first unused row, and return that row; -1 if none."""
+    """Pivots on the first `unused` row in which the reduced `column` has a one.
+
+    Adds the row operations that clear the column's other rows to `transform`. Returns the pivot
+    row, or -1 if the column depends on the earlier pivot columns.
+    """
     word = 0
     while word < len(column) and not column[word] & unused[word]:
         word += 1
@@ -77,7 +87,10 @@ def _toggle(symbols: Array, cost: Array, fault: int) -> float:
 
 @inline
 def _apply(symbols: Array, cost: Array, rows: Array, pivot_fault: Array, a: int, b: int) -> float:
-    """Toggle the pivots of `rows`, and the faults a and b where they are not -1."""
+    """Multiplies the error `symbols` by a set of faults, and returns the change in its cost.
+
+    The faults are the pivots of the bit-packed `rows`, and also a and b unless they are -1.
+    """
     total = 0.0
     for word in range(len(rows)):
         left = rows[word]
@@ -100,10 +113,12 @@ def solve(
     beliefs: Array,
     symbols: Array,
 ) -> Array:
-    """Fill `symbols`, which start as zeros, and return which syndromes have a solution.
+    """Writes each shot's correction to `symbols`, and returns which syndromes have a solution.
 
-    Fault p flips the checks flipped[start[p]:start[p + 1]]; `costs` is (1 or shots, variables,
-    symbols). The sweep adds each free column alone, and each pair among the `order` likeliest.
+    `symbols` must start as zeros. Fault p flips the checks `flipped[start[p]:start[p + 1]]`.
+    `beliefs` determine the order of the columns, and `costs`, of shape (1 or shots, variables,
+    symbols), rank the candidates. The sweep tries each free (non-pivot) column alone, and each pair
+    among the `order` likeliest free columns.
     """
     checks, faults = syndromes.shape[1], len(start) - 1
     words = (checks + 63) // 64

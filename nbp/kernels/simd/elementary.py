@@ -1,16 +1,21 @@
-"""Elementary functions on lanes, good to float32 rounding. Library calls would stay scalar."""
+"""Elementary functions on SIMD vectors, accurate to float32 rounding.
+
+They are written out here because calls to the math library would not be vectorised.
+"""
 
 import math
 
 from nbp.jit import inline
 from nbp.kernels.simd.vectors import Lanes, bits_of, from_bits, minimum, multiply_add, to_float
 
-# Sum-product checks cap |μ| here: e^-60 is far from float32's underflow, and float64's tanh
-# saturates earlier, near 37. Beliefs are never capped.
+# Sum-product check nodes cap the magnitude of an incoming message μ at LIMIT nats. e^-60 is far
+# from underflow in float32, and the tanh rule in float64 already saturates near |μ| = 37. Beliefs
+# are never capped.
 LIMIT = 60.0
 TINY = math.exp(-LIMIT)
 SIGN = -(1 << 31)
-ROUNDER = 1.5 * 2**23  # Adding it leaves a float's nearest integer in the low bits.
+# Adding ROUNDER to a float32 leaves the nearest integer in the low bits of the mantissa.
+ROUNDER = 1.5 * 2**23
 LN2 = math.log(2)
 
 
@@ -27,7 +32,7 @@ def times_sign(x: Lanes, sign: Lanes) -> Lanes:
 
 @inline
 def sign_product(a: Lanes, b: Lanes) -> Lanes:
-    """Its sign is that of a · b. Its other bits mean nothing, which saves masking them."""
+    """Returns a value with the sign of a · b. Its other bits are left unmasked and meaningless."""
     return from_bits(bits_of(a) ^ bits_of(b))
 
 

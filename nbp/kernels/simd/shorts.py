@@ -1,6 +1,7 @@
-"""What fixed-point kernels need on lanes of int16, beyond the operators of vectors.py.
+"""Operations on SIMD vectors of int16 ("shorts") that fixed-point kernels need beyond vectors.py.
 
-A mask is -1 in the lanes where it holds and 0 elsewhere. Every CPU gives the same bits.
+A mask is a vector with -1 in the lanes where a condition holds and 0 in the others. The results are
+bit-identical on every CPU.
 """
 
 from typing import Any
@@ -40,13 +41,13 @@ def _widened(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]
 
 @primitive
 def fill(_: Any, value: Any) -> Any:
-    """A short in every lane."""
+    """Returns a vector with the int16 `value` in every lane."""
     return SHORTS(value), lambda *call: _widened(*call)[0]
 
 
 @primitive
 def absolute(_: Any, shorts: Any) -> Any:
-    """The size of each lane."""
+    """Returns the absolute value of each lane."""
 
     def lower(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         name = f"llvm.abs.v{SHORT_LANES}i16"
@@ -107,7 +108,7 @@ def fraction_of(_: Any, shorts: Any, fraction: Any) -> Any:
 
 @primitive
 def saturating_add(_: Any, left: Any, right: Any) -> Any:
-    """The sums, held at the ends of the range of a short."""
+    """Returns the sum in each lane, clamped to the range of int16."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sides = _widened(context, builder, signature, args)
@@ -118,7 +119,11 @@ def saturating_add(_: Any, left: Any, right: Any) -> Any:
 
 @routine
 def gather_stages(table: Array, stages: Lanes, out: Array) -> None:
-    """Fill the vectors of `out` from a (stages, rows) table, in each lane from its own stage."""
+    """Sets lane i of out[row] to table[stages[i], row], for every row of the table.
+
+    A stage is the set of weights of one iteration, so each lane gets the weights of the iteration
+    that its shot has reached.
+    """
     rows = table.shape[1]
     for stage in range(len(table)):
         here = equal(stages, stage)

@@ -1,8 +1,12 @@
-"""Explicit SIMD values for Numba: 16 floats, ints or flags, 16 or 32 shorts, or 8 words.
+"""Explicit SIMD vector types for Numba.
 
-Auto-vectorisation gives up on loops that gather through an edge list. These types map straight
-to LLVM vectors, which LLVM splits to fit any CPU, so a kernel reads like scalar code and works on
-16 shots at once. Arithmetic and comparison operators work, with scalars on either side.
+A vector holds 16 float32, int32 or boolean values, 16 or 32 int16 values ("shorts"), or 8 uint64
+values ("words"). Each position in a vector is a lane, and usually belongs to one shot.
+
+The compiler does not auto-vectorise loops that read through an edge list. These types map directly
+to LLVM vectors, which LLVM splits to fit the registers of any CPU, so a kernel reads like scalar
+code and works on 16 shots at once. The arithmetic and comparison operators accept two vectors, or a
+vector and a scalar in either order.
 """
 
 import operator
@@ -21,7 +25,7 @@ from nbp.values import Array
 
 
 def _has_wide_shorts() -> bool:
-    """Whether Numba compiles for registers of 32 shorts."""
+    """Returns whether Numba compiles for AVX-512BW, whose registers hold 32 int16 values."""
     features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return "+avx512bw" in features.split(",")
 
@@ -62,7 +66,7 @@ _I64 = ir.IntType(64)
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Returns a zeroed array that starts on a cache line, so that no vector spans two lines."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
@@ -163,7 +167,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any)
 
 @primitive
 def load(_: Any, array: Any, row: Any) -> Any:
-    """Vector number `row` of a contiguous array."""
+    """Returns vector number `row` of a contiguous array, which is read as a sequence of vectors."""
     vector = _OF_ARRAY[array.dtype]
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -186,7 +190,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @primitive
 def prefetch(_: Any, array: Any, row: Any) -> Any:
-    """Ask the cache for vector number `row`, which will be read and written soon."""
+    """Prefetches vector number `row` into the cache, ahead of reading and writing it."""
     vector = _OF_ARRAY[array.dtype]
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -199,7 +203,7 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
 
 @primitive
 def item(_: Any, array: Any, index: Any) -> Any:
-    """A contiguous array's element by its flat index, without the test for a negative one."""
+    """Returns array.flat[index] of a contiguous array, with no wraparound for negative indices."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         flat = context.cast(builder, args[1], index, types.intp)
@@ -217,7 +221,7 @@ def splat(_: Any, value: Any) -> Any:
 
 @primitive
 def splat_word(_: Any, value: Any) -> Any:
-    """A 64-bit word in every place."""
+    """Returns a vector with the 64-bit word `value` in every lane."""
     return _WORDS(value), lambda c, b, _s, args: widen(c, b, args[0], value, _WORDS)
 
 
@@ -258,7 +262,11 @@ def to_int(_: Any, floats: Any) -> Any:
 
 @primitive
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c. Where c is a product too, this settles which one the CPU rounds first."""
+    """Returns a · b + c, as a fused multiply-add where the CPU has one.
+
+    If c is a product too, the compiler could fuse either product with the sum. This function fixes
+    the choice, and with it the rounding.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args, signature.args, strict=True)
@@ -294,7 +302,7 @@ def lane_sum(_: Any, floats: Any) -> Any:
 
 @primitive
 def gather(_: Any, array: Any, places: Any, row: Any) -> Any:
-    """The floats of a flat array at the 16 places in row `row` of an array of indices."""
+    """Returns the vector whose lane i is array.flat[places[row, i]]."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.mul(context.cast(builder, args[2], row, types.intp), _I64(LANES))
@@ -322,7 +330,11 @@ def any_bit(_: Any, words: Any) -> Any:
 
 @primitive
 def permute(_: Any, floats: Any, source: Any) -> Any:
-    """Lane i takes lane source[i]. LLVM has no portable form of this that stays in registers."""
+    """Returns the vector whose lane i is floats[source[i]].
+
+    LLVM has no portable permutation with variable indices that stays in registers, so AVX-512 and
+    AVX2 each have their own code.
+    """
 
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         features = context.codegen().magic_tuple()[2].split(",")
@@ -351,7 +363,7 @@ def permute(_: Any, floats: Any, source: Any) -> Any:
 
 @primitive
 def add_totals(_: Any, array: Any, row: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Add the lane totals of four vectors to group `row` of four floats."""
+    """Adds the sums over the lanes of a, b, c and d to array.flat[4 * row : 4 * row + 4]."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def fold(left: Any, right: Any, run: int, count: int) -> Any:

@@ -1,11 +1,12 @@
-"""What the backward passes of both schedules share."""
+"""Functions that the backward passes of unrolled BP4 and unrolled layered min-sum share."""
 
 from nbp.jit import inline
 from nbp.kernels.simd.elementary import magnitude
 from nbp.kernels.simd.vectors import Lanes, load, maximum, minimum, splat, store, where
 from nbp.values import Array
 
-# A check's least size and its second least, and then their places in the check.
+# The smallest and second smallest magnitudes of a check's incoming messages, followed by the
+# positions of their two edges in the check.
 Least = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
@@ -29,9 +30,11 @@ def is_at(places: Lanes, place: int) -> Lanes:
 
 @inline
 def restrain(gradients: tuple[Array, Array, Array], limit: float) -> None:
-    """Scale each shot's gradients down until the L1 norm of the first is at most `limit`.
+    """Clips the gradients of each shot (per-sample gradient clipping).
 
-    BP is chaotic on some hard shots, and without this one of them drowns the whole batch.
+    In each lane, all three arrays are scaled by one factor, such that the L1 norm of the first
+    array is at most `limit`. BP is chaotic on some hard shots, and without clipping the gradient of
+    one such shot would dominate the whole batch.
     """
     norm = splat(0.0)
     for row in range(len(gradients[0])):

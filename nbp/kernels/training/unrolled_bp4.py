@@ -1,7 +1,11 @@
-"""Unrolled neural BP4 for training: losses of every iteration, and their gradients.
+"""Unrolled neural BP4 for training: the loss after every iteration, and its gradients.
 
-The backward pass repeats the forward pass of its 16 shots onto a tape that stays in cache. That
-is cheaper than keeping every message of a whole batch in memory.
+Shots are processed in blocks of 16, one per SIMD lane. The backward pass first repeats the forward
+pass of its block, and records the messages and beliefs on a *tape* that stays in the CPU cache.
+That is cheaper than keeping every message of a whole batch in memory.
+
+A name `by_x` is the gradient of the loss with respect to x. nbp/kernels/bp/layout.py defines faults
+and the symbols Λ, Γ and λ.
 """
 
 from typing import NamedTuple
@@ -70,7 +74,7 @@ class Tape(NamedTuple):
     llr: Array  # (iterations + 1, faults, lanes)
     truth: Array  # (faults, lanes): -1 where the true error anticommutes with the fault.
     sign: Array  # (checks, lanes)
-    odds: Array  # (2 · faults, lanes)
+    odds: Array  # (2 · faults, lanes): the probabilities that `chances` computes.
     total: Array  # (faults, lanes)
     node: Array
     by_message: Array  # (edges, lanes); this and the next two are gradients.
@@ -82,7 +86,7 @@ class Tape(NamedTuple):
 def _replay(
     general: Wiring, weights: Parameters, errors: Array, first: int, steps: int, tape: Tape
 ) -> None:
-    """Fill the tape with `steps` iterations on the shots from `first` on."""
+    """Runs `steps` iterations on the 16 shots from `first` on, and records them on the tape."""
     wiring = of_width(general, 3)
     for lane in range(LANES):
         shot = min(first + lane, len(errors) - 1)
@@ -128,7 +132,8 @@ def forward(
 ) -> None:
     """Fills `out`, (blocks, iterations, values, lanes), with the output of each iteration.
 
-    The output is one loss, or the 3n beliefs if there are no `rows`.
+    The output is a single loss value per shot. If `rows` is empty, it is the 3n beliefs of the n
+    qubits instead.
     """
     steps = len(weights.edge)
     for block in range(len(out)):
@@ -153,7 +158,12 @@ def _falling(x: Lanes) -> Lanes:
 def _back_through_qubits(
     wiring: Wiring, weights: Parameters, t: int, tape: Tape, gradient: Parameters
 ) -> None:
-    """From λ to Γ at time t, on to that time's weights, and into `total` for the messages."""
+    """Backpropagates through the variable-node update of iteration t.
+
+    The gradient passes from λ to the beliefs Γ, and from Γ to the qubit weights of iteration t and
+    to the previous beliefs. The gradient with respect to each fault's incoming messages is left in
+    `tape.total`.
+    """
     belief, before, by_belief = tape.belief[t], tape.belief[max(t - 1, 0)], tape.by_belief
     for qubit in range(wiring.variables):
         base = 3 * qubit
@@ -177,11 +187,15 @@ def _back_through_qubits(
 
 @inline
 def _back_through_checks(wiring: Wiring, weight: Array, t: int, tape: Tape, out: Array) -> None:
-    """From the messages of time t + 1 to the weights, messages and λ of time t.
+    """Backpropagates through a sum-product check update.
 
-    An edge's output is ln(A / B) for the pair (A, B) of the other edges. Pairs multiply like
-    a + b·s with s² = 1, and so do their gradients, so one more sweep each way carries the
-    gradient of every output to every input without dividing by a message.
+    The gradient passes from the messages of iteration t + 1 to the edge weights, messages and λ of
+    iteration t.
+
+    An edge's output is ln(A / B), where (A, B) is the pair of even and odd parity probabilities of
+    the other edges (see check_node.py). Pairs multiply like numbers a + b·s with s² = 1, and so do
+    their gradients. One more sweep in each direction therefore carries the gradient of every output
+    to every input, without dividing by a message.
     """
     rule, exact = SUM_PRODUCT, Arithmetic(SUM_PRODUCT, 0.0, -1, False)
     node, old, llr = tape.node, tape.message[t], tape.llr[t]
@@ -249,7 +263,7 @@ def _back_through_checks(wiring: Wiring, weight: Array, t: int, tape: Tape, out:
 def _back_through_minima(
     wiring: Wiring, weights: Parameters, t: int, tape: Tape, gradient: Parameters
 ) -> None:
-    """As `_back_through_checks`, for min-sum: an output hangs on the least of the other inputs."""
+    """As `_back_through_checks`, for min-sum: an output depends on the smallest other input."""
     weight = weights.edge[t]
     node = tape.node
     for check in range(len(tape.sign)):
@@ -323,7 +337,12 @@ def backward(
     limit: float,
     gradient: Parameters,
 ) -> None:
-    """Add to `gradient`, given the gradient of `forward`'s output; exact if `limit` is 0."""
+    """Adds the gradients of the weights to `gradient`.
+
+    `upstream` is the gradient with respect to the output of `forward`. In every iteration, each
+    shot's gradient is clipped to the L1 norm `limit` (see `restrain`). With a `limit` of 0 there is
+    no clipping, and the result is exact.
+    """
     for block in range(len(upstream)):
         steps = len(weights.edge)
         while steps and not np.any(upstream[block, steps - 1]):

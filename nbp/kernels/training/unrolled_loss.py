@@ -1,7 +1,10 @@
-"""The losses of one iteration, and their gradients, on lanes.
+"""The two training losses of one iteration, and their gradients, with one shot per SIMD lane.
 
-Both are sums over rows of the normaliser. With q the chance that the residual error anticommutes
-with a row on one qubit, the sine loss is |sin(π/2 · Σ q)| and the parity loss is -ln P(even).
+Both losses are weighted sums over the generators of the normaliser (the "rows"): the checks and the
+logical operators. Let q be the probability that the residual error, the true error times BP's
+estimate, anticommutes with a row on one qubit. The row's sine loss is |sin(π/2 · Σ q)|, summed over
+its qubits. Its parity loss is -ln P(even), where P(even) is the probability that the residual error
+commutes with the whole row.
 """
 
 import math
@@ -22,17 +25,21 @@ from nbp.values import Array
 
 
 class Rows(NamedTuple):
-    """The checks, then the logicals, as lists of faults."""
+    """The checks, then the logical operators, as CSR lists of faults (single-qubit Paulis)."""
 
     start: Array
     fault: Array
     weight: Array
-    sine: bool
+    sine: bool  # True for the sine loss, False for the parity loss.
 
 
 @inline
 def chances(llr: Array, truth: Array, odds: Array) -> None:
-    """Rows 2p and 2p + 1 of `odds`: the chances that the residual commutes at fault p, and not."""
+    """Fills `odds` with the probabilities that the residual error commutes with each fault.
+
+    For fault f, row 2f gets the probability 1 − q of commuting, and row 2f + 1 the probability q of
+    anticommuting. `truth` is -1 where the true error anticommutes with the fault, and +1 elsewhere.
+    """
     for fault in range(len(truth)):
         signed = load(llr, fault) * load(truth, fault)
         u = decay(magnitude(signed))
@@ -43,7 +50,7 @@ def chances(llr: Array, truth: Array, odds: Array) -> None:
 
 @inline
 def _remainder(rows: Rows, row: int, odds: Array) -> Lanes:
-    """Σ q less the nearest even number."""
+    """Returns Σ q minus the nearest even integer."""
     total = splat(0.0)
     for entry in range(rows.start[row], rows.start[row + 1]):
         total += load(odds, 2 * rows.fault[entry] + 1)
@@ -74,7 +81,7 @@ def total_loss(rows: Rows, odds: Array) -> Lanes:
 def add_row_gradient(
     rows: Rows, row: int, upstream: Lanes, odds: Array, node: Array, by_chance: Array
 ) -> None:
-    """Add the derivative of one row's loss by each fault's q."""
+    """Adds `upstream` times the derivative of one row's loss by each fault's q to `by_chance`."""
     first, stop, upstream = rows.start[row], rows.start[row + 1], upstream * rows.weight[row]
     if rows.sine:
         rest = _remainder(rows, row, odds)

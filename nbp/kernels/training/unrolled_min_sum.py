@@ -1,7 +1,8 @@
-"""Unrolled layered min-sum for training, in float32: the beliefs, and the gradient through them.
+"""Unrolled layered min-sum for training, in float32: the beliefs and their gradients.
 
 The equations are those of min_sum/iteration.py. As in unrolled_bp4.py, the backward pass first
-repeats the forward pass of its 16 shots onto a tape.
+repeats the forward pass of its block of 16 shots, and records the intermediate values on a *tape*.
+A name `by_x` is the gradient of the loss with respect to x.
 """
 
 from typing import NamedTuple
@@ -33,19 +34,21 @@ FIELD, MEMORY = range(2)
 class Network(NamedTuple):
     check_start: Array
     edge_variable: Array
-    edge_row: Array  # 3 times the edge's class.
-    watched: Array  # The variables whose beliefs are wanted.
-    limit: float  # Of a message's size.
+    edge_row: Array  # The flat index of each edge's first weight, which is 3 times its class.
+    watched: Array  # The variables whose beliefs `forward` outputs.
+    limit: float  # The largest magnitude of a message, in nats.
 
 
 class Parameters(NamedTuple):
     edge: Array  # (iterations, classes, 3)
-    variable: Array  # (iterations, variables, 4): the bias is field + memory · Γ. Two are padding.
-    frozen: int  # So many iterations come first, and have no output, tape or gradient.
+    # (iterations, variables, 4): FIELD, MEMORY and two entries of padding. A variable's bias is
+    # field + memory · Γ.
+    variable: Array
+    frozen: int  # The number of initial iterations that have no output, tape or gradient.
 
 
 class Tape(NamedTuple):
-    """One block's working memory. On the way back, the last three hold gradients."""
+    """One block's working memory. In the backward pass, the last three arrays hold gradients."""
 
     mu: Array  # (iterations, edges, lanes)
     before: Array  # (iterations, variables, lanes): Γ as the iteration begins.
@@ -63,7 +66,7 @@ def _bias(weight: Array, variable: int, belief: Lanes) -> Lanes:
 def _two_least(
     net: Network, weight: Array, mu: Array, first: int, stop: int, sign: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """A check's two least weighted sizes, their places in it, and the product of its signs."""
+    """Returns a check's two smallest weighted magnitudes, their positions, and its sign product."""
     known = none_below(net.limit)
     for edge in range(first, stop):
         size = magnitude(load(mu, edge)) * item(weight, item(net.edge_row, edge) + VARIABLE)
@@ -110,7 +113,10 @@ def _clear(tape: Tape) -> None:
 
 @kernel
 def forward(net: Network, weights: Parameters, signs: Array, tape: Tape, out: Array) -> None:
-    """From (blocks, checks, lanes) signs, fill `out`: (blocks, iterations, watched, lanes)."""
+    """Fills `out`, (blocks, iterations, watched, lanes), with the beliefs after each iteration.
+
+    The frozen iterations are left out. `signs` is the syndrome as ±1, (blocks, checks, lanes).
+    """
     for block in range(len(signs)):
         _clear(tape)
         for t in range(len(weights.edge)):
@@ -126,7 +132,10 @@ def forward(net: Network, weights: Parameters, signs: Array, tape: Tape, out: Ar
 def _back_through_checks(
     net: Network, weight: Array, signs: Array, mu: Array, tape: Tape, by_weight: Array
 ) -> None:
-    """An output depends on one input alone: the least of the others."""
+    """Backpropagates through one sweep over the checks, in reverse order.
+
+    The magnitude of an outgoing message depends on only one input: the smallest of the other edges.
+    """
     for check in range(len(signs) - 1, -1, -1):
         first = item(net.check_start, check)
         stop = item(net.check_start, check + 1)
@@ -177,9 +186,12 @@ def _back_through_biases(weight: Array, before: Array, tape: Tape, by_weight: Ar
 def backward(
     net: Network, weights: Parameters, signs: Array, tape: Tape, upstream: Array, limit: float
 ) -> tuple[Array, Array]:
-    """The gradients of both parameters, given that of `forward`'s output; exact if `limit` is 0.
+    """Returns the gradients of `weights.edge` and `weights.variable`.
 
-    The edges' gradient has one more axis, of lanes, to be summed.
+    `upstream` is the gradient with respect to the output of `forward`. In every iteration, each
+    shot's gradient is clipped to the L1 norm `limit` (see `restrain`). With a `limit` of 0 there is
+    no clipping, and the result is exact. The edge gradient has an extra last axis of lanes, which
+    the caller must sum over.
     """
     steps, classes, _ = weights.edge.shape
     by_edge = np.zeros((steps, classes, 3, LANES), np.float32)
