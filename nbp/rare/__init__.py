@@ -1,1 +1,1 @@
-"""Failures that are too rare to sample: the lightest ones, and their rate."""
+"""Decoder failures too rare to sample directly: the lowest-weight failures, and their rate."""

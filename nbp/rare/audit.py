@@ -1,4 +1,7 @@
-"""The smallest sets of faults that a decoder fails on: by trying all, and then by a search."""
+"""Finds the smallest sets of faults on which a decoder fails.
+
+Single faults and pairs are enumerated, and larger sets are found by a random search.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,24 +14,25 @@ from nbp.rare.shrinking import Shrinking
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
-MOST_KEPT = 1000  # Failing sets.
-# The usual budget is this over the entries of the symptoms, which makes it a few minutes.
+MOST_KEPT = 1000  # The most failing sets that an audit keeps.
+# The default budget in shots is USUAL_WORK divided by the number of non-zero entries of the symptom
+# matrix. An audit then takes a few minutes.
 USUAL_WORK = 3e10
-USUAL_SHOTS = (100_000, 4_000_000)  # At least, and at most.
-SLOW_ITERATIONS = 20  # Within the usual budget, a shot counts once more for every so many.
+USUAL_SHOTS = (100_000, 4_000_000)  # The lower and upper limit of the default budget.
+SLOW_ITERATIONS = 20  # Under the default budget, this many BP iterations cost one extra shot.
 PAIRS_SHARE = 0.75  # All pairs are tried if they take at most this share of the budget.
 
-Progress = Callable[[str, int, int], None]  # What is being done; the shots so far, and in all.
+Progress = Callable[[str, int, int], None]  # Takes the phase, the shots so far and the total.
 
 
 @dataclass(frozen=True)
 class Budget:
-    """When the search ends.
+    """The limits on the work of an audit.
 
     Attributes:
-        shots: To decode in all.
-        pairs: Whether to try them all; None does if they fit.
-        slow: A shot counts once more for every so many iterations.
+        shots: The total number of shots to decode.
+        pairs: Whether to decode all pairs of faults. With None, they are decoded if they fit.
+        slow: If set, every `slow` BP iterations of a shot are charged as one extra shot.
     """
 
     shots: int
@@ -42,9 +46,9 @@ class Findings:
 
     Attributes:
         sets: The failing sets, fewest faults first and then likeliest first.
-        tried: For 0, 1 and perhaps 2 faults: how many sets there are, all of which were decoded.
-        failed: How many of those fail.
-        shots: Decoded in all.
+        tried: The number of sets of 0, 1 and (if enumerated) 2 faults. All of them were decoded.
+        failed: The number of failing sets of each of those sizes.
+        shots: The total number of shots that were decoded.
     """
 
     sets: Array
@@ -54,7 +58,7 @@ class Findings:
 
     @property
     def safe(self) -> int:
-        """No set of up to so many faults fails; -1 if even a shot without faults does."""
+        """The size up to which all sets are decoded correctly; -1 if the empty set fails."""
         return next((size for size, count in enumerate(self.failed) if count), len(self.failed)) - 1
 
 
@@ -63,10 +67,14 @@ def usual_shots(faults: Faults) -> int:
 
 
 def _distinct(faults: Faults) -> Array:
-    """The likeliest fault of each symptom. A decoder cannot tell it from the others."""
+    """Returns the faults to enumerate.
+
+    In a detector error model, the decoder cannot distinguish faults that flip the same detectors
+    and observables, so only the likeliest of them is kept. On a code, all faults are kept.
+    """
     order = np.argsort(faults.cost, kind="stable")
     keys = faults.hashes[order]
-    if faults.symbols > 2:  # Two faults of one qubit exclude each other, so qubits are kept apart.
+    if faults.symbols > 2:  # Faults on one qubit exclude each other, so none are merged.
         return np.arange(faults.count, dtype=np.int32)
     return np.sort(order[np.unique(keys, return_index=True)[1]]).astype(np.int32)
 
@@ -80,7 +88,7 @@ def _pairs(faults: Faults, singles: Array, piece: int) -> Iterator[Array]:
 
 
 def lightest(faults: Faults, sets: Array, most: int = MOST_KEPT) -> Array:
-    """The distinct sets, fewest faults first and then likeliest first."""
+    """Returns up to `most` distinct sets, sorted by size and then by falling probability."""
     sets = faults.tidied(sets)
     sets = np.unique(sets, axis=0) if sets.shape[1] else sets[:1]
     return faults.tidied(sets[np.lexsort((faults.costs(sets), faults.sizes(sets)))[:most]])
@@ -94,9 +102,10 @@ def audit(
     threads: int | None,
     progress: Progress,
 ) -> Findings:
-    """Try every fault, every pair if the budget allows, and then search.
+    """Decodes every single fault, then every pair if the budget allows, and then searches.
 
-    It stops early where a size that was tried in full has a failure, since none can be smaller.
+    If an enumerated size has a failing set, the audit stops after that size, because no smaller
+    failing set exists.
     """
     examiner = Examiner(faults, decoder, threads, budget.slow)
     singles = _distinct(faults)
@@ -121,7 +130,8 @@ def audit(
             progress(stage, examiner.spent, shots)
         if failed[-1]:
             return Findings(found, tried, failed, examiner.shots)
-    shots += examiner.spent - examiner.shots  # Slow pairs leave the search its share.
+    # Extra charges for slow shots so far do not reduce the search's budget.
+    shots += examiner.spent - examiner.shots
     shrinking = Shrinking(examiner, generator(seed, Purpose.AUDIT))
     for failing in shrinking.search(shots):
         found = lightest(faults, faults.stacked(found, failing))

@@ -1,4 +1,8 @@
-"""What runs of splitting have found, and the rate and interval that they come to."""
+"""Combines independent runs of splitting into a failure rate and its confidence interval.
+
+nbp.rare.splitting describes the method. A *boost* is a factor on the noise strength, and a *light*
+set is a low-weight set of 1 to LIGHT faults.
+"""
 
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -9,23 +13,25 @@ from scipy.special import gammaincinv, stdtrit
 
 from nbp.values import Array, Settings, number, whole
 
-LIGHT = 3  # Sets of up to so many faults are also sampled directly.
+LIGHT = 3  # Sets of up to this many faults are also sampled directly.
 FEWEST_RUNS = 12
-RISK = 0.05
-CHECK_RISK = 0.001  # Of a false alarm, in each of the self-checks.
-FEWEST_EFFECTIVE = 4.0  # With fewer runs carrying the rate, the interval cannot be trusted.
+RISK = 0.05  # One minus the confidence level.
+CHECK_RISK = 0.001  # The false-alarm probability of each self-check.
+FEWEST_EFFECTIVE = 4.0  # The least effective sample size, in runs, for a trustworthy interval.
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """What all runs of one estimate share.
+    """The noise levels and sample sizes that all runs of one estimate share.
 
     Attributes:
-        boosts: The multiples of the noise that a run descends, down to 1.
-        seed_shots: Sampled directly at the first, and of each size of light set.
-        check: The level at which the runs are compared with direct sampling.
-        check_shots: Sampled there in each run.
-        light_masses: For sets of 1 to LIGHT faults: the rate, if every one that is drawn fails.
+        boosts: The factor on the noise at each level, in descending order down to 1.
+        seed_shots: The shots that a run samples directly at the first level, and also for each size
+            of light set.
+        check: The index of the level at which splitting is checked against direct sampling.
+        check_shots: The shots that each run samples directly at that level.
+        light_masses: For each size from 1 to LIGHT, the factor that converts the failing fraction
+            of the sampled sets into a failure rate per shot. It is 0 if the size is not sampled.
     """
 
     boosts: list[float]
@@ -37,16 +43,16 @@ class Ladder:
 
 @dataclass(frozen=True)
 class Run:
-    """One descent, which is independent of all others.
+    """The result of one descent through the noise levels, independent of all other runs.
 
     Attributes:
-        rate: Its unbiased estimate of the failure rate.
-        rate_at_check: The same at the level of the self-check.
-        check_failures: Those of direct sampling there.
-        light_shares: The parts of `rate` that come from sets of 1 to LIGHT faults.
-        light_failures: Those of direct sampling among such sets.
-        shots: That it decoded.
-        levels: Its rate at each boost of the ladder, if those were kept.
+        rate: The run's unbiased estimate of the failure rate per shot.
+        rate_at_check: The run's estimate at the level `Ladder.check`.
+        check_failures: The failures that direct sampling found at that level.
+        light_shares: The fractions of `rate` that come from sets of 1 to LIGHT faults.
+        light_failures: The failures that direct sampling found among sets of each of those sizes.
+        shots: The number of shots that the run decoded.
+        levels: The run's estimate at each level of the ladder. Empty if these were not saved.
     """
 
     rate: float
@@ -59,7 +65,10 @@ class Run:
 
 
 class Rate(NamedTuple):
-    """A failure rate with its 95% interval. If there is a `doubt`, only `high` is given."""
+    """A failure rate with its 95% interval.
+
+    If the estimate is unreliable, `doubt` says why, and only the upper bound `high` is given.
+    """
 
     value: float | None
     low: float | None
@@ -72,31 +81,38 @@ class Rate(NamedTuple):
 
 
 def _mean_interval(values: Array, risk: float) -> tuple[float, float]:
-    """Student's interval for the logarithm of the mean, since the runs are skewed to the right."""
+    """Returns a confidence interval for the mean, at the confidence level 1 − `risk`.
+
+    It is Student's t interval for the logarithm of the mean, since the runs are right-skewed.
+    """
     mean = values.mean()
     if not mean:
         return 0.0, 0.0
     error = (values / mean).std(ddof=1) / np.sqrt(len(values))
     reach = stdtrit(len(values) - 1, 1 - risk / 2) * error
-    # Runs that have missed a rare large value look both low and steady, so the top reaches further.
-    top = min(reach * (1 + error), 100)  # Two runs that disagree would overflow it.
+    # Runs that have missed a rare large value underestimate both the mean and the variance, so the
+    # upper end is widened.
+    top = min(reach * (1 + error), 100)  # The cap prevents overflow if two runs disagree.
     return float(mean * np.exp(-reach)), float(mean * np.exp(top))
 
 
 def _is_shared(rates: Array) -> bool:
-    """Whether enough runs carry the sum for an interval to be trusted."""
+    """Tells whether the effective sample size of the runs is enough to trust an interval."""
     return bool(rates.any() and 1 / ((rates / rates.sum()) ** 2).sum() >= FEWEST_EFFECTIVE)
 
 
 def _count_interval(count: int, risk: float) -> tuple[float, float]:
-    """For the mean of a Poisson count."""
+    """Returns the exact interval for the mean of a Poisson count, at confidence 1 − `risk`."""
     low = gammaincinv(count, risk / 2) if count else 0.0
     return float(low), float(gammaincinv(count + 1, 1 - risk / 2))
 
 
 @dataclass
 class Estimate:
-    """`settings` are what its runs depend on, beside the decoder, the problem and the seed."""
+    """The runs of splitting for one decoder at one error rate.
+
+    `settings` holds what the runs depend on besides the decoder, the problem and the seed.
+    """
 
     settings: Settings
     ladder: Ladder | None = None
@@ -107,10 +123,11 @@ class Estimate:
         return sum(run.shots for run in self.runs)
 
     def _rates(self, ladder: Ladder) -> Array:
-        """Each run's rate.
+        """Returns each run's failure rate, corrected for low-weight failures that splitting missed.
 
-        A few light sets can make a floor that is invisible at raised noise. Where direct sampling
-        of one size of set clearly finds more than the descents did, it takes their place.
+        A few low-weight sets can cause an error floor that is invisible at raised noise. If direct
+        sampling of one size finds a significantly higher rate than splitting did, the directly
+        sampled rate replaces that size's contribution.
         """
         rates = np.array([run.rate for run in self.runs])
         descended = rates[:, None] * np.array([run.light_shares for run in self.runs])
@@ -123,7 +140,7 @@ class Estimate:
         return np.asarray(np.maximum(rates, 0))
 
     def _bound_from_above(self, rates: Array) -> float:
-        """The top of the interval at the lowest noise down to which the runs agree."""
+        """Returns an upper bound: the interval's upper end at the lowest noise where runs agree."""
         if not all(run.levels for run in self.runs):
             return 1.0
         levels = list(takewhile(_is_shared, np.array([run.levels for run in self.runs]).T))
@@ -137,7 +154,8 @@ class Estimate:
             return Rate(None, None, 1.0, "too few runs")
         failures = sum(run.check_failures for run in self.runs)
         shots = ladder.check_shots * len(self.runs)
-        # Less noise gives no more failures, so direct sampling at raised noise is a bound.
+        # The failure rate does not rise as the noise falls, so direct sampling at raised noise
+        # gives an upper bound.
         bound = min(_count_interval(failures, 2 * RISK)[1] / shots, 1.0)
         rates = self._rates(ladder)
         if not rates.any():
@@ -156,7 +174,7 @@ class Estimate:
 
     @classmethod
     def read(cls, entry: Settings) -> "Estimate":
-        """From a result file."""
+        """Returns the estimate that an entry of a result file holds."""
         if entry["ladder"] is None:
             return cls(dict(entry["settings"]))
         saved = entry["ladder"]

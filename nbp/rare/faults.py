@@ -1,7 +1,7 @@
 """Sets of faults, and whether a decoder fails on them.
 
-A batch of sets is an int32 array with a row for each set. A row lists its faults, and is padded
-with `Faults.count`.
+A batch of sets is an int32 array with a row for each set. A row lists the indices of its faults,
+and is padded with the value `Faults.count`.
 """
 
 from functools import cached_property
@@ -16,23 +16,25 @@ from nbp.kernels.parity import flipped_by, listed_parities
 from nbp.problem import Problem
 from nbp.values import Array
 
-PIECE_BYTES = 1 << 24  # Of the syndromes that are decoded at a time.
+PIECE_BYTES = 1 << 24  # The most bytes of syndromes that are decoded in one batch.
 
 
 class Faults:
-    """Every way in which a shot can differ from the likeliest one.
+    """The table of all faults of a problem. A fault is a deviation from the likeliest error.
 
-    A *site* is a qubit, or an error of a model. It has at most one fault at a time. Where an error
-    is likelier than not, the fault is that it does not happen. What cannot happen is no fault.
+    A *site* is a qubit, or an error mechanism of a detector error model. Its value is a *symbol*,
+    and it has at most one fault at a time. If an error has a probability above 1/2, the fault is
+    the absence of that error. Symbols of probability 0 are not faults.
 
     Attributes:
         count: The number of faults, which are numbered by site.
-        site: Of each fault.
-        symbol: What its site then holds.
-        usual: What each site holds without a fault.
-        chance: Of each fault.
-        cost: −ln of its odds against no fault on its site.
-        symptoms: Sparse (count + 1, detectors + observables). The last row, the padding, is empty.
+        site: The site of each fault.
+        symbol: The symbol that each fault puts on its site.
+        usual: The likeliest symbol of each site, which the site holds without a fault.
+        chance: The probability of each fault.
+        cost: The log-likelihood weight of each fault, ln(P(no fault on its site) / P(fault)).
+        symptoms: A sparse (count + 1, detectors + observables) matrix of the bits that each fault
+            flips. The last row belongs to the padding, and is empty.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -55,7 +57,7 @@ class Faults:
 
     @cached_property
     def hashes(self) -> Array:
-        """A word for each fault and the padding. Their XOR tells what a set flips."""
+        """A hash of each row of `symptoms`. XOR over a set gives the hash of the set's flips."""
         return row_hashes(self.symptoms)
 
     def empty(self, sets: int, width: int = 0) -> Array:
@@ -68,11 +70,11 @@ class Faults:
         return np.asarray(np.append(self.cost, 0)[sets].sum(axis=1))
 
     def tidied(self, sets: Array) -> Array:
-        """Each row in order, and with no more padding than the largest set needs."""
+        """Returns the sets with each row sorted, and no more padding than the largest set needs."""
         return np.ascontiguousarray(np.sort(sets, axis=1)[:, : self.sizes(sets).max(initial=0)])
 
     def one_a_site(self, sets: Array) -> Array:
-        """The sets with only the first fault that each lists for a site."""
+        """Returns the sets with at most one fault per site. The first one in a row is kept."""
         order = np.argsort(self._padded_site[sets], axis=1, kind="stable")
         ordered = np.take_along_axis(sets, order, axis=1)
         ordered[:, 1:][np.diff(self._padded_site[ordered], axis=1) == 0] = self.count
@@ -84,19 +86,19 @@ class Faults:
         return np.vstack(padded)
 
     def as_symbols(self, sets: Array) -> Array:
-        """(sets, sites): what each site holds."""
+        """Returns the symbol of every site for each set, with the shape (sets, sites)."""
         symbols = np.tile(self.usual.astype(np.min_scalar_type(self.symbols - 1)), (len(sets), 1))
         row, place = np.nonzero(sets < self.count)
         symbols[row, self.site[sets[row, place]]] = self.symbol[sets[row, place]]
         return symbols
 
     def of_symbols(self, symbols: Array) -> Array | None:
-        """The faults of one shot whose sites hold `symbols`; None if it cannot happen."""
+        """Returns the faults of one shot from its symbols, or None if its probability is 0."""
         found = np.flatnonzero(symbols[self.site] == self.symbol).astype(np.int32)
         return found if len(found) == np.count_nonzero(symbols != self.usual) else None
 
     def flips(self, sets: Array) -> Array:
-        """(sets, detectors + observables) bits."""
+        """Returns the bits that each set flips, with the shape (sets, detectors + observables)."""
         rows = self.symptoms
         flips = listed_parities(
             rows.indptr, rows.indices, rows.shape[1], np.ascontiguousarray(sets)
@@ -108,8 +110,8 @@ class Examiner:
     """Tells which sets of faults a decoder fails on, and counts the shots that this takes.
 
     Attributes:
-        shots: Decoded so far.
-        spent: The same, but with each shot counted once more for every `slow` iterations.
+        shots: The number of shots decoded so far.
+        spent: The budget used so far: `shots`, plus one for every `slow` BP iterations of a shot.
     """
 
     def __init__(

@@ -1,4 +1,8 @@
-"""Random changes to sets of faults, each of which keeps or maps their distribution exactly."""
+"""Monte Carlo moves on sets of faults.
+
+Each move either preserves the distribution of the sets exactly, or maps it exactly to the
+distribution at another noise level.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,7 +14,11 @@ MOST_PAIRED = 12  # Faults with more detectors than this are not grouped by thei
 
 
 def raised(faults: Faults, boost: float) -> Array:
-    """The faults' chances at `boost` times the noise. No site gets beyond pure randomness."""
+    """Returns the fault probabilities at `boost` times the noise.
+
+    The boost of a site is capped where its total error probability reaches that of a uniformly
+    random symbol.
+    """
     total = np.bincount(faults.site, faults.chance)[faults.site]
     choices = np.bincount(faults.site)[faults.site]
     room = np.maximum(choices / (choices + 1) / total, 1)
@@ -18,7 +26,7 @@ def raised(faults: Faults, boost: float) -> Array:
 
 
 class Sampler:
-    """Draws sets in which each fault has its own chance, in a time that follows their size."""
+    """Samples sets of faults with given probabilities, in time proportional to the sets' size."""
 
     def __init__(self, faults: Faults, chances: Array) -> None:
         self._faults = faults
@@ -29,7 +37,7 @@ class Sampler:
         self._mean = float(self._running[-1]) if len(chances) else 0.0
 
     def draws(self, rng: np.random.Generator, count: int) -> Array:
-        """Rows of faults, in which a site may still come up twice."""
+        """Returns `count` rows of faults, in which a site may still occur more than once."""
         sizes = rng.poisson(self._mean, count)
         sets = self._faults.empty(count, int(sizes.max(initial=0)))
         places = self._mean * rng.random(sizes.sum())
@@ -43,7 +51,7 @@ class Sampler:
 
 
 class Thinning:
-    """Couples the sets of two noise levels: those of the lower are subsets of the higher's."""
+    """Couples two noise levels, so that the lower level's sets are subsets of the higher's."""
 
     def __init__(self, faults: Faults, high: Array, low: Array) -> None:
         self._faults = faults
@@ -57,12 +65,15 @@ class Thinning:
         return self._faults.tidied(np.where(is_kept, sets, self._faults.count))
 
     def up(self, rng: np.random.Generator, sets: Array) -> Array:
-        """Add the faults that `down` might have dropped."""
+        """Adds faults at random, which turns sets of the lower level into sets of the higher."""
         return self._faults.one_a_site(np.hstack([sets, self._added.draws(rng, len(sets))]))
 
 
 def neighbourhoods(faults: Faults) -> Sparse:
-    """(faults, groups). A group is the faults on one detector, or on one pair of detectors."""
+    """Returns the (faults, groups) incidence matrix of the groups of neighbouring faults.
+
+    A group consists of the faults that flip one given detector, or one given pair of detectors.
+    """
     checks = faults.symptoms[: faults.count, : faults.problem.detectors].sorted_indices()
     owner = np.repeat(np.arange(faults.count), checks.getnnz(axis=1))
     is_light = (checks.getnnz(axis=1) <= MOST_PAIRED)[owner]
@@ -81,8 +92,9 @@ def neighbourhoods(faults: Faults) -> Sparse:
 class Sliding:
     """Replaces faults by neighbours, so that a failing set can move along a logical operator.
 
-    A fault picks one of its groups, and then a member in proportion to `odds`. Metropolis' rule
-    then needs only the ratio of their numbers of groups.
+    A fault picks one of its groups uniformly, and then a fault of that group with probability
+    proportional to `odds`. The Metropolis acceptance ratio is then the old fault's number of groups
+    divided by the new fault's.
     """
 
     def __init__(self, faults: Faults, groups: Sparse, odds: Array) -> None:
@@ -95,7 +107,7 @@ class Sliding:
         self._running = np.cumsum(weights / totals)  # Group g covers the range from g to g + 1.
 
     def moved(self, rng: np.random.Generator, sets: Array, share: float | Array) -> Array:
-        """The sets after about `share` of their faults have tried to move."""
+        """Returns the sets after each fault has attempted a move with probability `share`."""
         is_moving = (rng.random(sets.shape) < share) & (self._degree[sets] > 0)
         old = sets[is_moving]
         choice = rng.integers(self._degree[old])

@@ -1,4 +1,4 @@
-"""An audit's findings for people, and as files that Stim replays."""
+"""Formats an audit's findings as text, and as files from which Stim can replay the failures."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,10 +21,14 @@ SIZES = ("the shot without faults", "single faults", "pairs")
 
 
 class Blame(NamedTuple):
-    """Weights are in nats: the sum of ln((1 − p) / p) over the faults."""
+    """Compares the weight of a failing set with the weight of the decoder's correction.
+
+    A weight is the sum of ln((1 − p) / p) over the faults, in nats. The decoder is to blame if its
+    correction (`answer`) has a higher weight than the true error (`truth`). Otherwise the code is.
+    """
 
     truth: float
-    answer: float  # Infinite if it does not explain the shot, or cannot happen.
+    answer: float  # Infinite if the correction has the wrong syndrome or probability 0.
     answer_size: int
 
     @property
@@ -42,7 +46,10 @@ class Blame(NamedTuple):
 
 
 def _light_errors(faults: Faults, flips: Array, threads: int | None) -> Array:
-    """Symbols of a light error with each row's detectors and observables."""
+    """Returns the symbols of a low-weight error that causes each row of `flips`.
+
+    A row has the detectors and the observables, and the error must match both.
+    """
     problem = faults.problem
     nothing = sp.csr_matrix((0, len(problem.fault_priors)))
     model = ErrorModel.from_matrices(problem.symptoms.T, problem.fault_priors, nothing)
@@ -58,13 +65,13 @@ def _weighed(faults: Faults, symbols: Array, events: Array) -> tuple[float, int]
 
 
 def blames(faults: Faults, decoder: Decoder, sets: Array, threads: int | None) -> list[Blame]:
-    """For each failing set: whether the decoder chose a heavier error than the true one."""
+    """Returns, for each failing set, its weight and the weight of the decoder's correction."""
     problem = faults.problem
     events = faults.flips(sets)[:, : problem.detectors]
     answers = [problem.to_symbols(decoder.decode_batch(events, threads).corrections)]
     if (
         len(sets) and not decoder._finds_errors
-    ):  # Its answer is a class, so a light error stands in.
+    ):  # It finds only a logical class, so weigh a low-weight error of that class.
         flips = np.hstack([events, decoder.predict(events, threads).observables])
         answers.append(_light_errors(faults, flips, threads))
     return [
@@ -74,10 +81,10 @@ def blames(faults: Faults, decoder: Decoder, sets: Array, threads: int | None) -
 
 
 def _places(circuit: stim.Circuit, symptoms: list[str]) -> dict[str, str]:
-    """Stim's account of where in the circuit each symptom comes from."""
+    """Returns Stim's description of a circuit location for each symptom, such as "D0 L0"."""
     wanted = stim.DetectorErrorModel("\n".join(f"error(0.1) {one}" for one in symptoms if one))
     places = {}
-    with suppress(ValueError):  # It refuses a circuit with random detectors.
+    with suppress(ValueError):  # Stim refuses a circuit with non-deterministic detectors.
         for error in circuit.explain_detector_error_model_errors(
             dem_filter=wanted, reduce_to_one_representative_error=True
         ):
@@ -123,7 +130,7 @@ def _faults(count: int) -> str:
 
 
 def summary(faults: Faults, findings: Findings) -> list[str]:
-    """What was proved, and what is only a bound."""
+    """Returns the lines that say which sizes are proved safe, and the smallest failing size."""
     lines = []
     for name, tried, failed in zip(
         SIZES[1:], findings.tried[1:], findings.failed[1:], strict=False

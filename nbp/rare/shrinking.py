@@ -8,19 +8,26 @@ from nbp.rare.faults import Examiner
 from nbp.rare.moves import Sampler, Sliding, neighbourhoods, raised
 from nbp.values import Array
 
-POPULATION = 256
+POPULATION = 256  # The number of failing sets that the search works on at once.
 ENOUGH_FAILURES = 0.05  # The noise is raised until this share of shots fails.
-PATIENCE = 40  # Steps without a smaller set, after which the largest sets give way to others.
-HALVED = 16  # Sets whose logical operators are cut in half at such a time.
-HALVING_PARENTS = 4  # In each step of the first descent, which only cuts operators in half.
-HALVING_COPIES = 8  # Of each of them.
-HALVING_PATIENCE = 12
-GRACE = 3  # The patience once the budget is spent: steps are cheap, and a large set says little.
-FLATTENING = 0.3  # Rare faults count as much as common ones, so moves go by this power of the odds.
+PATIENCE = 40  # Steps between renewals, in which the largest sets are replaced.
+HALVED = 16  # Sets whose residual logical operators are cut in half at each renewal.
+HALVING_PARENTS = 4  # Sets that are halved in each step of the initial halving phase.
+HALVING_COPIES = 8  # Random halves that are drawn from each of those sets.
+HALVING_PATIENCE = 12  # The halving phase ends after this many steps without a smaller set.
+# Replaces HALVING_PATIENCE once the budget is spent. Halving goes on briefly because its steps are
+# cheap, and a large failing set is of little use.
+GRACE = 3
+# Moves choose faults by their odds to this power. The search minimises the number of faults, so a
+# rare fault counts as much as a common one.
+FLATTENING = 0.3
 
 
 class Shrinking:
-    """A population of failing sets, each of which takes any change that it still fails with."""
+    """A random local search on a population of failing sets.
+
+    A change to a set is accepted if the decoder still fails on the changed set.
+    """
 
     def __init__(self, examiner: Examiner, rng: np.random.Generator) -> None:
         self._examiner = examiner
@@ -29,10 +36,11 @@ class Shrinking:
         self._sliding = Sliding(faults, neighbourhoods(faults), np.exp(-FLATTENING * faults.cost))
         self._by_hash = np.lexsort((np.append(faults.cost, 0), faults.hashes))
         self._hashes = faults.hashes[self._by_hash]
-        self._boost = max(1 / max(faults.chance.sum(), 1e-300), 1)  # At least a fault a shot.
+        # The factor on the noise starts where a shot has at least one fault on average.
+        self._boost = max(1 / max(faults.chance.sum(), 1e-300), 1)
 
     def _fresh(self) -> Array:
-        """Failures among new shots. The noise rises while they are too few."""
+        """Returns the failing sets among new shots, and raises the noise if there are too few."""
         sets = Sampler(self._faults, raised(self._faults, self._boost)).sets(self._rng, POPULATION)
         failed = self._examiner.fails(sets)
         if failed.mean() < ENOUGH_FAILURES:
@@ -40,7 +48,7 @@ class Shrinking:
         return np.asarray(sets[failed])
 
     def _merged(self, sets: Array) -> Array:
-        """The sets with two faults replaced by one that flips the same, where they have such."""
+        """Returns the sets with a pair of faults replaced by one equivalent fault, if any."""
         faults = self._faults
         first, second = np.triu_indices(sets.shape[1], 1)
         if not len(first) or len(first) > 2000:
@@ -56,7 +64,7 @@ class Shrinking:
         return merged
 
     def _changed(self, sets: Array) -> Array:
-        """Some faults are moved, merged or dropped. No set grows."""
+        """Returns the sets with some faults moved, merged or dropped. No set grows."""
         faults = self._faults
         rng = self._rng
         sizes = np.maximum(faults.sizes(sets), 1)[:, None]
@@ -69,9 +77,10 @@ class Shrinking:
         return faults.one_a_site(np.where(rank < drops, faults.count, changed))
 
     def _halves(self, sets: Array, size: int, copies: int) -> Array:
-        """Sets of up to `size` faults, from the logical operators that failures leave behind.
+        """Returns random halves, of at most `size` faults, of each failure's logical operator.
 
-        The decoder's answer to such a half completes it to another operator, often a lighter one.
+        That operator is the residual: the failing set plus the decoder's correction. The correction
+        of such a half often completes it to another logical operator of lower weight.
         """
         faults = self._faults
         problem = faults.problem
@@ -90,7 +99,7 @@ class Shrinking:
         return faults.tidied(faults.stacked(*halves))
 
     def _renewed(self, sets: Array) -> Array:
-        """The smaller half of the population, failing halves of its logicals, and fresh sets."""
+        """Returns a new population: the smallest sets, failing `_halves`, and fresh failures."""
         faults = self._faults
         sets = self._smallest(sets, POPULATION // 2)
         parents = self._rng.permutation(sets)[:HALVED]
@@ -103,17 +112,17 @@ class Shrinking:
         return self._faults.tidied(sets[order[:count]])
 
     def _filled(self, sets: Array, count: int, shots: int) -> Generator[Array, None, Array]:
-        """The sets with fresh failures added, until there are `count` or the budget is spent."""
+        """Adds fresh failing sets until there are `count` or the budget is spent."""
         while self._faults.count and self._examiner.spent < shots and len(sets) < count:
             sets = self._faults.stacked(sets, self._fresh())
             yield sets
         return sets
 
     def _halved(self, shots: int) -> Generator[Array, None, Array]:
-        """Small failing sets, from a few large ones that are halved again and again.
+        """Returns small failing sets, made by applying `_halves` repeatedly to a few large ones.
 
-        A good decoder of a large code first fails on a hundred faults, and slowly. Dropping them
-        one by one would take the whole budget.
+        The first sampled failures of a good decoder on a large code have about a hundred faults,
+        and are slow to decode. Dropping their faults one by one would take the whole budget.
         """
         faults = self._faults
         sets = yield from self._filled(faults.empty(0), 1, shots)
@@ -129,12 +138,15 @@ class Shrinking:
         return sets
 
     def search(self, shots: int) -> Iterator[Array]:
-        """The failing sets after each step, first of halving and then of the whole population."""
+        """Yields the current failing sets, during the halving phase and then the local search."""
         sets = yield from self._halved(shots)
         yield from self.failing_sets(shots, sets)
 
     def failing_sets(self, shots: int, start: Array | None = None) -> Iterator[Array]:
-        """The population after each step, until the examiner has spent `shots` shots."""
+        """Runs the local search until the examiner has spent `shots` shots.
+
+        Yields the population while it is first filled, before each renewal, and at the end.
+        """
         faults = self._faults
         sets = faults.empty(0) if start is None else start
         sets = yield from self._filled(sets, POPULATION // 4, shots)

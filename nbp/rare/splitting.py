@@ -1,12 +1,16 @@
-"""The failure rate by splitting: failing sets are carried from raised noise down to the real one.
+"""Estimates very low failure rates by multilevel splitting.
 
-A *run* samples failures directly where they are common, and then descends a ladder of noise levels.
-On each step it drops faults at random, and keeps the sets that still fail. Between steps the sets
-wander among other failing ones, as in Bravyi and Vargo (2013).
+A *run* samples failing sets of faults directly at raised noise, where failures are common. It then
+descends a *ladder* of noise levels to the real noise. The *boost* of a level is its factor on the
+noise. Each step drops faults at random, and keeps the sets that still fail, which estimates the
+ratio of the two levels' failure rates. Between steps, Metropolis moves mix the sets among other
+failing sets, as in Bravyi and Vargo (2013).
 
-A decoder may also fail on a set and succeed on a larger one, which dropping faults would miss. So a
-survivor counts once for each try that it takes to add faults and fail again. That makes each run's
-rate unbiased for any decoder, however badly the sets mix; bad mixing shows as runs that disagree.
+A decoder may also fail on a set and succeed on a superset, and dropping faults from failing sets
+would miss such failures. To correct for that, faults are added back to each surviving set at
+random, and the set is weighted by the number of tries until the result fails. That makes each run's
+rate unbiased for any decoder, however badly the sets mix, up to the limit MOST_TRIES_UP. Bad mixing
+shows as runs that disagree.
 """
 
 import math
@@ -25,28 +29,28 @@ from nbp.rare.moves import Sampler, Sliding, Thinning, neighbourhoods, raised
 from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse
 
-REVISION = 1  # Raise it if the runs of a seed ever change, so that old ones are not continued.
+REVISION = 1  # Increase it if a seed ever gives other runs, so that saved runs are not continued.
 COMMON = 0.01  # The ladder starts where about this share of shots fails.
-SURVIVAL = 0.4  # Each step should leave about this share of the rate.
+SURVIVAL = 0.4  # The target ratio between the failure rates of consecutive levels.
 TRIES = 3  # Thinned copies of each set, on each step.
-SWEEPS = 3  # Moves of each set after a step.
-MOST_TRIES_UP = 512
-MOST_SEED_SHOTS = 1000  # For each set of the population.
+SWEEPS = 3  # Metropolis moves of each set after a step.
+MOST_TRIES_UP = 512  # The limit on the tries that determine a surviving set's weight.
+MOST_SEED_SHOTS = 1000  # The limit on directly sampled shots, per set of the population.
 MOST_STEPS = 400
 TRIAL_POPULATION = 64
-LEAST_FALL = 0.3  # Of ln(rate) in a trial step, however noisy its own ratio is.
-CHECK_DROP = 5.0  # The self-check samples directly where the rate has fallen this far.
-CHECK_FAILURES = 8  # That each run expects there.
+LEAST_FALL = 0.3  # The least fall of ln(rate) assumed for a step of the noisy trial descent.
+CHECK_DROP = 5.0  # The self-check samples directly where the rate has fallen by this factor.
+CHECK_FAILURES = 8  # The expected failures per run in the self-check.
 
 
 class Descent(NamedTuple):
     run: Run
-    sets: Array  # That fail at the last level.
+    sets: Array  # The failing sets at the last level.
 
 
 @dataclass
 class Splitting:
-    """A decoder on a problem. Each run depends on the seed and its own number alone."""
+    """Splitting for one decoder and problem. A run depends only on the seed and its run number."""
 
     decoder: Decoder
     problem: Problem
@@ -69,7 +73,7 @@ class Splitting:
     def _failing(
         self, rng: np.random.Generator, examiner: Examiner, boost: float, shots: int
     ) -> Array:
-        """The failures among fresh shots."""
+        """Returns the failing sets among `shots` new shots at `boost` times the noise."""
         sampler = Sampler(self._faults, raised(self._faults, boost))
         found = [self._faults.empty(0)]
         for first in range(0, shots, examiner.piece):
@@ -80,7 +84,10 @@ class Splitting:
     def _tries_up(
         self, rng: np.random.Generator, examiner: Examiner, thinning: Thinning, sets: Array
     ) -> Array:
-        """How often faults are added to each set until it fails: 1 / P(fails), on average."""
+        """Returns, for each set, the number of tries until adding random faults gives a failure.
+
+        Each try starts from the set itself. The mean is 1 / P(the enlarged set fails).
+        """
         tries = np.zeros(len(sets))
         left = np.arange(len(sets))
         made = 0
@@ -95,7 +102,7 @@ class Splitting:
         return tries
 
     def _still_fail(self, examiner: Examiner, before: Array, after: Array) -> Array:
-        """Which of some failing sets fail after a change. An unchanged one needs no decoding."""
+        """Flags the failing sets that still fail after a change. Only changed sets are decoded."""
         both = self._faults.stacked(before, after)
         is_changed = (both[: len(before)] != both[len(before) :]).any(axis=1)
         failed = np.ones(len(before), bool)
@@ -105,7 +112,11 @@ class Splitting:
     def _wander(
         self, rng: np.random.Generator, examiner: Examiner, sets: Array, boost: float, share: float
     ) -> Array:
-        """Metropolis moves among the failing sets, each of which changes `share` of the faults."""
+        """Returns the sets after SWEEPS Metropolis moves among failing sets.
+
+        A move is accepted only if the set still fails. `share` controls the fraction of the faults
+        that a move changes.
+        """
         faults = self._faults
         chances = raised(faults, boost)
         odds = chances / (1 - np.bincount(faults.site, chances)[faults.site])
@@ -123,7 +134,7 @@ class Splitting:
     def _step(
         self, rng: np.random.Generator, examiner: Examiner, sets: Array, high: float, low: float
     ) -> tuple[Array, float]:
-        """The population at the lower boost, and the ratio of the two failure rates."""
+        """Returns the population at the boost `low`, and the rate there over the rate at `high`."""
         faults = self._faults
         if not len(sets):
             return sets, 0.0
@@ -140,9 +151,9 @@ class Splitting:
         return self._wander(rng, examiner, chosen, low, 1 - low / high), ratio
 
     def _top(self, rng: np.random.Generator, examiner: Examiner) -> tuple[float, Array, float]:
-        """The least boost at which failures are common, some of them, and their rate."""
+        """Returns the lowest boost with common failures, failing sets there, and their rate."""
         shots = round(10 / COMMON)
-        most = 1 / self._faults.chance.min(initial=1)  # Beyond it, nothing changes.
+        most = 1 / self._faults.chance.min(initial=1)  # A higher boost changes no probability.
         boost = 1.0
         lower = 1.0
         while len(self._failing(rng, examiner, boost, shots // 10)) < 3 and boost < most:
@@ -156,13 +167,13 @@ class Splitting:
         return boost, sets, max(len(sets), 1) / shots
 
     def _trial(self, threads: int) -> tuple[list[float], list[float]]:
-        """A descent that guesses each next step. Returns its boosts and its rough rates."""
+        """Returns the boosts and rough rates of a trial descent, which adapts its step sizes."""
         rng = self._generator(0)
         examiner = Examiner(self._faults, self.decoder, threads)
         boost, sets, rate = self._top(rng, examiner)
         boosts = [boost]
         rates = [rate]
-        slope = 4.0  # Of ln(rate) against ln(noise): about the faults that a failure needs.
+        slope = 4.0  # d ln(rate) / d ln(noise), roughly the number of faults in a failure.
         while boosts[-1] > 1:
             high = boosts[-1]
             low = max(high * SURVIVAL ** (1 / slope), 1) if len(boosts) < MOST_STEPS else 1.0
@@ -174,7 +185,7 @@ class Splitting:
         return boosts, rates
 
     def ladder(self, threads: int) -> Ladder:
-        """Levels between which the rate falls in equal steps."""
+        """Returns noise levels between which the failure rate falls by about equal factors."""
         tried, rates = replace(self, population=min(self.population, TRIAL_POPULATION))._trial(
             threads
         )
@@ -197,9 +208,11 @@ class Splitting:
         return np.asarray(np.exp(-self._faults.cost))
 
     def _light_masses(self, rate: float) -> list[float]:
-        """For 1 to LIGHT faults: what turns a share of `_light_failures` into a rate.
+        """Returns `Ladder.light_masses`, given a rough estimate `rate` of the failure rate.
 
-        It is 0 where such sets are too unlikely to make a floor that the descents could miss.
+        The entry of a size from 1 to LIGHT converts the failing fraction in `_light_failures` into
+        a rate per shot. It is 0 if sets of that size are too unlikely to cause an error floor that
+        splitting could miss.
         """
         faults = self._faults
         none = math.exp(np.log1p(-np.bincount(faults.site, faults.chance)).sum())
@@ -210,7 +223,10 @@ class Splitting:
     def _light_failures(
         self, rng: np.random.Generator, examiner: Examiner, size: int, shots: int
     ) -> int:
-        """Among sets of `size` faults. A draw that hits one site twice is no such set."""
+        """Counts the failures among `shots` random sets of `size` faults.
+
+        A draw with two faults on one site is not a valid set, and counts as no failure.
+        """
         odds = self._odds()
         sets = rng.choice(len(odds), (shots, size), p=odds / odds.sum()).astype(np.int32)
         sets = self._faults.one_a_site(sets)
@@ -224,7 +240,10 @@ class Splitting:
         rate: float,
         boosts: list[float],
     ) -> tuple[list[float], Array]:
-        """From failing sets and their rate at the first boost: every rate, and the last sets."""
+        """Descends through `boosts`, from failing `sets` and their `rate` at the first boost.
+
+        Returns the failure rate at every boost, and the failing sets at the last boost.
+        """
         rates = [rate]
         for high, low in pairwise(boosts):
             sets, ratio = self._step(rng, examiner, sets, high, low)
