@@ -36,9 +36,10 @@ SHOTS = 1_000_000
 def _models_with_own_rates(
     given: Sequence[sources.Source], rates: Sequence[float]
 ) -> list[Subject] | None:
-    """Returns the subjects if `rates` states the error rate of each of several fixed circuits.
+    """Returns one subject per circuit if `rates` lists each fixed circuit's own rate, else None.
 
-    Such a list repeats a rate, once for each distance, which a list of rates to sweep does not.
+    Such a list is recognised by its repeated rates, since each rate occurs once per distance. A
+    list of rates to sweep has no repeats.
     """
     models = [x for x in given if not isinstance(x, StabilizerCode)]
     if len(models) < len(given) or any(isinstance(x, Mapping) and "p" in x for x in models):
@@ -141,19 +142,22 @@ def evaluate(
 ) -> Evaluation:
     """Measures the failure rates of decoders on the same shots, as `nbp evaluate` does.
 
-    The keyword arguments have the names and the defaults of the keys in conf/evaluate.yaml.
+    A *point* is one decoder on one code or circuit at one error rate. The keyword arguments have
+    the names and the defaults of the keys in conf/evaluate.yaml.
 
     Args:
         code: What to decode: a `StabilizerCode`, an `ErrorModel`, a `stim.Circuit`, a name or a
             path, or a list of them. A mapping like `{"name": "toric", "L": [4, 6, 8]}` stands for
-            several sizes. By default each checkpoint runs on its own code. Checkpoints of circuits
-            all run on the circuit of the first, unless they share a label or `threshold` is set.
-        decoders: A list of decoders, or a mapping from labels to decoders. A decoder is a name
-            from `nbp list`; a mapping like `{"name": "bp4", "iterations": 50}`; a checkpoint or a
-            `TrainingRun`; an `nbp.Decoder`; a `sinter.Decoder`; a function from (shots, m)
-            syndromes to corrections; or a function `build(code or model, p)` that returns one of
-            the last three. An object is used as it is, with the same prior at every p. A label may
-            have a list of decoders, one for each size, and each runs on its own code or circuit.
+            several sizes. By default each checkpoint runs on the code that it was trained on.
+            Checkpoints that were trained on circuits all run on the first checkpoint's circuit. If
+            they share a label or `threshold` is set, each runs on its own circuit instead.
+        decoders: A list of decoders, or a mapping from labels to decoders. A decoder is a name from
+            `nbp list`; a mapping like `{"name": "bp4", "iterations":
+            50}`; a checkpoint or a `TrainingRun`; an `nbp.Decoder`; a `sinter.Decoder`; a function
+            from (shots, m) syndromes to corrections; or a function `build(code or model, p)` that
+            returns one of the last three. A decoder object is not rebuilt, so it has the same prior
+            at every p. A label may map to a list of decoders, one for each size, and each of these
+            runs on its own code or circuit.
         circuit: In place of `code`: a circuit's name or path, or a mapping like
             `{"name": "surface", "d": [3, 5, 7]}`. Only a named circuit can be built at several p.
         codes: Another way to give a list of codes.
@@ -166,18 +170,19 @@ def evaluate(
         osd: Whether OSD follows BP in the checkpoints' decoders. The default is the preset's.
         transfer: Whether to move the checkpoints' toric weights to the lattice size of `code`.
         network: The class of your own network, for checkpoints that were trained with one.
-        p: An error rate or a list of them. The default is the usual rates of the code or circuit.
-            For your own circuits at several distances and rates, it lists the rate of each one.
+        p: An error rate or a list of them. The default is the rates in the config of the code or
+            circuit. If you give your own circuits, one for each distance and error rate, `p` lists
+            the error rate of each circuit.
         threshold: Whether to fit the threshold, as `Evaluation.threshold` does. The fit then prints
             with the results, and is written to `out`.
-        distance: The distances of the codes or circuits, for those that nbp cannot tell: a list in
+        distance: The distances of the codes or circuits, if nbp cannot determine them: a list in
             their order, or a mapping from their names.
         method: "sample" counts failures. "rare" estimates very low rates by splitting.
         failures: A point stops at this many failures. With None, it takes all its shots.
         shots: A point stops at this many shots.
-        latency: Also times this many shots one by one.
-        seed: Decides the shots, which are the same for every decoder.
-        threads: The default is all usable cores. It does not change the counts.
+        latency: The number of shots that are also decoded one at a time, to measure the latency.
+        seed: The seed of the shots, which are the same for every decoder.
+        threads: The number of threads, by default all usable cores. It does not change the counts.
         out: A folder for the result files. Counts that it already holds are continued. With None,
             no file is written.
         overwrite: Whether to discard the counts in `out`.
@@ -194,7 +199,7 @@ def evaluate(
         >>> len(results.rows)
         4
     """
-    with warnings.catch_warnings():  # The peers' packages add filters when they are imported.
+    with warnings.catch_warnings():  # Third-party decoders add warning filters on import.
         entries = checkpoint_entries(checkpoint, preset, transfer, osd)
         for key, is_given in (("preset", preset != "fast"), ("osd", osd is not None)):
             if is_given and not entries:

@@ -28,7 +28,7 @@ class Cluster:
 
 
 def _require_release(release: str) -> None:
-    """Runs on a worker, which may join at any time."""
+    """Checks a worker's nbp release. Each task calls it, since workers may join at any time."""
     if resources.release() != release:
         raise InputError(f"a worker has nbp {resources.release()}, and this run has {release}")
 
@@ -54,7 +54,7 @@ class _Connection:
         self.timeout = timeout
 
     def _result(self, future: Any) -> Any:
-        """Wait for as long as there are workers, and `timeout` seconds without any."""
+        """Waits for a task's result, and gives up after `timeout` seconds without any worker."""
         seen = time.monotonic()
         while True:
             try:
@@ -69,7 +69,10 @@ class _Connection:
                 )
 
     def require_same_nbp(self) -> None:
-        """Ask with builtins alone, which any release, or none, can unpickle."""
+        """Checks that the scheduler has nbp, and that every worker has this release of nbp.
+
+        The probe uses only builtins, so a worker can unpickle it with any nbp release or none.
+        """
         probe = (
             "getattr(__import__('nbp.resources').resources, 'release', lambda: 'of an earlier "
             "release')() if __import__('importlib.util').util.find_spec('nbp') else None"
@@ -84,7 +87,7 @@ class _Connection:
                 )
 
     def run(self, job: Job, work: Iterator[Any]) -> Generator[Any, None, None]:
-        """Keep the workers busy with pieces ahead, and yield them in order."""
+        """Yields the result of each piece in order, and submits ahead to keep the workers busy."""
         client = self.client
         release = resources.release()
         lost = resources.optional("distributed", "cluster").KilledWorker
@@ -95,7 +98,8 @@ class _Connection:
                 f"a decoder cannot be sent to the cluster ({error}); "
                 "define it at the top level of a module that the workers can import"
             ) from None
-        # A task, not scattered data: the scheduler can make it again when its worker dies.
+        # Send the job as a task, not as scattered data, so that the scheduler can recreate the job
+        # if its worker dies.
         remote = client.submit(_load, release, content, pure=False)
         pending: deque[Any] = deque()
         try:

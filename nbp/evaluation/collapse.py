@@ -1,4 +1,4 @@
-"""The threshold plot: each decoder's curves with their crossing, beside their collapse."""
+"""The threshold plot: each decoder's crossing curves, beside their finite-size data collapse."""
 
 import textwrap
 from collections.abc import Mapping

@@ -29,7 +29,10 @@ def _common_noise(parts: Mapping[str, Results]) -> Results:
 
 
 def _adopt_codes(total: Results, source: str, part: Results) -> dict[str, str]:
-    """Adds a part's codes to `total`. Returns their names there, which keep unlike codes apart."""
+    """Adds a part's codes to `total`, and returns the name in `total` of each code of the part.
+
+    Identical codes get one name. A different code whose name is taken gets `source` as a suffix.
+    """
     names = {}
     for name, facts in part.codes.items():
         same = [other for other, known in total.codes.items() if known == facts]
@@ -60,11 +63,11 @@ def _effort(point: Point) -> int:
 
 
 def combined(parts: Mapping[str, Results]) -> Results:
-    """Returns the results of all `parts`, whose keys are the names of their folders.
+    """Returns the combined results of all `parts`, whose keys are the names of their folders.
 
-    Counts of one point are added if their seeds differ. With the same seed, the shorter run has
-    only shots that the longer run has too, so the longer run is kept. Two different decoders with
-    one label stay apart, and the later one gets its folder's name.
+    Counts of the same point are added if their seeds differ. With the same seed, the shots of the
+    shorter run are a subset of the longer run's, so only the longer run is kept. If two different
+    decoders have the same label, the later decoder gets its folder's name as a suffix.
     """
     first = next(iter(parts.values()))
     if len(parts) == 1:

@@ -24,8 +24,8 @@ def same_size_pair(results: Results) -> tuple[str, str] | None:
 def is_one_family(results: Results) -> bool:
     """Tells whether the codes or circuits are different sizes of one family.
 
-    They are if the user gave all their distances. Otherwise they must come from the same family
-    of the catalogue, or all from the user, and have the same number of logical qubits.
+    That is assumed if the user gave all their distances. Otherwise they must have the same number
+    of logical qubits, and either all belong to one family of the catalogue or all be user-defined.
     """
     sizes = results.sizes
     distances = {size.distance for size in sizes.values()}
@@ -41,10 +41,10 @@ def is_one_family(results: Results) -> bool:
 
 
 def _joint_labels(points: list[Point], distances: dict[str, int]) -> dict[str, str]:
-    """Returns a common label for the trained decoders that each ran on one size only.
+    """Maps the labels of checkpoints that each ran on only one size to a common label.
 
     The checkpoints toric_L4 and toric_L6 become "toric_L*". If the names differ in more than the
-    distance, and each size has only one such checkpoint, they become "trained".
+    distance, and each size has only one such checkpoint, the common label is "trained".
     """
     seen_at = defaultdict(set)
     for point in points:

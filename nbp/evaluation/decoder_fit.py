@@ -11,7 +11,9 @@ from nbp.evaluation.results import Point, Results
 from nbp.evaluation.scaling import Observations, Scaling, fit_threshold
 from nbp.evaluation.suppression import SIGMAS, Suppression, fit_suppression
 
-FEWEST_EVENTS = 10  # Failures, and successes. With fewer, the log-odds are far from normal.
+# A point needs this many failures and this many successes. With fewer, its log-odds are far from
+# normally distributed.
+FEWEST_EVENTS = 10
 
 
 class DecoderFit(NamedTuple):
@@ -39,7 +41,10 @@ def log_odds(point: Point) -> tuple[float, float] | None:
 
 
 def _observed(curves: Curves) -> tuple[list[Point], Observations]:
-    """Returns the usable points. Where a point was counted and estimated, the surer one is used."""
+    """Returns the usable points and their log-odds.
+
+    If a point was both sampled and estimated by splitting, the smaller standard error decides.
+    """
     best: dict[tuple[int, float], tuple[Point, float, float]] = {}
     for distance, points in curves.items():
         for point in points:

@@ -16,7 +16,9 @@ from nbp.rare.estimate import FEWEST_RUNS, Estimate, Ladder, Run
 from nbp.rare.splitting import REVISION, Splitting
 from nbp.values import number, whole
 
-LARGE = 200_000  # Entries of the symptoms. From here on, hard shots take milliseconds each.
+# A problem is large if its symptom matrix has more non-zero entries than this. Hard shots then take
+# milliseconds each.
+LARGE = 200_000
 
 
 @dataclass
@@ -35,7 +37,7 @@ class Rare:
             self.population = whole(self.population, "rare.population", 16, 100_000)
 
     def goal(self, problem: Problem) -> "Goal":
-        """With the usual values for a problem of this size."""
+        """Returns the stopping rule and population, with defaults that suit the problem's size."""
         is_large = problem.symptoms.nnz > LARGE
         span = self.span or (4.0 if is_large else 2.0)
         return Goal(span, self.runs, self.population or (64 if is_large else 256))
@@ -77,7 +79,11 @@ def require_estimable(subject: Subject) -> None:
 
 @dataclass
 class _Descents:
-    """A piece of work is a ladder with the numbers of some runs, or None to find the ladder."""
+    """The job that runs splitting, locally or on a cluster.
+
+    A piece of work is a ladder of noise levels with the numbers of the runs to do. The piece None
+    asks for the ladder itself.
+    """
 
     splitting: Splitting
     threads: int
@@ -96,7 +102,10 @@ class _Descents:
 def refine(
     estimate: Estimate, splitting: Splitting, goal: Goal, threads: int, runner: Runner
 ) -> Iterator[None]:
-    """Add runs in the order of their numbers, so that the threads do not decide where it ends."""
+    """Adds runs to `estimate` until `goal` is met, and yields after each run.
+
+    Runs are added in the order of their numbers, so the result does not depend on `threads`.
+    """
     job = _Descents(splitting, threads)
     if estimate.ladder is None:
         (estimate.ladder,) = runner(job, iter([None]))

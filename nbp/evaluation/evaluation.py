@@ -1,4 +1,4 @@
-"""What `nbp.evaluate` returns, and opening it again from its folder."""
+"""`Evaluation`, which `nbp.evaluate` returns, and `load_results`, which reads one from disk."""
 
 import os
 from collections.abc import Sequence
@@ -70,8 +70,8 @@ class Evaluation(Report):
 
         Args:
             decoder: The label of one decoder. The default fits each decoder.
-            distance: The distances of the codes or circuits, for those that nbp cannot tell: a
-                list in the order of the tables, or a mapping from their names.
+            distance: The distances of the codes or circuits, if nbp cannot determine them: a list
+                in the order of the tables, or a mapping from their names.
 
         Returns:
             The threshold with its 95% interval, or the reason why there is none. For circuits, it
@@ -106,12 +106,12 @@ def load_results(
 ) -> Evaluation:
     """Opens the saved results of one evaluation, or combines those of several, as `nbp plot` does.
 
-    If several folders have the same point, its counts are added where their seeds differ. Where
-    the seeds are the same, so are the shots, and only the longer run counts.
+    If several folders have the same decoder, code and error rate, their counts are added if their
+    seeds differ. Runs with the same seed have the same shots, so only the longer run is used.
 
     Args:
         results: An evaluation's folder or its results.json, or a list of them.
-        distance: The distances of the codes or circuits, for those that nbp cannot tell: a list in
+        distance: The distances of the codes or circuits, if nbp cannot determine them: a list in
             the order of the folders, or a mapping from the names of the codes or circuits.
 
     Returns:

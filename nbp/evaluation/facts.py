@@ -9,17 +9,18 @@ from nbp.values import Settings
 
 @dataclass(frozen=True)
 class Facts:
-    """Of one subject of an evaluation.
+    """The description of one code or circuit of an evaluation.
 
     Attributes:
         title: Its name and size.
         noise: The kind of channel, or "circuit".
-        channel: The same with the channel's parameters, such as "biased 1:1:10".
-        metadata: What tells its rows in sinter's CSV from another subject's.
-        qubits: Of a code.
-        rounds: Of a circuit, where they are known.
-        observables: That must all come out right.
-        has_errors: Whether the errors of its shots are known, so that outcomes can be told apart.
+        channel: The kind of channel with its parameters, such as "biased 1:1:10".
+        metadata: The `json_metadata` that identifies its rows in sinter's CSV.
+        qubits: The number of qubits of a code; None for a circuit.
+        rounds: The number of rounds of a circuit, if it is known.
+        observables: The number of observables of a circuit, which must all be predicted correctly.
+        has_errors: Whether the physical error of each shot is known, as on a code. Only then can
+            exact and degenerate successes be distinguished.
         is_recorded: Whether its shots came from a file.
     """
 

@@ -1,4 +1,4 @@
-"""The exact distance of a code or a model whose errors are edges in each sector."""
+"""The exact distance of a code or a model that is graphlike in each of its X and Z sectors."""
 
 import math
 
@@ -11,16 +11,16 @@ from nbp.values import Sparse
 
 # These limits keep the search to about a second, since every evaluation runs it.
 MOST_ERRORS = 400_000
-MOST_STEPS = 30_000_000  # Starting nodes times edges.
+MOST_STEPS = 30_000_000  # The limit on starting nodes times edges in Dijkstra's search.
 STARTS_AT_ONCE = 64
 
 
 def _shortest_logical(checks: Sparse, flips: Sparse) -> float | None:
     """Returns the fewest edges that flip an observable and no detector, or None if too costly.
 
-    Each row of `checks` has at most two detectors, and the boundary is one more node. The search
-    runs on two copies of the graph, between which the edges that flip the observable cross. A
-    logical error is then a path from a node to the other copy of that node.
+    Each row of `checks` is an edge with at most two detectors, and the boundary is one more node.
+    The search runs on two copies of the graph, in which an edge that flips the observable leads
+    from one copy to the other. A logical error is then a path from a node to its own copy.
     """
     boundary = checks.shape[1]
     nodes = boundary + 1

@@ -1,4 +1,4 @@
-"""How long a decoder takes for one shot by itself, and for one round of a stream."""
+"""Measures a decoder's latency for a single shot, and for one round in streaming mode."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -15,11 +15,11 @@ from nbp.problem import Problem
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
-WARM_UP = 200  # Calls, so that compiling and building do not count.
+WARM_UP = 200  # Untimed calls at the start, which keep compilation and setup out of the times.
 
 
 class Latency(NamedTuple):
-    """In µs."""
+    """Statistics of the time per call, in µs."""
 
     median: float
     percentile_99: float
@@ -27,7 +27,7 @@ class Latency(NamedTuple):
 
 
 def call_times(call: Callable[[Any], object], arguments: Iterable[Any]) -> list[float]:
-    """The µs of each call."""
+    """Returns the time of each call, in µs."""
     times = []
     for argument in arguments:
         began = time.perf_counter()
@@ -52,7 +52,10 @@ def _push_times(decoder: Decoder, events: Array, pushes: int) -> list[float]:
 
 
 def measure(decoder: Decoder, events: Array) -> dict[str, Latency]:
-    """By kind of call. A stream gets as many pushes as there are shots, in whole records."""
+    """Returns the latency of decoding one shot and, if the decoder streams, of pushing a round.
+
+    Whole shots are streamed round by round, until there are as many timed rounds as shots.
+    """
     lone = events[:, None]
     call_times(decoder.predict, lone[:WARM_UP])
     found = {"one shot": summary(call_times(decoder.predict, lone))}

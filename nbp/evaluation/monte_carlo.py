@@ -1,7 +1,8 @@
-"""Counting outcomes on a seeded sequence of shots.
+"""Counts decoding outcomes on a seeded sequence of shots.
 
-The sequence is cut into chunks whose places and seeds depend on the problem and error rate alone.
-So every decoder sees the same shots, whatever the threads, workers or restarts.
+The sequence is cut into chunks, whose boundaries and random streams depend only on the seed, the
+problem and the error rate. Every decoder therefore sees the same shots, for any number of threads
+or workers, and also when an evaluation is resumed.
 """
 
 import time
@@ -23,14 +24,16 @@ from nbp.problem import Problem, Shots
 from nbp.seeds import Purpose, generator
 from nbp.values import whole
 
-SAMPLER = 1  # Raise it if the shots of a seed ever change, so that old counts are not continued.
-SMALLEST_CHUNK = 256
-LARGEST_CHUNK = 1 << 16
-CHUNK_SIZE = 1 << 24
+# The version of the sampler. Increase it if a seed ever gives other shots, so that saved counts are
+# not continued.
+SAMPLER = 1
+SMALLEST_CHUNK = 256  # Shots.
+LARGEST_CHUNK = 1 << 16  # Shots.
+CHUNK_SIZE = 1 << 24  # The limit on a chunk's shots times the qubits or detectors per shot.
 
 
 class Chunk(NamedTuple):
-    """A chunk holds `size` shots, from shot `start` on. Its rows `first` to `stop` - 1 are due."""
+    """A chunk of `size` shots that begins at shot `start`. Rows `first:stop` are to be decoded."""
 
     number: int
     size: int
@@ -40,7 +43,10 @@ class Chunk(NamedTuple):
 
 
 def chunks(shot_size: int, done: int, limit: int) -> Iterator[Chunk]:
-    """The chunks that cover shots `done` to `limit` - 1. They grow, to overshoot little."""
+    """Yields the chunks that cover shots `done` to `limit` - 1.
+
+    Chunks start small and grow, so that a run does not go far beyond its target of failures.
+    """
     index = 0
     start = 0
     while start < limit and done < limit:
@@ -52,7 +58,7 @@ def chunks(shot_size: int, done: int, limit: int) -> Iterator[Chunk]:
 
 
 class Budget(NamedTuple):
-    """A point ends at so many failures, if that is not None, or at so many shots."""
+    """When to stop sampling a point: at `failures` failures (unless None), or at `shots` shots."""
 
     failures: int | None
     shots: int
@@ -71,7 +77,7 @@ class Budget(NamedTuple):
 
 @dataclass
 class Trial:
-    """A decoder against the shots of a problem, which are sampled unless there is a recording."""
+    """The job of decoding a problem's shots, which are sampled or taken from `recording`."""
 
     decoder: Decoder
     problem: Problem
@@ -79,7 +85,9 @@ class Trial:
     seed: int
     threads: int | None
     recording: Recording | None = None
-    with_gaps: bool = False  # Corrections come without a gap, so there it takes a second run.
+    # Whether to tally logical gaps even where corrections are decoded. Corrections come without a
+    # gap, so that takes a second decoding of each shot.
+    with_gaps: bool = False
     warm: bool = False
 
     @property
@@ -130,7 +138,7 @@ class Trial:
 def accumulate(
     trial: Trial, counts: Counts, budget: Budget, runner: Runner = run_here
 ) -> Iterator[Counts]:
-    """The totals after each further chunk, until the budget is spent."""
+    """Yields the total counts after each further chunk, until the budget is spent."""
     work = chunks(trial.problem.shot_size, counts.shots, budget.shots)
     with closing(runner(trial, work)) as results:
         while not budget.spent(counts):

@@ -10,10 +10,11 @@ from nbp.problem import Problem
 
 
 def _bound_problem(choice: Choice, choices: Sequence[Choice], threshold: bool) -> Problem | None:
-    """Returns the only code or circuit that a decoder is meant for, or None if it suits any.
+    """Returns the one problem that a decoder is bound to, or None if it may run on any problem.
 
-    Weights that were trained on a circuit move to other circuits. They are bound to their own
-    circuit only as one of several sizes: in a threshold run, or under a common label.
+    Weights that were trained on a circuit can be transferred to other circuits. They are bound to
+    their own circuit only if other checkpoints cover other sizes, and either a threshold is fitted
+    or those checkpoints have the same label.
     """
     own = choice.own_problem
     if own is None or choice.changes.get("transfer"):
@@ -46,10 +47,10 @@ def own_sources(choices: Sequence[Choice], threshold: bool) -> list[sources.Sour
 def pairs(
     subjects: Sequence[Subject], choices: Sequence[Choice], threshold: bool
 ) -> list[tuple[Subject, Choice]]:
-    """Returns each subject with each decoder that runs on it.
+    """Returns the pairs of a subject (a code or circuit) and a decoder that runs on it.
 
-    A bound decoder that suits no subject is paired with all of them, so that building it raises
-    the error that explains the mismatch.
+    A decoder that is bound to a problem which matches no subject is paired with all subjects, so
+    that building the decoder raises the error that explains the mismatch.
     """
     suited = []
     for choice in choices:

@@ -35,21 +35,25 @@ ESTIMATE_LOOK = {"linestyle": ":", "markerfacecolor": "white"}
 SIZE_LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4)))
 COLUMNS = 3
 LOG_SPAN = 10  # A family's failure rates get a logarithmic axis if they differ by this factor.
-MOST_DROPPED = 0.3
-GAP_BINS = (1, 2.5, 4, 6, 8, 11)
+MOST_DROPPED = 0.3  # The largest fraction of discarded shots that a post-selection plot shows.
+GAP_BINS = (1, 2.5, 4, 6, 8, 11)  # Bin edges of the logical gap in a calibration plot, in nats.
 
 
 def literal(text: object) -> str:
-    """Matplotlib would read what stands between dollar signs as mathematics."""
+    """Escapes dollar signs, between which Matplotlib would typeset the text as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 @dataclass
 class Style:
-    """`x` is p, time, dropped, gap or an option. A `bdd` entry is a radius t, or t and gamma.
+    """The `plot` section of conf/evaluate.yaml.
+
+    `x` is "p", "time", "dropped" (the fraction of shots that post-selection discards), "gap" (the
+    logical gap) or the name of a decoder option. Each entry of `bdd` adds the curve of a
+    bounded-distance decoder, and is a radius t or a mapping with the keys t and gamma.
 
     `panels` says whether each code gets its own panel. With None, the sizes of one family share
-    their axes, and other codes do not.
+    their axes, and other codes get a panel each.
     """
 
     x: str = "p"
@@ -85,7 +89,7 @@ class Style:
         return curves
 
     def place(self, point: Point) -> float:
-        """Where a point stands on the x axis. Without a p, that is its time."""
+        """Returns a point's x coordinate. A point without a p is placed at its µs per shot."""
         if self.x == "p" and point.p is not None:
             return point.p
         if self.x in ("p", *MEASURED_AXES):
@@ -94,7 +98,7 @@ class Style:
 
 
 def _shares(counts: Sequence[Counts], quantity: str, facts: Facts) -> Array:
-    """Rows of estimates, lower bounds and upper bounds."""
+    """Returns three rows, with a column for each of `counts`: rates, lower and upper bounds."""
     columns = []
     for one in counts:
         hits = one.failures if quantity in FAILURES else one.degenerate
@@ -130,7 +134,7 @@ def _draw(
 def _draw_estimates(
     axes: Axes, xs: Array, points: Sequence[Point], quantity: str, facts: Facts, look: Settings
 ) -> None:
-    """Hollow markers on a dotted line; a triangle where there is only a bound."""
+    """Draws splitting estimates as hollow markers on a dotted line, and bounds as triangles."""
     shares = np.array([point.rate()[:3] for point in points], float).T
     _draw_intervals(axes, xs, _scaled(shares, quantity, facts), quantity, {**look, **ESTIMATE_LOOK})
 
@@ -149,7 +153,11 @@ def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: 
 
 
 def _draw_calibration(axes: Axes, point: Point, facts: Facts, look: Settings) -> None:
-    """The failure rate in bins of the gap, each at the gap that has its promised rate."""
+    """Draws the measured failure rate in bins of the logical gap.
+
+    A gap g predicts the failure rate 1 / (1 + e^g). Each bin is drawn at the gap that corresponds
+    to the mean predicted rate of its shots.
+    """
     if not point.counts.gaps:
         raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=gap")
     gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_AN_OCTAVE)
@@ -260,7 +268,7 @@ def _panel(
 
 
 def _family_look(decoder: int, size: int, decoders: int) -> Settings:
-    """Colours tell the decoders apart, or the sizes if there is only one decoder."""
+    """Returns a curve's style. Colour shows the decoder, or the size if there is one decoder."""
     return {
         "color": f"C{size if decoders == 1 else decoder}",
         "marker": MARKERS[size % len(MARKERS)],
@@ -295,7 +303,7 @@ def _draw_across_codes(
 def draw_family(
     axes: Axes, results: Results, decoders: Mapping[str, Curves], style: Style
 ) -> dict[str, Settings]:
-    """Draws all sizes on one pair of axes, and returns the look of each curve by its label.
+    """Draws all sizes on one pair of axes, and returns the line style of each curve by its label.
 
     Circuits from files may have no error rate. They are then drawn against their distance.
     """
@@ -383,7 +391,10 @@ def results_figure(results: Results, style: Style) -> Figure:
 def tuning_figure(
     title: str, epsilon0: Sequence[float], w_r: Sequence[float], fer: Array
 ) -> Figure:
-    """The line search of ε0 at w_r = 1, which is the first row, beside the whole grid."""
+    """Returns a plot of the FER against ε0 at w_r = 1, beside a heat map over ε0 and w_r.
+
+    `fer` has a row for each w_r, and its first row is for w_r = 1.
+    """
     figure = NotebookFigure(figsize=(12, 4.4), layout="constrained")
     line, grid = figure.subplots(1, 2, width_ratios=[2, 3])
     shown = np.maximum(fer, fer[fer > 0].min(initial=1) / 2)

@@ -1,4 +1,4 @@
-"""Evaluation results, as counts or estimates that can be continued, and their file."""
+"""The results of an evaluation, and the file results.json from which it can be resumed."""
 
 import json
 from dataclasses import asdict, dataclass, field, replace
@@ -18,12 +18,12 @@ from nbp.values import Array, Settings, differences, number, whole
 FORMAT = "nbp-results"
 VERSION = 4
 FILE = "results.json"
-BINS_AN_OCTAVE = 16
-LEAST_GAP = 2.0**-10
+BINS_AN_OCTAVE = 16  # Histogram bins for each doubling of the logical gap.
+LEAST_GAP = 2.0**-10  # In nats. Smaller gaps are counted as this value.
 
 
 def gap_tally(gaps: Array, failed: Array) -> dict[str, list[int]]:
-    """Shots and failures by the bin of their gap. Bins are equal steps of its logarithm."""
+    """Returns a histogram of the logical gaps, as [shots, failures] by logarithmic bin index."""
     bins = np.floor(BINS_AN_OCTAVE * np.log2(np.maximum(gaps, LEAST_GAP))).astype(np.int64)
     used, place, shots = np.unique(bins, return_inverse=True, return_counts=True)
     failures = np.bincount(place[failed], minlength=len(used))
@@ -38,7 +38,7 @@ class Counts:
     flagged: int = 0
     unflagged: int = 0
     iterations: int = 0
-    seconds: float = 0.0  # Of the wall clock.
+    seconds: float = 0.0  # Wall-clock time.
     core_seconds: float = 0.0
     gaps: dict[str, list[int]] = field(default_factory=dict)  # See gap_tally.
 
@@ -59,7 +59,10 @@ class Counts:
         return Counts(**{key: x + getattr(other, key) for key, x in numbers.items()}, gaps=gaps)
 
     def post_selected(self) -> tuple[Array, Array, Array]:
-        """After dropping ever more of the least sure bins: the share dropped, shots, failures."""
+        """Returns the fraction of shots discarded, the shots kept and the failures kept.
+
+        Entry i of each array is for discarding the i bins with the smallest logical gaps.
+        """
         rows = np.array([self.gaps[index] for index in sorted(self.gaps, key=int)]).reshape(-1, 2)
         shots, failures = np.cumsum(rows[::-1], axis=0)[::-1].T
         return 1 - shots / shots.max(initial=1), shots, failures
@@ -67,16 +70,19 @@ class Counts:
 
 @dataclass
 class Point:
-    """One decoder on one subject at one error rate. It counts the seed's first shots."""
+    """The result of one decoder on one code or circuit at one error rate.
 
-    code: str  # The subject's name.
+    The counts cover the first `counts.shots` shots of the seed's sequence.
+    """
+
+    code: str  # The name of the code or circuit.
     name: str
     changes: Settings  # What the user changed from the named decoder.
     p: float | None
-    settings: Settings  # All that decides the decoder's corrections.
+    settings: Settings  # All settings that affect the decoder's corrections.
     counts: Counts = field(default_factory=Counts)
-    estimate: Estimate | None = None  # With method=rare, which counts no shots.
-    superseded: str | None = None  # If nbp has since changed the decoder: which one this was.
+    estimate: Estimate | None = None  # Set with method=rare, which leaves `counts` empty.
+    superseded: str | None = None  # Names the decoder's version, if nbp has since changed it.
 
     @property
     def method(self) -> str:
@@ -94,7 +100,11 @@ class Point:
         return label if self.superseded is None else f"{label} ({self.superseded})"
 
     def earlier_version(self, present: "Point") -> str | None:
-        """Names this point's decoder, if a release of nbp has replaced it by that of `present`."""
+        """Returns a label for this point's decoder version, or None if `present` has the same.
+
+        The versions differ if nbp has changed the decoder's revision, its shipped weights or the
+        revision of splitting.
+        """
         old, new = self.settings, present.settings
         names = []
         if old.get("revision") != new.get("revision"):
@@ -110,7 +120,7 @@ class Point:
 
     @property
     def decoder_key(self) -> str:
-        """The same for all of a decoder's points, in whichever order its options were given."""
+        """A key that all points of one decoder on one code share, whatever the order of options."""
         return replace(self, p=0, estimate=None).key
 
     @property
@@ -126,14 +136,14 @@ class Point:
 @dataclass
 class Results:
     settings: Settings  # The noise, the seed and the sampler's version.
-    codes: dict[str, Settings] = field(default_factory=dict)  # The facts of each subject.
+    codes: dict[str, Settings] = field(default_factory=dict)  # `Problem.facts` by name.
     plot: Settings = field(default_factory=dict)
     points: list[Point] = field(default_factory=list)
-    sizes: dict[str, Size] = field(default_factory=dict)  # Of each subject. New in version 4.
+    sizes: dict[str, Size] = field(default_factory=dict)  # By name. Saved from file version 4 on.
 
     @property
     def measured(self) -> list[Point]:
-        """The points that have something to show."""
+        """The points that have at least one shot, or one run of splitting."""
         return [
             one for one in self.points if one.counts.shots or one.estimate and one.estimate.runs
         ]
@@ -146,13 +156,14 @@ class Results:
         return Facts.read(code, self.codes[code], self.settings["noise"])
 
     def continue_from(self, saved: "Results") -> None:
-        """Takes over the saved counts, and refuses if the user's settings have changed since.
+        """Adopts the saved counts, or raises InputError if the user's settings have changed.
 
-        Where nbp itself has changed a decoder, the saved counts stay as a curve of their own.
+        If a release of nbp has changed a decoder, its saved counts are kept as a separate curve.
         """
         changed = [differences(saved.settings, self.settings)]
         for name, facts in self.codes.items():
-            # Earlier releases guessed a number of rounds that is now left open.
+            # A file from an earlier release may hold a guessed number of rounds where this run has
+            # none. That is not a difference in settings.
             ignored = {} if facts.get("rounds") else {"rounds": None}
             changed.append(
                 differences({**saved.codes.get(name, facts), **ignored}, facts, f"{name}.")
@@ -161,7 +172,7 @@ class Results:
         for point in saved.points:
             if point.decoder_key in present:
                 point.superseded = point.earlier_version(present[point.decoder_key])
-        # Every point of a decoder must agree, at whichever error rate it was measured.
+        # A decoder's settings must match its saved points, even those at other error rates.
         points = {point.key: point for point in saved.points}
         known = {point.decoder_key: point.settings for point in saved.points}
         for point in self.points:

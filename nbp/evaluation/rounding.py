@@ -1,4 +1,4 @@
-"""What fixed-point weights cost in failures."""
+"""Measures how rounding the weights to fixed point changes the failure rate."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,10 @@ class RoundingCost(NamedTuple):
 
 
 def rounding_cost(exact: Trained, rounded: Trained, p: float | None, shots: int) -> RoundingCost:
-    """Both on the same shots: depolarizing at `p`, or else of the noise that was trained for."""
+    """Returns the counts of the exact and the rounded weights on the same shots.
+
+    The noise is the kind that the weights were trained for. On a code, `p` replaces its strength.
+    """
     problem, p = exact.expected(p)
     totals = []
     for trained in (exact, rounded):

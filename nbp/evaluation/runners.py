@@ -1,11 +1,11 @@
-"""How a job's pieces of work get done: here, or on a cluster."""
+"""The interface for running a job's pieces of work, in this process or on a cluster."""
 
 from collections.abc import Callable, Generator, Iterator
 from typing import Any, Protocol
 
 
 class Job(Protocol):
-    """It pickles, and the result of a piece does not depend on where or when it is done."""
+    """A picklable job. The result of a piece must not depend on where or when it is computed."""
 
     @property
     def thread_safe(self) -> bool:

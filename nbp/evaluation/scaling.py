@@ -16,13 +16,14 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 PARAMETERS = 5  # p_th, 1/ν, A, B and C.
-RESAMPLES = 1000
+RESAMPLES = 1000  # Bootstrap samples.
 POOR_FIT = 0.01  # A fit is rejected if the p-value of its χ² is below this.
 FEWEST_RATES = 3
 # Standard errors by which larger codes must be better below the crossing, and worse above it.
 LEAST_SEPARATION = 1.0
-EXPONENTS = (0.1, 2.5)  # The range of 1/ν that is searched. Matching has about 0.7 to 1.
-REACH = 3.0  # p_th is searched within this many half-ranges of the middle of the error rates.
+EXPONENTS = (0.1, 2.5)  # The range of 1/ν that is searched. MWPM has about 0.7 to 1.
+# p_th is searched in [−REACH, REACH], on the scale where the measured error rates span [−1, 1].
+REACH = 3.0
 NEWTON_STEPS = 25
 
 
@@ -58,7 +59,7 @@ class Scaling(NamedTuple):
 
 
 class _Model:
-    """The scaling form, with the error rates mapped onto [−1, 1] and distances near 1."""
+    """The scaling form, with p mapped onto [−1, 1] and the distances divided by a typical one."""
 
     def __init__(self, data: Observations) -> None:
         self.middle = (data.p.max() + data.p.min()) / 2
@@ -69,7 +70,10 @@ class _Model:
         self._weight = 1 / data.sigma
 
     def _design(self, crossing: Array, exponent: Array) -> tuple[Array, Array, Array]:
-        """Returns the weighted (fits, points, 3) powers of x, and the two derivatives of x."""
+        """Returns the weighted design matrices, and the derivatives of x by p_th and by 1/ν.
+
+        The matrices have the shape (fits, points, 3), and the columns 1, x and x².
+        """
         stretch = np.exp(exponent[:, None] * self._log_distance)
         x = (self._p - crossing[:, None]) * stretch
         powers = np.stack([np.ones_like(x), x, x * x], axis=2) * self._weight[:, None]
@@ -96,7 +100,10 @@ class _Model:
         return np.asarray(grid[explained.argmax(axis=0)])
 
     def fit(self, log_odds: Array) -> tuple[Array, Array, Array]:
-        """Fits each row. Returns rows of p_th and 1/ν, of A, B and C, and of weighted residuals."""
+        """Fits each row of `log_odds` separately.
+
+        Returns three arrays with a row per fit: (p_th, 1/ν), (A, B, C), and the weighted residuals.
+        """
         target = log_odds * self._weight
         shape = self._best_on_grid(target)
         polynomial, residual = self._profile(shape, target)
@@ -141,10 +148,11 @@ def _crossing(data: Observations) -> float | str:
     if len(rates) < 2:
         return _too_few(data)
     counts = np.arange(1, len(rates) + 1)
-    # For each gap between error rates: the strongest evidence from either end of the range.
+    # For each interval between neighbouring error rates: the strongest combined evidence, in
+    # standard errors, that larger codes are better below the interval and worse above it.
     below = np.maximum.accumulate(-np.cumsum(scores) / np.sqrt(counts))[:-1]
     above = np.maximum.accumulate(np.cumsum(scores[::-1]) / np.sqrt(counts))[::-1][1:]
-    # Curves that saturate approach each other again, so one clear point is enough as well.
+    # Curves converge again where they saturate, so one clearly separated point also suffices.
     clear = 3 * LEAST_SEPARATION
     is_better = (below > LEAST_SEPARATION) | (np.minimum.accumulate(scores)[:-1] < -clear)
     is_worse = (above > LEAST_SEPARATION) | (np.maximum.accumulate(scores[::-1])[-2::-1] > clear)
@@ -173,9 +181,10 @@ def _too_few(data: Observations) -> str:
 
 
 def _narrowed(data: Observations, crossing: float) -> Iterator[Observations]:
-    """Yields the points, and then those left by dropping the farthest error rate again and again.
+    """Yields ever smaller subsets of the points, for the fit to try in turn.
 
-    If more than three distances remain, the same is then repeated without the smallest distance.
+    The first is all points. Each next one drops the error rate farthest from the crossing. If more
+    than three distances remain, the sequence is then repeated without the smallest distance.
     """
     while True:
         window = data
@@ -201,7 +210,7 @@ def _with_interval(data: Observations, model: _Model) -> Scaling | str:
             "widen the range of p, or raise failures="
         )
     chi2 = float(residual @ residual)
-    # Where the points scatter more than their errors explain, the resampled points do so too.
+    # If χ² per degree of freedom exceeds 1, the bootstrap noise is scaled up to match.
     scatter = np.sqrt(max(1, chi2 / (len(data.p) - PARAMETERS)))
     noise = generator(0, Purpose.EVALUATION).standard_normal((RESAMPLES, len(data.p)))
     resampled, _, _ = model.fit(data.log_odds + data.sigma * (scatter * noise - residual))

@@ -14,7 +14,8 @@ from nbp.evaluation.graphlike import graphlike_distance
 from nbp.problem import CodeProblem, Problem
 from nbp.values import Settings, whole
 
-# From Bravyi et al. (bb), Panteleev and Kalachev (gb, hp_1922), and Kuo and Lai (hp_129).
+# Published code distances, from Bravyi et al. (bb), Panteleev and Kalachev (gb, hp_1922), and Kuo
+# and Lai (hp_129).
 PUBLISHED = {
     "bb_72": 6,
     "bb_144": 12,
@@ -37,7 +38,8 @@ class Size:
     Attributes:
         family: The family in the catalogue, or "" for a user's own code or circuit.
         distance: None if it is unknown. A named circuit has the distance of its code.
-        is_given: Whether the user gave the distance, and so declared a family.
+        is_given: Whether the user gave the distance. Codes whose distances were all given are
+            treated as one family.
     """
 
     family: str = ""
@@ -50,7 +52,7 @@ class Size:
         return cls(str(entry["family"]), distance, bool(entry["is_given"]))
 
     def updated(self, newer: "Size") -> "Size":
-        """Returns the newer record, unless that would lose a distance."""
+        """Returns `newer`, or this record if `newer` would drop a known or user-given distance."""
         is_lost = newer.distance is None or (self.is_given and not newer.is_given)
         return self if is_lost and self.distance is not None else newer
 

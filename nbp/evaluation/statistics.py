@@ -1,4 +1,4 @@
-"""Intervals for failure rates, and the bounded-distance yardstick."""
+"""Confidence intervals for failure rates, and the failure rate of bounded-distance decoding."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from scipy.special import bdtrc, betaincinv, binom
 
 from nbp.values import Array
 
-RISK = 0.05
+RISK = 0.05  # One minus the confidence level.
 
 
 def interval(failures: int, shots: int) -> tuple[float, float]:
@@ -34,7 +34,10 @@ def describe_interval(value: float, low: float, high: float) -> str:
 
 
 def per_round(rate: float, rounds: int, observables: int) -> float:
-    """The rate of one round, if rounds and observables flip independently, as sinter takes it."""
+    """Converts a logical error rate per shot into a rate per round, as sinter does.
+
+    The conversion assumes that each observable flips independently in each round.
+    """
     if not 0 < rate < 1:
         return rate
     count = max(observables, 1)
@@ -46,9 +49,12 @@ def per_round(rate: float, rounds: int, observables: int) -> float:
 
 
 def bounded_distance(n: int, t: int, p: Array, gamma: Sequence[float] = ()) -> Array:
-    """Lai and Kuo's equation 30. gamma[j] is the share of weight-j errors corrected; default 1."""
+    """Returns the FER of a bounded-distance decoder of radius t (Lai and Kuo, equation 30).
+
+    gamma[j] is the fraction of the weight-j errors that the decoder corrects, and defaults to 1.
+    """
     t = min(t, n)
-    rate = bdtrc(t, n, p)  # The tail itself: 1 minus the head would lose small rates.
+    rate = bdtrc(t, n, p)  # The binomial tail. 1 minus the CDF would round small rates to 0.
     for j, share in enumerate(gamma[: t + 1]):
         rate = rate + (1 - share) * binom(n, j) * p**j * (1 - p) ** (n - j)
     return np.asarray(rate)

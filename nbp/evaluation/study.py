@@ -1,4 +1,4 @@
-"""A whole evaluation: every decoder on every subject at every error rate, saved as it goes."""
+"""Runs every decoder on every code or circuit at every error rate, and saves as it goes."""
 
 import json
 import time
@@ -45,7 +45,7 @@ SAVE_SECONDS = 1.0
 
 
 def _plain(value: Any) -> Any:
-    """As it will be after saving and loading, so that the two compare equal."""
+    """Returns the value after a round trip through JSON, so that it equals its saved copy."""
     return json.loads(json.dumps(value))
 
 
@@ -56,10 +56,11 @@ class _Work(NamedTuple):
 
 
 class Study:
-    """Checks every setting, and builds every decoder, before any shot is taken.
+    """One evaluation. It checks every setting and builds every decoder before sampling any shot.
 
-    With `rare`, the failure rates are estimated by splitting, and not counted. With `threshold`,
-    the subjects must be sizes from which a threshold can be fitted. `distance` gives their sizes.
+    A *subject* is a code or a circuit. With `rare`, the failure rates are estimated by splitting
+    instead of counted. With `threshold`, the subjects must be sizes from which a threshold can be
+    fitted. `distance` gives the distances of the subjects.
     """
 
     def __init__(
@@ -139,7 +140,8 @@ class Study:
             return
         decoder = choice.build(problem, point.p)
         splitting = Splitting(decoder, problem, point.p, self.seed, goal.population)
-        if not decoder.thread_safe and not isinstance(decoder, Peer):  # A peer has its own lock.
+        # Third-party decoders (`Peer`) have their own lock.
+        if not decoder.thread_safe and not isinstance(decoder, Peer):
             threads = 1
         for _ in estimating.refine(point.estimate, splitting, goal, threads, runner):
             yield point
@@ -149,7 +151,8 @@ class Study:
             yield from self._estimate(work, self.rare, threads, runner)
             return
         point, choice, subject = work
-        if subject.recording is not None:  # Decoders are compared on all of it.
+        # Ignore the failure limit, so that all decoders get the same recorded shots.
+        if subject.recording is not None:
             budget = Budget(None, min(budget.shots, len(subject.recording)))
         if budget.spent(point.counts):
             return
@@ -169,7 +172,7 @@ class Study:
             yield point
 
     def latencies(self, shots: int) -> Iterator[tuple[Point, str, Latency]]:
-        """Of each point and kind of call, on one thread of this machine."""
+        """Yields the latency of each point and kind of call, measured on one local thread."""
         for point, choice, subject in self._work.values():
             problem = subject.problems[point.p]
             if subject.recording is None:
@@ -190,7 +193,7 @@ class Study:
     ) -> None:
         """Measures each point until its budget is spent. Counts in `out` are continued."""
         if workers.address is not None and threads is None:
-            threads = 1  # A worker's own threads each take a chunk.
+            threads = 1  # A Dask worker already runs one chunk in each of its threads.
         threads = thread_count(threads)
         if out is None or overwrite or not (out / results.FILE).exists():
             self._require_sizes()  # Saved results may add sizes, so `_open` checks those runs.

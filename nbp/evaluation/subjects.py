@@ -19,11 +19,14 @@ DEFAULT_RATES = (0.02, 0.04, 0.06, 0.08)
 
 @dataclass(frozen=True)
 class Subject:
-    """`facts` are what a result file records to know it again, whatever the rates."""
+    """A code or circuit to evaluate on, with its decoding problem at each error rate.
+
+    `facts` identify the subject in a result file, and do not depend on the error rates.
+    """
 
     name: str
     facts: Settings
-    problems: Mapping[float | None, Problem]  # By p, which a model from a file does not have.
+    problems: Mapping[float | None, Problem]  # By p. The key is None if p is unknown.
     size: Size
     recording: Recording | None = None  # In place of sampled shots.
 
@@ -42,7 +45,7 @@ def of_code(code: StabilizerCode, noise: Noise, rates: Sequence[float]) -> Subje
 
 
 def of_model(model: ErrorModel, rates: Sequence[float]) -> Subject:
-    """Returns a model as it is, or else the named circuit that it came from at each of `rates`."""
+    """Returns the subject of a model. With `rates`, its named circuit is rebuilt at each rate."""
     if not rates:
         return of_model_at(model, None)
     if named := circuit_config_of(model):
@@ -54,19 +57,19 @@ def of_model(model: ErrorModel, rates: Sequence[float]) -> Subject:
 
 
 def of_model_at(model: ErrorModel, p: float | None) -> Subject:
-    """Returns a model as it is. `p` only says at which error rate the user has made it."""
+    """Returns the subject of a fixed model. `p` is only a label, and changes no probability."""
     problem = ModelProblem(model)
     return Subject(model.name, problem.facts(), {p: problem}, sizes.of_problem(problem))
 
 
 def of_circuit(config: Settings, rates: Sequence[float]) -> Subject:
-    """A circuit's config, at `rates` or else at its own p."""
+    """Returns the subject of a circuit's config, built at each of `rates` or else at its own p."""
     if "p" not in config:
         return of_model(build_circuit(config), rates)
     problems: dict[float | None, Problem] = {
         p: ModelProblem(build_circuit({**config, "p": p})) for p in rates or [config["p"]]
     }
-    # Any one rate tells the circuit from others, so long as it is always the same.
+    # The circuit is identified by its model at one fixed p, so its facts do not depend on `rates`.
     reference = ModelProblem(build_circuit({**config, "p": 0.001}))
     facts = {**reference.facts(), "basis": str(config.get("basis", "Z")).upper()}
     return Subject(reference.name, facts, problems, sizes.of_circuit(config))

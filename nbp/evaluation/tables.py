@@ -30,7 +30,9 @@ COLUMNS: tuple[str, ...] = (
 COLUMNS += ("mean_iterations", "seconds_per_shot", "options", "version", "rounds", "fer_per_round")
 COLUMNS += ("method", "note", "noise")
 TEXT_COLUMNS = ("code", "decoder")  # They hold the user's own text.
-FEWEST_FOR_ADVICE = 10  # Unconverged shots. With fewer, their share of the failures is unsure.
+# OSD is suggested only above this many unconverged shots. With fewer, their share of the failures
+# is too uncertain.
+FEWEST_FOR_ADVICE = 10
 SINTER_COLUMNS: tuple[str, ...] = ("shots", "errors", "discards", "seconds", "decoder", "strong_id")
 SINTER_COLUMNS += ("json_metadata", "custom_counts")
 
@@ -42,7 +44,7 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _cell(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Escapes text that a spreadsheet would otherwise run as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
@@ -115,13 +117,16 @@ def _sinter_row(point: Point, results: Results) -> list[object]:
 
 
 def sinter_csv(results: Results) -> str:
-    """The seed is left out of a task's id, so `sinter combine` adds runs with other seeds."""
+    """Returns the sampled points in sinter's CSV format.
+
+    The seed is left out of a task's id, so `sinter combine` adds up runs with different seeds.
+    """
     rows = (_sinter_row(point, results) for point in results.counted)
     return _csv(SINTER_COLUMNS, rows)
 
 
 def described(point: Point) -> str:
-    """Its rate and interval, for people."""
+    """Returns a point's failure rate and interval as text."""
     if point.estimate is None:
         return describe(point.counts.failures, point.counts.shots)
     value, low, high, _ = point.rate()

@@ -50,8 +50,8 @@ class Threshold(Report):
 
     Attributes:
         p: The threshold, or None if the curves do not cross or the fit is poor.
-        low: The lower end of the 95% bootstrap interval, or None. The interval covers the sampling
-            noise, and not the drift of the crossing towards larger distances.
+        low: The lower end of the 95% bootstrap interval, or None. The interval accounts for
+            sampling noise only, and not for the drift of the crossing as the distances grow.
         high: The upper end of that interval, or None.
         nu: The fitted critical exponent ν, or None.
         reason: Why there is no threshold, or None if there is one.
