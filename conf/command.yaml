@@ -1,4 +1,4 @@
-# What every command shares: Hydra itself writes no folder and no log for a single run.
+# Shared by all commands. It keeps Hydra from writing its own folder and log for a single run.
 defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -2,22 +2,24 @@ defaults:
   - command
   - code: null  # A name or a file.
   - circuit: null  # A name, or a .stim or .dem file.
-  - decoder: null  # In place of a checkpoint; with a circuit, null is circuit_bp.
+  - decoder: null  # A named decoder, instead of a checkpoint. On a circuit, null is circuit_bp.
   - _self_
-  - noise: null  # On a code; null is the noise that the checkpoint was trained under, or else depolarizing.
+  - noise: null  # Codes only. null uses the checkpoint's training noise, or else depolarizing.
 checkpoint: null
 preset: fast  # fast or accurate
 osd: null  # true adds OSD to a checkpoint's preset.
 network: null  # Your own class, as my_module.Mine, if the checkpoint was trained with one.
 transfer: false
-p: null  # A named decoder's prior on a code, or a named circuit's noise.
+p: null  # The prior error rate of a named decoder on a code, or the noise of a named circuit.
 syndromes: null  # A file; null is standard input.
 out: null  # A file; null is standard output.
-gaps: null  # A text file for each shot's gap.
-in_format: null  # 01, b8, r8, ptb64, hits, dets or npy; null goes by the file's ending, else 01.
-out_format: null  # Likewise, else as the input.
-appended: false  # Each shot ends with its observables, against which mistakes are counted.
-write: null  # corrections or observables; null is the first on a code, the second on a circuit.
+# A text file for each shot's logical gap, the log-likelihood ratio of the two likeliest logical
+# classes.
+gaps: null
+in_format: null  # 01, b8, r8, ptb64, hits, dets or npy. null uses the file extension, or else 01.
+out_format: null  # The same formats. null uses the file extension, or else the input's format.
+appended: false  # true if each shot ends with its true observables. Mistakes are then counted.
+write: null  # corrections or observables. null is corrections for codes, observables for circuits.
 threads: null
 overwrite: false
-noise: {kind: null}  # So that noise.kind can be set without choosing an option of the group.
+noise: {kind: null}  # Lets noise.kind be set without choosing an option of the noise group.

@@ -3,7 +3,7 @@ defaults:
   - _self_
 results: ???  # An evaluation's folder, or its results.json, or a list of them to combine.
 threshold: false  # Fit the threshold, and draw the crossing and the collapse plot.
-distance: null  # A list with the distance of each code or circuit, where nbp cannot tell it.
+distance: null  # A list with the distance of each code or circuit, if nbp cannot determine it.
 out: fer.png  # .png, .pdf or .svg
 overwrite: false
 plot:  # As for evaluate; null keeps the saved choice.

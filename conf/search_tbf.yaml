@@ -2,10 +2,12 @@ defaults:
   - command
   - code: ???
   - _self_
-weight: 5  # Cover every pattern up to this weight in the trapping sets.
-largest: 80  # Leave out trapping sets of more qubits.
-size: 24  # Decoders in the set. Those left after the cover are chosen on the channel.
-p: 0.02  # That channel's crossover probability.
+weight: 5  # The decoders should correct every error up to this weight inside the trapping sets.
+largest: 80  # Ignore trapping sets with more qubits than this.
+# The number of decoders. Once the trapping sets are covered, the remaining decoders are chosen on
+# random bit-flip errors.
+size: 24
+p: 0.02  # The bit-flip probability of those random errors.
 iterations: 50
 seed: 0
 threads: null

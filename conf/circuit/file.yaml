@@ -2,4 +2,4 @@
 name: null
 family: file
 path: null
-rounds: null  # For rates per round; null counts them where that is safe.
+rounds: null  # Needed for rates per round. null infers the rounds if they are unambiguous.

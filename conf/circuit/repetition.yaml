@@ -3,5 +3,5 @@ name: null
 family: repetition
 d: 5
 p: 0.03
-rounds: null  # null is d.
+rounds: null  # null means d rounds.
 basis: Z

@@ -3,5 +3,5 @@ name: null
 family: surface
 d: 7
 p: 0.003
-rounds: null  # null is d.
+rounds: null  # null means d rounds.
 basis: Z

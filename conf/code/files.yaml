@@ -1,4 +1,4 @@
-# Your own code: path for a whole code, or hx and hz. See docs/your-code.md.
+# Your own code. Give path for a single file, or hx and hz for two. See docs/your-code.md.
 name: null
 family: files
 path: null

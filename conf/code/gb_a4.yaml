@@ -13,4 +13,5 @@ bp:
   w_r: 1.0
   iterations: 6
   rates: [0.04, 0.06]
-  start: {epsilon0: 0.1, w_r: 0.1, iterations: 12}  # Ours: it trains better.
+  # Initial values for training. They are nbp's own, and train better than the values above.
+  start: {epsilon0: 0.1, w_r: 0.1, iterations: 12}

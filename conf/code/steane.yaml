@@ -1,4 +1,5 @@
-# [[7, 1, 3]]. Its overcomplete matrix has all 7 rows a side; all_rows measures them.
+# [[7, 1, 3]]. The overcomplete matrix has all 7 non-trivial X stabilizers and all 7 Z stabilizers.
+# With all_rows=true, all of them are measured.
 name: steane
 family: hamming
 r: 3

@@ -9,4 +9,5 @@ bp:
   w_r: 0.15
   iterations: 18
   rates: [0.06, 0.09]
-  start: {epsilon0: 0.37, w_r: 0.1}  # Ours: it trains better.
+  # Initial values for training. They are nbp's own, and train better than the values above.
+  start: {epsilon0: 0.37, w_r: 0.1}

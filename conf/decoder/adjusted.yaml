@@ -1,5 +1,6 @@
-# BP2, then the failed side again with priors given the solved side (Rigby et al.).
+# Binary BP on the X and Z errors. If one sector does not converge, it is decoded again with priors
+# conditioned on the other sector's correction (Rigby et al.).
 name: adjusted
 kind: adjusted
-epsilon0: null  # A fixed prior; null is the error rate itself.
+epsilon0: null  # The error rate that the decoder assumes. null uses the true error rate p.
 iterations: 100

@@ -1,4 +1,4 @@
-# Parallel syndrome bit flipping on X and Z apart.
+# Parallel syndrome bit flipping, on the X and Z errors separately.
 name: bit_flip
 kind: bit_flip
 iterations: 50

@@ -1,12 +1,12 @@
-# Binary sum-product BP on X and Z apart.
+# Binary sum-product BP, on the X and Z errors separately.
 name: bp2
 kind: bp
 base: bp2
-epsilon0: null  # A fixed prior; null is the error rate itself.
+epsilon0: null  # The error rate that the decoder assumes. null uses the true error rate p.
 iterations: 100
 schedule: parallel  # parallel, serial or layered
-alpha_c: 1.0
-alpha_v: 1.0
-beta: 0.0
+alpha_c: 1.0  # Divides the check-to-variable messages.
+alpha_v: 1.0  # Divides the variable-to-check messages.
+beta: 0.0  # An offset, subtracted from the magnitude of each check-to-variable message.
 bits: null
 preset: fast  # accurate adds OSD.

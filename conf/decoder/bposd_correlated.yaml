@@ -1,8 +1,9 @@
-# bposd on the X errors, and then on the Z errors with priors given those, as in the bp_osd package.
+# bposd on the X errors, and then on the Z errors with priors conditioned on the X correction, as in
+# the bp_osd package.
 name: bposd_correlated
 kind: bposd
 correlated: true
-epsilon0: null  # A fixed prior; null is the error rate itself.
+epsilon0: null  # The error rate that the decoder assumes. null uses the true error rate p.
 iterations: 32
 method: minimum_sum  # minimum_sum or product_sum
 scale: 0.625

@@ -1,4 +1,5 @@
-# The set that `nbp search_tbf code=ghp_882` finds. The earliest to converge wins.
+# The set of two-bit bit-flipping decoders that `nbp search_tbf code=ghp_882` finds. The correction
+# comes from the decoder that converges first.
 name: collective_tbf
 kind: bit_flip
 iterations: 50

@@ -2,4 +2,4 @@
 name: mwpm_correlated
 kind: matching
 correlated: true
-epsilon0: null  # A fixed prior; null is the error rate itself.
+epsilon0: null  # The error rate that the decoder assumes. null uses the true error rate p.

@@ -2,6 +2,6 @@
 name: nonbinary_bp
 kind: bp
 base: supernode
-epsilon0: null  # A fixed prior; null is the error rate itself.
+epsilon0: null  # The error rate that the decoder assumes. null uses the true error rate p.
 iterations: 100
 preset: fast  # accurate adds an ensemble and OSD.

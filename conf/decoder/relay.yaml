@@ -1,9 +1,10 @@
-# Relay-BP-5 (Müller et al., 2025), with their settings for the gross code. The code is nbp's.
+# nbp's implementation of Relay-BP-5 (Müller et al., 2025), with the authors' settings for the gross
+# code.
 name: relay
 kind: relay
-sides: null  # apart, which null means too, decodes X and Z detectors each alone; both, jointly.
+sides: null  # apart (or null) decodes X and Z detectors separately; both decodes them jointly.
 solutions: 5
-iterations: 80  # Of the first leg.
+iterations: 80  # BP iterations of the first relay leg.
 gamma0: 0.125  # The memory strength of the first leg.
 legs: 601  # Including the first. Relay-BP-1 has solutions=1 and legs=301.
 leg_iterations: 60

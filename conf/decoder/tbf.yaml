@@ -2,4 +2,5 @@
 name: tbf
 kind: bit_flip
 iterations: 50
-rule: 0010000011/I/I  # Ten flags, then the table of each half.
+# The rule's ten flags, then the update table (I or III) of each half of the qubits.
+rule: 0010000011/I/I

@@ -1,2 +1,2 @@
-# Independent X and Z flips; p is the chance of either.
+# Independent X and Z flips. p is the probability that a qubit has at least one of the two.
 kind: independent

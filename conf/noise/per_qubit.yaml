@@ -1,3 +1,4 @@
-# Qubit i is depolarized with probability p · scales[i]; a triple scales pX, pY, pZ.
+# Qubit i is depolarized with probability p · scales[i]. If scales[i] is a triple, the qubit's pX,
+# pY and pZ are p times its three entries.
 kind: per_qubit
 scales: null

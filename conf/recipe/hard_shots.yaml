@@ -1,38 +1,55 @@
 # The default with code=. docs/training.md says why each choice was made.
 name: hard_shots
 overcomplete: true  # false trains on the measured checks alone.
-own_start: true  # Choose epsilon0 and w_r to train well. false chooses the best untrained decoder.
-iterations: null  # For this and the next two, null is the code's own value, or else tuned.
-epsilon0: null
-w_r: null
+# true chooses the epsilon0 and w_r that train well. false chooses the values that give the best
+# untrained decoder.
+own_start: true
+# BP iterations. For this key and the next two, null uses the value in the code's config, or else
+# tunes it.
+iterations: null
+epsilon0: null  # The prior error rate that BP starts from.
+w_r: null  # The initial weight of the redundant checks.
 rule: sum_product  # Or min_sum, with a learned scale and offset on each edge (NOMS).
-sharing: translation  # Edges that a translation relates share a weight. Or orbit, check or edge.
+# Which edges share a weight: translation (edges related by a translation), orbit, check, or edge
+# (no sharing).
+sharing: translation
 extras: true  # Also learn echo, damping and memory weights.
-restarts: null  # The most restarts of a slow shot. null adds restarts and relay runs where they help.
+# The most restarts of BP on a shot that converges slowly or not at all. null adds restarts and
+# relay runs if they help.
+restarts: null
 legs: null  # Relay legs that are stored as further iterations of the weights; null is none.
-recover: true  # If validation gets far worse, go back to the best weights with a lower learning rate.
-spread: 0.03  # Random change to the weights before the first step.
+recover: true  # If validation gets far worse, return to the best weights at a lower learning rate.
+spread: 0.03  # The standard deviation of random noise added to the initial weights.
 steps: 2000
-batch: 128  # On each rank. On a circuit, null goes by its size.
-rates: null  # null is the code's highest validation rate.
-pool: 8  # The batch is the harder shots of a pool this many times as large.
+batch: 128  # Shots per step on each rank. On a circuit, null chooses by the circuit's size.
+rates: null  # The error rates to train at. null is the code's highest validation rate.
+pool: 8  # Each step samples pool times batch shots, and trains on the harder ones.
 loss: parity  # parity or sine
-logical_weight: 4.0  # Of the logicals' rows in the loss; the checks' have 1.
-tail: 0.45  # The loss covers this last share of the iterations; null takes each shot's best one.
+logical_weight: 4.0  # The weight of the logical operators in the loss. Checks have weight 1.
+# The loss covers this final fraction of the iterations. null uses each shot's best iteration.
+tail: 0.45
 optimizer: adam  # adam or sgd
 learning_rate: 0.02
 final_learning_rate: 0.0
-warmup: 20
-entry_clip: 0  # Limit on each entry of the gradient; 0 is none.
-shot_clip: 0.3  # Limit on each shot's gradient at each iteration; 0 is none.
-# The rest is for circuits only. They in turn ignore the keys from overcomplete to recover, except
-# iterations.
-boost: null  # Train at so many times the noise; null raises it until enough shots fail.
-probes: 0  # Pairs of trials a step that tune the whole decoder; 0 gives it the one-pass weights.
-probe_shots: null  # For each trial; null goes by the circuit's size.
-probe_pace: 2.0  # Their learning rate, as a multiple of learning_rate.
-gate: false  # Train against converging to a wrong class; see docs/circuit-training.md.
-stages: 1  # Blocks of iterations. Each later one learns from the shots that are still stuck.
-light: 0.25  # The share of those that are an audit's light sets of faults.
-learn_priors: true  # From recorded shots.
+warmup: 20  # Steps over which the learning rate ramps up.
+entry_clip: 0  # Clip each entry of the gradient to this magnitude. 0 turns it off.
+shot_clip: 0.3  # Per-sample gradient clipping, at each iteration. 0 turns it off.
+# The remaining keys are for circuits only. Circuits ignore the keys from overcomplete to recover,
+# except iterations.
+boost: null  # Train at this multiple of the noise. null raises the noise until enough shots fail.
+# Pairs of trials per step of an evolution strategy, which tunes the whole decoder with its relay
+# legs and OSD. With 0, the whole decoder is offered the weights trained for one pass.
+probes: 0
+probe_shots: null  # Shots per trial. null chooses by the circuit's size.
+probe_pace: 2.0  # The learning rate of the evolution strategy, as a multiple of learning_rate.
+# true counts the detectors' loss only while the observables are right, so converging to a wrong
+# logical class is not rewarded. See docs/circuit-training.md.
+gate: false
+# Blocks of iterations that are trained in turn. Each later block is trained on the shots on which
+# the earlier blocks do not converge.
+stages: 1
+# The fraction of a later block's batch that consists of low-weight failing sets of faults, found by
+# the search of nbp audit.
+light: 0.25
+learn_priors: true  # Whether to learn the error probabilities from recorded shots.
 holdout: 0.15  # The share of recorded shots that is kept for validation.

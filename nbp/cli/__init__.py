@@ -12,7 +12,7 @@ COMPLETION_FLAGS = ("-sc", "--shell-completion")
 
 
 def _tolerate_narrow_consoles() -> None:
-    """Help and tables have letters like ε, which a Windows code page lacks."""
+    """Keeps letters like ε from raising errors on non-UTF consoles, such as Windows code pages."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             is_wide = stream.encoding.lower().startswith("utf")

@@ -115,7 +115,8 @@ def _training_lines(trained: Trained) -> dict[str, str]:
     name = recipe.pop("name")
     base = name if name in resources.names("recipe") else "hard_shots"
     usual = group_option("recipe", base)
-    # A key whose default is null holds what training chose, which is no change to the recipe.
+    # If a key's default is null, the saved value may be one that training chose, so the key is not
+    # listed as a change.
     changes = [f"{key}={x}" for key, x in recipe.items() if usual.get(key) not in (x, None)]
     lines["recipe"] = f"{name}, with {' '.join(changes)}" if changes else name
     lines["loss"] = settings.get("loss", recipe["loss"])

@@ -1,4 +1,4 @@
-"""Tab completion, behind Hydra's flag for it. Hydra's own knows nothing of commands."""
+"""Tab completion. It takes over Hydra's flag -sc, since Hydra does not know nbp's subcommands."""
 
 import os
 import shlex
@@ -56,7 +56,7 @@ def _groups(command: str) -> tuple[dict[str, object], dict[str, str]]:
 
 
 def known_keys(command: str, words: Sequence[str]) -> list[str]:
-    """Returns the keys that a command has, with the options that `words` choose for its groups."""
+    """Returns a command's config keys, including those of the group options chosen in `words`."""
     config, groups = _groups(command)
     chosen = dict(word.partition("=")[::2] for word in words)
     keys = list(_keys(config))
@@ -75,7 +75,7 @@ def _options(command: str, words: Sequence[str]) -> Iterator[str]:
 
 
 def suggestions(line: str) -> list[str]:
-    """The words that could end a command line."""
+    """Returns the completions of the last word of a command line."""
     words = line.split()[1:] + ([""] if line.endswith(" ") else [])
     if len(words) < 2:
         return [command for command in COMMANDS if command.startswith("".join(words))]

@@ -29,7 +29,7 @@ class _Tally:
 
 
 def _path(value: object) -> Path | None:
-    """None stands for the standard stream."""
+    """Returns the path, or None for standard input or output."""
     return None if value in (None, "-") else path_of(value)
 
 
@@ -99,7 +99,8 @@ def decode(config: Settings) -> None:
                     tally.mistakes += int(wrong.any(axis=1).sum())
                 yield found.observables
                 continue
-            # A model's corrections are far wider than its shots.
+            # A model's corrections have far more bits than its syndromes, so decode smaller
+            # batches.
             size = max(64, (1 << 24) // max(problem.width, 1))
             for first in range(0, len(events), size):
                 result = decoder.decode_batch(events[first : first + size], threads)

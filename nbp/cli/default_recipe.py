@@ -24,10 +24,10 @@ def register() -> None:
 
 
 def for_circuit(config: Settings) -> Settings:
-    """Returns the config of a job that trains on a circuit, with the recipe that it should have.
+    """Returns the config of a job that trains on a circuit, with the circuit recipe as default.
 
-    The defaults list sees only the option of the group `circuit`. Where the circuit comes from
-    `init=`, or is written out in the user's file, the config is therefore composed once more.
+    Hydra's defaults list only knows of a circuit that was chosen with `circuit=`. If the circuit
+    comes from `init=`, or is written out in the user's config file, the config is composed again.
     """
     settings = HydraConfig.get()
     if settings.runtime.choices.get("circuit") is not None:

@@ -1,4 +1,4 @@
-"""Composing a command's config with Hydra, and turning what goes wrong into one line."""
+"""Composes a command's config with Hydra, runs the command, and reports mistakes in one line."""
 
 import os
 import re
@@ -28,7 +28,7 @@ MISTAKES = (InputError, OSError, MemoryError, HydraException, OmegaConfBaseExcep
 
 
 class _Refusal(BaseException):
-    """Carries an error past Hydra, which would add lines of its own to an Exception."""
+    """Wraps a user's error. It is a BaseException because Hydra adds its own text to Exceptions."""
 
 
 def _explain(command: str, error: BaseException, arguments: Sequence[str] = ()) -> str:
@@ -61,7 +61,10 @@ def _terminate(number: int, _: Any) -> None:
 
 @contextmanager
 def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
-    """Hydra reads sys.argv, and hands errors back only if HYDRA_FULL_ERROR is set."""
+    """Temporarily sets up sys.argv, the environment, SIGTERM and warnings for a Hydra run.
+
+    Hydra reads its arguments from sys.argv, and re-raises errors only if HYDRA_FULL_ERROR is set.
+    """
     argv = sys.argv
     full_error = os.environ.get("HYDRA_FULL_ERROR", "0")
     handler = signal.signal(signal.SIGTERM, _terminate)
@@ -78,7 +81,7 @@ def _process_set_for(arguments: Sequence[str]) -> Iterator[None]:
 
 
 def launch(command: str, arguments: Sequence[str]) -> int:
-    # Hydra takes its overrides only in one run, so a sweep flag among them goes first.
+    # Hydra needs the overrides to be consecutive arguments, so sweep flags are moved to the front.
     typed = arguments
     arguments = sorted(arguments, key=lambda argument: argument not in SWEEP_FLAGS)
     sweeping = bool(SWEEP_FLAGS & set(arguments))
@@ -102,7 +105,7 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         except Exception as error:
             if not sweeping:
                 raise
-            traceback.print_exc()  # This one is a fault of nbp's own.
+            traceback.print_exc()  # An unexpected exception is a bug in nbp.
             failures.append(_failed_job(command, error))
 
     try:
@@ -115,7 +118,7 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         return 128 + int(stop.args[0] if stop.args else signal.SIGINT)
     except (_Refusal, *MISTAKES) as caught:
         error = (isinstance(caught, _Refusal) and caught.__cause__) or caught
-        if isinstance(error, BrokenPipeError):  # The reader has seen enough.
+        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, closed the pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 128 + 13
         if os.environ.get("HYDRA_FULL_ERROR") == "1":

@@ -16,7 +16,8 @@ HYDRA_FLAGS = {
     *("--hydra-help", "--version", "--cfg", "--resolve", "--package", "--run", "--multirun"),
     *("--config-path", "--config-name", "--config-dir", "--experimental-rerun", "--info"),
 }
-# Noise models that papers name like a channel, and that nbp builds as circuits.
+# Values that a user may give to noise= because papers call them noise models, and the circuit=
+# option that nbp has for each.
 CIRCUIT_NOISE = {
     "phenomenological": "phenomenological",
     "circuit": "ancilla",
@@ -44,7 +45,7 @@ def _check_flag(command: str, argument: str, following: str) -> None:
 
 
 def _check_list(arguments: Sequence[str], index: int) -> None:
-    """The shell splits `p=[0.06, 0.09]` into two arguments."""
+    """Raises InputError if the shell has split a list like `p=[0.06, 0.09]` at its spaces."""
     joined = arguments[index]
     if re.match(r"[^=]*=[\[{]", joined) and joined.count("[") + joined.count("{") > joined.count(
         "]"

@@ -1,4 +1,4 @@
-"""Letting a path be typed as the shell passes it, where Hydra would read a grammar in it."""
+"""Quotes paths on the command line, so that Hydra does not parse them as override syntax."""
 
 import re
 from collections.abc import Sequence
@@ -11,13 +11,14 @@ from hydra.errors import HydraException
 
 from nbp import resources
 
-# Their values are text, even where they look like a number, a list or a sweep.
+# Keys whose values are text, even if they look like a number, a list or a sweep.
 TEXT_KEYS = {
     *("out", "checkpoint", "init", "results", "syndromes", "gaps", "matrix", "weights"),
     *("code.path", "code.hx", "code.hz", "code.name", "circuit.path", "circuit.code"),
     *("circuit.name", "data.detectors", "data.observables", "plot.title"),
 }
-# A value of these groups that is no config's name may be a file: the config and key that take it.
+# code= and circuit= also take a file. This maps each group to its option for files, and to the key
+# that takes the path.
 FILE_GROUPS = {"code": ("files", "code.path"), "circuit": ("file", "circuit.path")}
 # The text keys of each command that also take a list, such as [a.stim,b.stim].
 LIST_KEYS = {
@@ -44,7 +45,11 @@ def _parsed(text: str) -> object:
 
 
 def _quoted(text: str, keys: set[str]) -> str:
-    """Text as a Hydra string. A ${...} that names one of the config's `keys` still resolves."""
+    """Returns the text as a quoted Hydra string.
+
+    An interpolation ${...} is escaped, unless it names a resolver or one of the config's `keys`. In
+    the path of an existing file, every interpolation is escaped.
+    """
     literal = _exists(text)
 
     def escape(match: re.Match[str]) -> str:
@@ -57,7 +62,7 @@ def _quoted(text: str, keys: set[str]) -> str:
 
 
 def _items(text: str, keys: set[str]) -> str:
-    """Each of the values between commas as text, unless the user has quoted some already."""
+    """Quotes each of the comma-separated values, unless the user has already used quotes."""
     if "'" in text or '"' in text:
         return text
     return ",".join(_quoted(item.strip(), keys) for item in text.split(",") if item.strip())
@@ -72,7 +77,7 @@ def _as_list(value: str, keys: set[str]) -> str:
 
 
 def _group_list(group: str, value: str, keys: set[str]) -> list[str]:
-    """Returns the overrides for code=[a,b] or circuit=[a,b], whose configs Hydra would merge."""
+    """Rewrites code=[a,b] or circuit=[a,b], which Hydra would merge into a single config."""
     if "{" in value:
         return [f"{group}s={value}"]
     if all(_is_file(group, item.strip(" '\""), False) for item in value[1:-1].split(",")):

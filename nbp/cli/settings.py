@@ -22,7 +22,7 @@ def path_of(value: Any) -> Path:
 
 
 def arguments_for(config: Settings, function: Callable[..., Any]) -> dict[str, Any]:
-    """Returns the keys of the config that are arguments of a function of the library."""
+    """Returns the entries of the config whose keys are parameters of `function`."""
     known = inspect.signature(function).parameters
     arguments = {key: value for key, value in config.items() if key in known}
     if not any((config.get("noise") or {}).values()):
@@ -41,7 +41,7 @@ def run_folder(out: Any, name: str) -> Path:
     if out is not None:
         return path_of(out)
     name = re.sub(r"[^A-Za-z0-9]+", "_", name)  # So that the folder needs no quoting.
-    # Tasks that start in the same second, perhaps on different nodes, must not meet.
+    # The random suffix separates tasks that start in the same second, perhaps on different nodes.
     return Path(f"runs/{name}_{datetime.now():%Y-%m-%d_%H-%M-%S}_{uuid.uuid4().hex[:6]}")
 
 
@@ -58,7 +58,7 @@ def _users_config(name: str) -> Settings | None:
 
 
 def with_own_config(entry: Any) -> Any:
-    """Adds the user's own config to an entry of `decoders` that names one."""
+    """Attaches the user's decoder config from --config-dir to a `decoders` entry that names it."""
     name = entry.get("name") if isinstance(entry, dict) else entry
     own = _users_config(name) if isinstance(name, str) else None
     if own is None:
@@ -67,7 +67,7 @@ def with_own_config(entry: Any) -> Any:
 
 
 def with_decoder_entry(config: Settings, function: Callable[..., Any]) -> dict[str, Any]:
-    """Like `arguments_for`, with the group `decoder` as its name and the keys that were changed."""
+    """Like `arguments_for`, but `decoder` holds only the decoder's name and its overridden keys."""
     arguments = arguments_for(config, function)
     name = HydraConfig.get().runtime.choices["decoder"]
     if name is not None:

@@ -20,7 +20,7 @@ def _instantiated(entry: Any) -> Any:
 
 
 def train(config: Settings) -> dict[str, str | float] | None:
-    """Returns the job's line in the table that ends a sweep."""
+    """Runs the training, and returns the job's row for the summary table of a sweep."""
     is_circuit = config.get("circuit") or (
         config["init"] is not None and read_trained(str(config["init"])).problem.is_binary
     )

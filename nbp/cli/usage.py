@@ -1,4 +1,4 @@
-"""The commands and their help. A command's options are shown as its config file has them."""
+"""The commands and their help. The help lists the options by printing the command's YAML file."""
 
 import re
 from typing import NamedTuple
@@ -138,7 +138,7 @@ def _indented(text: str) -> str:
 
 
 def _group_keys(group: str, option: str) -> str:
-    """Returns the file of a group's option, with each key as it is typed."""
+    """Returns the YAML text of a group's option for the help, with each key as group.key."""
     text = (resources.CONF / group / f"{option}.yaml").read_text(encoding="utf-8")
     keys = _indented(re.sub(r"(?m)^(\w+): ", rf"{group}.\1: ", text))
     return f"\n\nKeys of {group}={option}:\n{keys}"
