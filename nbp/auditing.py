@@ -24,15 +24,17 @@ FILES = ("model.dem", "faults.hits", "report.txt")
 
 
 class AuditReport(Report):
-    """What `nbp.audit` has found. It prints as a table, followed by the first failing sets.
+    """The result of `nbp.audit`. It prints as a table, followed by the first failing sets.
 
-    A fault is one X, Y or Z error on a qubit of a code, or one error of a circuit's model.
+    A fault is one X, Y or Z error on a qubit of a code, or one error mechanism of a circuit's
+    detector error model. A failing set is a set of faults on which the decoder fails.
 
     Attributes:
         weight: The fewest faults that were found to make the decoder fail, or None.
-        safe_weight: Every set of up to this many faults was tried, and none fails.
-        is_exact: Whether no set of fewer than `weight` faults can fail. If not, `weight` is only an
-            upper bound.
+        safe_weight: Every set of up to this many faults was decoded, and the decoder failed on
+            none.
+        is_exact: Whether `weight` is proved minimal, because all smaller sets were decoded
+            correctly. If not, `weight` is only an upper bound.
         sets: The failing sets, smallest first. Each is a list of names, such as "X on qubit 3".
         shots: The number of sets that were decoded.
 
@@ -109,8 +111,8 @@ def audit(
 
     Args:
         decoder: Any decoder that `nbp.evaluate` takes. On a circuit the default is "circuit_bp".
-        code: The code, model, Stim circuit, name or path to decode. An `nbp.Decoder` and a
-            checkpoint know their own.
+        code: The code, model, Stim circuit, name or path to decode. It can be left out with an
+            `nbp.Decoder` or a checkpoint, which hold their own code or model.
         circuit: In place of `code`: a circuit's name or path, or a mapping like
             `{"name": "surface", "d": 7}`.
         noise: The noise on a code. The default is the decoder's own, or else "depolarizing".
@@ -119,12 +121,14 @@ def audit(
         osd: Whether OSD follows BP. The default is the preset's.
         transfer: Whether to move a checkpoint's toric weights to the lattice size of `code`.
         network: The class of your own network, for a checkpoint that was trained with one.
-        p: The prior of a named decoder on a code, or the noise of a named circuit.
+        p: On a code, the error rate that a named decoder assumes as its prior. On a named circuit,
+            the noise strength.
         shots: The number of sets to decode in all. The default takes a few minutes.
-        pairs: True tries all pairs whatever the budget, False never does, and None if they fit.
+        pairs: True decodes all pairs of faults even if that exceeds `shots`. False skips this step.
+            None decodes all pairs if they fit into the budget.
         show: The number of failing sets that are printed in full.
-        seed: Decides the search.
-        threads: The default is all usable cores. It does not change the result.
+        seed: The seed of the random search.
+        threads: The number of threads, by default all usable cores. It does not change the result.
         out: A folder for model.dem, faults.hits and report.txt. With None, no file is written.
         overwrite: Whether to replace those files.
 
@@ -136,7 +140,7 @@ def audit(
         >>> audit(nbp.load_decoder("toric_L4")).weight
         2
     """
-    with warnings.catch_warnings():  # The peers' packages add filters when they are imported.
+    with warnings.catch_warnings():  # Third-party decoders add warning filters on import.
         paths = [] if out is None else [Path(out).expanduser() / name for name in FILES]
         atomic.require_new(paths, flag(overwrite, "overwrite"))
         show = whole(show, "show")

@@ -76,7 +76,7 @@ def _call(family: str, maker: Callable[..., T], *first: Any, **parameters: Any) 
 
 
 def build_code(config: Mapping[str, Any]) -> StabilizerCode:
-    """The code that a config describes: a family, its parameters, a name and `bp` hints."""
+    """Returns the code of a config, which has a family, its parameters, a name and `bp` hints."""
     parameters = dict(config)
     family = one_of(parameters.pop("family", None), "code.family", FAMILIES)
     name = parameters.pop("name", None)
@@ -88,11 +88,11 @@ def build_code(config: Mapping[str, Any]) -> StabilizerCode:
 
 
 def load_code(name: str, **parameters: Any) -> StabilizerCode:
-    """A named code.
+    """Returns a named code.
 
     Args:
         name: A name under conf/code; `nbp list` prints them.
-        **parameters: Replace those of its config.
+        **parameters: Values that replace those in the code's config file.
 
     Returns:
         The code.
@@ -128,7 +128,7 @@ def _circuit_file(path: Any = None, rounds: Any = None, name: Any = None) -> Err
 
 
 def build_circuit(config: Mapping[str, Any]) -> ErrorModel:
-    """The model that a config describes: a family, its parameters, p, rounds and a basis."""
+    """Returns the error model of a circuit config: a family, its parameters, p, rounds, basis."""
     parameters = dict(config)
     family = one_of(parameters.pop("family", None), "circuit.family", [*CIRCUITS, "file"])
     if family == "file":
@@ -148,12 +148,13 @@ def build_circuit(config: Mapping[str, Any]) -> ErrorModel:
 
 
 def load_circuit(name: str, **parameters: Any) -> ErrorModel:
-    """The detector error model of a named noisy circuit.
+    """Returns the detector error model of a named noisy circuit.
 
     Args:
         name: A name under conf/circuit; `nbp list` prints them.
-        **parameters: Replace those of its config: `p`, `rounds` and `basis` for all, `d` for
-            "surface" and "repetition", and `code` for "phenomenological" and "ancilla".
+        **parameters: Values that replace those in the circuit's config file: `p`, `rounds` and
+            `basis` for all circuits, `d` for "surface" and "repetition", and `code` for
+            "phenomenological" and "ancilla".
 
     Returns:
         The model. Its `circuit` is the `stim.Circuit`, from which shots can be sampled.
@@ -181,7 +182,10 @@ def _first_probability(circuit: stim.Circuit) -> float | None:
 
 
 def circuit_config_of(model: ErrorModel) -> Settings | None:
-    """The config of the named circuit that a model came from, if it came from one."""
+    """Returns the config of the named circuit that a model was built from, or None.
+
+    Candidate configs are guessed from the model's name, and checked by building their circuits.
+    """
     if model.circuit is None or (p := _first_probability(model.circuit)) is None:
         return None
     first, _, last = model.name.rpartition("_")

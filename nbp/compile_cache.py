@@ -1,7 +1,8 @@
-"""Compiled kernels on disk. A bad or missing entry costs a recompilation and nothing more.
+"""A disk cache of compiled kernels. A corrupt or missing entry only causes a recompilation.
 
-Numba's own cache watches one source file, and numbers its entries in an index that two processes
-can corrupt. Here an entry is one file, named by all that it depends on, with a checksum inside.
+Numba's own cache notices changes to only one source file, and numbers its entries in an index that
+two processes can corrupt. In this cache each entry is one file that contains a checksum, and the
+file's name has hashes of everything that the kernel depends on.
 """
 
 import hashlib
@@ -27,7 +28,7 @@ CHECKSUM_BYTES = 32
 
 @cache
 def _source(module: str) -> str:
-    """Empty for a name that is not one of nbp's modules."""
+    """Returns the source text of an nbp module, or "" if there is no such module."""
     try:
         return _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
     except OSError:
@@ -36,7 +37,7 @@ def _source(module: str) -> str:
 
 @cache
 def source_stamp(module: str) -> str:
-    """A hash of a module and of all that it imports from nbp, however indirectly."""
+    """Returns a hash of a module's source and of all nbp modules that it imports, recursively."""
     found = [module]
     for name in found:
         for parent, children in _IMPORT.findall(_source(name)):
@@ -46,17 +47,18 @@ def source_stamp(module: str) -> str:
 
 
 class _Entries:
-    """What Numba asks of its index file."""
+    """Replaces Numba's cache index file, with the same `load`, `save` and `flush` methods."""
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         self.folder = folder
-        # Entries are found and evicted by this name, so the two modes never touch each other's.
+        # Entries are found and evicted by `name`. The suffix keeps kernels with bounds checks and
+        # kernels without them from evicting each other.
         mode = ".checked" if CHECK_BOUNDS else ""
         self.name = f"{function.__module__}.{function.__name__}{mode}"
         self.stamp = source_stamp(function.__module__)
 
     def _path(self, key: Any) -> Path:
-        # A kernel also runs the code that the types of its arguments bring.
+        # A kernel also contains code from the modules that define the classes of its arguments.
         classes = [getattr(argument, "instance_class", tuple) for argument in key[0]]
         stamps = [source_stamp(kind.__module__) for kind in classes]
         digest = hashlib.sha256(repr((key, stamps, numba.__version__)).encode()).hexdigest()
@@ -87,7 +89,10 @@ class _Entries:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
-    """Numba still chooses the folder, and turns compiled code into bytes and back."""
+    """Numba's function cache, with `_Entries` as its storage.
+
+    Numba still chooses the folder, and serialises the compiled code.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

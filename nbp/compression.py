@@ -1,4 +1,4 @@
-"""Reading a file that may be compressed, whatever its name says."""
+"""Reads files that may be compressed. Compression is detected from the content, not the name."""
 
 import bz2
 import gzip
@@ -17,9 +17,9 @@ ENDINGS = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Any] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"\xfd7zXZ\x00|\x5d\x00\x00..\xff{8}": lzma.open,  # The xz format and its predecessor.
-    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,  # The second mark begins an empty file.
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,  # The second pattern is an empty file.
 }
-# These would be taken for shots if they were read as a binary format.
+# Signatures of unsupported archives, whose bytes a binary shot reader would mistake for shots.
 _UNSUPPORTED = {
     rb"\x28\xb5\x2f\xfd": "compressed with zstd",
     rb"\x04\x22\x4d\x18": "compressed with lz4",
@@ -27,8 +27,9 @@ _UNSUPPORTED = {
     rb"Rar!\x1a\x07": "a rar archive",
     rb".{257}ustar(\x0000|  \x00)": "a tar archive",
 }
-MAX_LAYERS = 4  # Of compression within compression.
-# Half a megabyte that expands to 256 MiB is a ratio of 512. The highest ratio of gzip is 1,030.
+MAX_LAYERS = 4  # The most nested layers of compression.
+# A file is refused as a decompression bomb if its first 0.5 MiB expand to 256 MiB, which is a ratio
+# of 512. The highest ratio that gzip can reach is 1,030.
 BOMB_STORED_BYTES = 1 << 19
 BOMB_CONTENT_BYTES = 1 << 28
 
@@ -64,9 +65,9 @@ def decompressed(file: io.BufferedReader) -> Iterator[io.BufferedReader]:
 
 
 def refuse_bomb(file: io.BufferedReader) -> None:
-    """Refuses a compressed file whose beginning expands enormously, and rewinds any other file.
+    """Raises InputError if the start of a compressed file expands like a decompression bomb.
 
-    A pipe cannot be rewound, and is not checked.
+    Otherwise the file position is restored. A pipe cannot be rewound, and is not checked.
     """
     if not file.seekable() or _recognised(file, _OPENERS) is None:
         return

@@ -52,7 +52,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def group_option(group: str, name: str) -> dict[str, Any]:
-    """Returns conf/`group`/`name`.yaml, on top of the files that its defaults list names."""
+    """Returns conf/`group`/`name`.yaml, merged over the files in its Hydra `defaults` list."""
     own = resources.config(group, name)
     merged: dict[str, Any] = {}
     for parent in own.pop("defaults", []):
@@ -67,7 +67,10 @@ def command_defaults(command: str) -> dict[str, Any]:
 
 
 def closest_keys(key: str, known: Collection[str]) -> list[str]:
-    """Returns the keys that a user may have meant. Both may have a prefix, as in recipe.steps."""
+    """Returns the `known` keys that a mistyped `key` may stand for.
+
+    Only the last part of a dotted key, such as "steps" in recipe.steps, is compared.
+    """
     leaf = key.rpartition(".")[2]
     leaves = {name.rpartition(".")[2] for name in known}
     close = [x for x in (leaf, SYNONYMS.get(leaf)) if x in leaves]

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-WIDTH = 200  # Characters. A table is only as wide as it needs to be, and is never cut below this.
+WIDTH = 200  # In characters. A table takes only the width that it needs, up to this limit.
 
 
 class Table(NamedTuple):

@@ -1,4 +1,4 @@
-"""How nbp tells a caller's mistake from a fault of its own."""
+"""The exception and the warning that report a caller's mistake, as opposed to a bug in nbp."""
 
 
 class InputError(ValueError):

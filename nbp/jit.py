@@ -24,7 +24,8 @@ R = TypeVar("R")
 NOTICE_SECONDS = 2.0
 _delegated = threading.local()
 
-# Inner functions allocate nothing, so they can skip Numba's atomic reference counts.
+# Numba options for functions that only kernels call. Such functions allocate nothing, so they can
+# skip Numba's atomic reference counting.
 INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
 
 if CHECK_BOUNDS:
@@ -32,7 +33,10 @@ if CHECK_BOUNDS:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says on a terminal, once, why a first call is slow. Numba compiles one thing at a time."""
+    """Prints one notice on a terminal when compiling a kernel takes over NOTICE_SECONDS.
+
+    Numba compiles in one thread at a time, so a single counter can track the nesting depth.
+    """
 
     def __init__(self) -> None:
         self.depth = 0
@@ -60,7 +64,7 @@ event.register("numba:compile", _CompileNotice())
 
 
 def _compiled(function: F, **options: Any) -> Any:
-    # The sources are read now, while they are still what was imported.
+    # Hash the source files at import time, before they can be edited on disk.
     function.__qualname__ += f"_{source_stamp(function.__module__)}"
     if CHECK_BOUNDS:
         options |= {"boundscheck": True, "forceinline": False, "no_cfunc_wrapper": True}
@@ -70,7 +74,7 @@ def _compiled(function: F, **options: Any) -> Any:
 def kernel(function: F) -> F:
     """Compile an entry point: it releases the GIL and is cached on disk."""
     compiled = _compiled(function, nogil=True, error_model="numpy")
-    with suppress(RuntimeError, AttributeError):  # Nowhere to write: compile in each process.
+    with suppress(RuntimeError, AttributeError):  # No writable cache: compile in each process.
         compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
@@ -81,12 +85,12 @@ def inline(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """Like `inline`, for a function that is too long to copy into each of its callers."""
+    """Like `inline`, but without forced inlining, for a long function with several callers."""
     return cast(F, _compiled(function, **INNER))
 
 
 def thread_count(threads: int | None) -> int:
-    """The threads to use; None means every core this process may run on."""
+    """Returns the number of threads to use. None means every core this process may run on."""
     if threads is not None:
         return whole(threads, "threads", 1)
     if hasattr(os, "sched_getaffinity"):
@@ -120,7 +124,8 @@ class _Pool:
 
 @cache
 def _pool(workers: int, process: int) -> _Pool:
-    # Threads keep their scratch memory between calls. A forked child needs new ones.
+    # The pool is cached so that its threads keep their scratch memory between calls. The process id
+    # is part of the cache key, because a forked child needs new threads.
     return _Pool(workers)
 
 

@@ -20,7 +20,11 @@ Source = str | os.PathLike[str]
 
 
 def with_network(members: Sequence[Trained], network: Any) -> list[Trained]:
-    """Gives the caller's network class to those weights that were trained with a user's network."""
+    """Returns the members with the caller's `network` class attached, where they need one.
+
+    A member is one set of trained weights of an ensemble. It needs the class if it was trained with
+    a user-defined network.
+    """
     if network is None:
         return list(members)
     source = imported(network, "network")
@@ -58,18 +62,20 @@ def load_decoder(
             a list of them makes an ensemble.
         preset: "fast", "accurate" or "one_pass". docs/choosing.md compares them.
         code: The code to decode. Weights for another code are refused, unless `transfer` is set.
-        model: Another model for a circuit's weights: the same circuit at another p or length, or
-            with its errors in another order. Edges of a kind that was not trained get plain
-            weights and a warning. A model that is plainly of another circuit is refused.
+        model: For weights that were trained on a circuit, another detector error model to decode:
+            the same circuit at another p or number of rounds, or with its errors in another order.
+            Edges of a class that did not occur in training get untrained weights, with a warning. A
+            model that clearly belongs to another circuit is refused.
         transfer: Whether to move toric weights to the lattice size of `code`.
         iterations: The iterations of the first pass of BP; by default, as many as were trained.
         network: The class of your own network, if the weights were trained with one. The file
             holds only the name of the class, and nbp never imports anything that a file names.
-        **effort: Changes to the preset, which docs/decoders.md explains. On a code, `restarts`,
-            `relay_runs`, `solutions`, `patience` and `perturbation` set the restarts. `members`,
-            `jitter`, `quick`, `agree`, `osd`, `osd_order`, `legs`, `dense`, `radius` and `seed` set
-            the ensemble. `bits` runs min-sum weights in integers, with messages of that width. On a
-            model, the changes are the options of "circuit_bp".
+        **effort: Options that override the preset; docs/decoders.md explains them. On a code,
+            `restarts`, `relay_runs`, `solutions`, `patience` and `perturbation` control the
+            restarts of BP. `members`, `jitter`, `quick`, `agree`, `osd`, `osd_order`, `legs`,
+            `dense`, `radius` and `seed` control ensemble decoding. `bits` runs min-sum weights in
+            integer arithmetic, with messages of that many bits. On a detector error model, the
+            options are those of "circuit_bp".
 
     Returns:
         The decoder.

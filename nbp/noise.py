@@ -15,12 +15,15 @@ from nbp.errors import InputError
 from nbp.values import Array, number, one_of, whole
 
 KINDS = ("depolarizing", "independent", "biased", "bit_flip", "per_qubit", "fixed_weight")
-DEFAULT_RATE = 0.1  # The prior of a decoder that is given none.
+DEFAULT_RATE = 0.1  # The error rate that a decoder assumes if no p is given.
 FLOOR = 1e-12  # Keeps the log-likelihood ratio of an impossible error finite.
 
 
 def log_ratios(probabilities: Array) -> Array:
-    """Λ(ζ) = ln(P(I) / P(ζ)) from (..., symbols) probabilities with the identity first."""
+    """Returns the log-likelihood ratios Λ(ζ) = ln(P(I) / P(ζ)) of each error symbol ζ.
+
+    `probabilities` has the shape (..., symbols), with the identity first.
+    """
     logs = np.log(np.maximum(probabilities, FLOOR))
     return np.asarray(logs[..., :1] - logs[..., 1:], np.float32)
 
@@ -33,7 +36,11 @@ def from_log_ratios(ratios: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Independent errors with `probabilities` (sites, symbols), or exactly `weight` of them."""
+    """A noise channel with independent errors on each site (a qubit, qudit or error mechanism).
+
+    `probabilities` has the shape (sites, symbols), and symbol 0 is no error. If `weight` is set,
+    `sample` instead draws uniformly random errors on exactly that many sites.
+    """
 
     probabilities: Array
     weight: int | None = None
@@ -50,7 +57,8 @@ class Channel:
             where = np.argsort(rng.random((shots, sites)), axis=1)[:, : self.weight]
             np.put_along_axis(symbols, where, rng.integers(1, size, where.shape), axis=1)
         elif (top := min(1.0, float(self.probabilities[:, 1:].sum(axis=1).max()))) > 0:
-            # Draw candidates at the highest rate, then thin: the cost follows the errors.
+            # Draw candidate sites at the highest error rate of any site, and reject some to get
+            # each site's own rate. The time is then proportional to the number of errors.
             where = _successes(rng, symbols.size, top)
             draw = rng.random(len(where)) * top
             site = where % sites
@@ -62,7 +70,7 @@ class Channel:
 
 
 def _successes(rng: np.random.Generator, trials: int, rate: float) -> Array:
-    """The positions of successes among Bernoulli trials, from their geometric gaps."""
+    """Returns the positions of successes in Bernoulli trials, by sampling the geometric gaps."""
     if rate >= 1:
         return np.arange(trials)
     parts = [np.empty(0, np.int64)]
@@ -101,7 +109,7 @@ class Noise:
 
     @classmethod
     def of(cls, config: str | Mapping[str, Any]) -> "Noise":
-        """From a name under conf/noise, or from a mapping like the files there."""
+        """Returns the noise of a name under conf/noise, or of a mapping like the files there."""
         settings = config if isinstance(config, Mapping) else resources.config("noise", config)
         if wrong := set(settings) - {"kind", "ratios", "scales"}:
             raise InputError(f"noise: expected kind, ratios or scales, got {min(wrong)!r}")
@@ -109,7 +117,11 @@ class Noise:
 
     @classmethod
     def chosen(cls, config: str | Mapping[str, Any] | None, trained: Sequence["Noise"]) -> "Noise":
-        """Returns the noise that `config` names, or else the one that was `trained` for."""
+        """Returns the noise that `config` names, or else the noise that the decoders share.
+
+        `trained` lists the noise that each decoder was made for. If that list is empty or its
+        entries differ, the default is depolarizing noise.
+        """
         is_open = isinstance(config, Mapping) and all(x is None for x in config.values())
         if config is not None and not is_open:
             return cls.of(config)
@@ -128,7 +140,10 @@ class Noise:
         return self.kind
 
     def assumed(self, code: StabilizerCode, epsilon0: float) -> Channel:
-        """The channel of this shape that a decoder with the fixed prior ε0 believes in."""
+        """Returns the channel that a decoder with the fixed prior ε0 assumes: this noise at p = ε0.
+
+        For fixed-weight noise, the decoder assumes depolarizing noise.
+        """
         shape = Noise() if self.kind == "fixed_weight" else self
         return shape.at(code, number(epsilon0, "epsilon0", 0, 1, strict=True))
 
@@ -158,7 +173,7 @@ class Noise:
         return Channel(np.hstack([np.maximum(1 - total, 0), errors]), weight)
 
     def _shares(self, p: float, size: int) -> Array:
-        """How an error divides among X, Z and Y."""
+        """Returns the probabilities of X, Z and Y (or of each qudit error), given an error."""
         shares = np.ones(size - 1)
         if self.kind == "bit_flip":
             shares = np.array([1.0, 0, 0])

@@ -1,4 +1,4 @@
-"""The one kind of problem that nbp solves, and its two sources."""
+"""The decoding problem, a common interface to stabilizer codes and detector error models."""
 
 import hashlib
 import warnings
@@ -29,7 +29,10 @@ from nbp.values import Array, Settings, Sparse, no_effect, number
 
 
 class Shots(NamedTuple):
-    """Bits with a row for each shot. A source gives the errors, or else what they flip."""
+    """A batch of shots, as bit arrays with one row per shot.
+
+    Sampling a code gives `errors`. Sampling a circuit gives `syndromes` and `observables`.
+    """
 
     syndromes: Array | None = None
     observables: Array | None = None
@@ -44,22 +47,28 @@ class Shots(NamedTuple):
 
 
 class Problem(ABC):
-    """A Tanner graph, a prior on its variables, and the observables that must come out right.
+    """A Tanner graph, priors on its variables, and the logical observables to be predicted.
 
-    It may also know moves, which change no detector and no observable, and symmetries. Engines,
-    ensembles, training, evaluation and the decoder file work on this alone. A *fault* is one
-    non-zero symbol of one variable: an X, Y or Z on a qubit, or an error of a model. A *correction*
-    is a row of `width` bits.
+    Decoders, training, evaluation and the decoder file all use this interface alone. A problem may
+    also know its stabilizers (`moves`) and its symmetries.
+
+    A *variable* is a qubit or qudit of a code, or an error mechanism of a detector error model (a
+    *model*). Its value is a *symbol*, and symbol 0 is no error. A *fault* is one non-zero symbol of
+    one variable: an X, Y or Z on a qubit, or an error of a model. A fault's *symptom* is the set of
+    detectors and observables that it flips. On a code, the detectors are the measured checks. A
+    *correction* is a row of `width` bits.
     """
 
     source: StabilizerCode | ErrorModel
     detectors: int
     width: int
-    shot_size: int  # The qubits or detectors of a sampled shot.
+    shot_size: int  # The number of qubits (of a code) or detectors (of a model) in a shot.
     is_binary: bool  # Whether its variables are bits, and not qubits or qudits.
-    needs_correction: bool  # Whether a shot that did not converge fails, whatever it predicts.
+    needs_correction: bool  # Whether non-convergence is a failure even with correct observables.
     hints = Hints()
-    open_from: int | None = None  # In a window: from this detector on, errors may be cut short.
+    # Set if the problem is a time window of a longer record. Errors on detectors from this index on
+    # may also flip detectors beyond the window's end.
+    open_from: int | None = None
 
     @property
     def name(self) -> str:
@@ -72,31 +81,31 @@ class Problem(ABC):
     @cached_property
     @abstractmethod
     def graph(self) -> TannerGraph:
-        """The measured checks."""
+        """The Tanner graph of the measured checks."""
 
     @cached_property
     @abstractmethod
     def channel(self) -> Channel:
-        """The noise that is expected."""
+        """The noise channel, which gives the priors."""
 
     @cached_property
     @abstractmethod
     def symptoms(self) -> Sparse:
-        """(faults, detectors + observables): what each error on a single variable flips."""
+        """A (faults, detectors + observables) matrix of the bits that each fault flips."""
 
     @cached_property
     @abstractmethod
     def bit_detectors(self) -> Sparse:
-        """(width, detectors): what each bit of a correction flips."""
+        """A (width, detectors) matrix of the detectors that each bit of a correction flips."""
 
     @cached_property
     @abstractmethod
     def bit_observables(self) -> Sparse:
-        """(width, observables)."""
+        """A (width, observables) matrix of the observables that each bit of a correction flips."""
 
     @abstractmethod
     def to_bits(self, symbols: Array) -> Array:
-        """(shots, variables) symbols as corrections."""
+        """Converts (shots, variables) symbols into (shots, width) corrections."""
 
     @abstractmethod
     def to_symbols(self, corrections: Array) -> Array:
@@ -104,27 +113,27 @@ class Problem(ABC):
 
     @abstractmethod
     def fault_name(self, variable: int, symbol: int) -> str:
-        """What a user calls it when the variable holds this symbol."""
+        """Returns a readable name of the fault, such as "X on qubit 3"."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, shots: int) -> Shots: ...
 
     @abstractmethod
     def assumed(self, epsilon0: float) -> Channel:
-        """The channel that a decoder with the fixed prior ε0 believes in."""
+        """Returns the channel that a decoder with the fixed prior ε0 assumes."""
 
     @abstractmethod
     def facts(self) -> Settings:
-        """What a result file records, to know this problem again."""
+        """Returns the sizes and hashes by which a result file identifies this problem."""
 
     @property
     def code(self) -> StabilizerCode:
-        """The stabilizer code, for what works only on codes."""
+        """The stabilizer code. Raises InputError if the problem is a detector error model."""
         raise InputError(f"it decodes CSS codes, and {self} is a detector error model")
 
     @property
     def model(self) -> ErrorModel:
-        """The detector error model, for what works only on models."""
+        """The detector error model. Raises InputError if the problem is a code."""
         raise InputError(f"it needs a circuit or a detector error model, and {self} is a code")
 
     @property
@@ -139,7 +148,7 @@ class Problem(ABC):
 
     @property
     def mirrors(self) -> Sequence[Array]:
-        """Generators of the other symmetries."""
+        """Generators of the symmetries that are not translations, in the same form as `shifts`."""
         return () if self.is_binary else self.code.mirrors
 
     @property
@@ -155,12 +164,12 @@ class Problem(ABC):
         return stim_models.assemble(checks, observables, self.fault_priors)
 
     def decomposed_dem(self) -> stim.DetectorErrorModel | None:
-        """Stim's model with the source's own ^ signs, if they split every error into edges."""
+        """Returns Stim's model with its errors decomposed by ^, if all parts are graphlike."""
         return None
 
     @property
     def moves(self) -> Sparse:
-        """Rows of symbols that change no detector and no observable."""
+        """Stabilizers and gauge operators (which flip nothing), as rows of symbols."""
         return sp.csr_matrix((0, self.graph.variables), dtype=np.int64)
 
     @property
@@ -170,12 +179,12 @@ class Problem(ABC):
 
     @property
     def distance_bound(self) -> int:
-        """The fewest errors that are known to flip an observable unseen; 1 if none are known."""
+        """The weight of the lowest-weight logical operator that is known, or 1 if none is known."""
         return 1
 
     @property
     def suggested_parts(self) -> Sparse | None:
-        """The parts into which the source splits its errors, as Stim does with its ^ signs."""
+        """The source's own decomposition of its errors (Stim's ^ separators), or None."""
         return None
 
     @property
@@ -199,11 +208,14 @@ class Problem(ABC):
 
     @cached_property
     def factored(self) -> Factored:
-        """The problem with each fault as an error of its own, split into sides."""
+        """The factored binary problem, in which each fault is an independent error.
+
+        Each error is split into its parts in the X and Z sectors; see nbp.graph.factoring.
+        """
         return self.factor(self.fault_priors)
 
     def detector_rates(self) -> Array:
-        """How often each detector fires."""
+        """Returns the probability that each detector fires in a shot."""
         checks = self.symptoms[:, : self.detectors].T
         signs = 1 - 2 * self.fault_priors
         sizes = np.exp(checks @ np.log(np.maximum(abs(signs), 1e-300)))
@@ -219,7 +231,7 @@ class Problem(ABC):
         return _digest(self.channel.probabilities.astype(np.float32))
 
     def has_noise_of(self, other: "Problem") -> bool:
-        """Tells whether two models have the same errors and probabilities, in whatever form."""
+        """Tells whether two models have the same errors and probabilities after merging."""
         if self.is_long or other.is_long:
             return bool(self.dem == other.dem)
         own, theirs = (Merged.of(x.symptoms, x.detectors, x.fault_priors) for x in (self, other))
@@ -234,7 +246,10 @@ class Problem(ABC):
         return sizes[0] == sizes[1] and (self.is_binary or self.code.same_checks(other.code))
 
     def require_decodable_by(self, built_for: "Problem") -> None:
-        """Refuses a decoder that was built for a problem whose syndromes mean something else."""
+        """Raises InputError if a decoder for `built_for` cannot read this problem's syndromes.
+
+        Warns if this model has errors that the decoder's model lacks.
+        """
         if not self.has_syndromes_of(built_for):
             raise InputError(f"the decoder is for {built_for}, not for {self}")
         if self.is_binary and self.source is not built_for.source and not self.is_long:
@@ -250,9 +265,10 @@ class Problem(ABC):
 
 
 def fault_priors(probabilities: Array) -> Array:
-    """Each fault as an independent error, from (..., variables, symbols) probabilities.
+    """Returns the probability of each fault when faults are treated as independent errors.
 
-    It gets the odds that its symbol has against no error on that variable.
+    `probabilities` has the shape (..., variables, symbols). A fault with the symbol s gets P(s) /
+    (P(s) + P(0)), which preserves its odds against no error on that variable.
     """
     errors = probabilities[..., 1:]
     total = errors + probabilities[..., :1]
@@ -461,7 +477,11 @@ class ModelProblem(Problem):
         return Channel(np.tile([1 - chance, chance], (self.width, 1)))
 
     def boosted(self, boost: float) -> "ModelProblem":
-        """As if each error had `boost` times as many chances to happen."""
+        """Returns the problem with its noise amplified by the factor `boost`.
+
+        Each error gets the probability that it occurs an odd number of times in `boost` independent
+        trials, which is about `boost` times its own probability if that is small.
+        """
         if boost == 1:
             return self
         bias = 1 - 2 * self.fault_priors
@@ -483,7 +503,7 @@ class ModelProblem(Problem):
 def problem_of(
     source: StabilizerCode | ErrorModel, noise: Noise | None = None, p: float | None = None
 ) -> Problem:
-    """The problem of a user's code, under `noise` at strength `p`, or of a user's model."""
+    """Returns the problem of a code under `noise` of strength `p`, or the problem of a model."""
     if isinstance(source, StabilizerCode):
         return CodeProblem(source, noise, p)
     if p is not None or noise not in (None, Noise()):
@@ -492,7 +512,7 @@ def problem_of(
 
 
 def as_model(model: Any) -> ErrorModel:
-    """A caller's `model` argument. Stim's own objects serve too."""
+    """Returns a caller's `model` argument as an ErrorModel, converting Stim's objects."""
     if isinstance(model, stim.Circuit | stim.DetectorErrorModel):
         return ErrorModel.from_stim(model)
     if not isinstance(model, ErrorModel):
@@ -504,7 +524,7 @@ def as_model(model: Any) -> ErrorModel:
 
 
 def as_code(code: Any) -> StabilizerCode:
-    """A caller's `code` argument."""
+    """Returns a caller's `code` argument, after checking that it is a StabilizerCode."""
     if not isinstance(code, StabilizerCode):
         raise InputError(
             f"code: expected a StabilizerCode, got {type(code).__name__}; "
@@ -514,7 +534,7 @@ def as_code(code: Any) -> StabilizerCode:
 
 
 def as_source(source: Any) -> StabilizerCode | ErrorModel:
-    """A caller's argument that may be a code, a model, or one of Stim's objects."""
+    """Returns a caller's argument as a code or an ErrorModel, converting Stim's objects."""
     if isinstance(source, stim.Circuit | stim.DetectorErrorModel):
         return as_model(source)
     if not isinstance(source, StabilizerCode | ErrorModel):

@@ -1,4 +1,4 @@
-"""What an installation has: configs, checkpoints and optional packages."""
+"""Finds the configs, shipped checkpoints and optional packages of this installation."""
 
 import hashlib
 from difflib import get_close_matches
@@ -11,7 +11,7 @@ import yaml
 
 from nbp.errors import InputError
 
-# A wheel carries them inside the package; a checkout has them beside it.
+# conf/ and checkpoints/ are inside the package in a wheel, and beside the package in a checkout.
 _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 CONF = _ROOT / "conf"
@@ -20,7 +20,7 @@ CHECKPOINTS = _ROOT / "checkpoints"
 
 @cache
 def release() -> str:
-    """Tells two installations apart, even where their version numbers are the same."""
+    """Returns the version with a hash of the source files, to tell two installations apart."""
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
@@ -56,7 +56,7 @@ def config(group: str, name: str) -> dict[str, Any]:
 
 
 def optional(package: str, extra: str) -> Any:
-    """Import a package of an extra, or say how to install it."""
+    """Imports an optional package, or raises InputError with the pip extra that installs it."""
     try:
         return import_module(package)
     except ImportError:

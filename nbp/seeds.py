@@ -1,4 +1,7 @@
-"""Seeded random numbers. Each purpose has its own, so no reported shot was seen in training."""
+"""Seeded random generators.
+
+Each purpose has an independent stream, so evaluation never reuses the shots of training.
+"""
 
 from enum import IntEnum
 
@@ -8,7 +11,10 @@ from nbp.values import whole
 
 
 class Purpose(IntEnum):
-    """Saved counts and runs go on with the same numbers, so the integers must never change."""
+    """The purpose of a random stream.
+
+    The values must never change, because saved evaluations and training runs resume their streams.
+    """
 
     TRAINING = 1
     VALIDATION = 2
@@ -27,6 +33,6 @@ class Purpose(IntEnum):
 
 
 def generator(seed: int, purpose: Purpose, *place: int) -> np.random.Generator:
-    """The generator for one purpose at one place, such as a step, a rank or a chunk."""
+    """Returns the generator for a purpose. `place` selects a substream, such as a step or chunk."""
     sequence = np.random.SeedSequence(whole(seed, "seed"), spawn_key=(int(purpose), *place))
     return np.random.Generator(np.random.PCG64(sequence))

@@ -67,7 +67,8 @@ def single_decoder(
         raise InputError(EXPECTED)
     problem = problem_of(source, Noise.chosen(noise, [choice.noise] if choice.noise else []), p)
     built = choice.build(problem, p)
-    # A circuit's decoder may have learned priors, which describe the errors better.
+    # Prefer the decoder's own problem: on a circuit it may hold learned priors, which describe the
+    # errors better.
     keeps_own = own is not None and p is None and (problem.is_binary or noise is None)
     is_own = choice.members or source is built.problem.source
     return built, built.problem if keeps_own and is_own else problem

@@ -21,7 +21,7 @@ from nbp.loading import with_network
 from nbp.trained import Trained
 from nbp.values import number
 
-FIRST_NAMED_REVISION = 2  # Names have held the decoder's revision from this revision on.
+FIRST_NAMED_REVISION = 2  # The first revision whose sinter names include the revision number.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class SinterDecoder(SinterMethods):
 
 
 class _Names(dict[str, SinterDecoder]):
-    """Decoders by name. A loop skips earlier revisions' names, so it finds one of each preset."""
+    """Decoders by name. Names of earlier revisions can be looked up, but iteration skips them."""
 
     def __iter__(self) -> Iterator[str]:
         return (name for name, decoder in self.items() if not getattr(decoder, "notice", None))
@@ -69,16 +69,18 @@ def sinter_decoders(
 
     On the command line, give sinter `--custom_decoders_module_function nbp:sinter_decoders`.
 
-    sinter adds up all counts that have one decoder name. So the full name of each preset holds the
-    revision of the decoder, a hash of the weights or "untrained", and any limit on the gap. "nbp"
-    and "nbp-accurate" are short names for the same two decoders. The name of an earlier revision
-    runs the present decoder, with a warning that gives the present name.
+    sinter adds up all counts that have the same decoder name. To keep different decoders apart, the
+    full name of each preset holds the revision of the decoder, a hash of the weights or
+    "untrained", and the value of `discard_below` if it is set. "nbp" and "nbp-accurate" are short
+    names for the same two decoders. The name of an earlier revision runs the current decoder, with
+    a warning that gives the current name.
 
     Args:
-        checkpoint: Weights trained on a circuit: a shipped name, a file or a run's folder. They
-            are moved to each task's model. The default is the environment variable NBP_CHECKPOINT,
-            or else no weights.
-        discard_below: Shots whose logical gap is smaller than this count as sinter's discards.
+        checkpoint: Weights trained on a circuit: a shipped name, a file or a run's folder. The
+            weights are transferred to the detector error model of each sinter task. The default is
+            the environment variable NBP_CHECKPOINT, or else no weights.
+        discard_below: Shots whose logical gap is smaller than this count as sinter's discards. The
+            gap is the log-likelihood ratio of the two likeliest logical classes, in nats.
         network: The class of your own network, if the weights were trained with one. The default
             is the environment variable NBP_NETWORK, which holds a name like "my_module.Mine".
 

@@ -23,7 +23,8 @@ MODELS = (ErrorModel, stim.Circuit, stim.DetectorErrorModel)
 # A list under one of these keys of a config stands for several codes or circuits.
 SIZE_KEYS = ("L", "d", "r", "n", "k", "ell", "m", "rounds", "code", "path", "hx", "hz")
 
-# A circuit that is built from a config can be built again at another error rate.
+# A code, a detector error model, or the config of a circuit. A circuit is kept as its config so
+# that it can be built at several error rates.
 Source = StabilizerCode | ErrorModel | Settings
 
 
@@ -57,7 +58,10 @@ def _config(group: str, file_option: str, given: Any) -> dict[str, Any]:
 
 
 def _is_circuit(given: Any) -> bool:
-    """Tells whether the first argument of a function stands for a circuit. Codes' names win."""
+    """Tells whether a `code` argument really stands for a circuit or a detector error model.
+
+    A name that belongs to both a code and a circuit, such as bb_72, means the code.
+    """
     if isinstance(given, Mapping):
         return _is_circuit(given.get("name") or given.get("path"))
     if not isinstance(given, str | os.PathLike):
@@ -79,7 +83,7 @@ def code_of(given: Any) -> StabilizerCode:
 
 
 def _circuit_config(circuit: Any, code: Any) -> Settings:
-    """Returns the circuit's config, with the object of the code that it is built on, if any."""
+    """Returns the circuit's config. If it is built on a code, "code" holds the loaded code."""
     config = _config("circuit", "file", circuit)
     if code is not None and config.get("code", False) is None:
         return {**config, "code": code_of(code)}
@@ -111,7 +115,7 @@ def unbuilt_source(code: Any, circuit: Any) -> Source | None:
 
 
 def _side_by_side(lists: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    """Pairs the entries of several lists in order. A list with one entry serves every pair."""
+    """Zips the lists into one dict per position. A list with a single entry is repeated."""
     count = max(map(len, lists.values()))
     if not count or any(len(values) not in (1, count) for values in lists.values()):
         lengths = " and ".join(f"{len(values)} for {key}" for key, values in lists.items())

@@ -1,4 +1,4 @@
-"""What training gives and a decoder file holds: a problem, weights, and how they were made."""
+"""Trained weights with their decoding problem and their history, as a decoder file holds them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ LATER = "later_"
 
 @dataclass(frozen=True)
 class History:
-    """How weights were made. None means that a step was not taken."""
+    """How the weights were made. A field is None if it does not apply to these weights."""
 
     epsilon0: float | None = None
     w_r: float | None = None
@@ -34,10 +34,10 @@ class History:
     moved_from: str | None = None
     init: str | None = None  # The fingerprint of the weights that training started from.
     nbp: str | None = None
-    settings: Settings | None = None  # All that decided the run, to compare when it resumes.
+    settings: Settings | None = None  # The training settings, which a resumed run must match.
     step: int | None = None
     validation: Settings | None = None
-    trained_iterations: int | None = None  # Where untrained relay legs follow them.
+    trained_iterations: int | None = None  # Set if untrained relay legs follow the trained ones.
     fixed_point: Settings | None = None
 
     def entries(self) -> Settings:
@@ -59,7 +59,7 @@ class NetworkRunner(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class UserNetwork:
-    """What weights hold if they belong to a network that no compiled kernel implements.
+    """The extra data of weights from a user-defined network, which no compiled kernel implements.
 
     Attributes:
         name: The module and name of its class. The name is only ever shown and compared.
@@ -80,15 +80,16 @@ class UserNetwork:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trained(ABC):
-    """All that it takes to run a weighted decoder. Each schedule has a subclass."""
+    """Everything needed to run a trained decoder. Each message-passing schedule has a subclass."""
 
     kind: ClassVar[str]  # Names the decoder family, and the layout of the decoder file.
-    subject: ClassVar[str]  # What messages call its problem.
-    is_by_class: ClassVar[bool] = False  # If so, the same arrays serve any problem like its own.
+    subject: ClassVar[str]  # "the code" or "the circuit", for error messages.
+    # Whether weights are stored per class of edges, so that the same arrays fit similar problems.
+    is_by_class: ClassVar[bool] = False
     problem: Problem
     weights: BPWeights | LayerWeights
     history: History = History()
-    accurate: Settings = field(default_factory=dict)  # Its changes to that preset.
+    accurate: Settings = field(default_factory=dict)  # Overrides of the accurate preset.
     integers: dict[str, Array] = field(default_factory=dict)  # Fixed-point weights, by name.
     network: UserNetwork | None = None
 
@@ -105,32 +106,36 @@ class Trained(ABC):
 
     @property
     def oldest_format(self) -> int:
-        """The first version of the decoder file that can hold it."""
+        """The oldest version of the decoder file format that can hold these weights."""
         return 2
 
     def arrays_in_use(self) -> dict[str, Array]:
-        """The weights, without the kinds that training has left alone."""
+        """Returns the weight arrays, without the optional kinds that training left unchanged."""
         return self.weight_arrays()
 
     def in_integers(self, bits: int) -> Self:
-        """The same weights, to be run with integer messages of so many bits."""
+        """Returns the same weights, set to run with integer messages that are `bits` bits wide."""
         raise InputError("message_bits is for codes; a circuit's decoder has the option bits")
 
     def with_pass(self, iterations: int) -> Self:
-        """The same weights, with a `one_pass` of so many iterations."""
+        """Returns the same weights, with the preset `one_pass` set to run `iterations`."""
         raise InputError("iterations is for circuits; a code's decoder has the option iterations")
 
     def without_priors(self) -> Self:
-        """Without the priors that were learned, whose last bits differ between machines."""
+        """Returns a copy without the learned priors, whose last bits differ between machines."""
         return self
 
     @abstractmethod
     def mean_weights(self, kind: str) -> dict[str, Array]:
-        """The mean of one kind of weight in each iteration, for a few labelled groups."""
+        """Returns the mean of one kind of weight per iteration, as labelled curves for a plot."""
 
     @abstractmethod
     def expected(self, p: float | None) -> tuple[Problem, float | None]:
-        """The problem with the noise that it was trained for, or at `p`; and its error rate."""
+        """Returns the problem to test the weights on, and its error rate (None for a circuit).
+
+        The problem has the noise that the weights were trained for. On a code, `p` replaces the
+        strength of that noise.
+        """
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -142,8 +147,9 @@ class TrainedBP4(Trained):
     problem: CodeProblem
     weights: BPWeights
     graph: TannerGraph
-    prior: Array  # The Λ that BP starts from, which is tuned and not the true one.
-    likelihood: Array  # The Λ of the expected noise, by which corrections are compared.
+    # The prior log-likelihood ratios (LLRs) of BP. They are tuned, and are not those of the noise.
+    prior: Array
+    likelihood: Array  # The LLRs of the expected noise, which rank candidate corrections.
     arithmetic: FixedPoint | None = None  # None runs in float32.
     restarts: RestartPlan = RestartPlan()
 
@@ -183,10 +189,12 @@ class TrainedBP4(Trained):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainedLayers(Trained):
-    """Layered min-sum, with weights by class. The keys name the classes in any model.
+    """Layered min-sum, with one weight per class of similar edges or variables.
 
-    `weights` are those of one pass by itself. Where legs or OSD follow, `tuned` takes their place.
-    `later` has the iterations that a pass goes on with, if it is asked for more.
+    `edge_keys` and `variable_keys` identify the classes in any detector error model. `weights` are
+    for a single pass of BP without post-processing: a row for each iteration, and a last row for
+    relay legs. If `tuned` is set, it replaces `weights` in decoders where relay legs or OSD follow
+    the pass. `later` has the weights of further iterations, for a pass that is asked to run longer.
     """
 
     kind = "layered"
@@ -199,7 +207,8 @@ class TrainedLayers(Trained):
     tuned: LayerWeights | None = None
     later: LayerWeights | None = None
     priors: Array | None = None  # Learned from recorded shots, for each of the model's errors.
-    calibration: Mapping[str, Array] = field(default_factory=dict)  # Of the gap, by preset.
+    # The calibration of the logical gap, for each preset.
+    calibration: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def oldest_format(self) -> int:
@@ -207,7 +216,7 @@ class TrainedLayers(Trained):
 
     @property
     def all_iterations(self) -> LayerWeights:
-        """A row for every trained iteration of one pass, and none for legs."""
+        """The weights of all trained iterations of one pass, without the row for relay legs."""
         first = self.weights.rows(slice(-1))
         return first if self.later is None else first.then(self.later)
 

@@ -15,16 +15,18 @@ from nbp.errors import InputError, NoEffectWarning
 
 T = TypeVar("T")
 Array: TypeAlias = NDArray[Any]
-Settings: TypeAlias = Mapping[str, Any]  # A config as the user wrote it, before it is a record.
+Settings: TypeAlias = Mapping[str, Any]  # A raw config, before it becomes a dataclass.
 Sparse: TypeAlias = Any  # SciPy ships no types for its sparse classes.
-FEW_BITS = 2048  # So few are checked sooner as bytes than by NumPy, whose calls take microseconds.
+# Up to this many bits, validating an array as `bytes` is faster than NumPy, whose calls take
+# microseconds.
+FEW_BITS = 2048
 
 
 def as_array(values: Any, what: str) -> Array:
     """A NumPy array from nested lists, a SciPy sparse matrix or any kind of torch tensor."""
     if type(values) is np.ndarray:
         return values
-    torch = sys.modules.get("torch")  # Whoever holds a tensor has imported it.
+    torch = sys.modules.get("torch")  # If torch is not imported, `values` is no tensor.
     if torch is not None and isinstance(values, torch.Tensor):
         if values.is_meta or values.is_nested:
             raise InputError(f"{what}: expected a tensor of values, got a meta or nested one")
@@ -116,7 +118,7 @@ def flag(value: Any, what: str) -> bool:
 
 
 def record(kind: type[T], values: Settings, what: str) -> T:
-    """The dataclass of these values, which must all be among its fields."""
+    """Returns the dataclass `kind` built from `values`, refusing unknown and missing keys."""
     try:
         inspect.signature(kind).bind(**values)
     except TypeError as error:
@@ -125,7 +127,10 @@ def record(kind: type[T], values: Settings, what: str) -> T:
 
 
 def no_effect(what: str, reason: str) -> None:
-    """Warn of a valid option that changes nothing. Released programs may pass one."""
+    """Warns of a valid option that changes nothing.
+
+    This is not an error, because programs written for a released version may pass such an option.
+    """
     warnings.warn(f"{what} has no effect: {reason}", NoEffectWarning, stacklevel=2)
 
 
