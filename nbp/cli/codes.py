@@ -58,7 +58,9 @@ def _symmetry_lines(code: StabilizerCode, graph: TannerGraph) -> dict[str, str]:
     groups = share(code, graph, "translation").edges.max() + 1
     lines = {
         "automorphisms": "not searched in so large a code" if order is None else f"{order:,.0f}",
-        "translations": f"{len(shifts)} generators, {kind}" if shifts else "none found",
+        "translations": f"{len(shifts)} generator{'s' * (len(shifts) > 1)}, {kind}"
+        if shifts
+        else "none found",
         "shared weights": f"{groups:,} groups of the {graph.edges:,} edges",
     }
     if code.gauge is not None:

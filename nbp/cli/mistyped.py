@@ -9,6 +9,7 @@ from hydra.errors import HydraException
 from nbp import config
 from nbp.cli.completion import known_keys
 from nbp.errors import InputError
+from nbp.values import no_effect
 
 QUOTING = "quote a value that has brackets, commas or spaces twice"
 SWEEP_FLAGS = {"-m", "--multirun"}
@@ -56,11 +57,22 @@ def _check_list(arguments: Sequence[str], index: int) -> None:
                 raise InputError(f"a list must have no spaces, or be in quotes; type {joined}")
 
 
+def _check_added_key(command: str, arguments: Sequence[str], argument: str) -> None:
+    """Warns of `+key=value` for a key that nothing reads. A user's own config may read any key."""
+    match = re.match(r"\+\+?(\w+)=", argument)
+    has_own_config = any(x.startswith(("-c", "--config")) or "${" in x for x in arguments)
+    if not match or has_own_config:
+        return
+    if match[1] not in {key.partition(".")[0] for key in known_keys(command, [])}:
+        no_effect(argument, f"{command} has no option {match[1]!r}; see nbp {command} --help")
+
+
 def check_words(command: str, arguments: Sequence[str]) -> None:
     """Checks the arguments as the user has typed them."""
     for index, argument in enumerate(arguments):
         _check_flag(command, argument, "".join(arguments[index + 1 : index + 2]))
         _check_list(arguments, index)
+        _check_added_key(command, arguments, argument)
         key, _, value = argument.partition("=")
         if (
             key == "noise"

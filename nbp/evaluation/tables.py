@@ -185,8 +185,9 @@ def remarks(results: Results) -> list[str]:
             lines.append(f"There are no rates per round, because {rounds_advice(code)}.")
     if labels := dict.fromkeys(x.label() for x in results.counted if _is_mended_by_osd(x)):
         lines.append(
-            f"Most failures of {', '.join(labels)} are flagged: BP did not converge on them. "
-            "The option osd=true, or preset=accurate, mends many of those shots."
+            f"Most failures of {' and of '.join(labels)} are flagged: BP did not converge on them. "
+            "The option osd=true, or preset=accurate, mends many of those shots. In decoders=, "
+            "write the option as in {name:bp4,osd:true}."
         )
     return lines
 

@@ -1,9 +1,12 @@
 """`nbp.export`: writes trained weights in a chosen format, optionally rounded to fixed point."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nbp.decoders.base import Decoder
+from nbp.decoders.trained import FromWeights, moved
 from nbp.display import Report, Table
 from nbp.errors import InputError
 from nbp.evaluation.rounding import rounding_cost
@@ -14,7 +17,9 @@ from nbp.formats import atomic
 from nbp.formats.endings import output_format
 from nbp.formats.weights.checkpoint import read_trained
 from nbp.formats.weights.decoder_file import CONTAINERS
-from nbp.trained import Trained
+from nbp.graph.legs import split
+from nbp.graph.restarts import RESTART_KEYS, RestartPlan
+from nbp.trained import Trained, TrainedBP4
 from nbp.values import flag, one_of, whole
 
 
@@ -49,6 +54,26 @@ def _rounding_note(exact: Trained, rounded: Trained, bits: int, p: float | None,
     return "\n".join(lines)
 
 
+def _weights_of(checkpoint: Any) -> Trained:
+    """Returns the weights of a checkpoint, or those of a loaded decoder with its restarts."""
+    if not isinstance(checkpoint, Decoder):
+        return read_trained(checkpoint)
+    origin = checkpoint._origin
+    if isinstance(origin, FromWeights) and origin.preset != "accurate" and len(origin.members) == 1:
+        changes = {key: value for key, value in origin.changes.items() if value is not None}
+        trained = moved(origin.members[0], checkpoint.problem.source, origin.transfer)
+        if isinstance(trained, TrainedBP4) and changes.keys() <= set(RESTART_KEYS):
+            if origin.preset == "one_pass":
+                stages = trained.history.trained_iterations or trained.weights.stages
+                weights = split(trained.weights, stages)[0]
+                trained = replace(trained, weights=weights, restarts=RestartPlan())
+            return replace(trained, restarts=replace(trained.restarts, **changes))
+    raise InputError(
+        "checkpoint: a decoder can be exported only if it has a code's trained weights, the preset "
+        "fast or one_pass, and no options except those of the restarts; give its checkpoint instead"
+    )
+
+
 def export(
     checkpoint: Any,
     out: str | os.PathLike[str],
@@ -64,7 +89,8 @@ def export(
     """Writes trained weights for inference, as `nbp export` does. docs/formats.md has the formats.
 
     Args:
-        checkpoint: The name of a checkpoint that ships with nbp, a path or a `TrainingRun`.
+        checkpoint: The name of a checkpoint that ships with nbp, a path or a `TrainingRun`. To
+            export a code's weights with other restarts, give the result of `load_decoder`.
         out: The file to write; for the format "paper", a folder.
         format: "safetensors", "npz", "onnx", "paper" or "dem". By default the file extension
             of `out` decides.
@@ -88,7 +114,7 @@ def export(
         ...     len(export("toric_L4", f"{folder}/toric.safetensors").paths)
         1
     """
-    trained = read_trained(checkpoint)
+    trained = _weights_of(checkpoint)
     if iterations is not None:
         trained = trained.with_pass(iterations)
     path = Path(out).expanduser()

@@ -43,8 +43,10 @@ class RestartPlan:
         return {} if self.is_empty else asdict(self)
 
     def __str__(self) -> str:
-        counts = {"restarts": self.restarts, "relay runs": self.relay_runs}
-        steps = " and ".join(f"{count} {name}" for name, count in counts.items() if count)
+        counts = {"restart": self.restarts, "relay run": self.relay_runs}
+        steps = " and ".join(
+            f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count
+        )
         when = "does not converge"
         if self.patience is not None and self.solutions > 1:
             when = f"takes over {self.patience} iterations"

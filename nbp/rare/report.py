@@ -69,9 +69,10 @@ def blames(faults: Faults, decoder: Decoder, sets: Array, threads: int | None) -
     problem = faults.problem
     events = faults.flips(sets)[:, : problem.detectors]
     answers = [problem.to_symbols(decoder.decode_batch(events, threads).corrections)]
-    if (
-        len(sets) and not decoder._finds_errors
-    ):  # It finds only a logical class, so weigh a low-weight error of that class.
+    # Some decoders find only a logical class, and on a subsystem code a correction may contain any
+    # gauge operator. In both cases, a low-weight error of the same class is weighed too.
+    has_gauge = getattr(problem.source, "gauge", None) is not None
+    if len(sets) and (has_gauge or not decoder._finds_errors):
         flips = np.hstack([events, decoder.predict(events, threads).observables])
         answers.append(_light_errors(faults, flips, threads))
     return [

@@ -10,6 +10,7 @@ from nbp.display import Table
 from nbp.errors import InputError
 from nbp.evaluation.api import evaluate
 from nbp.evaluation.statistics import describe
+from nbp.evaluation.tables import FEWEST_FOR_ADVICE
 from nbp.trained import TrainedBP4
 from nbp.values import Settings
 
@@ -73,7 +74,7 @@ class Comparison:
             names = " and ".join(name.removeprefix("trained, ") for name in losers)
             verb = "fail" if len(losers) > 1 else "fails"
             lines.append(f"The trained {names} {verb} more often than the best untrained decoder.")
-        if fast["flagged"] > MOST_UNCONVERGED * fast["failures"]:
+        if fast["flagged"] > max(MOST_UNCONVERGED * fast["failures"], FEWEST_FOR_ADVICE):
             lines.append(
                 "On most failures of fast, BP did not converge. The option osd=true, or "
                 "preset=accurate, mends many of those shots."

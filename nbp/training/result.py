@@ -123,6 +123,8 @@ class TrainingRun(Report):
 
     def _verdicts(self) -> list[str]:
         lines = []
+        if isinstance(self._trained, TrainedBP4) and not self._trained.restarts.is_empty:
+            lines.append(f"The table is for one pass. fast adds {self._trained.restarts}.")
         for preset, standing in self._standings.items():
             which = "" if len(self._standings) == 1 else f"{preset}: "
             if standing.best_step:
@@ -144,8 +146,6 @@ class TrainingRun(Report):
                 f"Try more recipe.steps, a lower recipe.learning_rate, more noise by {noise}, or "
                 "more validation.shots, with which a smaller gain can be told from chance."
             )
-        if isinstance(self._trained, TrainedBP4) and not self._trained.restarts.is_empty:
-            lines.append(f"The table is for one pass. fast adds {self._trained.restarts}.")
         return lines
 
     @cached_property

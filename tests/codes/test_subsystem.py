@@ -64,3 +64,19 @@ def test_a_subsystem_code_is_read_trained_and_saved(cli):
     assert code.same_checks(nbp.read_code("gx.txt", "gz.txt", gauge=True))
     assert not code.same_checks(nbp.StabilizerCode(code.symplectic))
     assert code.k == 1
+
+
+def test_the_audit_does_not_blame_a_decoder_for_gauge_operators(tmp_path):
+    paths = tmp_path / "gx.txt", tmp_path / "gz.txt"
+    for path, matrix in zip(paths, bacon_shor(3), strict=True):
+        np.savetxt(path, matrix)
+    code = nbp.read_code(*paths, gauge=True)
+    best = nbp.make_decoder("ml", code)
+    gauge_operator = code.gauge.toarray().sum(axis=0) % 2
+
+    def padded(syndromes):
+        return (best.decode_batch(syndromes).corrections + gauge_operator) % 2
+
+    report = nbp.audit(padded, code)
+    assert report.weight == 2
+    assert not any(verdict.is_decoders for verdict in report._verdicts)

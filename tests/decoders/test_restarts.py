@@ -66,3 +66,15 @@ def test_one_pass_has_neither_restarts_nor_stored_legs():
     trained = replace(read_trained("toric_L4"), restarts=PLANS[2])
     syndromes = sample(code_named("toric_L4"), 0.15, 500)[1]
     assert decoder_of([trained], "one_pass").decode_batch(syndromes).iterations.max() == 18
+
+
+@pytest.mark.parametrize("options", [{"restarts": 2, "relay_runs": 1}, {"preset": "one_pass"}])
+def test_a_loaded_decoder_is_exported_with_its_restarts(tmp_path, options):
+    decoder = nbp.load_decoder("toric_L4", **options)
+    nbp.export(decoder, tmp_path / "out.npz")
+    syndromes = sample(decoder.code, 0.2, 500)[1]
+    found = nbp.load_decoder(tmp_path / "out.npz").decode_batch(syndromes).iterations
+    assert np.array_equal(found, decoder.decode_batch(syndromes).iterations)
+    assert (found != nbp.load_decoder("toric_L4").decode_batch(syndromes).iterations).any()
+    with pytest.raises(nbp.InputError, match="give its checkpoint"):
+        nbp.export(nbp.load_decoder("toric_L4", osd=True), tmp_path / "other.npz")
