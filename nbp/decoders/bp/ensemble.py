@@ -75,8 +75,10 @@ class Ensemble(Wrapper):
         self._class = np.insert(labels.reshape(likelihood.shape), 0, 0, axis=1)
         self._is_small = (problem.width + problem.num_observables) // 2 <= SMALL
         self._radius = (problem.distance_bound - 1) // 2
-        # An explicit `radius` takes the place of this search.
-        self._search = LowWeightSearch(problem.graph, self._radius if effort.radius is None else 0)
+        # On a small code the search can afford to go beyond half the distance. An explicit `radius`
+        # takes the place of this search.
+        depth = problem.distance_bound - 1 if self._is_small else self._radius
+        self._search = LowWeightSearch(problem.graph, depth if effort.radius is None else 0)
         flips = problem.graph.fault_checks
         by_check = flips.T.tocsr()
         self._flips = flips.indptr, flips.indices, by_check.indptr, by_check.indices
@@ -102,12 +104,13 @@ class Ensemble(Wrapper):
         return _Ballots(shots[solved], vote.labels(self._class, symbols), symbols)
 
     def _low_weight_ballots(self, syndromes: Array, shots: Array, cast: _Ballots) -> _Ballots:
-        """Returns candidates below half the distance, for the shots where no member found one.
+        """Returns lowest-weight candidates, for the shots with none below half the distance.
 
         On a dense code, all members can agree on the same high-weight correction.
         """
         has_one = np.zeros(len(syndromes), bool)
-        has_one[cast.shots[np.count_nonzero(cast.symbols, axis=1) <= self._search.radius]] = True
+        radius = min(self._radius, self._search.radius)
+        has_one[cast.shots[np.count_nonzero(cast.symbols, axis=1) <= radius]] = True
         shots = shots[~has_one[shots]]
         return self._ballots(shots, *self._search.find(syndromes[shots]))
 

@@ -137,6 +137,12 @@ def _search(
     row, column = np.unravel_index(np.argmin(costs), costs.shape)
     if for_training and not weights[0] and costs[0].min() <= CLEAR_GAIN * costs.min():
         return priors[np.argmin(costs[0])], 0.0
+    if for_training and CodeProblem(tuner.code).is_graphlike:
+        # Here the score hardly depends on ε0, but weak priors train far better: on a planar code,
+        # 200 steps reach a FER of 0.04 from ε0 = 0.4, and about 0.1 from ε0 = 0.2.
+        rows, columns = np.nonzero(costs <= CLEAR_GAIN * costs.min())
+        column = columns.max()
+        row = min(rows[columns == column], key=lambda row: costs[row, column])
     return priors[column], weights[row]
 
 
