@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from nbp.decoders.bp.restarts import TIE, relay_weights, restart_views
+from nbp.decoders.bp.restarts import SWEEPS, TIE, layered_moves, relay_weights, restart_views
 from nbp.exporting.onnx_bp4_pass import Answer, FloodingBP4
 from nbp.exporting.onnx_graph import Graph, padded_lists
 from nbp.graph.legs import LEG_ITERATIONS
@@ -30,25 +30,38 @@ def _column(ratios: Array) -> Array:
 
 
 def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
-    """Returns the (1, shots) estimates of −ln of the probability of each correction's class.
-
-    The estimate for a logical class is that of kernels/bp/class_cost.py.
-    """
+    """Returns the (1, shots) class costs of kernels/bp/class_cost.py, after its descent."""
     n = trained.code.n
     cost_x, cost_z, cost_y = trained.likelihood.T[..., None]
+    ordered, layers = layered_moves(trained.problem)
+    moves = ordered.tocoo()
+    pauli = moves.data.astype(int)
+    faults = padded_lists(moves.row, (pauli - 1) * n + moves.col, moves.shape[0])
+    half, entry = np.nonzero([pauli & 1, pauli & 2])
+    moves_at_bit = padded_lists(half * n + moves.col[entry], moves.row[entry], 2 * n)
+    in_layer = (np.arange(layers.max() + 1)[:, None] == layers)[..., None]
 
-    def cost(x: str, z: str) -> str:
-        both = g.Mul(g.Mul(x, z), cost_y - cost_x - cost_z)
-        return str(g.Add(g.Add(g.Mul(x, cost_x), g.Mul(z, cost_z)), both))
+    def costs_and_changes(g: Graph, bits: str) -> tuple[str, str]:
+        """Returns each qubit's cost, and the change in cost from multiplying by each check."""
 
-    x, z = g.Gather(bits, np.arange(n)), g.Gather(bits, n + np.arange(n))
-    not_x, not_z = g.Sub(1.0, x), g.Sub(1.0, z)
-    own = cost(x, z)
-    changes = [g.Sub(cost(*pair), own) for pair in ((not_x, z), (x, not_z), (not_x, not_z))]
-    moves = trained.problem.moves.tocoo()
-    lists = padded_lists(moves.row, (moves.data.astype(int) - 1) * n + moves.col, moves.shape[0])
-    gains = g.softplus(g.Neg(g.sums(g.Concat(*changes, axis=0), lists)))
-    return str(g.Sub(g.ReduceSum(own, [0]), g.ReduceSum(gains, [0])))
+        def cost(x: str, z: str) -> str:
+            both = g.Mul(g.Mul(x, z), cost_y - cost_x - cost_z)
+            return str(g.Add(g.Add(g.Mul(x, cost_x), g.Mul(z, cost_z)), both))
+
+        x, z = g.Gather(bits, np.arange(n)), g.Gather(bits, n + np.arange(n))
+        not_x, not_z = g.Sub(1.0, x), g.Sub(1.0, z)
+        own = cost(x, z)
+        changes = [g.Sub(cost(*pair), own) for pair in ((not_x, z), (x, not_z), (not_x, not_z))]
+        return own, g.sums(g.Concat(*changes, axis=0), faults)
+
+    def descend(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
+        is_free = g.Less(costs_and_changes(g, state[0])[1], TIE)
+        taken = g.floats(g.And(is_free, g.Gather(in_layer, g.Mod(turn, len(in_layer)))))
+        return g.name(True), [g.Abs(g.Sub(state[0], g.sums(taken, moves_at_bit)))]
+
+    (lighter,) = g.loop(SWEEPS * len(in_layer), g.name(True), [bits], descend)
+    own, changes = costs_and_changes(g, lighter)
+    return str(g.Sub(g.ReduceSum(own, [0]), g.ReduceSum(g.softplus(g.Neg(changes)), [0])))
 
 
 def _restart(trained: TrainedBP4, measured: str) -> Attempt:

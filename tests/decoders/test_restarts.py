@@ -11,8 +11,9 @@ from nbp.exporting import onnx_bp4
 from nbp.formats.weights import decoder_file
 from nbp.formats.weights.checkpoint import read_trained
 from nbp.graph.restarts import RestartPlan
-from nbp.kernels.bp.class_cost import class_costs
+from nbp.kernels.bp.class_cost import class_costs, descended
 from nbp.noise import Noise
+from nbp.problem import CodeProblem
 from tests import oracle
 from tests.shots import code_named, fer, jittered, sample
 
@@ -31,6 +32,18 @@ def test_the_class_cost_is_exact_for_checks_that_share_no_qubit():
     checks = np.array([0, 2, 4]), np.arange(4), np.array([1, 1, 2, 3])
     found = class_costs(checks, costs(channel.prior), oracle.symbols(errors).astype(np.uint8))
     assert np.exp(-found) == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_descent_removes_stabilizers_and_keeps_the_class():
+    code = code_named("toric_L4")
+    checks = code.symplectic.toarray()
+    error = np.eye(1, 2 * code.n, 5, dtype=int)
+    padded = (error + checks[[0, 1, 20]].sum(axis=0)) % 2
+    moves = CodeProblem(code).moves
+    rows = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
+    cost = costs(Noise().at(code, 0.1).prior)
+    found = descended(rows, cost, oracle.symbols(padded).astype(np.uint8), 8, 1e-3)
+    assert np.array_equal(found, oracle.symbols(error))
 
 
 def test_restarts_lower_the_failures_of_shipped_weights():

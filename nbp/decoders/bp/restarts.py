@@ -15,13 +15,16 @@ from nbp.graph.weights import BPWeights
 from nbp.kernels.bp import class_cost
 from nbp.problem import Problem
 from nbp.seeds import Purpose, generator
-from nbp.values import Array
+from nbp.values import Array, Sparse
 
 # The settings of a relay run. benchmarks/own_codes.py has their ablation.
 LEGS_PER_RUN = 16
 MEMORY_RANGE = (-0.4, 0.7)  # Of a qubit's memory strength in a leg.
 DAMPING = 0.15  # The share of its last message that an edge keeps.
 PRIOR_SCALE = 3.0  # With large log-likelihood ratios, sum-product BP acts much like min-sum.
+# The loss ignores stabilizers, so trained BP may return a high-weight member of the right class.
+# Before solutions are compared, this many sweeps over the checks lower their weights.
+SWEEPS = 8
 TIE = 1e-3  # Nats. A later solution must be likelier by this much to replace an earlier one.
 
 
@@ -37,6 +40,23 @@ def restart_views(problem: Problem, plan: RestartPlan, prior: Array) -> Views:
     for table in (views.rows, views.variables, views.is_exchanged, views.faults):
         table[is_changed] = table[0]
     return views
+
+
+def layered_moves(problem: Problem) -> tuple[Sparse, Array]:
+    """Returns the checks sorted into layers whose checks share no qubit, and each one's layer.
+
+    The ONNX export applies a whole layer at once, and so gets the result of the sequential kernel.
+    """
+    moves = problem.moves
+    layers_at: list[set[int]] = [set() for _ in range(moves.shape[1])]
+    layers = np.zeros(moves.shape[0], np.int64)
+    for check, qubits in enumerate(np.split(moves.indices, moves.indptr[1:-1])):
+        taken = set().union(*(layers_at[qubit] for qubit in qubits))
+        layers[check] = min(set(range(len(taken) + 1)) - taken)
+        for qubit in qubits:
+            layers_at[qubit].add(int(layers[check]))
+    order = np.argsort(layers, kind="stable")
+    return moves[order], layers[order]
 
 
 def relay_weights(problem: Problem, run: int) -> BPWeights:
@@ -70,7 +90,7 @@ class Restarts(Wrapper):
         self._problem = problem
         self._likelihood = likelihood
         self._views = restart_views(problem, plan, base.prior)
-        moves = problem.moves
+        moves = layered_moves(problem)[0]
         self._moves = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
 
     @cached_property
@@ -87,7 +107,8 @@ class Restarts(Wrapper):
         if self.plan.solutions == 1:  # There is never a second solution to compare with.
             return np.zeros(len(symbols))
         table = costs(self._likelihood if likelihood is None else likelihood)
-        return class_cost.class_costs(self._moves, table, symbols)
+        lighter = class_cost.descended(self._moves, table, symbols, SWEEPS, TIE)
+        return class_cost.class_costs(self._moves, table, lighter)
 
     def _pass(self, view: int, syndromes: Array, prior: Array | None) -> Estimate:
         views = self._views

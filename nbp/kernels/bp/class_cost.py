@@ -38,3 +38,29 @@ def class_costs(checks: tuple[Array, Array, Array], costs: Array, symbols: Array
             if change < NEGLIGIBLE:
                 out[shot] -= np.logaddexp(0.0, -change)
     return out
+
+
+@kernel
+def descended(
+    checks: tuple[Array, Array, Array], costs: Array, symbols: Array, sweeps: int, tie: float
+) -> Array:
+    """Returns each correction times every check that does not raise its cost by `tie` or more.
+
+    The checks are tried in order, `sweeps` times over. Steps of equal cost let a chain of errors
+    move sideways until it can be shortened.
+    """
+    start, qubit, pauli = checks
+    out = symbols.copy()
+    for shot in range(len(out)):
+        cost = costs[shot if len(costs) > 1 else 0]
+        error = out[shot]
+        for _ in range(sweeps):
+            for check in range(len(start) - 1):
+                change = 0.0
+                for entry in range(start[check], start[check + 1]):
+                    place = qubit[entry]
+                    change += cost[place, error[place] ^ pauli[entry]] - cost[place, error[place]]
+                if change < tie:
+                    for entry in range(start[check], start[check + 1]):
+                        error[qubit[entry]] ^= pauli[entry]
+    return out

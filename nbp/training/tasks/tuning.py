@@ -28,9 +28,11 @@ W_R_GRID = (1.0, 0.5, 0.25, 0.1)
 TARGET_FER = 0.1  # The paper's recipes validate at the p where the initial weights have this FER.
 
 # Training cures most shots on which BP does not converge, but few on which BP converges to a wrong
-# class. So the default recipe judges initial weights with OSD behind them. The next three values
+# class. So the default recipe judges initial weights with OSD behind them. The next values
 # come from the codes of benchmarks/own_codes.py.
 TRAINABLE_W_R_GRID = (0.1, 0.05)  # With 0.2, training on a colour code diverges at first.
+GRAPHLIKE_W_R_GRID = (0.25, 0.1)  # Where each X or Z error flips at most two checks.
+MOST_TRAINABLE_EPSILON0 = 0.4  # From 0.5, training on a planar code does not settle.
 UNCONVERGED_COST = 0.1  # An unconverged shot counts as this much of a failure.
 TARGET_FER_WITH_OSD = 0.05  # The default recipe trains at the p where plain BP+OSD has this FER.
 CLEAR_GAIN = 1.1  # Redundant checks cost time, so they must lower the estimate by this factor.
@@ -125,10 +127,14 @@ def _search(
     top = highest_rate(tuner.code, tuner.noise)
     graph = tuner.graph
     priors = [epsilon0] if epsilon0 is not None else [e for e in EPSILON0_GRID if e < top]
+    if for_training and epsilon0 is None:
+        priors = [e for e in priors if e <= MOST_TRAINABLE_EPSILON0]
     priors = priors or [top / 2]
+    is_graphlike = CodeProblem(tuner.code).is_graphlike
     weights = [1.0]
     if graph.secondary.any():
-        weights = list(TRAINABLE_W_R_GRID if for_training else W_R_GRID)
+        trainable = GRAPHLIKE_W_R_GRID if is_graphlike else TRAINABLE_W_R_GRID
+        weights = list(trainable if for_training else W_R_GRID)
     if graph.redundant.nnz:  # A weight of 0 asks whether the derived checks help at all.
         weights.insert(0, 0.0)
     weights = weights if w_r is None else [w_r]
@@ -137,7 +143,7 @@ def _search(
     row, column = np.unravel_index(np.argmin(costs), costs.shape)
     if for_training and not weights[0] and costs[0].min() <= CLEAR_GAIN * costs.min():
         return priors[np.argmin(costs[0])], 0.0
-    if for_training and CodeProblem(tuner.code).is_graphlike:
+    if for_training and is_graphlike:
         # Here the score hardly depends on ε0, but weak priors train far better: on a planar code,
         # 200 steps reach a FER of 0.04 from ε0 = 0.4, and about 0.1 from ε0 = 0.2.
         rows, columns = np.nonzero(costs <= CLEAR_GAIN * costs.min())
