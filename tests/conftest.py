@@ -19,6 +19,13 @@ def samples():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def without_comparison(request, monkeypatch):
+    """The comparison that ends a training takes seconds, so only the tests that ask get one."""
+    if "compares" not in request.keywords and "training" in request.path.parts:
+        monkeypatch.setattr("nbp.training.result.TrainingRun._comparison", None)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a command in an empty folder. With `fails`, it must give one line holding that text."""

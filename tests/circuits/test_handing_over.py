@@ -92,7 +92,7 @@ def test_a_qubit_that_serves_several_checks_does_not_count_rounds(cli):
     assert nbp.ErrorModel.from_stim(both).rounds == 6
     one_ancilla(4, 6).to_file("a.stim")
     job = ["evaluate", "circuit=a.stim", "decoders=[mwpm]", "shots=10"]
-    assert "give circuit.rounds=N" in cli(*job, "out=a").err
+    assert "give circuit.rounds=N" in cli(*job, "out=a").out
     cli(*job, "circuit.rounds=6", "out=b")
     rows = [next(csv.DictReader(Path(out, "results.csv").read_text().splitlines())) for out in "ab"]
     assert [(row["rounds"], bool(row["fer_per_round"])) for row in rows] == [

@@ -106,7 +106,7 @@ def test_search_tbf_writes_rules_that_decode(cli):
 )
 def test_an_unwritable_place(cli, command):
     Path("file").touch()
-    cli(*command.split(), "out=file/inside", fails="cannot write")
+    cli(*command.split(), "out=file/inside.npz", fails="cannot write")
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch)
     calls = iter(range(100))
 
     def fsync(_):
-        if next(calls) >= 3:  # The start has been saved in its three files.
+        if next(calls) >= 4:  # The config, and the initial weights in three files, are saved.
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("os.fsync", fsync)

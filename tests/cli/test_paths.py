@@ -70,7 +70,7 @@ def test_help_on_a_cp1252_console(arguments):
     ("line", "expected"),
     [
         ("nbp ev", ["evaluate"]),
-        ("nbp evaluate code=toric_L1", ["code=toric_L10"]),
+        ("nbp evaluate code=toric_L1", ["code=toric_L10", "code=toric_L16"]),
         ("nbp train code=toric_L6 recipe.ste", ["recipe.steps="]),
         ("python train.py circuit=bb_7", ["circuit=bb_72"]),
     ],

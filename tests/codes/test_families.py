@@ -14,6 +14,7 @@ PUBLISHED = {
     "toric_L6": (72, 2),
     "toric_L8": (128, 2),
     "toric_L10": (200, 2),
+    "toric_L16": (512, 2),
     "toric": (288, 2),
     "gb_a1": (254, 28),
     "gb_a2": (126, 28),
@@ -95,7 +96,7 @@ def test_logicals_are_independent_and_light(name, distance):
         ("gb_a3", {8: 48, 12: 1952}),
         ("gb_a4", {8: 46, 10: 754}),
         ("steane", {4: 14}),
-        ("five_qubit", {4: 12}),
+        ("five_qubit", {4: 15}),
     ],
 )
 def test_overcomplete_row_counts(name, rows):

@@ -122,7 +122,7 @@ def with_header(**changes):
         (lambda: SHIPPED.read_bytes()[:-100], "damaged, cut off"),
         (lambda: SHIPPED.read_bytes()[:-4] + b"\1\2\3\4", "checksum"),
         (lambda: safetensors.numpy.save({"w": np.ones(3)}), "not written by nbp"),
-        (lambda: with_header(version=4), "version 4 is newer"),
+        (lambda: with_header(version=5), "version 5 is newer"),
         (lambda: with_header(code={}), "damaged"),
         (lambda: (RECORDED / "last.ckpt").read_bytes()[:3000], "damaged or cut off"),
     ],

@@ -171,7 +171,10 @@ def test_version_3_results_open_whole_and_go_on(cli):
     saved = Path(__file__).parents[1] / "evaluation" / "version_3"
     content = json.loads((saved / "results.json").read_text())
     again = results.read(saved).dumps()
-    assert json.loads(re.sub(r',\s*"levels": \[\]', "", again))["points"] == content["points"]
+    assert (
+        json.loads(re.sub(r',\s*("levels": \[\]|"superseded": null)', "", again))["points"]
+        == content["points"]
+    )
     shutil.copytree(saved, "a")
     job = ["code=five_qubit", "decoders=[ml]", "p=0.001", "rare.population=32", "rare.span=1.01"]
     cli(*RARE, *job, "rare.runs=13", "out=a")

@@ -151,7 +151,7 @@ def steps_taken(monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number, steps_taken):
-    job, last = [*TINY, "recipe.steps=120", "validation.every=10"], tmp_path / "broken/last.ckpt"
+    job, last = [*TINY, "recipe.steps=60", "validation.every=5"], tmp_path / "broken/last.ckpt"
     with started([*NBP, *job, "out=broken"]) as process:
         wait_until(lambda: last.exists() and read_trained(last).history.step, process)
         process.send_signal(number)
@@ -161,7 +161,7 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number, steps_t
     assert number == signal.SIGKILL or "resume=true" in errors
     saved = read_trained(last).history.step
     cli(*job, "out=broken", "resume=true")
-    assert steps_taken == list(range(saved + 1, 121)) != []
+    assert steps_taken == list(range(saved + 1, 61)) != []
     cli(*job, "out=whole")
     assert np.array_equal(weights(last), weights("whole/last.ckpt"))
     assert np.array_equal(weights("broken"), weights("whole"))
@@ -263,12 +263,13 @@ def test_a_users_non_css_code_is_tuned_unaided(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.compares
 def test_a_users_two_block_code_gains_half_over_plain_bp4(cli):
     code = shuffled(nbp.load_code("gb_a4", ell=35, a=[0, 15, 16, 18], b=[0, 1, 24, 27]))
     sp.save_npz("mine.npz", code.symplectic)
     job = ["recipe.steps=1", "recipe.batch=16", "validation.shots=1000", "trainer.threads=1"]
     text = cli("train", "code=mine.npz", *job, "recipe.epsilon0=0.1", "out=run").out
-    assert all(x in text for x in ("relay legs", "Try more recipe.steps", "best untrained: "))
+    assert all(x in text for x in ("relay run", "Try more recipe.steps", "best untrained: "))
     plain = fer(nbp.make_decoder("bp4", code, p=0.06), 0.06, 6000)  # 0.055 ± 0.003
     assert fer(nbp.load_decoder("run"), 0.06, 6000) < 0.5 * plain
 
@@ -284,6 +285,7 @@ def test_stored_relay_legs_survive_further_training(cli):
 @pytest.mark.slow
 def test_a_run_that_goes_wrong_returns_to_its_best_weights_and_then_gains(cli):
     job = [*TINY, "recipe.steps=60", "recipe.learning_rate=3", "validation.every=5"]
+    job += ["recipe.warmup=0"]
     job += ["validation.shots=2000", "recipe.restarts=0"]
     assert "start, which is kept" in cli(*job, "recipe.recover=false", "out=lost").out
     done = cli(*job, "out=run")

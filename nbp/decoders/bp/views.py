@@ -31,7 +31,9 @@ def _distinct_mirrors(problem: Problem) -> list[Array]:
     for known in mirrors:
         if len(mirrors) >= MOST_COSETS:
             break
-        for image in (known, *(mirror[known] for mirror in problem.mirrors)):
+        # The identity's coset may get a second member, which is the identity times a translation.
+        products = [mirror[known] for mirror in problem.mirrors]
+        for image in products if problem.shifts else [known, *products]:
             acts = [tuple(image[shift[np.argsort(image)]]) for shift in problem.shifts]
             kind = (_exchanges(problem, image), *(acts or [tuple(image)]))
             if kind not in kinds:

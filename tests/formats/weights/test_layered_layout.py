@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 import torch
-from nbp.export.fixed_point import quantise
 
 import nbp
 from nbp.decoders.min_sum import trained_layers
+from nbp.exporting.fixed_point import quantise
 from nbp.formats.weights import decoder_file
 from nbp.graph.classes import RANGES
 from nbp.problem import ModelProblem
