@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nbp
+from nbp.cli import main
 from nbp.cli.usage import COMMANDS
 from tests.processes import NBP, run_with_full_disk
 
@@ -131,7 +132,7 @@ def test_a_full_disk_leaves_earlier_files_whole(cli, first, second, room):
     assert {path: path.read_bytes() for path in Path("a").iterdir()} == before
 
 
-def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch):
+def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch, capsys):
     calls = iter(range(100))
 
     def fsync(_):
@@ -139,14 +140,8 @@ def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch)
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("os.fsync", fsync)
-    cli(
-        "train",
-        "code=toric_L4",
-        "recipe.steps=2",
-        "validation.shots=10",
-        "out=a",
-        fails="No space left",
-    )
+    assert main(["train", "code=toric_L4", "recipe.steps=2", "validation.shots=10", "out=a"]) == 1
+    assert capsys.readouterr().err.endswith("last.ckpt: No space left on device\n")
     assert nbp.load_decoder("a/last.ckpt").code.n == 32
     assert not list(Path("a").glob(".*.part"))
 
