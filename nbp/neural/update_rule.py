@@ -1,5 +1,6 @@
 """The node updates of BP4 as tensor operations. Shots are on the last axis."""
 
+import math
 from typing import Any
 
 import torch
@@ -18,14 +19,16 @@ def commuting_llrs(belief: Tensor) -> Tensor:
     The beliefs and the result are (qubits, 3, shots). The formula cannot overflow, and so it needs
     no clamp.
     """
-    first = belief[:, [1, 0, 0]]
-    second = belief[:, [2, 2, 1]]
+    x, z, y = belief.unbind(1)  # This is faster than indexing, above all in the backward pass.
+    first = torch.stack([z, x, x], 1)
+    second = torch.stack([y, y, z], 1)
     return first + softplus(-belief, threshold=40) - softplus(first - second, threshold=40)
 
 
 def anticommuting_sums(by_symbol: Tensor) -> Tensor:
     """Returns, for each of X, Z and Y on axis 1, the sum of the values of the other two Paulis."""
-    return by_symbol[:, [1, 0, 0]] + by_symbol[:, [2, 2, 1]]
+    x, z, y = by_symbol.unbind(1)
+    return torch.stack([z + y, x + y, x + z], 1)
 
 
 class RowGroups(nn.Module):
@@ -54,32 +57,32 @@ class RowGroups(nn.Module):
         return torch.cat([block.flatten(0, 1) for block in blocks]).index_select(0, self.restore)
 
 
-def _running_odds(columns: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
-    """Returns the unnormalised P(even) and P(odd) of the parity of the bits before each column.
-
-    Each column holds the odds P(1) / P(0) of one bit.
-    """
-    even = [torch.ones_like(columns[0])]
-    odd = [torch.zeros_like(columns[0])]
-    for u in columns[:-1]:
-        a = even[-1]
-        b = odd[-1]
-        even.append(torch.addcmul(a, b, u))
-        odd.append(torch.addcmul(b, a, u))
-    return torch.stack(even, 1), torch.stack(odd, 1)
+def _running_odds(columns: tuple[Tensor, ...]) -> list[tuple[Tensor | float, Tensor]]:
+    """Returns the odds of even and of odd parity among the first 1, 2, ... of the columns."""
+    odds: list[tuple[Tensor | float, Tensor]] = [(1.0, columns[0])]
+    for u in columns[1:]:
+        even, odd = odds[-1]
+        odds.append((odd * u + even, odd + (u if isinstance(even, float) else even * u)))
+    return odds
 
 
 def box_plus_others(mu: Tensor) -> Tensor:
-    """Returns the sum-product check update 2 atanh Π tanh(μ / 2), over each edge's other edges.
+    """Returns 2 atanh Π tanh(μ / 2) over each check's other edges, computed as in the kernel.
 
-    `mu` is (checks, weight, shots). The arithmetic is that of the compiled kernel.
+    `mu` is (checks, weight, shots).
     """
-    sign = 1 - 2 * (mu < 0).to(mu.dtype)
-    columns = torch.exp(-(mu * sign).clamp(max=LIMIT)).unbind(1)
-    a, b = _running_odds(columns)
-    c, d = (part.flip(1) for part in _running_odds(columns[::-1]))
-    size = torch.log(a * c + b * d) - torch.log((a * d + b * c).clamp(min=TINY))
-    return size * sign * sign.prod(1, keepdim=True)
+    sign = torch.where(mu < 0, -1.0, 1.0).to(mu.dtype)
+    columns = torch.exp((mu * -sign).clamp(min=-LIMIT)).unbind(1)
+    if len(columns) == 1:  # With no other edges, the syndrome bit alone decides.
+        return mu * 0 - math.log(TINY)
+    before = _running_odds(columns[:-1])
+    after = _running_odds(columns[:0:-1])[::-1]
+    inner = zip(before[:-1], after[1:], strict=True)
+    odds = [after[0], *((b * d + a * c, a * d + b * c) for (a, b), (c, d) in inner), before[-1]]
+    even = torch.stack([torch.ones_like(b) if isinstance(a, float) else a for a, b in odds], 1)
+    odd = torch.stack([b for _, b in odds], 1)
+    size = torch.log(even) - torch.log(odd.clamp(min=TINY))
+    return size * (sign * sign.prod(1, keepdim=True))
 
 
 def least_of_others(mu: Tensor) -> Tensor:
