@@ -94,6 +94,7 @@ def test_fast_does_not_lose_to_matching(name, options, count, share):
     ("distance", "count", "bias"),
     [(3, 4000, 4), (3, 4000, 150), pytest.param(5, 3000, 150, marks=pytest.mark.slow)],
 )
+@pytest.mark.extended
 def test_y_biased_noise_is_decoded_about_as_well_as_it_can_be(distance, count, bias):
     low = 0.18 / (bias + 2)
     code = nbp.load_code("surface", d=distance)
@@ -157,6 +158,7 @@ def test_small_random_models_come_close_to_the_exact_decoder(kind, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_logical_error_through_time_is_decoded_on_the_whole_record():
     model = time_chain(13_001)
     with pytest.warns(UserWarning, match="runs through time"):

@@ -147,6 +147,7 @@ def test_a_disk_that_fills_during_training_leaves_a_checkpoint(cli, monkeypatch,
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_disk_that_fills_under_tensorboard_gives_one_line(cli):
     job = "train code=toric_L4 recipe.iterations=4 validation.shots=10 validation.every=1 out=a"
     done = run_with_full_disk([*NBP, *job.split()], 200_000)

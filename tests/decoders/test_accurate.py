@@ -300,7 +300,7 @@ def test_a_radius_corrects_every_error_within_it_though_bp_has_one_iteration(nam
 
 
 @pytest.mark.parametrize(
-    ("name", "weight"), [("gb_a4", 4), pytest.param("gb_a1", 6, marks=pytest.mark.slow)]
+    ("name", "weight"), [("gb_a4", 4), pytest.param("gb_a1", 6, marks=pytest.mark.extended)]
 )
 def test_shipped_weights_are_mended_below_half_the_distance(name, weight):
     faults = Faults(nbp.load_decoder(name).problem)

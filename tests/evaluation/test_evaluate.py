@@ -216,6 +216,7 @@ def test_a_killed_evaluation_resumes_without_counting_a_shot_twice(cli, tmp_path
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_dask_counts_equal_local_ones_though_a_worker_is_killed(cli, tmp_path):
     local = [
         "--host",

@@ -114,6 +114,7 @@ def test_qudit_bp_with_one_bit_is_bp4():
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_float32_loses_nothing_on_a_high_degree_code():
     """Saturating messages would lose about one in eighteen of these shots."""
     decoder = nbp.make_decoder("obp4", code_named("gb_a1"))
@@ -162,6 +163,7 @@ def test_a_shot_does_not_depend_on_its_batch_or_threads(count, seed, threads):
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="the features are x86's")
 @pytest.mark.parametrize("features", ["+sse2", "+sse2,+avx,+avx2,+fma"])
 @pytest.mark.slow
+@pytest.mark.extended
 def test_narrower_cpus_decode_alike(features, tmp_path):
     program = """
 import sys, nbp, numpy as np

@@ -83,6 +83,7 @@ def test_certain_and_impossible_errors_do_not_break_it(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     priors = np.geomspace(0.002, 0.02, 7)
     problem = ModelProblem(model_of(chain(priors)))

@@ -52,6 +52,7 @@ def test_a_lone_job_logs_whatever_its_rank_and_ignores_stray_checkpoints(cli, mo
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_two_tasks_train_together_and_stop_together(cli, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

@@ -148,7 +148,9 @@ def steps_taken(monkeypatch):
     return steps
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number", [pytest.param(signal.SIGINT, marks=pytest.mark.extended), signal.SIGKILL]
+)
 @pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path, number, steps_taken):
     job, last = [*TINY, "recipe.steps=60", "validation.every=5"], tmp_path / "broken/last.ckpt"
@@ -212,6 +214,7 @@ def test_a_run_starts_from_shipped_weights(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_two_ddp_ranks_average_the_gradients_of_different_shots(cli):
     job = ["train", "code=toric_L4", "recipe=paper", "recipe.steps=1", "recipe.iterations=4"]
     job += ["recipe.entry_clip=0", "validation.shots=10", "trainer=ddp", "out=two"]
@@ -226,6 +229,7 @@ def test_two_ddp_ranks_average_the_gradients_of_different_shots(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_terminating_a_ddp_run_stops_its_ranks(cli, tmp_path):
     with started([*NBP, *TINY, "trainer=ddp", "recipe.steps=2000", "out=two"]) as process:
         wait_until((tmp_path / "two/last.ckpt").exists, process)
