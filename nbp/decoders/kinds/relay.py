@@ -17,7 +17,9 @@ LEGS = 601  # The legs of Relay-BP-5. Revision 1 had the 301 legs of Relay-BP-1 
 
 
 @dataclass(frozen=True)
-class Options:
+class RelayOptions:
+    """The options that "relay" shares with "relay_bp", the package of its authors."""
+
     solutions: int
     iterations: int
     gamma0: float
@@ -28,6 +30,9 @@ class Options:
     seed: int = 0
     sides: str | None = None
 
+
+@dataclass(frozen=True)
+class Options(RelayOptions):
     def settled(self, problem: Problem) -> Settings:
         """Returns the revision for a result file.
 

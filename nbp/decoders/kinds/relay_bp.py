@@ -1,6 +1,5 @@
 """Relay-BP (Müller et al., 2025) by its authors' package, `relay-bp`."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from nbp.decoders.base import Decoder, DecodeResult
 from nbp.decoders.by_side import BySide
+from nbp.decoders.kinds.relay import RelayOptions
 from nbp.decoders.peers import Peer
 from nbp.errors import InputError
 from nbp.graph.merging import Merged
@@ -16,18 +16,7 @@ from nbp.problem import Problem
 from nbp.resources import optional
 from nbp.values import Array, Settings, number, one_of, whole
 
-
-@dataclass(frozen=True)
-class Options:
-    solutions: int
-    iterations: int
-    gamma0: float
-    legs: int
-    leg_iterations: int
-    gamma_low: float
-    gamma_high: float
-    seed: int = 0
-    sides: str | None = None
+Options = RelayOptions
 
 
 def _arguments(options: Options) -> Settings:
