@@ -1,31 +1,27 @@
-"""The decoding problem, a common interface to stabilizer codes and detector error models."""
+"""The `Problem` base class, which decoders and training work with, and a batch of its `Shots`."""
 
 import hashlib
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 import stim
 
-from nbp.algebra import gf2, pauli
 from nbp.circuits import stim_models
 from nbp.circuits.error_model import ErrorModel
-from nbp.circuits.windows import needs_windows
 from nbp.codes.hints import Hints
-from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
 from nbp.graph.factoring import Factored, factor
 from nbp.graph.merging import Merged, row_hashes
 from nbp.graph.tanner import TannerGraph
-from nbp.noise import DEFAULT_RATE, Channel, Noise
-from nbp.values import Array, Settings, Sparse, no_effect, number
+from nbp.noise import Channel
+from nbp.values import Array, Settings, Sparse
 
 
 class Shots(NamedTuple):
@@ -228,7 +224,7 @@ class Problem(ABC):
 
     def prior_digest(self) -> str:
         """Returns a hash of the error probabilities, for a result file."""
-        return _digest(self.channel.probabilities.astype(np.float32))
+        return array_digest(self.channel.probabilities.astype(np.float32))
 
     def has_noise_of(self, other: "Problem") -> bool:
         """Tells whether two models have the same errors and probabilities after merging."""
@@ -276,270 +272,6 @@ def fault_priors(probabilities: Array) -> Array:
     return np.asarray(chances.reshape(*chances.shape[:-2], -1 if chances.size else 0))
 
 
-def _digest(*arrays: Array) -> str:
+def array_digest(*arrays: Array) -> str:
+    """Returns a short hash of the arrays. Result files store it, so it must not change."""
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
-
-
-class CodeProblem(Problem):
-    """A stabilizer code with perfect syndromes, under `noise` of strength `p`, or a `channel`."""
-
-    source: StabilizerCode
-    is_binary = False
-    needs_correction = True
-
-    def __init__(
-        self,
-        code: StabilizerCode,
-        noise: Noise | None = None,
-        p: float | None = None,
-        channel: Channel | None = None,
-    ) -> None:
-        self.source = code
-        self.noise = noise or Noise()
-        self.p = p
-        self._channel = channel
-        self.detectors = code.m
-        self.width = 2 * code.qubits
-        self.shot_size = code.qubits
-        self.hints = code.hints
-
-    @property
-    def code(self) -> StabilizerCode:
-        return self.source
-
-    @property
-    def num_observables(self) -> int:
-        return 2 * self.source.k * self.source.field_bits
-
-    @cached_property
-    def graph(self) -> TannerGraph:
-        return TannerGraph.from_code(self.source)
-
-    @cached_property
-    def channel(self) -> Channel:
-        if self._channel is not None:
-            return self._channel
-        if self.p is None:
-            return self.assumed(DEFAULT_RATE)
-        return self.noise.at(self.source, self.p)
-
-    @cached_property
-    def symptoms(self) -> Sparse:
-        code = self.source
-        return self.graph.fault_parities(pauli.sparse_symbols(code.normaliser, code.field_bits))
-
-    @cached_property
-    def bit_detectors(self) -> Sparse:
-        return pauli.swap_halves(self.source.symplectic).T.tocsr()
-
-    @cached_property
-    def bit_observables(self) -> Sparse:
-        return pauli.swap_halves(self.source.logicals).T.tocsr()
-
-    @cached_property
-    def fault_bits(self) -> Sparse:
-        code = self.source
-        bits = pauli.to_bits(np.arange(1, self.graph.symbols)[:, None], code.field_bits)
-        halves = [sp.kron(sp.identity(code.n), half) for half in np.hsplit(bits, 2)]
-        return gf2.mod2(sp.hstack(halves))
-
-    @property
-    def moves(self) -> Sparse:
-        gauge = self.source.gauge
-        if gauge is None:
-            return self.graph.matrix
-        return sp.vstack([self.graph.matrix, pauli.sparse_symbols(gauge)], format="csr")
-
-    @property
-    def distance_bound(self) -> int:
-        code = self.source
-        return int(pauli.weights(code.logicals, code.field_bits).min(initial=code.n))
-
-    def overcomplete_graph(self) -> TannerGraph:
-        return TannerGraph.from_code(self.source, redundant_checks(self.source))
-
-    def to_bits(self, symbols: Array) -> Array:
-        return pauli.to_bits(symbols, self.source.field_bits)
-
-    def to_symbols(self, corrections: Array) -> Array:
-        return pauli.to_symbols(corrections, self.source.field_bits)
-
-    def fault_name(self, variable: int, symbol: int) -> str:
-        if self.source.field_bits > 1:
-            return f"symbol {symbol} on qudit {variable}"
-        return f"{'IXZY'[symbol]} on qubit {variable}"
-
-    def sample(self, rng: np.random.Generator, shots: int) -> Shots:
-        return Shots(errors=self.channel.sample(rng, shots))
-
-    def assumed(self, epsilon0: float) -> Channel:
-        return self.noise.assumed(self.source, epsilon0)
-
-    def facts(self) -> Settings:
-        code = self.source
-        checks = code.symplectic if code.gauge is None else code.gauge
-        digest = _digest(checks.indptr.astype("<i8"), checks.indices.astype("<i8"))
-        return {"n": code.n, "k": code.k, "checks": digest, "bp": asdict(code.hints)}
-
-
-class ModelProblem(Problem):
-    """A detector error model: each error is a binary variable."""
-
-    source: ErrorModel
-    is_binary = True
-    needs_correction = False
-
-    def __init__(self, model: ErrorModel, open_from: int | None = None) -> None:
-        self.open_from = open_from
-        self.source = model
-        self.detectors = model.num_detectors
-        self.width = model.num_errors
-        self.shot_size = max(model.num_detectors, 1)
-
-    @property
-    def model(self) -> ErrorModel:
-        return self.source
-
-    @property
-    def circuit(self) -> stim.Circuit | None:
-        return self.source.circuit
-
-    @property
-    def is_long(self) -> bool:
-        return needs_windows(self.source)
-
-    @property
-    def dem(self) -> stim.DetectorErrorModel:
-        return self.source.dem
-
-    def decomposed_dem(self) -> stim.DetectorErrorModel | None:
-        dem = self.source.dem
-        if self.source.circuit is not None:
-            with suppress(InputError):
-                dem = stim_models.analyse(self.source.circuit, decompose=True)
-        parts = stim_models.flatten(dem).parts[:, : self.detectors]
-        return dem if parts.getnnz(axis=1).max(initial=0) <= 2 else None
-
-    @property
-    def num_observables(self) -> int:
-        return self.source.num_observables
-
-    @cached_property
-    def graph(self) -> TannerGraph:
-        return TannerGraph.from_binary(self.source.checks)
-
-    @cached_property
-    def channel(self) -> Channel:
-        return Channel(np.stack([1 - self.source.priors, self.source.priors], axis=1))
-
-    @cached_property
-    def fault_priors(self) -> Array:
-        return self.source.priors
-
-    @cached_property
-    def symptoms(self) -> Sparse:
-        return self.source.errors.symptoms
-
-    @cached_property
-    def bit_detectors(self) -> Sparse:
-        return self.symptoms[:, : self.detectors]
-
-    @cached_property
-    def bit_observables(self) -> Sparse:
-        return self.symptoms[:, self.detectors :]
-
-    @property
-    def suggested_parts(self) -> Sparse | None:
-        parts = self.source.errors.parts
-        return parts if parts.shape[0] > self.width else None
-
-    def to_bits(self, symbols: Array) -> Array:
-        return symbols
-
-    def to_symbols(self, corrections: Array) -> Array:
-        return corrections
-
-    def fault_name(self, variable: int, symbol: int) -> str:
-        return f"error {variable}" if symbol else f"the absence of error {variable}"
-
-    def sample(self, rng: np.random.Generator, shots: int) -> Shots:
-        seed = int(rng.integers(1 << 63))
-        circuit = self.source.circuit
-        if circuit is None:
-            events, flips, _ = self.source.dem.compile_sampler(seed=seed).sample(shots)
-        else:
-            sampler = circuit.compile_detector_sampler(seed=seed)
-            events, flips = sampler.sample(shots, separate_observables=True)
-        return Shots(events.view(np.uint8), flips.view(np.uint8))
-
-    def assumed(self, epsilon0: float) -> Channel:
-        chance = number(epsilon0, "epsilon0", 0, 1, strict=True)
-        return Channel(np.tile([1 - chance, chance], (self.width, 1)))
-
-    def boosted(self, boost: float) -> "ModelProblem":
-        """Returns the problem with its noise amplified by the factor `boost`.
-
-        Each error gets the probability that it occurs an odd number of times in `boost` independent
-        trials, which is about `boost` times its own probability if that is small.
-        """
-        if boost == 1:
-            return self
-        bias = 1 - 2 * self.fault_priors
-        return ModelProblem(
-            self.source.with_priors((1 - np.sign(bias) * np.abs(bias) ** boost) / 2)
-        )
-
-    def facts(self) -> Settings:
-        model = self.source
-        return {
-            "detectors": model.num_detectors,
-            "errors": model.num_errors,
-            "observables": model.num_observables,
-            "rounds": model.rounds,
-            "model": _digest(np.frombuffer(str(model.dem.rounded(12)).encode(), np.uint8)),
-        }
-
-
-def problem_of(
-    source: StabilizerCode | ErrorModel, noise: Noise | None = None, p: float | None = None
-) -> Problem:
-    """Returns the problem of a code under `noise` of strength `p`, or the problem of a model."""
-    if isinstance(source, StabilizerCode):
-        return CodeProblem(source, noise, p)
-    if p is not None or noise not in (None, Noise()):
-        no_effect("noise" if p is None else "p", "a model has its own probabilities")
-    return ModelProblem(source)
-
-
-def as_model(model: Any) -> ErrorModel:
-    """Returns a caller's `model` argument as an ErrorModel, converting Stim's objects."""
-    if isinstance(model, stim.Circuit | stim.DetectorErrorModel):
-        return ErrorModel.from_stim(model)
-    if not isinstance(model, ErrorModel):
-        raise InputError(
-            f"model: expected an ErrorModel, got {type(model).__name__}; "
-            "nbp.load_circuit takes a name, and nbp.ErrorModel.from_stim a file"
-        )
-    return model
-
-
-def as_code(code: Any) -> StabilizerCode:
-    """Returns a caller's `code` argument, after checking that it is a StabilizerCode."""
-    if not isinstance(code, StabilizerCode):
-        raise InputError(
-            f"code: expected a StabilizerCode, got {type(code).__name__}; "
-            "nbp.load_code takes a name, and nbp.read_code a file"
-        )
-    return code
-
-
-def as_source(source: Any) -> StabilizerCode | ErrorModel:
-    """Returns a caller's argument as a code or an ErrorModel, converting Stim's objects."""
-    if isinstance(source, stim.Circuit | stim.DetectorErrorModel):
-        return as_model(source)
-    if not isinstance(source, StabilizerCode | ErrorModel):
-        raise InputError(
-            f"code: expected a StabilizerCode or an ErrorModel, got {type(source).__name__}; "
-            "nbp.load_code and nbp.load_circuit take a name"
-        )
-    return source
