@@ -70,3 +70,9 @@ def jittered_layers(model, iterations=4):
         for kind, values in start.weights.arrays().items()
     }
     return replace(start, weights=type(start.weights)(**arrays), tuned=None)
+
+
+def failing(decoder, symptoms):
+    """Counts the rows of (detectors, observables) bits whose observables are mispredicted."""
+    count = decoder.model.num_detectors
+    return mistakes(decoder, symptoms[:, :count], symptoms[:, count:]).sum()

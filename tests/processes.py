@@ -1,5 +1,6 @@
 """Running nbp as a real process."""
 
+import os
 import resource
 import signal
 import subprocess
@@ -41,3 +42,13 @@ def wait_until(condition, process):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def run_checked(folder, *arguments):
+    environment = os.environ | {"NBP_CHECK_BOUNDS": "1", "OMP_NUM_THREADS": "1"}
+    command = [sys.executable, *arguments]
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=900
+    )
+    assert done.returncode == 0, done.stderr
+    return done

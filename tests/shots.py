@@ -57,3 +57,16 @@ def jittered(name, iterations, extras=True, rule="sum_product"):
     for kind in arrays if extras else ("check", "variable", "channel"):
         arrays[kind] = arrays[kind] + rng.normal(0, 0.08, arrays[kind].shape).astype(np.float32)
     return replace(start, weights=BPWeights(**arrays))
+
+
+def random_checks(rng):
+    """Z on some qubits, sent through a random Clifford circuit."""
+    n = rng.integers(3, 9)
+    z = np.eye(rng.integers(2, n), n, dtype=int)
+    x = np.zeros_like(z)
+    for _ in range(8 * n):
+        a, b = rng.permutation(n)[:2]
+        x[:, a], z[:, a] = z[:, a].copy(), x[:, a] ^ (z[:, a] & rng.integers(2))
+        x[:, b] ^= x[:, a]
+        z[:, a] ^= z[:, b]
+    return x, z

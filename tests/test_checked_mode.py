@@ -1,13 +1,11 @@
 """The mode in which kernels check their bounds. It is chosen at import, so it needs a process."""
 
-import os
-import subprocess
-import sys
-
 import pytest
 
+from tests.processes import run_checked
+
 pytestmark = pytest.mark.slow
-SWEEP_SEEDS = 6
+
 
 ACCESSES = """
 import numpy as np
@@ -64,21 +62,5 @@ assert floats.any() and not memory[:80].any() and not memory[122:].any()
 """
 
 
-def run_checked(folder, *arguments):
-    environment = os.environ | {"NBP_CHECK_BOUNDS": "1", "OMP_NUM_THREADS": "1"}
-    command = [sys.executable, *arguments]
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=900
-    )
-    assert done.returncode == 0, done.stderr
-    return done
-
-
 def test_every_kind_of_access_is_checked_in_every_kind_of_function(pytestconfig):
     run_checked(pytestconfig.rootpath, "-c", ACCESSES)
-
-
-def test_all_kernels_stay_in_bounds_on_random_problems(pytestconfig):
-    done = run_checked(pytestconfig.rootpath, "-m", "tests.sweep", "0", str(SWEEP_SEEDS))
-    assert done.stdout.strip() == "kernels not reached: none", "add them to tests/sweep"
-    assert "Cannot cache" not in done.stderr

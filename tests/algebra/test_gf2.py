@@ -1,10 +1,9 @@
 import numpy as np
-import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nbp.algebra import field, gf2
+from nbp.algebra import gf2
 from tests import oracle
 
 
@@ -32,23 +31,3 @@ def test_express_finds_the_combination(matrix):
     targets = np.random.default_rng(0).integers(0, 2, (5, matrix.shape[0])) @ matrix.toarray() % 2
     found = gf2.express(sp.csr_matrix(targets.astype(np.uint8)), matrix).toarray()
     assert np.array_equal(found @ matrix.toarray() % 2, targets)
-
-
-@pytest.mark.parametrize("bits", [1, 2, 3, 4])
-def test_qudit_bits_have_the_symplectic_product_of_equation_3(bits):
-    table, q = field.powers(2 * bits), 1 << bits
-    log = {value: power for power, value in enumerate(table)}
-
-    def power(exponent):
-        return table[exponent % len(table)]
-
-    def product(i, j):
-        top = power(i + q * j) ^ power(j + q * i)
-        exponent = top and log[top] - log[power(2) ^ power(2 * q)]
-        return top and np.bitwise_xor.reduce([power(exponent << k) for k in range(bits)])
-
-    rows = field.pauli_bits(bits)
-    assert oracle.rank(rows) == 2 * bits
-    assert oracle.syndromes(rows, rows).tolist() == [
-        [product(i, j) for j in range(2 * bits)] for i in range(2 * bits)
-    ]

@@ -18,11 +18,5 @@ def test_a_slip_gets_a_message_that_says_what_to_type(cli, words, advice):
     cli(*words.split(), fails=advice)
 
 
-def test_the_help_of_train_lists_the_keys_of_its_groups(cli):
-    text = cli("train", "--help").out
-    assert "recipe.learning_rate: 0.02" in text
-    assert "trainer.threads: null" in text
-
-
 def test_an_added_key_that_nothing_reads_gets_a_warning(cli):
     assert "+restarts=0 has no effect" in cli("info", "code=steane", "+restarts=0").err

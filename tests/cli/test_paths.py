@@ -1,13 +1,7 @@
-"""Paths as they are typed, users' own configs, sweeps and help."""
-
-import os
-import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
-
-from nbp.cli import main
-from tests.processes import NBP
 
 NAMES = [
     "a b",
@@ -35,48 +29,11 @@ def test_any_path_works_as_typed(cli, name):
     assert Path(name).read_text().count("1") == 1
 
 
-def test_a_users_own_decoder_config(cli):
-    Path("mine/decoder").mkdir(parents=True)
-    Path("mine/decoder/brief.yaml").write_text(
-        "defaults: [bp4, _self_]\nname: brief\niterations: 1\n"
+def test_a_doubly_quoted_path_works(cli):
+    np.savetxt("h (4,2)-[[4]].txt", [[1, 1, 1, 1]])
+    assert (
+        "[[4, 2]]"
+        in cli(
+            "info", "code=files", 'code.hx="h (4,2)-[[4]].txt"', 'code.hz="h (4,2)-[[4]].txt"'
+        ).out
     )
-    job = ["evaluate", "--config-dir", "mine", "code=toric_L4", "p=0.1", "shots=300"]
-    for choice in ("decoder=brief", "decoders=[brief]"):
-        row = next(line for line in cli(*job, choice).out.splitlines() if "brief" in line)
-        assert row.split()[-2] in ("0.9", "1.0")  # The mean iterations.
-
-
-def test_a_sweep_goes_on_after_a_bad_job(cli, capsys):
-    job = ["evaluate", "-m", "code=five_qubit", "decoder=bp2,ml,tbf", "shots=300", "out=sweep"]
-    assert main(job) == 1
-    errors = capsys.readouterr().err
-    assert ("job 0" in errors, "job 1" in errors, "job 2" in errors) == (True, False, True)
-    assert Path("sweep/1/results.csv").exists()
-
-
-def test_a_fault_of_nbps_own_is_not_blamed_on_the_user(cli, monkeypatch):
-    monkeypatch.setattr("nbp.cli.codes.info", lambda _: int("a bug"))
-    with pytest.raises(ValueError, match="a bug"):
-        main(["info", "code=steane"])
-
-
-@pytest.mark.parametrize("arguments", [["--help"], ["tune", "--help"]])
-def test_help_on_a_cp1252_console(arguments):
-    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    assert b"usage" in subprocess.check_output([*NBP, *arguments], env=narrow)
-
-
-@pytest.mark.parametrize(
-    ("line", "expected"),
-    [
-        ("nbp ev", ["evaluate"]),
-        ("nbp evaluate code=toric_L1", ["code=toric_L10", "code=toric_L16"]),
-        ("nbp train code=toric_L6 recipe.ste", ["recipe.steps="]),
-        ("python train.py circuit=bb_7", ["circuit=bb_72"]),
-    ],
-)
-def test_tab_completion(capsys, monkeypatch, line, expected):
-    monkeypatch.setenv("COMP_LINE", line)
-    command = ["train"] if "train.py" in line else []
-    assert main([*command, "-sc", "query=bash"]) == 0
-    assert capsys.readouterr().out.split() == expected

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 import nbp
 from nbp.codes import symmetry
 from nbp.graph.sharing import translations
-from tests.formats.test_typed_codes import random_checks
-from tests.shots import code_named, shuffled
+from tests.shots import code_named, random_checks, shuffled
 
 
 @given(st.integers(0, 2**32))

@@ -1,12 +1,15 @@
 """Other packages' decoders give the likeliest answer on unusual models, and print nothing."""
 
 import itertools
+import sys
 
 import numpy as np
 import pytest
 import stim
 
 import nbp
+from tests.models import circuit_named
+from tests.shots import code_named
 
 CHAIN = "\nerror(0.1) D0 D1\nerror(0.2) D1"
 MODELS = {
@@ -37,3 +40,19 @@ def test_a_peer_agrees_with_exhaustive_search(capfd, name, text):
     assert np.array_equal(corrections @ model.checks.T % 2, syndromes)
     assert np.array_equal(corrections @ model.observables.T % 2, flips)
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "package"), [("tesseract", "tesseract_decoder"), ("belief_matching", "beliefmatching")]
+)
+def test_a_missing_peer_names_its_extra(name, package, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(nbp.InputError, match=r"\[circuit-peers\]"):
+        nbp.make_decoder(name, circuit_named("repetition"))
+
+
+@pytest.mark.parametrize(("name", "package"), [("mwpm", "pymatching"), ("bposd", "ldpc")])
+def test_a_missing_extra_says_how_to_install_it(name, package, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ValueError, match=r"pip install .*\[peers\]"):
+        nbp.make_decoder(name, code_named("toric_L4"))

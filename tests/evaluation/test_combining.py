@@ -5,10 +5,7 @@ import pytest
 
 import nbp
 
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def count(out, code="steane", **options):
@@ -40,3 +37,12 @@ def test_different_noise_is_refused():
     count("b", shots=50, noise="bit_flip")
     with pytest.raises(nbp.InputError, match="a has depolarizing noise and b has bit.flip noise"):
         nbp.load_results(["a", "b"])
+
+
+def test_plot_fits_folders_of_single_sizes_as_one_run(cli):
+    job = {"decoders": ["mwpm"], "p": [0.1, 0.14, 0.18, 0.22]}
+    for size in (4, 8):
+        nbp.evaluate(f"toric_L{size}", out=f"L {size}", **job)
+    together = nbp.evaluate(["toric_L4", "toric_L8"], **job).threshold()
+    assert together.p is not None
+    assert str(together) in cli("plot", "results=[L 4,L 8]", "threshold=true", "out=a.svg").out

@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 import stim
 
@@ -10,6 +13,8 @@ from nbp.problem import CodeProblem, ModelProblem
 from nbp.resources import config
 from tests.models import circuit_named, model_of
 from tests.shots import code_named
+
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def unnamed(name, **parameters):
@@ -67,3 +72,20 @@ def test_older_files_are_recognised_by_their_checks():
     facts = CodeProblem(code_named("toric_L6")).facts()
     assert sizes.recognised("toric_72", facts) == Size("toric", 6)
     assert sizes.recognised("toric_72", facts | {"checks": "other"}) == Size()
+
+
+def test_unknown_distances_are_asked_for_before_any_shot_and_then_kept(cli):
+    for file, name in (("small.txt", "steane"), ("large.txt", "bb_72")):
+        np.savetxt(file, code_named(name).symplectic.toarray(), "%d")
+    job = ["evaluate", "code=[small.txt,large.txt]", "decoders=[bp4]", "p=0.1", "shots=20"]
+    job += ["threshold=true", "out=a"]
+    with pytest.raises(nbp.InputError, match=r"give distance=\[D1,D2\]"):
+        nbp.evaluate(["small.txt", "large.txt"], ["bp4"], threshold=True, out="a")
+    assert not Path("a").exists()
+    cli(*job, "distance=[3,6]")
+    assert (
+        nbp.evaluate(["small.txt", "large.txt"], ["bp4"], p=0.1, shots=20, out="a")
+        .threshold()
+        .rows[0]["distances"]
+        == "3 6"
+    )

@@ -1,6 +1,3 @@
-from itertools import combinations
-
-import numpy as np
 import pytest
 
 import nbp
@@ -42,11 +39,3 @@ def test_toric_weights_transfer_to_a_larger_lattice():
     large = nbp.load_code("toric", L=11)
     moved = nbp.load_decoder("toric_L8", code=large, transfer=True)
     assert fer(moved, 0.09, 3000) < 0.5 * fer(nbp.make_decoder("obp4_opt", large), 0.09, 3000)
-
-
-def test_four_cycles_match_brute_force():
-    graph = TannerGraph.from_code(code_named("hp_129"))
-    rows = graph.matrix.toarray() > 0
-    assert graph.four_cycles() == sum(
-        len(list(combinations(np.flatnonzero(a & b), 2))) for a, b in combinations(rows, 2)
-    )

@@ -1,5 +1,3 @@
-"""The exact search below half the distance, on models with more sectors than it has groups."""
-
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +8,7 @@ import nbp
 from nbp.decoders.min_sum.distance import HalfDistance
 from nbp.decoders.min_sum.matching import Matching
 from nbp.problem import ModelProblem
-from tests.models import circuit_named, shots_of
+from tests.models import circuit_named, failing, shots_of
 
 
 def side_by_side(model, copies):
@@ -54,3 +52,23 @@ def test_the_sample_with_many_sectors_gets_two_predictions(samples):
     assert predicted.converged.all()
     assert predicted.observables.shape == (2, model.num_observables)
     assert not predicted.observables.any()  # Two likely errors outweigh the rare one on L0.
+
+
+@pytest.mark.parametrize(
+    ("source", "preset", "p"),
+    [
+        ("circuit_bp", "fast", 1e-5),
+        ("circuit_bp", "fast", 0.005),  # Here three common faults can be likelier than two rare.
+        pytest.param("circuit_bp", "accurate", 1e-5, marks=pytest.mark.slow),
+        pytest.param("surface_d5_circuit", "fast", 1e-5, marks=pytest.mark.slow),
+    ],
+)
+def test_every_pair_of_faults_is_corrected_at_distance_five(source, preset, p):
+    model = circuit_named("surface_d5", p=p)
+    if source == "circuit_bp":
+        decoder = nbp.make_decoder(source, model, preset=preset)
+    else:
+        decoder = nbp.load_decoder(source, preset, model=model)
+    singles = model.errors.symptoms.toarray()
+    for first in np.array_split(np.arange(len(singles)), 20):
+        assert failing(decoder, np.vstack([singles[i] ^ singles[:i] for i in first])) == 0

@@ -1,5 +1,3 @@
-"""Recorded observables come from the right array and the right lines."""
-
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +6,8 @@ import pytest
 import nbp
 from nbp.formats.shots import recordings
 from nbp.problem import ModelProblem
+from tests.formats.shots.small_files import packed
+from tests.models import circuit_named, shots_of
 
 EVENTS = np.array([[0, 0], [1, 0], [0, 0], [1, 1]], bool)
 FLIPS = np.array([[0], [1], [0], [0]], bool)
@@ -47,3 +47,14 @@ def test_decode_names_the_array_and_an_unexpected_output_format(cli):
     assert Path("a.01").read_text().split() == ["0", "1", "0", "0"]
     Path("a.b8").write_bytes(b"\0\1")
     assert "b.txt is written in the b8 format" in cli(*job, "syndromes=a.b8", "out=b.txt").err
+
+
+def test_one_archive_holds_a_whole_recording(tmp_path):
+    model = circuit_named("surface", d=3)
+    events, flips = shots_of(model, 50)
+    path = str(tmp_path / "run.npz")
+    np.savez(path, dets=packed(events), obs=flips[:, 0])
+    for data in (recordings.Data(path, path), recordings.Data(path, appended=True)):
+        found = recordings.read(data, ModelProblem(model)).shots()
+        assert np.array_equal(found.syndromes, events)
+        assert np.array_equal(found.observables, flips)

@@ -1,4 +1,0 @@
-"""Decodes random, awkward problems with every kernel. It is meant to run under NBP_CHECK_BOUNDS=1.
-
-tests/test_checked_mode.py runs the first seeds, and docs/development.md has the command for more.
-"""
