@@ -5,10 +5,12 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import scipy.sparse as sp
 import stim
 
 import nbp
 from nbp.decoders.min_sum import trained_layers
+from nbp.graph.merging import Merged
 from nbp.problem import ModelProblem
 
 circuit_named = cache(nbp.load_circuit)
@@ -76,3 +78,32 @@ def failing(decoder, symptoms):
     """Counts the rows of (detectors, observables) bits whose observables are mispredicted."""
     count = decoder.model.num_detectors
     return mistakes(decoder, symptoms[:, :count], symptoms[:, count:]).sum()
+
+
+def surface_memory(distance, basis):
+    """Returns Stim's surface-code memory, and flags the detectors that measure X stabilizers.
+
+    Only the ancillas of X stabilizers get Hadamard gates, and a detector has the coordinates of
+    its ancilla.
+    """
+    circuit = stim.Circuit.generated(
+        f"surface_code:rotated_memory_{basis}",
+        distance=distance,
+        rounds=3,
+        after_clifford_depolarization=0.001,
+        before_measure_flip_probability=0.001,
+    )
+    qubits = circuit.get_final_qubit_coordinates()
+    hadamard = next(step for step in circuit if step.name == "H")
+    x_ancillas = [qubits[target.value] for target in hadamard.targets_copy()]
+    detectors = circuit.get_detector_coordinates()
+    is_x = np.array([detectors[index][:2] in x_ancillas for index in range(len(detectors))])
+    return nbp.ErrorModel.from_stim(circuit), is_x
+
+
+def merged_of(symptoms, detectors, priors=0.01):
+    """Returns the distinct rows of (errors, detectors + observables) bits, and their priors."""
+    symptoms = sp.csr_matrix(symptoms, dtype=np.uint8)
+    priors = np.broadcast_to(priors, symptoms.shape[0])
+    merged = Merged.of(symptoms, detectors, priors)
+    return merged, merged.chances(priors)
