@@ -8,43 +8,38 @@ from nbp.formats import atomic
 
 FAILURES = 2000
 BP_RATES = [0.11, 0.12, 0.13, 0.14, 0.15, 0.16]
-HIGH_RATES = [0.16, 0.17, 0.18, 0.19, 0.20]
-TRAINED_SIZES = [6, 8, 10]
-TRANSFERRED_SIZES = [8, 12, 16]
+HIGH_RATES = [0.15, 0.16, 0.17, 0.18]
+# The preset or peer, the weights, the lattice sizes and the error rates.
+FITS = [
+    ("one_pass", "of each size", [6, 8, 10], BP_RATES),
+    ("one_pass", "toric_L16", [8, 12], BP_RATES),
+    ("one_pass", "toric_L16", [12, 16], [0.10, 0.11, 0.12, 0.13]),
+    ("accurate", "of each size", [6, 8, 10], HIGH_RATES),
+    ("accurate", "toric_L16", [8, 12], HIGH_RATES),
+    ("mwpm_correlated", "", [6, 8, 10], HIGH_RATES),
+    ("mwpm_correlated", "", [12, 16, 24], HIGH_RATES),
+]
 
 
-def own_weights(preset):
-    return [nbp.load_decoder(f"toric_L{size}", preset) for size in TRAINED_SIZES]
+def decoders_of(name, weights, codes, sizes):
+    if not weights:
+        return name
+    if weights == "of each size":
+        return [nbp.load_decoder(f"toric_L{size}", name) for size in sizes]
+    return [nbp.load_decoder(weights, name, code=code, transfer=True) for code in codes]
 
 
-def transferred_weights(preset):
-    codes = [nbp.load_code("toric", L=size) for size in TRANSFERRED_SIZES]
-    return [nbp.load_decoder("toric_L16", preset, code=code, transfer=True) for code in codes]
-
-
-def row(label, folder, sizes, decoders, rates):
+def row(name, weights, sizes, rates):
     codes = [nbp.load_code("toric", L=size) for size in sizes]
-    results = nbp.evaluate(
-        codes, {label: decoders}, p=rates, failures=FAILURES, threads=1, out=RUNS / "thresholds" / folder
-    )
-    fit = results.threshold()
-    if folder == "own_accurate":
+    decoders = {name: decoders_of(name, weights, codes, sizes)}
+    out = RUNS / "thresholds" / f"{name}_{sizes[0]}_{sizes[-1]}"
+    fit = nbp.evaluate(codes, decoders, p=rates, failures=FAILURES, out=out).threshold()
+    if (name, weights) == ("accurate", "of each size"):
         atomic.write(IMAGES / "threshold.png", plots.render(fit.plot()))
     found = fit.reason if fit.p is None else f"{fit.p:.4f} [{fit.low:.4f}, {fit.high:.4f}]"
-    return [label, ", ".join(map(str, sizes)), found]
-
-
-def rows():
-    for preset, rates in (("one_pass", BP_RATES), ("accurate", HIGH_RATES)):
-        label = f"{preset}, weights of each size"
-        yield row(label, f"own_{preset}", TRAINED_SIZES, own_weights(preset), rates)
-        label = f"{preset}, weights of toric_L16"
-        decoders = transferred_weights(preset)
-        yield row(label, f"transferred_{preset}", TRANSFERRED_SIZES, decoders, rates)
-    for sizes in (TRAINED_SIZES, TRANSFERRED_SIZES):
-        folder = f"matching_{sizes[-1]}"
-        yield row("correlated matching", folder, sizes, "mwpm_correlated", HIGH_RATES)
+    return [f"`{name}`", weights, ", ".join(map(str, sizes)), found]
 
 
 if __name__ == "__main__":
-    table("Thresholds under depolarizing noise", ["Decoder", "L", "Threshold"], rows())
+    header = ["Decoder", "Weights", "L", "Crossing"]
+    table("Thresholds under depolarizing noise", header, (row(*fit) for fit in FITS))
