@@ -83,7 +83,7 @@ class Trained(ABC):
     """Everything needed to run a trained decoder. Each message-passing schedule has a subclass."""
 
     kind: ClassVar[str]  # Names the decoder family, and the layout of the decoder file.
-    subject: ClassVar[str]  # "the code" or "the circuit", for error messages.
+    problem_noun: ClassVar[str]  # "the code" or "the circuit", for error messages.
     # Whether weights are stored per class of edges, so that the same arrays fit similar problems.
     is_by_class: ClassVar[bool] = False
     problem: Problem
@@ -143,7 +143,7 @@ class TrainedBP4(Trained):
     """Flooding BP4, with weights by edge."""
 
     kind = "bp4"
-    subject = "the code"
+    problem_noun = "the code"
     problem: CodeProblem
     weights: BPWeights
     graph: TannerGraph
@@ -198,7 +198,7 @@ class TrainedLayers(Trained):
     """
 
     kind = "layered"
-    subject = "the circuit"
+    problem_noun = "the circuit"
     is_by_class = True
     problem: ModelProblem
     weights: LayerWeights

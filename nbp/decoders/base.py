@@ -139,7 +139,7 @@ class Stream(ABC):
 R = TypeVar("R", DecodeResult, Prediction)
 
 
-def gap_by_effort(converged: Array, iterations: Array) -> Array:
+def gap_from_iterations(converged: Array, iterations: Array) -> Array:
     """Returns a confidence score for a decoder that does not compare logical classes.
 
     The score is 1 / (1 + iterations), or 0 if the decoder did not converge.
@@ -279,7 +279,7 @@ class Decoder(ABC):  # noqa: B024
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         found = self._decode(syndromes, priors)
         observables = flipped_by(self.problem.bit_observables, found.corrections)
-        gap = gap_by_effort(found.converged, found.iterations)
+        gap = gap_from_iterations(found.converged, found.iterations)
         return Prediction(observables, found.converged, found.iterations, gap)
 
     # These three are cached properties, so that a subclass may also assign to them.

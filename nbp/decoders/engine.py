@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_by_effort
+from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_from_iterations
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels.parity import flipped_by
 from nbp.noise import log_ratios
@@ -91,7 +91,11 @@ class Engine(ABC):
         """
         found = self.run_ranked(syndromes, prior, likelihood)
         flips = flipped_by(observables, found.symbols, self.graph.symbols - 1)
-        gap = gap_by_effort(found.converged, found.iterations) if found.gap is None else found.gap
+        gap = (
+            gap_from_iterations(found.converged, found.iterations)
+            if found.gap is None
+            else found.gap
+        )
         return Prediction(flips, found.converged, found.iterations, gap)
 
     @cached_property

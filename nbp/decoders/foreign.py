@@ -11,7 +11,7 @@ import numpy as np
 import stim
 
 from nbp.algebra import gf2
-from nbp.decoders.base import Decoder, Prediction, checked_output, gap_by_effort
+from nbp.decoders.base import Decoder, Prediction, checked_output, gap_from_iterations
 from nbp.decoders.observable import ObservableDecoder
 from nbp.decoders.peers import decomposed_model
 from nbp.errors import InputError
@@ -33,7 +33,9 @@ def is_sinter_decoder(thing: Any) -> bool:
 
 def _prediction(observables: Array, converged: Array) -> Prediction:
     iterations = np.zeros(len(observables), np.int32)
-    return Prediction(observables, converged, iterations, gap_by_effort(converged, iterations))
+    return Prediction(
+        observables, converged, iterations, gap_from_iterations(converged, iterations)
+    )
 
 
 class _CodeFunction(Decoder):

@@ -9,7 +9,7 @@ import stim
 
 from nbp.algebra import gf2
 from nbp.circuits import stim_models
-from nbp.decoders.base import Decoder, Prediction, gap_by_effort
+from nbp.decoders.base import Decoder, Prediction, gap_from_iterations
 from nbp.decoders.observable import ObservableDecoder
 from nbp.errors import InputError
 from nbp.kernels.parity import flipped_by
@@ -78,7 +78,9 @@ class Predictor(Peer, ObservableDecoder):
         observables[:, : found.shape[1]] = found
         observables ^= flips
         iterations = np.zeros(len(syndromes), np.int32)
-        return Prediction(observables, possible, iterations, gap_by_effort(possible, iterations))
+        return Prediction(
+            observables, possible, iterations, gap_from_iterations(possible, iterations)
+        )
 
 
 def _targets(parts: Sparse, detectors: int) -> list[stim.DemTarget]:
@@ -133,33 +135,33 @@ def peer_model(
     return result
 
 
-def _by_sides(problem: Problem) -> stim.DetectorErrorModel:
+def _split_by_sector(problem: Problem) -> stim.DetectorErrorModel:
     factored = problem.factored
-    heaviest = factored.components[:, : problem.detectors].getnnz(axis=1).max(initial=0)
-    if heaviest > 2:
+    max_weight = factored.components[:, : problem.detectors].getnnz(axis=1).max(initial=0)
+    if max_weight > 2:
         raise InputError(
             f"matching needs errors that split into parts of at most 2 detectors, "
-            f"and {problem} has a part of {heaviest}"
+            f"and {problem} has a part of {max_weight}"
         )
-    chances = factored.merged.chances(problem.fault_priors)
+    probabilities = factored.merged.chances(problem.fault_priors)
     return stim_models.assemble_parts(
-        factored.components, problem.detectors, factored.parts, chances
+        factored.components, problem.detectors, factored.parts, probabilities
     )
 
 
 def decomposed_model(
-    problem: Problem, prefer_sides: bool = False, likeliest_last: bool = False
+    problem: Problem, prefer_sectors: bool = False, likeliest_last: bool = False
 ) -> stim.DetectorErrorModel:
     """Returns the `peer_model` of the problem, with each error in parts of at most two detectors.
 
     It uses Stim's decomposition if there is one, and otherwise nbp's split into X and Z sectors.
     Stim does not split a Y error that has one detector in each sector, which hides that correlation
-    from correlated matching. So correlated matching sets `prefer_sides`, which tries nbp's split
+    from correlated matching. So correlated matching sets `prefer_sectors`, which tries nbp's split
     first.
     """
-    if prefer_sides:
+    if prefer_sectors:
         with suppress(InputError):
             if len(problem.factored.tied):
-                return peer_model(_by_sides(problem), likeliest_last)
+                return peer_model(_split_by_sector(problem), likeliest_last)
     dem = problem.decomposed_dem()
-    return peer_model(_by_sides(problem) if dem is None else dem, likeliest_last)
+    return peer_model(_split_by_sector(problem) if dem is None else dem, likeliest_last)

@@ -12,8 +12,8 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders import kinds
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp.effort import EFFORT_KEYS, REVISION
 from nbp.decoders.bp.plain import BPOptions
+from nbp.decoders.bp.post_processing import POST_PROCESSING_KEYS, REVISION
 from nbp.decoders.min_sum.options import Options as MinSumOptions
 from nbp.errors import InputError
 from nbp.noise import Noise
@@ -35,7 +35,9 @@ def changed(config: Settings, changes: Settings) -> Settings:
     allowed = [key for key in config if key not in ("kind", "name")]
     own = [field.name for field in fields(_kind(config).Options)]
     if "preset" in own:
-        allowed += [key for key in ("preset", *EFFORT_KEYS) if key in own and key not in config]
+        allowed += [
+            key for key in ("preset", *POST_PROCESSING_KEYS) if key in own and key not in config
+        ]
     if wrong := set(changes) - set(allowed):
         raise InputError(
             f"{config['name']} has no option {min(wrong)!r}; it has {', '.join(allowed)}"
@@ -72,7 +74,7 @@ def recorded_settings(config: Settings, problem: Problem) -> Settings:
             is_chosen = options.checks == "overcomplete" and problem.hints.overcomplete == "auto"
             return {
                 **config,
-                **({"revision": REVISION} if is_chosen else options.effort().revision()),
+                **({"revision": REVISION} if is_chosen else options.post_processing().revision()),
             }
         if isinstance(options, MinSumOptions):
             return {**config, **options.revision()}

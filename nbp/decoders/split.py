@@ -1,6 +1,6 @@
 """Decodes the X errors and the Z errors of a CSS code separately.
 
-Side 0 is the sector of the X errors, and side 1 is the sector of the Z errors.
+Sector 0 has the X errors, and sector 1 has the Z errors.
 """
 
 from collections.abc import Sequence
@@ -30,19 +30,19 @@ def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
     ]
 
 
-def joint_table(probabilities: Array, side: int) -> Array:
+def joint_table(probabilities: Array, sector: int) -> Array:
     """Returns the I, X, Z, Y probabilities as a joint table of the two sectors' error bits.
 
-    Its shape is (..., qubits, 2, 2). The last axis is the bit of sector `side`, and the axis before
-    it is the bit of the other sector.
+    Its shape is (..., qubits, 2, 2). The last axis is the bit of `sector`, and the axis before it
+    is the bit of the other sector.
     """
     table = probabilities.reshape(*probabilities.shape[:-1], 2, 2)
-    return table.swapaxes(-1, -2) if side else table
+    return table.swapaxes(-1, -2) if sector else table
 
 
-def side_prior(probabilities: Array, side: int) -> Array:
+def sector_prior(probabilities: Array, sector: int) -> Array:
     """Returns the log-likelihood ratios Λ of one sector's bits, marginalised over the other's."""
-    return log_ratios(joint_table(probabilities, side).sum(axis=-2))
+    return log_ratios(joint_table(probabilities, sector).sum(axis=-2))
 
 
 class SplitDecoder(Decoder):
@@ -62,9 +62,9 @@ class SplitDecoder(Decoder):
 
     def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:
         found = []
-        for side, engine in enumerate(self.engines):
-            prior = None if priors is None else side_prior(priors, side)
-            found.append(engine.run_ranked(syndromes[side], prior, prior))
+        for sector, engine in enumerate(self.engines):
+            prior = None if priors is None else sector_prior(priors, sector)
+            found.append(engine.run_ranked(syndromes[sector], prior, prior))
         return found
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:

@@ -9,7 +9,7 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
 from nbp.decoders.bp import trained_bp4
-from nbp.decoders.bp.effort import Effort
+from nbp.decoders.bp.post_processing import PostProcessing
 from nbp.decoders.min_sum import trained_layers
 from nbp.decoders.min_sum.options import PRESETS
 from nbp.errors import InputError
@@ -29,7 +29,7 @@ FAMILIES = {"bp4": trained_bp4, "layered": trained_layers}
 def moved(trained: Trained, target: StabilizerCode | ErrorModel, transfer: bool) -> Trained:
     """Returns the weights adapted to a code or a model, or raises if they do not suit it."""
     if not isinstance(target, type(trained.problem.source)):
-        known = f"{trained.subject} {trained.problem}"
+        known = f"{trained.problem_noun} {trained.problem}"
         raise InputError(f"the checkpoint is for {known}, not for {target}")
     result: Trained = FAMILIES[trained.kind].moved(trained, target, transfer)
     return result
@@ -60,7 +60,7 @@ def require_runnable(trained: Trained) -> None:
         )
 
 
-def module_options(preset: str, changes: Settings) -> tuple[int | None, Effort]:
+def module_options(preset: str, changes: Settings) -> tuple[int | None, PostProcessing]:
     """Returns the iterations and the OSD settings of a user's network on a circuit."""
     one_of(preset, "preset", PRESETS)
     options = {key: value for key, value in changes.items() if value is not None}
@@ -71,7 +71,7 @@ def module_options(preset: str, changes: Settings) -> tuple[int | None, Effort]:
             "iterations, osd and osd_order"
         )
     limit = None if iterations is None else whole(iterations, "iterations", 1)
-    return limit, Effort(**{"members": 1, "osd": preset == "accurate", **options})
+    return limit, PostProcessing(**{"members": 1, "osd": preset == "accurate", **options})
 
 
 def decoder_of(members: Sequence[Trained], /, preset: str = "fast", **changes: Any) -> Decoder:
@@ -89,8 +89,8 @@ def decoder_of(members: Sequence[Trained], /, preset: str = "fast", **changes: A
 def settings_of(first: Trained, preset: str, changes: Settings) -> Settings:
     """Returns the settings that, with the weights, determine the answers of `decoder_of`."""
     if first.network is not None and first.problem.is_binary:
-        iterations, effort = module_options(preset, changes)
-        osd = {"osd": effort.osd, "osd_order": effort.osd_order}
+        iterations, post_processing = module_options(preset, changes)
+        osd = {"osd": post_processing.osd, "osd_order": post_processing.osd_order}
         return {"preset": preset, "iterations": iterations, **osd}
     settings: Settings = FAMILIES[first.kind].settings(first, preset, changes)
     return settings

@@ -55,8 +55,8 @@ def _with_separators(trained: TrainedLayers) -> stim.DetectorErrorModel:
     # each with a different decomposition.
     split = ErrorModel(dem)
     merged = Merged.of(split.errors.symptoms, split.num_detectors, split.priors)
-    chances = problem.factored.merged.chances(trained.priors)
-    return split.with_priors(merged.shared_out(chances, split.priors)).dem
+    probabilities = problem.factored.merged.chances(trained.priors)
+    return split.with_priors(merged.shared_out(probabilities, split.priors)).dem
 
 
 def _dem(trained: TrainedLayers, out: Path) -> Exported:

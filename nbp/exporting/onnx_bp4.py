@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from nbp.decoders.bp.restarts import SWEEPS, TIE, layered_moves, relay_weights, restart_views
+from nbp.decoders.bp.restarts import SWEEPS, TIE, layered_stabilizers, relay_weights, restart_views
 from nbp.exporting.onnx_bp4_pass import Answer, FloodingBP4
 from nbp.exporting.onnx_graph import Graph, padded_lists
 from nbp.graph.legs import LEG_ITERATIONS
@@ -33,12 +33,14 @@ def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
     """Returns the (1, shots) class costs of kernels/bp/class_cost.py, after its descent."""
     n = trained.code.n
     cost_x, cost_z, cost_y = trained.likelihood.T[..., None]
-    ordered, layers = layered_moves(trained.problem)
-    moves = ordered.tocoo()
-    pauli = moves.data.astype(int)
-    faults = padded_lists(moves.row, (pauli - 1) * n + moves.col, moves.shape[0])
+    ordered, layers = layered_stabilizers(trained.problem)
+    stabilizers = ordered.tocoo()
+    pauli = stabilizers.data.astype(int)
+    faults = padded_lists(stabilizers.row, (pauli - 1) * n + stabilizers.col, stabilizers.shape[0])
     half, entry = np.nonzero([pauli & 1, pauli & 2])
-    moves_at_bit = padded_lists(half * n + moves.col[entry], moves.row[entry], 2 * n)
+    stabilizers_at_bit = padded_lists(
+        half * n + stabilizers.col[entry], stabilizers.row[entry], 2 * n
+    )
     in_layer = (np.arange(layers.max() + 1)[:, None] == layers)[..., None]
 
     def costs_and_changes(g: Graph, bits: str) -> tuple[str, str]:
@@ -57,10 +59,10 @@ def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
     def descend(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
         is_free = g.Less(costs_and_changes(g, state[0])[1], TIE)
         taken = g.floats(g.And(is_free, g.Gather(in_layer, g.Mod(turn, len(in_layer)))))
-        return g.name(True), [g.Abs(g.Sub(state[0], g.sums(taken, moves_at_bit)))]
+        return g.name(True), [g.Abs(g.Sub(state[0], g.sums(taken, stabilizers_at_bit)))]
 
-    (lighter,) = g.loop(SWEEPS * len(in_layer), g.name(True), [bits], descend)
-    own, changes = costs_and_changes(g, lighter)
+    (reduced,) = g.loop(SWEEPS * len(in_layer), g.name(True), [bits], descend)
+    own, changes = costs_and_changes(g, reduced)
     return str(g.Sub(g.ReduceSum(own, [0]), g.ReduceSum(g.softplus(g.Neg(changes)), [0])))
 
 
@@ -93,7 +95,7 @@ def _relay_run(trained: TrainedBP4, measured: str) -> Attempt:
     prior = _column(trained.likelihood) * weights.channel[0, 0]
     qubit = np.tile(np.arange(graph.variables), 3)
 
-    def attempt(g: Graph, run: str, is_open: str) -> Answer:
+    def attempt(g: Graph, run: str, is_pending: str) -> Answer:
         def iterate(g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
             bits, done, iterations, belief, message = state
             bp = FloodingBP4(g, graph, measured)
@@ -108,7 +110,7 @@ def _relay_run(trained: TrainedBP4, measured: str) -> Attempt:
             return g.any(g.Sub(1.0, done)), state
 
         of_run = g.Gather(strengths, run)
-        waiting = g.floats(is_open)
+        waiting = g.floats(is_pending)
         zero = g.Mul(waiting, 0.0)
         bits, message = (g.Add(np.zeros((x, 1)), zero) for x in (2 * graph.variables, graph.edges))
         state = [bits, g.Sub(1.0, waiting), zero, g.Add(prior, zero), message]
@@ -127,15 +129,15 @@ def _improved(g: Graph, trained: TrainedBP4, measured: str, first: Answer) -> An
 
     def step(attempt: Attempt, g: Graph, turn: str, state: Sequence[str]) -> tuple[str, list[str]]:
         bits, converged, iterations, lowest, missing = state
-        is_open = g.Greater(missing, 0.0)
-        found = attempt(g, turn, is_open)
+        is_pending = g.Greater(missing, 0.0)
+        found = attempt(g, turn, is_pending)
         cost = cost_of(g, found)
-        is_better = g.And(is_open, g.Less(cost, g.Sub(lowest, TIE)))
+        is_better = g.And(is_pending, g.Less(cost, g.Sub(lowest, TIE)))
         missing = g.Relu(g.Sub(missing, found.converged))
         return g.any(missing), [
             g.Where(is_better, found.bits, bits),
             g.Where(is_better, 1.0, converged),
-            g.Add(iterations, g.Where(is_open, found.iterations, 0.0)),
+            g.Add(iterations, g.Where(is_pending, found.iterations, 0.0)),
             g.Where(is_better, cost, lowest),
             missing,
         ]

@@ -134,12 +134,14 @@ def dumps(trained: TrainedLayers) -> bytes:
     message = g.Mul(np.zeros((factored.graph.edges + 1, 1), int), steps)
     for t in range(weights.stages - 1):
         channel, shift, memory = table[t, variable_classes].T[..., None]
-        heard = g.Sub(belief, bias)
+        incoming = g.Sub(belief, bias)
         bias = g.Add(g.Add(prior, _fraction_of(g, prior, channel)), shift)
         if t:
             bias = g.Add(bias, _fraction_of(g, g.Sub(belief, prior), memory))
         bias = g.Clip(bias, -iteration.BIAS_LIMIT, iteration.BIAS_LIMIT)
-        belief, message = sweep.run(g.Add(heard, bias), message, table[t, : len(classes.edge_keys)])
+        belief, message = sweep.run(
+            g.Add(incoming, bias), message, table[t, : len(classes.edge_keys)]
+        )
         estimate = _ints(g, g.Less(belief, 0))
         misses = g.Sub(_parities(g, flips[required], estimate), g.Gather(events, required))
         answer = g.Where(done, answer, estimate)

@@ -13,7 +13,7 @@ from nbp.decoders.bp.wiring import wire
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.jit import in_threads
-from nbp.kernels.bp.check_node import LIGHT
+from nbp.kernels.bp.check_node import MAX_UNSCALED_WEIGHT
 from nbp.kernels.bp.layout import Wiring
 from nbp.kernels.simd.vectors import LANES, aligned
 from nbp.kernels.training import unrolled_bp4
@@ -48,9 +48,12 @@ class FusedBP4:
 
     @cached_property
     def wiring(self) -> Wiring:
-        heaviest = int(self._graph.check_weights.max(initial=0))
-        if heaviest > LIGHT:
-            raise InputError(f"neural BP4 trains on checks of weight up to {LIGHT}, got {heaviest}")
+        max_weight = int(self._graph.check_weights.max(initial=0))
+        if max_weight > MAX_UNSCALED_WEIGHT:
+            raise InputError(
+                f"the fused kernel trains on checks of weight up to {MAX_UNSCALED_WEIGHT}, "
+                f"and this graph has a check of weight {max_weight}"
+            )
         wiring = wire(self._graph)
         wiring.fault_used[self._normaliser.edge_fault] = True
         return wiring

@@ -51,10 +51,10 @@ def list_losses(llr: Tensor, variable: Tensor, row: Tensor, truth: Tensor, kind:
     if kind == "sine":
         return torch.sin((row_sums(torch.sigmoid(-llr)) + truth) * (math.pi / 2)).abs()
     # P(right) = (1 ± Π tanh(|llr| / 2)) / 2, with the product as a sum of logarithms.
-    sureness = row_sums(torch.log1p(-2 * torch.sigmoid(-llr.abs().clamp(LEAST_LLR, LIMIT))))
-    doubt = -torch.expm1(sureness) / 2
+    log_product = row_sums(torch.log1p(-2 * torch.sigmoid(-llr.abs().clamp(LEAST_LLR, LIMIT))))
+    p_other_parity = -torch.expm1(log_product) / 2
     is_wrong = (row_sums((llr < 0).to(llr.dtype)) + truth) % 2 == 1
-    return -torch.log(torch.where(is_wrong, doubt, 1 - doubt).clamp(min=TINY))
+    return -torch.log(torch.where(is_wrong, p_other_parity, 1 - p_other_parity).clamp(min=TINY))
 
 
 def gated(detectors: Tensor, logicals: Tensor, logical_weight: float, kind: str) -> Tensor:

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from nbp.decoders.base import Prediction, gap_by_effort
-from nbp.decoders.bp.effort import Effort
+from nbp.decoders.base import Prediction, gap_from_iterations
 from nbp.decoders.bp.osd import OSD
+from nbp.decoders.bp.post_processing import PostProcessing
 from nbp.decoders.engine import Engine, Estimate, prior_for
 from nbp.decoders.observable import ObservableDecoder
 from nbp.graph.tanner import TannerGraph
@@ -118,16 +118,24 @@ class CircuitModuleDecoder(ObservableDecoder):
     """Predicts a circuit's observables with a module, optionally followed by OSD."""
 
     def __init__(
-        self, network: nn.Module, problem: Problem, limit: int | None, effort: Effort
+        self,
+        network: nn.Module,
+        problem: Problem,
+        limit: int | None,
+        post_processing: PostProcessing,
     ) -> None:
         self.problem = problem
         self._engine = _SectorEngine(network, problem, limit)
-        self._osd = OSD(self._engine, self._engine.prior, effort.osd_order) if effort.osd else None
+        self._osd = (
+            OSD(self._engine, self._engine.prior, post_processing.osd_order)
+            if post_processing.osd
+            else None
+        )
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         engine = self._engine
         found = engine.run(syndromes)
-        gap = gap_by_effort(found.converged, found.iterations)
+        gap = gap_from_iterations(found.converged, found.iterations)
         usual_events, usual_flips = np.split(engine.usual_flips, [self.problem.detectors])
         if self._osd is not None:
             self._osd.finish(found, (syndromes ^ usual_events)[:, engine.detectors], None)

@@ -100,8 +100,8 @@ def until_converged(
     state = network._initial_state(syndromes, weights[0], prior)
     shots = syndromes.shape[1]
     active = torch.arange(shots)  # The index of the shot in each column of the state.
-    is_open = torch.ones(shots, dtype=torch.bool)  # Flags the columns that have not stopped.
-    found = Decided(network._beliefs_in(state).clone(), ~is_open, torch.zeros_like(active))
+    is_pending = torch.ones(shots, dtype=torch.bool)  # Flags the columns that have not stopped.
+    found = Decided(network._beliefs_in(state).clone(), ~is_pending, torch.zeros_like(active))
     attributes = _attributes(network)
     drops_shots = True
     for iteration in range(limit or len(weights)):
@@ -110,19 +110,23 @@ def until_converged(
         beliefs = network._beliefs_in(state)
         converged = network._readout.is_converged(beliefs, syndromes)
         is_last = iteration + 1 == (limit or len(weights))
-        ended = (is_open & (converged | is_last)).nonzero()[:, 0]
+        ended = (is_pending & (converged | is_last)).nonzero()[:, 0]
         found.beliefs[..., active[ended]] = beliefs[..., ended]
         found.converged[active[ended]] = converged[ended]
         found.iterations[active[ended]] = iteration + 1
-        is_open[ended] = False
-        if not is_open.any():
+        is_pending[ended] = False
+        if not is_pending.any():
             break
         drops_shots = drops_shots and not _has_own_state(attributes, network)
         if drops_shots and len(ended):
-            kept = is_open.nonzero()[:, 0]
+            kept = is_pending.nonzero()[:, 0]
             parts = [_columns(part, kept) for part in state]
             state = type(state)(*parts) if hasattr(state, "_fields") else tuple(parts)
-            syndromes, active, is_open = _columns(syndromes, kept), active[kept], is_open[kept]
+            syndromes, active, is_pending = (
+                _columns(syndromes, kept),
+                active[kept],
+                is_pending[kept],
+            )
     return found
 
 

@@ -71,8 +71,8 @@ def build(source: NetworkSource | None, setup: Setup, seed: int = 0) -> nn.Modul
         raise InputError(f"network: expected a torch.nn.Module, got {type(network).__name__}")
     if isinstance(network, Unrolled) and not isinstance(network, parent):
         raise InputError(
-            f"network: {initial.subject} {initial.problem} needs a subclass of {parent.__name__}, "
-            f"and {type(network).__name__} is not one"
+            f"network: {initial.problem_noun} {initial.problem} needs a subclass of "
+            f"{parent.__name__}, and {type(network).__name__} is not one"
         )
     if isinstance(source, Unrolled) and isinstance(network, Unrolled):
         network._build(setup)
@@ -192,11 +192,11 @@ class Runner:
         return decoder
 
     def _circuit_decoder(self, trained: TrainedLayers, preset: str, changes: Settings) -> Decoder:
-        iterations, effort = module_options(preset, changes)
+        iterations, post_processing = module_options(preset, changes)
         network = self.network(trained)
         if isinstance(network, NeuralLayeredBP) and (preset != "one_pass" or iterations):
             every_stage = trained.with_pass(trained.all_iterations.stages)
             dtype = network.prior.dtype
             network._build(Setup(every_stage))
             network.to(dtype)
-        return CircuitModuleDecoder(network, trained.learned_problem, iterations, effort)
+        return CircuitModuleDecoder(network, trained.learned_problem, iterations, post_processing)

@@ -45,7 +45,7 @@ class Logging(Callback):
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
         training = cast(Training, module)
-        history = training.task.start.history
+        history = training.task.initial.history
         settings = {**training.settings, "epsilon0": history.epsilon0, "w_r": history.w_r}
         for logger in trainer.loggers:
             if isinstance(logger, TensorBoardLogger):  # Its table of runs then shows BEST_FER.

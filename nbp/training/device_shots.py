@@ -35,10 +35,10 @@ class DeviceSampler(nn.Module):
     def __init__(self, shots: TrainingShots) -> None:
         super().__init__()
         first = shots.problems[0]
-        chances = np.stack([x.channel.probabilities[:, 1:] for x in shots.problems], -1)
+        probabilities = np.stack([x.channel.probabilities[:, 1:] for x in shots.problems], -1)
         # Each variable draws a uniform number, and gets the error whose [lower, upper) contains it.
-        self.upper = constant(chances.cumsum(axis=1))
-        self.lower = constant(chances.cumsum(axis=1) - chances)
+        self.upper = constant(probabilities.cumsum(axis=1))
+        self.lower = constant(probabilities.cumsum(axis=1) - probabilities)
         self.detectors = first.detectors
         self.symptoms = ParityMatrix(first.symptoms.T)
         self.errors = None

@@ -13,7 +13,7 @@ from nbp.formats import atomic
 from nbp.formats.weights import checkpoint, decoder_file
 from nbp.formats.weights.checkpoint import BEST, DECODER, LAST
 from nbp.trained import Trained
-from nbp.training.selection import KEPT, Selection, Standing, standings_of
+from nbp.training.selection import KEPT, Selection, ValidationRecord, records_of
 from nbp.values import Settings
 
 BOARD = "tensorboard"
@@ -26,7 +26,7 @@ class Saved(NamedTuple):
 
     latest: Trained
     best: Trained
-    stage_start: Trained
+    phase_start: Trained
 
 
 def require_room(out: Path, resume: bool, overwrite: bool) -> None:
@@ -77,8 +77,8 @@ def read_saved(out: Path) -> Saved:
     else:
         files = (out / name for name in (BEST, DECODER, LAST))
         best = checkpoint.read_trained(next(path for path in files if path.exists()))
-    stage_start = checkpoint.trained_in(kept["stage_start"]) if "stage_start" in kept else best
-    return Saved(latest, best, stage_start)
+    phase_start = checkpoint.trained_in(kept["stage_start"]) if "stage_start" in kept else best
+    return Saved(latest, best, phase_start)
 
 
 def write_best(out: Path, best: Trained, keeps_state: bool) -> None:
@@ -100,26 +100,26 @@ def restore_best(out: Path, best: Trained) -> None:
             return
 
 
-class Progress(NamedTuple):
+class RunProgress(NamedTuple):
     """What a run has reached.
 
     Attributes:
-        standings: What validation has found, by preset.
+        records: What validation has found, by preset.
         steps: The number of steps that were taken.
         recoveries: The steps at which training went back to its best weights.
     """
 
-    standings: Mapping[str, Standing]
+    records: Mapping[str, ValidationRecord]
     steps: int
     recoveries: Sequence[int]
 
 
-def read_progress(out: Path) -> Progress:
+def read_progress(out: Path) -> RunProgress:
     state = _state(out / LAST)
     best = _state(out / BEST)
     recoveries = state.get(KEPT, {}).get("recoveries", [])
     # If a callback has stopped the run, its final validation is missing from last.ckpt.
     if best.get("global_step") == state["global_step"]:
         state = best
-    standings = standings_of(state["callbacks"][Selection.__qualname__])
-    return Progress(standings, int(state["global_step"]), recoveries)
+    records = records_of(state["callbacks"][Selection.__qualname__])
+    return RunProgress(records, int(state["global_step"]), recoveries)

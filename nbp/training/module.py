@@ -23,11 +23,11 @@ from nbp.training import device_shots
 from nbp.training.data import harder
 from nbp.training.objective import Batch, LossFunction, Objective
 from nbp.training.tasks.search import Search
-from nbp.training.tasks.task import LaterStage, TrainingTask
+from nbp.training.tasks.task import LaterPhase, TrainingTask
 from nbp.values import Settings
 
 # Each step draws a *pool* of shots, and picks its batch from the hard ones. The share of recorded
-# shots in the pool grows from 0 to this value by the last step of the first stage. Recorded shots
+# shots in the pool grows from 0 to this value by the last step of the first phase. Recorded shots
 # are few, so training on them from the first step would overfit.
 RECORDED_SHARE = 0.5
 RECOVERY_FACTOR = 0.3  # Multiplies the learning rate at each return to the best weights.
@@ -63,12 +63,12 @@ class Training(LightningModule):
         self.objective = Objective(task.recipe, loss)
         self.fused = fused and is_built_in(self.model)
         self.search = task.search()
-        self.stages = task.stages()
-        self.stage = self.stages[0]
+        self.phases = task.phases()
+        self.phase = self.phases[0]
         self.metrics: dict[str, Tensor | float] = {}
         self.recoveries: list[int] = []
         self.to_save: Trained | None = None
-        self._later: LaterStage | None = None
+        self._later: LaterPhase | None = None
         self._stored: dict[str, Batch] = {}  # Shots that have been copied to a GPU.
         if not any(parameter.requires_grad for parameter in self.model.parameters()):
             raise InputError(f"network: {type(self.model).__name__} has no parameters to train")
@@ -80,16 +80,16 @@ class Training(LightningModule):
         return [module for module in self.model.modules() if isinstance(module, Unrolled)]
 
     def enter(self, number: int, kept: Trained) -> None:
-        """Begins or resumes stage `number` of training, which continues from the weights `kept`.
+        """Begins or resumes phase `number` of training, which continues from the weights `kept`.
 
-        At a later stage's first step, the built-in parameters are reset to zero, because they then
+        At a later phase's first step, the built-in parameters are reset to zero, because they then
         apply to other iterations. A subclass's own parameters keep their values.
         """
-        self.stage = self.stages[number]
+        self.phase = self.phases[number]
         rng = generator(self.seed, Purpose.STUCK_SHOTS, self.global_rank, number)
-        self._later = self.task.later_stage(number, self.model, kept, rng, self.threads)
+        self._later = self.task.later_phase(number, self.model, kept, rng, self.threads)
         self._stored = {}
-        if number and self.global_step == self.stage.steps.start:
+        if number and self.global_step == self.phase.steps.start:
             self.trainer.optimizers[0].state.clear()
             for part in self._built_in_parts():
                 for parameter in (*part.offsets.values(), *part.common.values()):
@@ -105,7 +105,7 @@ class Training(LightningModule):
 
     def _break_symmetry(self) -> None:
         """Adds noise to the weights: symmetric BP cannot choose between two equivalent errors."""
-        if self.task.start.history.init is not None:
+        if self.task.initial.history.init is not None:
             return
         rng = generator(self.seed, Purpose.WEIGHTS)
         with torch.no_grad():
@@ -116,7 +116,7 @@ class Training(LightningModule):
                     offset += torch.from_numpy(noise).to(offset)
 
     def _recorded_share(self, step: int) -> float:
-        return RECORDED_SHARE * step / len(self.stage.steps)
+        return RECORDED_SHARE * step / len(self.phase.steps)
 
     def _pool(self, rng: np.random.Generator, wanted: int | None, step: int) -> Shots:
         count = self.recipe.pool * (wanted or 1)
@@ -153,7 +153,7 @@ class Training(LightningModule):
         count = self.recipe.batch or 1
         if self._later is not None:
             parts = enumerate(self._later.shares(count))
-            return device_shots.joined(*(self._drawn(f"stage {i}", *x) for i, x in parts if x[1]))
+            return device_shots.joined(*(self._drawn(f"phase {i}", *x) for i, x in parts if x[1]))
         size = count * self.recipe.pool
         recorded = int(self._recorded_share(step) * size) if self._recorded_shots else 0
         pool: Batch = self._sampler(size - recorded)
@@ -168,9 +168,9 @@ class Training(LightningModule):
             return 0 * search.scalars.sum()
         pool = self._pool(rng, self.recipe.probe_shots, step)
         hardness = self.task.shots.hardness(pool, search.decoder(), self.threads)
-        chance = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
-        picked = np.flatnonzero(rng.random(pool.size) < chance)
-        return search.loss(rng, pool.take(picked), 1 / chance[picked], self.threads)
+        probability = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
+        picked = np.flatnonzero(rng.random(pool.size) < probability)
+        return search.loss(rng, pool.take(picked), 1 / probability[picked], self.threads)
 
     def _seed_torch(self, step: int) -> None:
         """Seeds torch anew for each step, so that a resumed run draws the same random numbers."""
@@ -201,7 +201,7 @@ class Training(LightningModule):
 
     def training_step(self, *_: Any) -> Tensor:
         step = self.global_step
-        rate = self.recipe.learning_rate_at(step - self.stage.steps.start, len(self.stage.steps))
+        rate = self.recipe.learning_rate_at(step - self.phase.steps.start, len(self.phase.steps))
         rate *= RECOVERY_FACTOR ** len(self.recoveries)
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
         loss = self.step_loss(step)

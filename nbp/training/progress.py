@@ -40,8 +40,8 @@ class ProgressBar(Callback):
         if self._bar is None:
             return
         training = cast(Training, module)
-        preset = training.stage.main_preset
-        pairs = zip(self.selection.standings[preset].latest, training.task.samples, strict=True)
+        preset = training.phase.main_preset
+        pairs = zip(self.selection.records[preset].latest, training.task.samples, strict=True)
         text = "FER " if preset == "fast" else f"{preset} FER "
         text += ", ".join(f"{fer:.4f} at {sample.label}" for fer, sample in pairs)
         self._bar.update(self._task, description=text)

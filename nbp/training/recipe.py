@@ -67,8 +67,8 @@ class Recipe:
     learn_priors: bool = True
     holdout: float = 0.15
     gate: bool = False
-    stages: int = 1
-    light: float = 0.25
+    stages: int = 1  # The number of training phases.
+    light: float = 0.25  # The share of low-weight fault sets in a later phase's batch.
     restarts: int | None = 0
     recover: bool = False
 
@@ -117,7 +117,7 @@ class Recipe:
             self.rates = rates_of(self.rates, "recipe.rates")
 
     def learning_rate_at(self, step: int, steps: int) -> float:
-        """Returns the learning rate at `step` of a training stage that has `steps` steps.
+        """Returns the learning rate at `step` of a training phase that has `steps` steps.
 
         The rate goes linearly from `learning_rate` to `final_learning_rate`. It is multiplied by a
         linear ramp during the first `warmup` steps.

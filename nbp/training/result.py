@@ -19,7 +19,7 @@ from nbp.neural.user_networks import restored
 from nbp.problem import CodeProblem
 from nbp.trained import Trained, TrainedBP4
 from nbp.training.comparison import Comparison
-from nbp.training.folder import Progress
+from nbp.training.folder import RunProgress
 from nbp.training.tasks.task import Request
 from nbp.training.validation import Sample
 
@@ -54,15 +54,15 @@ class TrainingRun(Report):
         trained: Trained,
         request: Request,
         samples: Sequence[Sample],
-        progress: Progress,
+        progress: RunProgress,
         out: Path | None,
     ) -> None:
         self._trained = trained
         self._request = request
         self._samples = samples
-        self._standings = progress.standings
+        self._records = progress.records
         self._recoveries = progress.recoveries
-        main = list(progress.standings.values())[-1]
+        main = list(progress.records.values())[-1]
         self.fer = float(np.mean(main.best))
         self.initial_fer = float(np.mean(main.start))
         self.best_step = main.best_step
@@ -113,10 +113,10 @@ class TrainingRun(Report):
 
     def _table(self) -> Table:
         rows = []
-        for preset, standing in self._standings.items():
+        for preset, record in self._records.items():
             labels = [sample.label for sample in self._samples]
-            for label, before, after in zip(labels, standing.start, standing.best, strict=True):
-                name = label if len(self._standings) == 1 else f"{preset}, {label}"
+            for label, before, after in zip(labels, record.start, record.best, strict=True):
+                name = label if len(self._records) == 1 else f"{preset}, {label}"
                 change = f"{after / before - 1:+.0%}" if before else ""
                 rows.append([name, f"{before:.4f}", f"{after:.4f}", change])
         return Table("", ["Validation FER", "before", "after", "change"], rows)
@@ -125,14 +125,14 @@ class TrainingRun(Report):
         lines = []
         if isinstance(self._trained, TrainedBP4) and not self._trained.restarts.is_empty:
             lines.append(f"The table is for one pass. fast adds {self._trained.restarts}.")
-        for preset, standing in self._standings.items():
-            which = "" if len(self._standings) == 1 else f"{preset}: "
-            if standing.best_step:
-                lines.append(f"{which}The best weights are from step {standing.best_step}.")
+        for preset, record in self._records.items():
+            which = "" if len(self._records) == 1 else f"{preset}: "
+            if record.best_step:
+                lines.append(f"{which}The best weights are from step {record.best_step}.")
             else:
                 lines.append(f"{which}Training did not beat the start, which is kept.")
-            if standing.objection:
-                reason = f"as they were worse {standing.objection}"
+            if record.objection:
+                reason = f"as they were worse {record.objection}"
                 lines.append(f"{which}Some weights were turned down, {reason}.")
         if self._recoveries:
             steps = ", ".join(map(str, self._recoveries))

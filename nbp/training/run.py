@@ -83,20 +83,20 @@ def assemble(job: Job) -> Training:
     request = job.request
     torch.set_num_threads(request.threads)
     task = job.prepare(request)
-    start = task.start
+    initial = task.initial
     init = decoder_file.fingerprint(request.init) if request.init and request.is_continued else None
-    history = replace(start.history, init=init, nbp=nbp.__version__)
-    task.start = replace(start, history=history, accurate={**start.accurate, **job.accurate})
-    settings_of(task.start, "accurate", {})  # Rejects wrong settings before training starts.
+    history = replace(initial.history, init=init, nbp=nbp.__version__)
+    task.initial = replace(initial, history=history, accurate={**initial.accurate, **job.accurate})
+    settings_of(task.initial, "accurate", {})  # Rejects wrong settings before training starts.
     own = task.settings()
     settings = {
         **own,
-        "start": decoder_file.fingerprint(start.without_priors())[:16],
+        "start": decoder_file.fingerprint(initial.without_priors())[:16],
         "recipe": asdict(task.recipe),
         "seed": request.seed,
         "ranks": machine.ranks,
         "validation": {**own["validation"], "every": request.validation.every},
-        "accurate": task.start.accurate,
+        "accurate": task.initial.accurate,
         "trainer": {"fused": machine.fused},
     }
     for key, value in (("network", request.network), ("loss", job.loss)):
@@ -160,7 +160,9 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
 def _announce(job: Job, training: Training) -> None:
     task = training.task
     parameters = sum(parameter.numel() for parameter in training.parameters())
-    print(f"{task.start.problem}: {parameters:,} parameters, " + "\n".join(task.notes), flush=True)
+    print(
+        f"{task.initial.problem}: {parameters:,} parameters, " + "\n".join(task.notes), flush=True
+    )
     if job.keeps_files and job.machine.logger is None:
         watch = f"tensorboard --logdir {shlex.quote(str(job.out))} --host 127.0.0.1"
         print(f"Watch with: {watch}", flush=True)
@@ -202,10 +204,10 @@ def train(job: Job) -> TrainingRun | None:
         recipe = _as_begun(job.request.recipe, saved.latest)
         job = replace(job, request=replace(job.request, recipe=recipe, resumed=saved.latest))
     training = assemble(job)
-    kept: Any = [training.task.start] * 2
+    kept: Any = [training.task.initial] * 2
     if saved is not None:
         _require_same_settings(saved.latest, training.settings, out)
-        kept = with_network([saved.best, saved.stage_start], job.request.network)
+        kept = with_network([saved.best, saved.phase_start], job.request.network)
     steps = training.recipe.steps
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))

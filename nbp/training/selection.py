@@ -19,14 +19,14 @@ from nbp.training.module import Training
 from nbp.training.validation import FixedShots, Score
 from nbp.values import Settings
 
-KEPT = "nbp_kept"  # In last.ckpt: the best decoder so far, and the one that the stage began with.
+KEPT = "nbp_kept"  # In last.ckpt: the best decoder so far, and the one that the phase began with.
 # Training has gone wrong if its FER is this many times the best so far, and clearly above the
 # initial FER. The first steps of a good run often stay a little above the initial FER.
 MUCH_WORSE = 1.3
 
 
 @dataclass
-class Standing:
+class ValidationRecord:
     """One preset's FER on each set of validation shots."""
 
     start: list[float]
@@ -37,11 +37,11 @@ class Standing:
     objection: str | None = None  # The extra test that last rejected a winner of the validation.
 
 
-def standings_of(state: Settings) -> dict[str, Standing]:
+def records_of(state: Settings) -> dict[str, ValidationRecord]:
     """Reads the state of `Selection` in a checkpoint. Version 1 had one preset and no cost."""
     if "best" in state:
-        return {"fast": Standing(**state, cost=sum(state["best"]))}
-    return {preset: Standing(**values) for preset, values in state.items()}
+        return {"fast": ValidationRecord(**state, cost=sum(state["best"]))}
+    return {preset: ValidationRecord(**values) for preset, values in state.items()}
 
 
 class Selection(Callback):
@@ -51,20 +51,20 @@ class Selection(Callback):
 
     Args:
         out: The run's folder.
-        every: The steps between validations. The end of a stage of training has one too.
+        every: The steps between validations. The end of a phase of training has one too.
         best: For a resumed run, the best decoder so far.
-        stage_start: For a resumed run, the decoder that the present stage began with.
+        phase_start: For a resumed run, the decoder that the present phase began with.
         verbose: Whether to say when training goes back to its best weights.
     """
 
     def __init__(
-        self, out: Path, every: int, best: Trained, stage_start: Trained, verbose: bool
+        self, out: Path, every: int, best: Trained, phase_start: Trained, verbose: bool
     ) -> None:
         self.out = out
         self.every = every
-        self.standings: dict[str, Standing] = {}
+        self.records: dict[str, ValidationRecord] = {}
         self._best = best
-        self._stage_start = stage_start
+        self._phase_start = phase_start
         self._verbose = verbose
         self._best_parameters: dict[str, torch.Tensor] = {}
         self._has_improved = False
@@ -73,10 +73,10 @@ class Selection(Callback):
         self._saves_last = False
 
     def state_dict(self) -> dict[str, Any]:
-        return {preset: asdict(standing) for preset, standing in self.standings.items()}
+        return {preset: asdict(record) for preset, record in self.records.items()}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.standings = standings_of(state)
+        self.records = records_of(state)
 
     def on_save_checkpoint(
         self, _: Trainer, module: LightningModule, state: dict[str, Any]
@@ -88,8 +88,8 @@ class Selection(Callback):
                 "best_parameters": self._best_parameters,
                 "recoveries": training.recoveries,
             }
-            if training.stage.steps.start:
-                state[KEPT]["stage_start"] = checkpoint.entry(self._stage_start)
+            if training.phase.steps.start:
+                state[KEPT]["stage_start"] = checkpoint.entry(self._phase_start)
 
     def on_load_checkpoint(
         self, _: Trainer, module: LightningModule, state: dict[str, Any]
@@ -104,10 +104,10 @@ class Selection(Callback):
         trainer.limit_val_batches = 0
         part = slice(trainer.global_rank, None, trainer.world_size)
         self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
-        presets = {name: x for stage in training.stages for name, x in stage.presets.items()}
-        if self.standings:
+        presets = {name: x for phase in training.phases for name, x in phase.presets.items()}
+        if self.records:
             self._scores(trainer, training, task.first(), presets)  # Later scores compare with it.
-            self._enter_stage(trainer, training)
+            self._enter_phase(trainer, training)
             return
         if trainer.is_global_zero:
             board.log_pictures(trainer, task.pictures, self.out)
@@ -117,7 +117,7 @@ class Selection(Callback):
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         training = cast(Training, module)
         step = trainer.global_step
-        self._is_scheduled = step % self.every == 0 or step == training.stage.steps.stop
+        self._is_scheduled = step % self.every == 0 or step == training.phase.steps.stop
         trainer.limit_val_batches = int(self._is_scheduled or trainer.should_stop)
         if trainer.should_stop and not self._is_scheduled:
             # A callback has stopped training between validations. last.ckpt is saved before the
@@ -127,7 +127,7 @@ class Selection(Callback):
     def on_validation_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
         training.require_finite()
-        board.log(trainer, self._validate(trainer, training, training.stage.presets))
+        board.log(trainer, self._validate(trainer, training, training.phase.presets))
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         training = cast(Training, module)
@@ -141,23 +141,23 @@ class Selection(Callback):
                     file=sys.stderr,
                 )
         self._save(trainer, training)
-        if trainer.global_step == training.stage.steps.stop < training.recipe.steps:
-            self._enter_stage(trainer, training)
+        if trainer.global_step == training.phase.steps.stop < training.recipe.steps:
+            self._enter_phase(trainer, training)
 
-    def _enter_stage(self, trainer: Trainer, training: Training) -> None:
-        """Turns to the stage of the next step."""
+    def _enter_phase(self, trainer: Trainer, training: Training) -> None:
+        """Turns to the phase of the next step."""
         step = trainer.global_step
-        stages = training.stages
-        number = sum(stage.steps.start <= step for stage in stages) - 1
-        is_new = number > 0 and step == stages[number].steps.start
+        phases = training.phases
+        number = sum(phase.steps.start <= step for phase in phases) - 1
+        is_new = number > 0 and step == phases[number].steps.start
         if is_new:
-            self._stage_start = self._best
-        training.enter(number, self._stage_start)
+            self._phase_start = self._best
+        training.enter(number, self._phase_start)
         if not is_new:
             return
-        # A preset that this stage is the first to improve must beat the weights kept so far.
-        presets = stages[number].presets
-        added = presets.keys() - stages[number - 1].presets.keys()
+        # A preset that this phase is the first to improve must beat the weights kept so far.
+        presets = phases[number].presets
+        added = presets.keys() - phases[number - 1].presets.keys()
         for preset, score in self._scores(trainer, training, self._best, sorted(added)).items():
             self._record(preset, score, presets[preset], self._best.history.step or 0)
 
@@ -175,25 +175,25 @@ class Selection(Callback):
     def _record(self, preset: str, score: Score, work_exponent: float, step: int) -> None:
         """Makes the score the best one of its preset."""
         fer = score.fer.tolist()
-        known = self.standings.get(preset, Standing(fer, fer, fer, step, 0))
+        known = self.records.get(preset, ValidationRecord(fer, fer, fer, step, 0))
         cost = score.cost(work_exponent)
-        self.standings[preset] = replace(known, latest=fer, best=fer, best_step=step, cost=cost)
+        self.records[preset] = replace(known, latest=fer, best=fer, best_step=step, cost=cost)
 
     def _is_better(
         self, training: Training, latest: Trained, preset: str, score: Score, work_exponent: float
     ) -> bool:
-        standing = self.standings.get(preset)
-        if standing is None:
+        record = self.records.get(preset)
+        if record is None:
             return True
-        standing.latest = score.fer.tolist()
-        if not score.beats_start(work_exponent) or score.cost(work_exponent) >= standing.cost:
+        record.latest = score.fer.tolist()
+        if not score.beats_baseline(work_exponent) or score.cost(work_exponent) >= record.cost:
             return False
         objection = training.task.objection(latest, preset, training.threads)
-        standing.objection = objection or standing.objection
+        record.objection = objection or record.objection
         return objection is None
 
     def _with_fer(self, training: Training, trained: Trained, fer: list[float]) -> Trained:
-        found = {"fer": fer, "initial_fer": self.standings["fast"].start}
+        found = {"fer": fer, "initial_fer": self.records["fast"].start}
         validation = {**training.task.settings()["validation"], **found}
         return replace(trained, history=replace(trained.history, validation=validation))
 
@@ -209,7 +209,7 @@ class Selection(Callback):
             if self._is_better(training, latest, preset, scores[preset], exponent):
                 self._record(preset, scores[preset], exponent, trainer.global_step)
                 better.append(preset)
-        fast = self.standings["fast"]
+        fast = self.records["fast"]
         self._has_improved = bool(better)
         if training.task.recovers:
             is_far_behind = sum(fast.latest) > MUCH_WORSE * sum(fast.best)
@@ -224,7 +224,7 @@ class Selection(Callback):
         if trainer.is_global_zero:
             board.log_weights(trainer, latest)
         labels = [sample.label for sample in task.samples]
-        return board.validation_metrics(labels, scores, training.stage.main_preset, fast.best)
+        return board.validation_metrics(labels, scores, training.phase.main_preset, fast.best)
 
     def _save(self, trainer: Trainer, training: Training) -> None:
         # last.ckpt is written last, so a kill before that only repeats the latest steps.

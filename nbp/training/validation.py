@@ -1,7 +1,7 @@
 """Scores a decoder on fixed shots, running it as its users would.
 
-The *start* is the decoder with the initial weights, which later decoders are compared with shot by
-shot. *Work* is the number of BP iterations.
+Each decoder is compared shot by shot with a *baseline*, which in training is the decoder with the
+initial weights. *Work* is the number of BP iterations.
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 # The columns of `Score.counts` after the outcomes: the total iterations, the shots that only the
-# start fails on, the shots that only this decoder fails on, and the start's total iterations.
-ITERATIONS, GAINED, LOST, START_ITERATIONS = range(len(OUTCOMES), len(OUTCOMES) + 4)
+# baseline fails on, the shots that only this decoder fails on, and the baseline's total iterations.
+ITERATIONS, GAINED, LOST, BASELINE_ITERATIONS = range(len(OUTCOMES), len(OUTCOMES) + 4)
 SIGNIFICANCE = 2.0  # Standard deviations.
 # In `Score.cost`, halving the iterations is worth as much as 15% fewer failures: 0.5^0.23 = 0.85.
 WORK_EXPONENT = 0.23
@@ -53,7 +53,7 @@ class Score:
 
     @property
     def is_worse(self) -> bool:
-        """Whether the decoder fails significantly more often than the start on any set of shots."""
+        """Whether the decoder fails significantly more often than the baseline on any set."""
         gained = self.counts[:, GAINED]
         lost = self.counts[:, LOST]
         return bool((lost - gained > SIGNIFICANCE * np.sqrt(gained + lost)).any())
@@ -62,18 +62,19 @@ class Score:
         """Returns FER · iterations^work_exponent, each summed over the sets. Lower is better."""
         return float(self.fer.sum() * self.iterations.sum() ** work_exponent)
 
-    def beats_start(self, work_exponent: float = 0) -> bool:
-        """Tells whether the decoder is significantly better than the start, by McNemar's test.
+    def beats_baseline(self, work_exponent: float = 0) -> bool:
+        """Tells whether the decoder is significantly better than the baseline, by McNemar's test.
 
         The test keeps a lucky validation from replacing better initial weights. Saved iterations
         are converted into an equivalent number of gained shots, but the decoder must also fail less
-        often than the start.
+        often than the baseline.
         """
         if self.is_worse:
             return False
         gained = self.counts[:, GAINED]
         lost = self.counts[:, LOST]
-        work = (self.counts[:, ITERATIONS].sum() + 1) / (self.counts[:, START_ITERATIONS].sum() + 1)
+        totals = self.counts.sum(axis=0)
+        work = (totals[ITERATIONS] + 1) / (totals[BASELINE_ITERATIONS] + 1)
         lead = gained.sum() - lost.sum()
         saved = (self.fer * self.shots).sum() * (1 - work**work_exponent)
         return bool(lead > 0 and lead + saved > SIGNIFICANCE * np.sqrt((gained + lost).sum()))
@@ -97,7 +98,7 @@ class Sample:
 class FixedShots:
     """Scores every decoder on the same shots.
 
-    The first decoder that is scored under a `name` is the start for later scores under that name.
+    The first decoder that is scored under a `name` is the baseline for all scores with that name.
     """
 
     def __init__(
@@ -109,7 +110,7 @@ class FixedShots:
             for index, sample in enumerate(samples)
         ]
         self.syndromes = [self.referee.events(shots) for shots in self.shots]
-        self._starts: dict[tuple[str, int], tuple[Array, int]] = {}
+        self._baselines: dict[tuple[str, int], tuple[Array, int]] = {}
 
     def score(self, decoders: Sequence[Decoder], threads: int | None, name: str = "") -> Score:
         """Returns the score of `decoders`, which has one decoder for each sample."""
@@ -119,7 +120,7 @@ class FixedShots:
             outcomes = self.referee.judge(shots, found)
             now = failed(outcomes)
             work = int(found.iterations.sum())
-            then, work_then = self._starts.setdefault((name, index), (now, work))
+            then, work_then = self._baselines.setdefault((name, index), (now, work))
             changes = [work, (then & ~now).sum(), (now & ~then).sum(), work_then]
             counts.append([*np.bincount(outcomes, minlength=len(OUTCOMES)), *changes])
         return Score(np.array(counts, np.int64))

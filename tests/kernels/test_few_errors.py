@@ -22,13 +22,13 @@ def test_it_finds_few_errors_or_rules_them_out(seed, radius, group_count, covera
     faults = few_errors.Faults(rows_of(sp.csr_matrix(flips.T)), packed(flips), groups, most, 1)
     syndromes = np.unpackbits(np.arange(1, 256, dtype=np.uint8)[:, None], axis=1)
     sets = (one for size in range(1, radius + 1) for one in combinations(flips, size))
-    light = {np.bitwise_xor.reduce(one).tobytes() for one in sets}
-    is_light = np.array([syndrome.tobytes() in light for syndrome in syndromes])
+    low_weight = {np.bitwise_xor.reduce(one).tobytes() for one in sets}
+    is_low_weight = np.array([syndrome.tobytes() in low_weight for syndrome in syndromes])
 
     errors = np.zeros((255, 12), np.uint8)
     events = packed(syndromes)
     is_found = few_errors.explain(faults, radius, events, np.full(255, 10**6), errors)
-    assert np.array_equal(is_found, is_light)
+    assert np.array_equal(is_found, is_low_weight)
     assert np.array_equal((errors @ flips & 1)[is_found], syndromes[is_found])
-    assert np.array_equal(few_errors.rule_out(faults, radius, events, 10**6), ~is_light)
-    assert not few_errors.rule_out(faults, radius, events, 1)[is_light].any()
+    assert np.array_equal(few_errors.rule_out(faults, radius, events, 10**6), ~is_low_weight)
+    assert not few_errors.rule_out(faults, radius, events, 1)[is_low_weight].any()

@@ -1,4 +1,4 @@
-"""The sampler and the miner for GPUs, run on the CPU."""
+"""The sampler and the selection of hard shots for GPUs, run on the CPU."""
 
 import numpy as np
 import pytest

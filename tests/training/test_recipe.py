@@ -20,10 +20,10 @@ def test_every_recipe_moves_the_weights(cli, recipe, fused):
 
 
 @pytest.mark.parametrize(
-    ("subject", "key"),
+    ("source", "key"),
     [("code=steane", "recipe.boost=2"), ("circuit=repetition", "recipe.sharing=edge")],
 )
 @pytest.mark.slow
-def test_a_recipe_key_for_the_other_kind_of_problem_gets_a_warning(cli, subject, key):
-    done = cli("train", subject, *QUICK, key, "recipe.steps=1", "out=run")
+def test_a_recipe_key_for_the_other_kind_of_problem_gets_a_warning(cli, source, key):
+    done = cli("train", source, *QUICK, key, "recipe.steps=1", "out=run")
     assert f"warning: {key.partition('=')[0]} has no effect" in done.err

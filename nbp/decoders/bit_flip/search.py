@@ -24,11 +24,11 @@ FINALISTS = 48
 PIECE = 16_384
 
 
-def trapping_sets(code: StabilizerCode, side: int = 0) -> TrappingSets:
-    """Returns the trapping sets of the checks for X errors (side 0) or Z errors (side 1)."""
-    sides = css_sides(code)
+def trapping_sets(code: StabilizerCode, sector: int = 0) -> TrappingSets:
+    """Returns the trapping sets of the checks for X errors (sector 0) or Z errors (sector 1)."""
+    sectors = css_sides(code)
     shifts = [shift[: code.n] for shift in code.shifts]
-    return TrappingSets(sides[side][1].matrix, sides[1 - side][1].matrix, shifts)
+    return TrappingSets(sectors[sector][1].matrix, sectors[1 - sector][1].matrix, shifts)
 
 
 def _supports(sets: TrappingSets, members: Variables, weight: int) -> Iterator[tuple[int, ...]]:
@@ -39,14 +39,14 @@ def _supports(sets: TrappingSets, members: Variables, weight: int) -> Iterator[t
     left = sorted(members)
     # A variable v is equivalent to left[0] if the shift that maps left[0] to v also maps the
     # trapping set onto itself.
-    moves = {left[0]: np.array(left)}
+    images = {left[0]: np.array(left)}
     queue = [left[0]]
     for variable in queue:
         for shift in sets.shifts:
-            if shift[variable] not in moves:
-                moves[shift[variable]] = np.take(shift, moves[variable])
+            if shift[variable] not in images:
+                images[shift[variable]] = np.take(shift, images[variable])
                 queue.append(shift[variable])
-    alike = {v for v, image in moves.items() if members == set(image.tolist())}
+    alike = {v for v, image in images.items() if members == set(image.tolist())}
     with_first = ((left[0], *rest) for rest in combinations(left[1:], weight - 1))
     return chain(with_first, combinations(sorted(members - alike), weight))
 

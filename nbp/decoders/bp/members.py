@@ -1,7 +1,7 @@
-"""The two kinds of member in BP's ensemble: passes of the decoder, and relay-BP searches.
+"""The two kinds of member in BP's ensemble: restarts of the decoder, and runs of relay BP.
 
-A *pass* is one more run of the decoder on a symmetric image of the shot, with perturbed priors. A
-*search* runs BP4 in relay legs, each with new random memory strengths.
+A restart is one more run of the decoder on a symmetric image of the shot, with perturbed priors.
+Relay BP runs BP4 in relay legs, each with new random memory strengths.
 """
 
 import threading
@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nbp.decoders.bp.effort import USUAL, Effort
 from nbp.decoders.bp.osd import OSD
+from nbp.decoders.bp.post_processing import RESTART_DEFAULTS, PostProcessing
 from nbp.decoders.bp.views import Views
 from nbp.decoders.engine import Engine, Estimate, prior_for
 from nbp.graph.merging import mixed
@@ -27,13 +27,13 @@ OWN_RUN = 48
 MEMORY_CENTRE = 0.05
 MEMORY_SPREAD = 0.5
 # From this check weight on, a small code's checks overlap so much that BP needs redundant checks.
-HEAVY = 8
+DENSE_CHECK_WEIGHT = 8
 MOST_AGREEING = 12
 
 _scratch = threading.local()
 
 
-class Questions(NamedTuple):
+class Jobs(NamedTuple):
     """The work for the ensemble: member[i] decodes shot[i]. Members are numbered from 1.
 
     `prior` and `likelihood` have a row for each shot, or are None if all shots share them.
@@ -51,14 +51,14 @@ class Members(Protocol):
     # A shot stops after this many members if they keep finding its lowest-weight correction.
     first_count: int
 
-    def agreeing(self, iterations: Array) -> Array:
+    def required_agreement(self, iterations: Array) -> Array:
         """Returns how many members must agree on each shot, given its first pass's iterations."""
 
-    def ask(self, questions: Questions) -> Estimate:
+    def decode(self, jobs: Jobs) -> Estimate:
         """Returns a correction for each pair of shot and member."""
 
 
-class Passes:
+class RestartMembers:
     """Members that each run one of `engines` through a symmetry, with a perturbed prior.
 
     A symmetry together with its perturbation is called a view; see views.py.
@@ -69,13 +69,13 @@ class Passes:
         problem: Problem,
         engines: Sequence[Engine],
         likelihood: Array,
-        effort: Effort,
+        options: PostProcessing,
         rng: np.random.Generator,
     ) -> None:
         self._engines = engines
-        self.count = effort.members or max(int(USUAL["members"]), len(engines))
+        self.count = options.members or max(int(RESTART_DEFAULTS["members"]), len(engines))
         self.first_count = self.count
-        jitter = USUAL["jitter"] if effort.jitter is None else effort.jitter
+        jitter = RESTART_DEFAULTS["jitter"] if options.jitter is None else options.jitter
         self._views = views = Views(problem, self.count, jitter, rng)
         priors = [views.seen(engines[x % len(engines)].prior, x) for x in range(self.count)]
         self._priors = np.array(priors) * views.scales
@@ -84,53 +84,59 @@ class Passes:
         likelihoods = views.seen(likelihood, np.arange(self.count))
         self._likelihoods = None if (likelihoods == likelihood).all() else likelihoods
 
-    def agreeing(self, iterations: Array) -> Array:
-        return np.full(len(iterations), int(USUAL["agree"]))
+    def required_agreement(self, iterations: Array) -> Array:
+        return np.full(len(iterations), int(RESTART_DEFAULTS["agree"]))
 
-    def _run(self, questions: Questions, pairs: Array, is_one_member: bool) -> Estimate:
+    def _run(self, jobs: Jobs, pairs: Array, is_one_member: bool) -> Estimate:
         views = self._views
-        shot = questions.shot[pairs]
-        member = questions.member[pairs]
+        shot = jobs.shot[pairs]
+        member = jobs.member[pairs]
         first = int(member[0])
         view = first if is_one_member else member
         likelihood = None if self._likelihoods is None else self._likelihoods[member]
-        if questions.likelihood is not None:
-            likelihood = views.seen(questions.likelihood[shot], view)
+        if jobs.likelihood is not None:
+            likelihood = views.seen(jobs.likelihood[shot], view)
         prior = self._priors[view]
-        if questions.prior is not None:
-            prior = views.seen(questions.prior[shot], view) * views.scales[view]
-        syndromes = views.syndromes(questions.syndromes[shot], view)
+        if jobs.prior is not None:
+            prior = views.seen(jobs.prior[shot], view) * views.scales[view]
+        syndromes = views.syndromes(jobs.syndromes[shot], view)
         found = self._engines[first % len(self._engines)].run_ranked(syndromes, prior, likelihood)
         found.symbols = views.restored(found.symbols, view)
         return found
 
-    def ask(self, questions: Questions) -> Estimate:
-        member = questions.member
+    def decode(self, jobs: Jobs) -> Estimate:
+        member = jobs.member
         is_busy = np.bincount(member)[member] >= OWN_RUN
         run = np.where(is_busy, member, -1 - member % len(self._engines))
-        answers = Estimate.trivial(self._engines[0].graph, len(member))
+        results = Estimate.trivial(self._engines[0].graph, len(member))
         for which in sorted(set(run.tolist())):
             pairs = np.flatnonzero(run == which)
-            found = self._run(questions, pairs, which > 0)
-            answers.symbols[pairs] = found.symbols
-            answers.converged[pairs] = found.converged
-            answers.iterations[pairs] = found.iterations
-        return answers
+            found = self._run(jobs, pairs, which > 0)
+            results.symbols[pairs] = found.symbols
+            results.converged[pairs] = found.converged
+            results.iterations[pairs] = found.iterations
+        return results
 
 
-class Searches:
+class RelayMembers:
     """Members that each run relay legs of layered BP4, until a leg converges."""
 
-    def __init__(self, problem: Problem, first: Engine, likelihood: Array, effort: Effort) -> None:
+    def __init__(
+        self, problem: Problem, first: Engine, likelihood: Array, options: PostProcessing
+    ) -> None:
         graph = problem.graph
         extra = first.graph.redundant
-        is_heavy = graph.check_weights.max() >= HEAVY if effort.dense is None else effort.dense
-        self._is_dense = extra.shape[0] > 0 and is_heavy
+        has_dense_checks = (
+            graph.check_weights.max() >= DENSE_CHECK_WEIGHT
+            if options.dense is None
+            else options.dense
+        )
+        self._is_dense = extra.shape[0] > 0 and has_dense_checks
         if self._is_dense:
             rows = np.argsort(mixed(np.arange(extra.shape[0])))[: 2 * graph.checks]
             matrix = first.graph.matrix[np.append(np.arange(graph.checks), graph.checks + rows)]
             graph = replace(graph, matrix=matrix, redundant=extra[rows])
-        self.count = effort.members or (128 if self._is_dense else 64)
+        self.count = options.members or (128 if self._is_dense else 64)
         self.first_count = min(self.count, 16) if self._is_dense else self.count
         # On a small code OSD is cheap, and finds low-weight corrections that BP misses.
         self._osd = first if self._is_dense and isinstance(first, OSD) else None
@@ -146,15 +152,15 @@ class Searches:
         )
         self._plan = relay_bp4.Plan(
             iterations=4 if self._is_dense else 12,
-            legs=effort.legs or (3 if self._is_dense else 30),
+            legs=options.legs or (3 if self._is_dense else 30),
             scale=1.1 if self._is_dense else 1.0,
             centre=MEMORY_CENTRE,
             spread=MEMORY_SPREAD,
-            seed=int(effort.seed) % 2**63,
+            seed=int(options.seed) % 2**63,
         )
         self._likelihood = likelihood
 
-    def agreeing(self, iterations: Array) -> Array:
+    def required_agreement(self, iterations: Array) -> Array:
         """Returns how many members must agree on each shot. A slow first pass needs more."""
         wanted = 2 * iterations if self._is_dense else iterations // 2 + 1
         return np.asarray(np.clip(wanted, 3, MOST_AGREEING))
@@ -179,22 +185,18 @@ class Searches:
         state: relay_bp4.State = _scratch.state
         return state
 
-    def ask(self, questions: Questions) -> Estimate:
-        likelihood = (
-            self._likelihood[None] if questions.likelihood is None else questions.likelihood
-        )
+    def decode(self, jobs: Jobs) -> Estimate:
+        likelihood = self._likelihood[None] if jobs.likelihood is None else jobs.likelihood
         priors = (likelihood.reshape(len(likelihood), -1) / np.log(2)).astype(np.float32)
-        syndromes = questions.syndromes
+        syndromes = jobs.syndromes
         if self._is_dense:
             syndromes = np.hstack([syndromes, flipped_by(self._derived, syndromes)])
-        attempts = relay_bp4.Attempts(syndromes, priors, questions.shot, questions.member)
-        shot = questions.shot
+        attempts = relay_bp4.Attempts(syndromes, priors, jobs.shot, jobs.member)
+        shot = jobs.shot
         found = Estimate.trivial(self._tanner, len(shot), self._osd is not None)
         beliefs = found.beliefs.reshape(-1, priors.shape[1])
         out = relay_bp4.Output(found.symbols, found.converged, found.iterations, beliefs)
         relay_bp4.run(self._graph, self._plan, self._state(), attempts, out)
         if self._osd is None:
             return found
-        return self._osd.finish(
-            found, questions.syndromes[shot], prior_for(questions.likelihood, shot)
-        )
+        return self._osd.finish(found, jobs.syndromes[shot], prior_for(jobs.likelihood, shot))

@@ -8,16 +8,20 @@ import numpy as np
 
 from nbp.algebra import gf2
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp.effort import EFFORT_KEYS, Effort, effort_for
-from nbp.decoders.bp.ensemble import reinforce
+from nbp.decoders.bp.ensemble import with_post_processing
 from nbp.decoders.bp.nonbinary import NonbinaryBP
 from nbp.decoders.bp.osd import OSD
+from nbp.decoders.bp.post_processing import (
+    POST_PROCESSING_KEYS,
+    PostProcessing,
+    post_processing_for,
+)
 from nbp.decoders.bp.radius import Radius
 from nbp.decoders.bp.retry import Repeatable
 from nbp.decoders.bp.scalar import BP, RULES, SCHEDULES
-from nbp.decoders.by_side import BySide
+from nbp.decoders.by_sector import BySector
 from nbp.decoders.engine import Engine, JointDecoder
-from nbp.decoders.split import SplitDecoder, css_sides, side_prior
+from nbp.decoders.split import SplitDecoder, css_sides, sector_prior
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
@@ -32,7 +36,7 @@ Wrap = Callable[[Repeatable], Engine]
 class BPOptions:
     """The options of untrained BP. docs/decoders.md explains each.
 
-    For an option that is also a field of `Effort`, None selects the preset's value.
+    For an option that is also a field of `PostProcessing`, None selects the preset's value.
     """
 
     base: str = "bp4"
@@ -79,13 +83,13 @@ class BPOptions:
     def binary(self) -> bool:
         return self.base == "bp2" if self.alphabet is None else self.alphabet == "binary"
 
-    def effort(self) -> Effort:
-        changes = {key: getattr(self, key) for key in EFFORT_KEYS}
+    def post_processing(self) -> PostProcessing:
+        changes = {key: getattr(self, key) for key in POST_PROCESSING_KEYS}
         given = {key: value for key, value in changes.items() if value is not None}
-        return effort_for(self.preset, {}, given)
+        return post_processing_for(self.preset, {}, given)
 
 
-def believed(problem: Problem, epsilon0: float | str | None) -> Channel:
+def assumed_channel(problem: Problem, epsilon0: float | str | None) -> Channel:
     """Returns the channel that gives a decoder its prior.
 
     That is the problem's own channel, unless `epsilon0` fixes the assumed error rate.
@@ -121,21 +125,21 @@ def _scalar_bp(problem: Problem, graph: TannerGraph, prior: Array, options: BPOp
     )
 
 
-def side_engines(problem: Problem, options: BPOptions) -> list[BP]:
+def sector_engines(problem: Problem, options: BPOptions) -> list[BP]:
     """An engine for the X errors of a CSS code, and one for its Z errors."""
     if options.checks == "overcomplete":
         raise InputError("it decodes X and Z apart, on measured or independent checks only")
-    sides = css_sides(problem.code)
-    probabilities = believed(problem, options.epsilon0).probabilities
+    sectors = css_sides(problem.code)
+    probabilities = assumed_channel(problem, options.epsilon0).probabilities
     return [
-        _scalar_bp(problem, graph, side_prior(probabilities, side), options)
-        for side, (_, graph) in enumerate(sides)
+        _scalar_bp(problem, graph, sector_prior(probabilities, sector), options)
+        for sector, (_, graph) in enumerate(sectors)
     ]
 
 
 def _joint(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
     graph = problem.overcomplete_graph() if options.checks == "overcomplete" else problem.graph
-    prior = believed(problem, options.epsilon0).prior
+    prior = assumed_channel(problem, options.epsilon0).prior
     base: Repeatable
     if options.base == "supernode" and options.alphabet is None:
         stock = BPOptions()
@@ -147,18 +151,20 @@ def _joint(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
         base = _scalar_bp(problem, graph, prior, options)
     engine = base if wrap is None else wrap(base)
     likelihood = problem.channel.prior
-    return JointDecoder(problem, reinforce(problem, [engine], likelihood, options.effort()))
+    return JointDecoder(
+        problem, with_post_processing(problem, [engine], likelihood, options.post_processing())
+    )
 
 
 def _split(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
-    effort = options.effort()
+    post_processing = options.post_processing()
     engines = []
-    for side, base in enumerate(side_engines(problem, options)):
+    for sector, base in enumerate(sector_engines(problem, options)):
         engine = base if wrap is None else wrap(base)
-        if effort.osd:
-            likelihood = side_prior(problem.channel.probabilities, side)
-            engine = OSD(engine, likelihood, effort.osd_order)
-        engines.append(Radius(engine, effort.radius) if effort.radius else engine)
+        if post_processing.osd:
+            likelihood = sector_prior(problem.channel.probabilities, sector)
+            engine = OSD(engine, likelihood, post_processing.osd_order)
+        engines.append(Radius(engine, post_processing.radius) if post_processing.radius else engine)
     return SplitDecoder(problem, engines)
 
 
@@ -171,5 +177,5 @@ def decoder(problem: Problem, options: BPOptions, wrap: Wrap | None = None) -> D
     if options.members not in (None, 1):
         raise InputError("an ensemble votes on whole corrections, so it needs a quaternary decoder")
     if problem.is_binary:
-        return BySide(problem, partial(_joint, options=replace(options, members=1), wrap=wrap))
+        return BySector(problem, partial(_joint, options=replace(options, members=1), wrap=wrap))
     return _split(problem, options, wrap)

@@ -42,21 +42,21 @@ def restart_views(problem: Problem, plan: RestartPlan, prior: Array) -> Views:
     return views
 
 
-def layered_moves(problem: Problem) -> tuple[Sparse, Array]:
+def layered_stabilizers(problem: Problem) -> tuple[Sparse, Array]:
     """Returns the checks sorted into layers whose checks share no qubit, and each one's layer.
 
     The ONNX export applies a whole layer at once, and so gets the result of the sequential kernel.
     """
-    moves = problem.moves
-    layers_at: list[set[int]] = [set() for _ in range(moves.shape[1])]
-    layers = np.zeros(moves.shape[0], np.int64)
-    for check, qubits in enumerate(np.split(moves.indices, moves.indptr[1:-1])):
+    stabilizers = problem.moves
+    layers_at: list[set[int]] = [set() for _ in range(stabilizers.shape[1])]
+    layers = np.zeros(stabilizers.shape[0], np.int64)
+    for check, qubits in enumerate(np.split(stabilizers.indices, stabilizers.indptr[1:-1])):
         taken = set().union(*(layers_at[qubit] for qubit in qubits))
         layers[check] = min(set(range(len(taken) + 1)) - taken)
         for qubit in qubits:
             layers_at[qubit].add(int(layers[check]))
     order = np.argsort(layers, kind="stable")
-    return moves[order], layers[order]
+    return stabilizers[order], layers[order]
 
 
 def relay_weights(problem: Problem, run: int) -> BPWeights:
@@ -90,8 +90,10 @@ class Restarts(Wrapper):
         self._problem = problem
         self._likelihood = likelihood
         self._views = restart_views(problem, plan, base.prior)
-        moves = layered_moves(problem)[0]
-        self._moves = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
+        stabilizers = layered_stabilizers(problem)[0]
+        self._stabilizers = tuple(
+            x.astype(np.int64) for x in (stabilizers.indptr, stabilizers.indices, stabilizers.data)
+        )
 
     @cached_property
     def _relays(self) -> list[BP]:
@@ -107,8 +109,8 @@ class Restarts(Wrapper):
         if self.plan.solutions == 1:  # There is never a second solution to compare with.
             return np.zeros(len(symbols))
         table = costs(self._likelihood if likelihood is None else likelihood)
-        lighter = class_cost.descended(self._moves, table, symbols, SWEEPS, TIE)
-        return class_cost.class_costs(self._moves, table, lighter)
+        reduced = class_cost.descended(self._stabilizers, table, symbols, SWEEPS, TIE)
+        return class_cost.class_costs(self._stabilizers, table, reduced)
 
     def _pass(self, view: int, syndromes: Array, prior: Array | None) -> Estimate:
         views = self._views
@@ -132,8 +134,8 @@ class Restarts(Wrapper):
         lowest = self._costs(found.symbols[shots], prior_for(likelihood, shots))
         lowest[solutions == 0] = np.inf
         for attempt in range(self.plan.restarts + self.plan.relay_runs):
-            is_open = solutions < self.plan.solutions
-            shots, solutions, lowest = shots[is_open], solutions[is_open], lowest[is_open]
+            is_pending = solutions < self.plan.solutions
+            shots, solutions, lowest = shots[is_pending], solutions[is_pending], lowest[is_pending]
             if not len(shots):
                 break
             if attempt < self.plan.restarts:

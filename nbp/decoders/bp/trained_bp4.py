@@ -9,9 +9,9 @@ import numpy as np
 from nbp.algebra import gf2
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp.effort import Effort, effort_for
-from nbp.decoders.bp.ensemble import reinforce
+from nbp.decoders.bp.ensemble import with_post_processing
 from nbp.decoders.bp.fixed import FixedBP4
+from nbp.decoders.bp.post_processing import PostProcessing, post_processing_for
 from nbp.decoders.bp.restarts import Restarts
 from nbp.decoders.bp.scalar import BP
 from nbp.decoders.engine import Engine, JointDecoder
@@ -135,7 +135,7 @@ class _Options(NamedTuple):
     iterations: int | None
     bits: int | None
     restarts: RestartPlan
-    effort: Effort
+    post_processing: PostProcessing
 
 
 def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
@@ -153,15 +153,15 @@ def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
     bits = changes.pop("bits", None)
     given = {key: changes.pop(key) for key in RESTART_KEYS if key in changes}
     plan = replace(trained.restarts if preset == "fast" else RestartPlan(), **given)
-    return _Options(iterations, bits, plan, effort_for(preset, trained.accurate, changes))
+    return _Options(iterations, bits, plan, post_processing_for(preset, trained.accurate, changes))
 
 
 def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
     """Returns the settings that, together with the weights, determine the decoder's answers."""
-    iterations, bits, plan, effort = _options(first, preset, changes)
+    iterations, bits, plan, post_processing = _options(first, preset, changes)
     arithmetic = _arithmetic(first, bits)
     width = {} if arithmetic is None else {"bits": arithmetic.bits}
-    return {"iterations": iterations, **width, **plan.entries(), **effort.recorded()}
+    return {"iterations": iterations, **width, **plan.entries(), **post_processing.recorded()}
 
 
 def _kernel_engine(trained: TrainedBP4, iterations: int | None, bits: int | None) -> Engine:
@@ -183,8 +183,8 @@ def decoder(
     `module_engine` makes the engine for the weights of a user's network, given the iterations.
     """
     first = members[0]
-    iterations, bits, plan, effort = _options(first, preset, changes)
-    if effort.members is not None and effort.members < len(members):
+    iterations, bits, plan, post_processing = _options(first, preset, changes)
+    if post_processing.members is not None and post_processing.members < len(members):
         raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
     engines: list[Engine] = []
     for member in members:
@@ -194,11 +194,11 @@ def decoder(
             raise InputError("bits: only the built-in min-sum network runs in integers")
         else:
             engines.append(module_engine(member, iterations))
-            # The members of the ensemble are then passes of the user's network, not of stock BP.
-            effort = replace(effort, legs=effort.legs or 0)
+            # The members of the ensemble then restart the user's network, not the built-in BP.
+            post_processing = replace(post_processing, legs=post_processing.legs or 0)
     if not plan.is_empty:
         engines = [Restarts(x, first.problem, first.likelihood, plan) for x in engines]
-    engine = reinforce(first.problem, engines, first.likelihood, effort)
+    engine = with_post_processing(first.problem, engines, first.likelihood, post_processing)
     tuning = np.abs(first.prior).sum() / max(np.abs(first.likelihood).sum(), 1e-9)
     problem = first.problem
     if first.noise != problem.noise:

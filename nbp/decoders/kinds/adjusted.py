@@ -36,19 +36,19 @@ class AdjustedDecoder(SplitDecoder):
     ) -> None:
         super().__init__(problem, engines)
         # Equations 56 and 57: Λ of a qubit's X bit given its Z bit, and of Z given X.
-        self._given = [log_ratios(joint_table(probabilities, side)) for side in (0, 1)]
+        self._given = [log_ratios(joint_table(probabilities, sector)) for sector in (0, 1)]
 
     def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:
-        sides = list(enumerate(self.engines))
-        found = [engine.base.run(syndromes[side]) for side, engine in sides]
-        for side, engine in sides:
+        sectors = list(enumerate(self.engines))
+        found = [engine.base.run(syndromes[sector]) for sector, engine in sectors]
+        for sector, engine in sectors:
             neither = np.flatnonzero(~found[0].converged & ~found[1].converged)
-            engine.resume(found[side], neither, syndromes[side], None)
-        for side, engine in sides:
-            other = found[1 - side]
-            shots = np.flatnonzero(other.converged & ~found[side].converged)
-            prior = self._given[side][np.arange(self.code.n), other.symbols[shots]]
-            found[side].absorb(shots, engine.run(syndromes[side][shots], prior))
+            engine.resume(found[sector], neither, syndromes[sector], None)
+        for sector, engine in sectors:
+            other = found[1 - sector]
+            shots = np.flatnonzero(other.converged & ~found[sector].converged)
+            prior = self._given[sector][np.arange(self.code.n), other.symbols[shots]]
+            found[sector].absorb(shots, engine.run(syndromes[sector][shots], prior))
         return found
 
 
@@ -56,7 +56,7 @@ def build(problem: Problem, options: Options) -> Decoder:
     unweighted = BPOptions(base="bp2", epsilon0=options.epsilon0, iterations=options.iterations)
     engines = [
         Augmented(base, options.attempts, options.delta, options.seed)
-        for base in plain.side_engines(problem, unweighted)
+        for base in plain.sector_engines(problem, unweighted)
     ]
-    channel = plain.believed(problem, options.epsilon0)
+    channel = plain.assumed_channel(problem, options.epsilon0)
     return AdjustedDecoder(problem, engines, channel.probabilities)

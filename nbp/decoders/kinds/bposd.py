@@ -9,8 +9,8 @@ import numpy as np
 from nbp.algebra import gf2
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.bp.plain import believed
-from nbp.decoders.by_side import BySide
+from nbp.decoders.bp.plain import assumed_channel
+from nbp.decoders.by_sector import BySector
 from nbp.decoders.peers import LOCK, Peer
 from nbp.decoders.split import css_sides, joint_table
 from nbp.errors import InputError
@@ -64,7 +64,7 @@ class _Binary(Peer):
 
     @cached_property
     def _native(self) -> Any:
-        priors = believed(self.problem, self._options.epsilon0).probabilities[:, 1]
+        priors = assumed_channel(self.problem, self._options.epsilon0).probabilities[:, 1]
         return _native(self.problem.graph.matrix, priors, self._options)
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
@@ -85,20 +85,20 @@ class _CSS(Peer):
     """
 
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
-        self._sides = css_sides(code)
+        self._sectors = css_sides(code)
         super().__init__(problem)
         self._options = options
-        channel = believed(problem, options.epsilon0)
+        channel = assumed_channel(problem, options.epsilon0)
         self._probabilities = np.clip(channel.probabilities, FLOOR, 1 - FLOOR)
         _ = self._native
 
     @cached_property
     def _native(self) -> dict[int, Any]:
         decoders = {}
-        for side, (_, graph) in enumerate(self._sides):
+        for sector, (_, graph) in enumerate(self._sectors):
             if graph.edges:
-                priors = joint_table(self._probabilities, side)[:, :, 1].sum(axis=1)
-                decoders[side] = _native(graph.matrix, priors, self._options)
+                priors = joint_table(self._probabilities, sector)[:, :, 1].sum(axis=1)
+                decoders[sector] = _native(graph.matrix, priors, self._options)
         return decoders
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:
@@ -109,13 +109,13 @@ class _CSS(Peer):
         corrections = np.zeros((len(syndromes), 2, len(qubits)), np.uint8)
         iterations = np.zeros((len(syndromes), 2), np.int32)
         with LOCK:
-            for side, decoder in self._native.items():
-                part = syndromes.take(self._sides[side][0], axis=1)
+            for sector, decoder in self._native.items():
+                part = syndromes.take(self._sectors[sector][0], axis=1)
                 for shot in np.flatnonzero(part.any(axis=1)):
-                    if side == 1 and self._options.correlated:
+                    if sector == 1 and self._options.correlated:
                         decoder.update_channel_probs(z_given_x[qubits, corrections[shot, 0]])
-                    corrections[shot, side] = decoder.decode(part[shot])
-                    iterations[shot, side] = decoder.iter
+                    corrections[shot, sector] = decoder.decode(part[shot])
+                    iterations[shot, sector] = decoder.iter
         flat = corrections.reshape(len(syndromes), -1)
         return DecodeResult(flat, possible, iterations.max(axis=1))
 
@@ -128,4 +128,4 @@ def build(problem: Problem, options: Options) -> Decoder:
     if options.correlated:
         raise InputError("it is for CSS codes; on a model, use bposd")
     optional("ldpc", "peers")
-    return BySide(problem, partial(_Binary, options=options))
+    return BySector(problem, partial(_Binary, options=options))

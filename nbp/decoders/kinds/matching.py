@@ -11,7 +11,7 @@ import stim
 from nbp.algebra import pauli
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.bp.plain import believed
+from nbp.decoders.bp.plain import assumed_channel
 from nbp.decoders.peers import LOCK, Predictor, decomposed_model
 from nbp.errors import InputError
 from nbp.noise import FLOOR
@@ -91,10 +91,10 @@ class CodeMatching(Matching):
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
         if code.field_bits > 1:
             raise InputError(f"it decodes qubits, and {code} is a code on qudits")
-        heaviest = code.symplectic.getnnz(axis=0).max()
-        if heaviest > 2:
-            raise InputError(f"matching needs column weight 2 or less, and {code} has {heaviest}")
-        channel = believed(problem, options.epsilon0)
+        max_weight = code.symplectic.getnnz(axis=0).max()
+        if max_weight > 2:
+            raise InputError(f"matching needs column weight 2 or less, and {code} has {max_weight}")
+        channel = assumed_channel(problem, options.epsilon0)
         self._probabilities = np.clip(channel.probabilities, FLOOR, 1 - FLOOR)
         dem = error_model(code, self._probabilities, pauli.swap_halves(code.logicals))
         super().__init__(problem, dem, options.correlated)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from nbp.algebra import gf2
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.bp.plain import believed
+from nbp.decoders.bp.plain import assumed_channel
 from nbp.errors import InputError
 from nbp.kernels.cosets import coset_probabilities
 from nbp.kernels.parity import flipped_by
@@ -65,4 +65,4 @@ class MaximumLikelihood(Decoder):
 
 
 def build(problem: Problem, options: Options) -> Decoder:
-    return MaximumLikelihood(problem, believed(problem, options.epsilon0).probabilities)
+    return MaximumLikelihood(problem, assumed_channel(problem, options.epsilon0).probabilities)

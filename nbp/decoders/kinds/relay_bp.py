@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.by_side import BySide
+from nbp.decoders.by_sector import BySector
 from nbp.decoders.kinds.relay import RelayOptions
 from nbp.decoders.peers import Peer
 from nbp.errors import InputError
@@ -79,4 +79,4 @@ def build(problem: Problem, options: Options) -> Decoder:
     decoder_for = partial(RelayPeer, arguments=_arguments(options))
     if one_of(options.sides or "apart", "sides", ("apart", "both")) == "both":
         return decoder_for(problem)
-    return BySide(problem, decoder_for)
+    return BySector(problem, decoder_for)

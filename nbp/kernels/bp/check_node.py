@@ -30,7 +30,7 @@ from nbp.values import Array
 
 # The highest check weight that needs no rescaling. The sum-product pair can grow to 2^weight, and
 # float32 overflows at 2^128.
-LIGHT = 120
+MAX_UNSCALED_WEIGHT = 120
 MIN_SUM_LIMIT = 1e6
 ROWS_AN_EDGE = 4
 
@@ -64,7 +64,7 @@ def accumulate(rule: int, a: Lanes, b: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
 @inline
 def rescaled(rule: int, weight: int, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     """Returns the pair, divided by a if the check's weight is high enough to risk an overflow."""
-    if rule == SUM_PRODUCT and weight > LIGHT:
+    if rule == SUM_PRODUCT and weight > MAX_UNSCALED_WEIGHT:
         return splat(1.0), b / a
     return a, b
 

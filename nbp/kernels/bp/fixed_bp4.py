@@ -160,15 +160,15 @@ def _update_checks(graph: Graph, state: State) -> None:
 
 
 @inline
-def _believed(state: State, row: int, fault: int, one: int, other: int) -> Lanes:
+def _update_belief(state: State, row: int, fault: int, one: int, other: int) -> Lanes:
     """Updates and returns a fault's belief: Γ ← channel·Λ + memory·Γ + Σ Δ.
 
     The sum is over the edges of the faults `one` and `other`, the qubit's two other Paulis.
     """
     belief = _on_qubit(load(state.prior, fault), load(state.weight, row + CHANNEL))
     kept = _on_qubit(load(state.belief, fault), load(state.weight, row + MEMORY))
-    heard = saturating_add(load(state.total, one), load(state.total, other))
-    belief = _clipped(saturating_add(saturating_add(belief, kept), heard), BELIEF_LIMIT)
+    incoming = saturating_add(load(state.total, one), load(state.total, other))
+    belief = _clipped(saturating_add(saturating_add(belief, kept), incoming), BELIEF_LIMIT)
     store(state.belief, fault, belief)
     return belief
 
@@ -182,9 +182,9 @@ def _decide(graph: Graph, state: State, measured: int) -> int:
     for qubit in range(len(graph.qubit_row)):
         base = 3 * qubit
         row = item(graph.qubit_row, qubit)
-        x = _believed(state, row, base + X, base + Z, base + Y)
-        z = _believed(state, row, base + Z, base + X, base + Y)
-        y = _believed(state, row, base + Y, base + X, base + Z)
+        x = _update_belief(state, row, base + X, base + Z, base + Y)
+        z = _update_belief(state, row, base + Z, base + X, base + Y)
+        y = _update_belief(state, row, base + Y, base + X, base + Z)
         is_error = negative_bits(minimum(minimum(x, z), y) - 1)
         is_not_x = negative_bits(minimum(z, y) - x)
         is_y = is_not_x & negative_bits(y - z)

@@ -161,7 +161,9 @@ def _replay_opening(opening: Array, wiring: Wiring, block: Block, total: Array) 
 
 
 @inline
-def _believe(schedule: Flooding, wiring: Wiring, block: Block, total: Array, stage: int) -> None:
+def _update_beliefs(
+    schedule: Flooding, wiring: Wiring, block: Block, total: Array, stage: int
+) -> None:
     """Γ ← channel·Λ + memory·Γ + Σ Δ."""
     channel, memory = schedule.channel[stage + 1], schedule.memory[stage]
     for variable in range(wiring.variables):
@@ -190,11 +192,11 @@ def step(schedule: Flooding, wiring: Wiring, block: Block, scratch: Scratch, sta
         if opening:
             _note_opening(schedule.opening, wiring, block)
     if wiring.width == 3:
-        _believe(schedule, of_width(wiring, 3), block, scratch.total, stage)
+        _update_beliefs(schedule, of_width(wiring, 3), block, scratch.total, stage)
     elif wiring.width == 1:
-        _believe(schedule, of_width(wiring, 1), block, scratch.total, stage)
+        _update_beliefs(schedule, of_width(wiring, 1), block, scratch.total, stage)
     else:
-        _believe(schedule, wiring, block, scratch.total, stage)
+        _update_beliefs(schedule, wiring, block, scratch.total, stage)
 
 
 lanes.register(Flooding, start, step)

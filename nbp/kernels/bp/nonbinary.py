@@ -43,11 +43,13 @@ def _convolve(rows: Array, size: int, left: int, right: int, out: int) -> None:
     """
     total = splat(0.0)
     for value in range(size):
-        chance = splat(0.0)
+        probability = splat(0.0)
         for part in range(size):
-            chance += load(rows, left * size + part) * load(rows, right * size + (part ^ value))
-        store(rows, out * size + value, chance)
-        total += chance
+            probability += load(rows, left * size + part) * load(
+                rows, right * size + (part ^ value)
+            )
+        store(rows, out * size + value, probability)
+        total += probability
     scale = 1.0 / total
     for row in range(out * size, (out + 1) * size):
         store(rows, row, maximum(load(rows, row) * scale, TINY))
@@ -69,11 +71,11 @@ def step(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch, st
     for node in range(len(schedule.copies)):
         first, stop = schedule.node_start[node], schedule.node_start[node + 1]
         for value in range(size):
-            chance = splat(1.0)
+            probability = splat(1.0)
             for bit in range(schedule.node_checks.shape[1]):
                 sign = load(block.sign, schedule.node_checks[node, bit])
-                chance *= 0.5 + sign * (0.5 - (value >> bit & 1))
-            store(rows, 3 * size + value, chance)
+                probability *= 0.5 + sign * (0.5 - (value >> bit & 1))
+            store(rows, 3 * size + value, probability)
         for edge in range(first, stop):
             own, base = 4 + 2 * (edge - first), schedule.edge_variable[edge] * width
             low = splat(0.0)
@@ -83,8 +85,8 @@ def step(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch, st
             store(rows, own * size, decay(0.0 - low))
             for symbol in range(width):
                 row = own * size + schedule.edge_value[edge, symbol + 1]
-                chance = decay(_extrinsic(block, base, edge, width, symbol) - low)
-                store(rows, row, load(rows, row) + chance)
+                probability = decay(_extrinsic(block, base, edge, width, symbol) - low)
+                store(rows, row, load(rows, row) + probability)
             _convolve(rows, size, own - 1, own, own + 1)
         later = 1
         for value in range(size):
@@ -97,8 +99,8 @@ def step(schedule: Nonbinary, wiring: Wiring, block: Block, scratch: Scratch, st
                     load(rows, 0), load(rows, schedule.edge_value[edge, symbol + 1])
                 )
                 store(block.message, edge * width + symbol, message)
-                heard = load(scratch.total, base + symbol) + message * schedule.copies[node]
-                store(scratch.total, base + symbol, heard)
+                incoming = load(scratch.total, base + symbol) + message * schedule.copies[node]
+                store(scratch.total, base + symbol, incoming)
             _convolve(rows, size, later, own, 3 - later)
             later = 3 - later
     for fault in range(len(block.belief)):

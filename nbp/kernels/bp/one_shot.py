@@ -150,10 +150,10 @@ def run(
         summarise(wiring, belief, llr)
         _update_checks(check_rows, fault_of, edge[stage], signs, llr, message, node)
         for fault in range(faults):
-            heard = splat(0.0)
+            incoming = splat(0.0)
             for row in range(fault_rows[fault], fault_rows[fault + 1]):
-                heard += gather(message, slot_of, row)
-            store(total, fault, heard)
+                incoming += gather(message, slot_of, row)
+            store(total, fault, incoming)
         for fault in range(faults):
             group, error = divmod(fault, WIDTH)
             field = load(own_prior, fault) * load(qubit[stage + 1], 2 * group)

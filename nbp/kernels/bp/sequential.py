@@ -48,13 +48,13 @@ class Serial(NamedTuple):
 
 
 @inline
-def _believe_prior(schedule: Any, block: Block) -> None:
+def _set_beliefs_to_prior(schedule: Any, block: Block) -> None:
     for fault in range(len(block.belief)):
         store(block.belief, fault, prior_of(block, schedule.prior, fault))
 
 
 def start_layered(schedule: Layered, wiring: Wiring, block: Block, scratch: Scratch) -> None:
-    _believe_prior(schedule, block)
+    _set_beliefs_to_prior(schedule, block)
     for edge in range(len(block.message)):
         store(block.message, edge, 0.0)
 
@@ -103,7 +103,7 @@ def _send(schedule: Serial, wiring: Wiring, block: Block, scratch: Scratch, vari
 
 
 @inline
-def _ask(schedule: Serial, wiring: Wiring, block: Block, edge: int) -> Lanes:
+def _check_message(schedule: Serial, wiring: Wiring, block: Block, edge: int) -> Lanes:
     """Δ of one edge, from the newest μ of the check's other edges."""
     check, how = schedule.edge_check[edge], schedule.how
     sign = load(block.sign, check)
@@ -119,7 +119,7 @@ def _ask(schedule: Serial, wiring: Wiring, block: Block, edge: int) -> Lanes:
 
 
 def start_serial(schedule: Serial, wiring: Wiring, block: Block, scratch: Scratch) -> None:
-    _believe_prior(schedule, block)
+    _set_beliefs_to_prior(schedule, block)
     for row in range(len(scratch.node)):
         store(scratch.node, row, 0.0)
     for variable in range(wiring.variables):
@@ -135,12 +135,12 @@ def step_serial(
             store(scratch.total, fault, 0.0)
         for entry in range(first, schedule.variable_start[variable + 1]):
             edge = schedule.variable_edge[entry]
-            message, fault = _ask(schedule, wiring, block, edge), wiring.edge_fault[edge]
+            message, fault = _check_message(schedule, wiring, block, edge), wiring.edge_fault[edge]
             store(scratch.node, entry - first, message)
             store(scratch.total, fault, load(scratch.total, fault) + message)
         for fault in range(base, base + wiring.width):
-            heard = gathered(wiring, scratch.total, base, fault - base)
-            store(block.belief, fault, prior_of(block, schedule.prior, fault) + heard)
+            incoming = gathered(wiring, scratch.total, base, fault - base)
+            store(block.belief, fault, prior_of(block, schedule.prior, fault) + incoming)
         _send(schedule, wiring, block, scratch, variable)
 
 

@@ -51,10 +51,10 @@ def fit(sets: Sequence[Outcomes]) -> Array:
     The other sets contribute to the table's shape too, each with a fitted offset of its own.
     """
     gap, iterations, is_wrong = map(np.concatenate, zip(*sets, strict=True))
-    places, shares = corners(gap, iterations)
+    indices, shares = corners(gap, iterations)
     size = int(np.prod(SHAPE))
-    starts = np.arange(0, places.size + 1, 4)
-    entries = sp.csr_matrix((shares.ravel(), places.ravel(), starts), (len(gap), size))
+    starts = np.arange(0, indices.size + 1, 4)
+    entries = sp.csr_matrix((shares.ravel(), indices.ravel(), starts), (len(gap), size))
     origin = np.repeat(np.arange(len(sets)), [len(one.gap) for one in sets])
     design = sp.hstack([entries, sp.identity(len(sets), format="csr")[origin][:, 1:]], "csr")
     start = np.append(np.repeat(USUAL_SLOPE * GAPS, SHAPE[1]), np.zeros(len(sets) - 1))
@@ -68,8 +68,10 @@ def fit(sets: Sequence[Outcomes]) -> Array:
         return float(value), design.T @ (is_wrong - expit(-odds)) + pull @ change
 
     def curvature(change: Array) -> Array:
-        chances = expit(design @ (start + change))
-        return np.asarray((design.T @ sp.diags(chances * (1 - chances)) @ design).toarray() + pull)
+        probabilities = expit(design @ (start + change))
+        return np.asarray(
+            (design.T @ sp.diags(probabilities * (1 - probabilities)) @ design).toarray() + pull
+        )
 
     best = minimize(loss, np.zeros(len(start)), jac=True, hess=curvature, method="trust-exact").x
     return np.asarray((start + best)[:size].reshape(SHAPE), np.float32)
@@ -106,11 +108,11 @@ class Fitting:
     def on_recording(self, recording: Recording) -> dict[str, Array]:
         return self._tables([(self.trained.learned_problem, recording.shots(slice(MOST_RECORDED)))])
 
-    def _sampled(self, problem: ModelProblem, count: int, place: int) -> Shots:
-        return problem.sample(generator(self.seed, Purpose.CALIBRATION, place), count)
+    def _sampled(self, problem: ModelProblem, count: int, stream: int) -> Shots:
+        return problem.sample(generator(self.seed, Purpose.CALIBRATION, stream), count)
 
-    def _like(self, held: Recording) -> Shots:
-        """Returns sampled shots whose counts of detection events vary as much as those of `held`.
+    def _like(self, held_out: Recording) -> Shots:
+        """Returns sampled shots whose counts of detection events vary as much as in `held_out`.
 
         A device has good and bad shots, which independent errors cannot model, and the bad shots
         fail more often than their gaps predict. So the strength of the noise is varied from shot to
@@ -119,7 +121,7 @@ class Fitting:
         problem = self.trained.learned_problem
         usual = self._sampled(problem, self.count, 0)
         own = _counts(usual)
-        recorded = _counts(held.shots(slice(MOST_RECORDED)))
+        recorded = _counts(held_out.shots(slice(MOST_RECORDED)))
         growth = _counts(self._sampled(problem.boosted(1.5), self.count, 1)).mean() - own.mean()
         if growth <= 0 or recorded.var() <= own.var():
             return usual
@@ -130,14 +132,14 @@ class Fitting:
         events, flips, _ = zip(*parts, strict=True)
         return Shots(np.vstack(events), np.vstack(flips))
 
-    def on_samples(self, boost: float, most: int, held: Recording | None) -> dict[str, Array]:
+    def on_samples(self, boost: float, most: int, held_out: Recording | None) -> dict[str, Array]:
         """Returns tables that are fitted to sampled shots.
 
         A circuit with low noise fails too seldom for the fit. So up to `most` shots at `boost`
         times the noise are added as a second set.
         """
         problem = self.trained.learned_problem
-        shots = self._sampled(problem, self.count, 0) if held is None else self._like(held)
+        shots = self._sampled(problem, self.count, 0) if held_out is None else self._like(held_out)
         sets = [(problem, shots)]
         if boost != 1:
             noisier = problem.boosted(boost)

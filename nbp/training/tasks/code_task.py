@@ -35,32 +35,36 @@ MOST_SHOTS = 20_000
 
 @dataclass(kw_only=True)
 class CodeTask(TrainingTask):
-    start: TrainedBP4
+    initial: TrainedBP4
     noise: Noise
     rates: list[float]  # The physical error rate of each set of validation shots.
     legs: BPWeights | None  # Untrained relay legs, which run after the trained iterations.
-    _miner: Decoder | None = field(default=None, init=False)
+    _hardness_decoder: Decoder | None = field(default=None, init=False)
 
     def one_pass(self, network: nn.Module) -> Decoder:
-        if self.start.network is None:
+        if self.initial.network is None:
             return decoder_of([cast(NeuralBP4, network)._trained()])
-        if self._miner is None:
-            self._miner = JointDecoder(self.start.problem, CodeEngine(network, self.start, None))
-            self._miner.thread_safe = False
-        return self._miner
+        if self._hardness_decoder is None:
+            self._hardness_decoder = JointDecoder(
+                self.initial.problem, CodeEngine(network, self.initial, None)
+            )
+            self._hardness_decoder.thread_safe = False
+        return self._hardness_decoder
 
     def _with_legs(self, weights: BPWeights) -> TrainedBP4:
-        history = self.start.history
+        history = self.initial.history
         if self.legs is not None:
-            history = replace(history, trained_iterations=self.start.weights.stages)
-        return replace(self.start, weights=joined(weights, self.legs), history=history, integers={})
+            history = replace(history, trained_iterations=self.initial.weights.stages)
+        return replace(
+            self.initial, weights=joined(weights, self.legs), history=history, integers={}
+        )
 
     def trained(self, network: nn.Module, search: Search | None) -> Trained:
-        latest = network._trained() if isinstance(network, NeuralBP4) else self.start
+        latest = network._trained() if isinstance(network, NeuralBP4) else self.initial
         return self._with_legs(latest.weights)
 
     def first(self) -> Trained:
-        return self._with_legs(self.start.weights)
+        return self._with_legs(self.initial.weights)
 
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
         return [decoder_of([trained], preset)] * len(self.samples)
@@ -73,23 +77,27 @@ class CodeTask(TrainingTask):
             return best
         problem = CodeProblem(trained.code, self.noise, max(self.rates))
         finishing = Finishing(trained, problem, self.samples[0].count, self.seed, threads)
-        is_open = not (trained.accurate or trained.network or trained.code.hints.rates)
-        accurate = finishing.accurate_settings() if is_open else trained.accurate
+        tunes_accurate = not (trained.accurate or trained.network or trained.code.hints.rates)
+        accurate = finishing.accurate_settings() if tunes_accurate else trained.accurate
         plan = finishing.restart_plan(self.recipe.restarts)
         return replace(trained, restarts=plan, accurate=accurate)
 
     def settings(self) -> Settings:
         validation = {"rates": self.rates, "shots": self.samples[0].count}
-        return {"code": self.start.code.name, "noise": asdict(self.noise), "validation": validation}
+        return {
+            "code": self.initial.code.name,
+            "noise": asdict(self.noise),
+            "validation": validation,
+        }
 
 
-def _relay_legs(start: TrainedBP4, recipe: Recipe, seed: int) -> BPWeights | None:
+def _relay_legs(initial: TrainedBP4, recipe: Recipe, seed: int) -> BPWeights | None:
     """Returns the untrained iterations that `recipe.legs` appends to the trained ones."""
     if not recipe.legs:
         return None
     if recipe.rule != "sum_product":
         raise InputError("recipe.legs: relay legs follow sum-product weights only")
-    return relay_legs(start.graph, recipe.legs, generator(seed, Purpose.WEIGHTS, 1))
+    return relay_legs(initial.graph, recipe.legs, generator(seed, Purpose.WEIGHTS, 1))
 
 
 def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
@@ -108,41 +116,41 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
         legs = None
     resumed = request.resumed
     if isinstance(resumed, TrainedBP4) and resumed.code.same_checks(code):
-        start, rates, training_rates = tuning.as_resumed(resumed, noise, init)
-        code = start.code
+        initial, rates, training_rates = tuning.as_resumed(resumed, noise, init)
+        code = initial.code
     else:
-        start, rates, training_rates = tuning.prepare(code, noise, recipe, init, seed, threads)
+        initial, rates, training_rates = tuning.prepare(code, noise, recipe, init, seed, threads)
     if request.network is not None:
-        noted = replace(start.history, settings={"noise": asdict(noise)})
-        start = replace(start, history=noted, network=own)
-        network = request.network_on(start)
-        start = network._initial if isinstance(network, NeuralBP4) else start
-        start = cast(TrainedBP4, request.with_own_state(start, network))
-    if start.network is not None:
+        noted = replace(initial.history, settings={"noise": asdict(noise)})
+        initial = replace(initial, history=noted, network=own)
+        network = request.network_on(initial)
+        initial = network._initial if isinstance(network, NeuralBP4) else initial
+        initial = cast(TrainedBP4, request.with_own_state(initial, network))
+    if initial.network is not None:
         if recipe.legs:
             no_effect("recipe.legs", "relay legs follow only the built-in network")
         legs = None
     elif legs is None:
-        legs = _relay_legs(start, recipe, seed)
+        legs = _relay_legs(initial, recipe, seed)
     training_rates = list(recipe.rates or training_rates)
     if validation.rates is not None:
         rates = rates_of(validation.rates, "validation.rates")
-    most = MOST_SHOTS if start.network is None else MOST_SHOTS // MODULE_SLOWDOWN
-    count = tuning.affordable_shots(start.graph, start.weights.stages, most)
+    most = MOST_SHOTS if initial.network is None else MOST_SHOTS // MODULE_SLOWDOWN
+    count = tuning.affordable_shots(initial.graph, initial.weights.stages, most)
     if validation.shots is not None:
         count = whole(validation.shots, "validation.shots", 1)
     for rate in (*rates, *training_rates):
         noise.at(code, rate)
-    note = f"{start.graph.checks} checks, {start.weights.stages} iterations"
+    note = f"{initial.graph.checks} checks, {initial.weights.stages} iterations"
     for key in ("epsilon0", "w_r"):
-        if getattr(start.history, key) is not None:
-            note += f", {key} {getattr(start.history, key):g}"
+        if getattr(initial.history, key) is not None:
+            note += f", {key} {getattr(initial.history, key):g}"
     note += f", trained at p = {', '.join(f'{rate:g}' for rate in training_rates)}"
     if legs is not None:
         note += f", then {legs.stages} iterations of relay legs"
     return CodeTask(
         request=request,
-        start=start,
+        initial=initial,
         recipe=replace(
             recipe,
             rates=training_rates,

@@ -29,7 +29,7 @@ MOST_WITH_RESTARTS = 2.0  # Times the work of one pass.
 MOST_WITH_RELAY = 3.0  # Times the work with one relay run.
 WORTH_RELAY = 0.15  # Relay runs are tried if at least this share of the failures did not converge.
 
-# Other ways to run the ensemble of `accurate`: searches on the measured checks, or further passes.
+# Other ways to run the ensemble of `accurate`: relay BP on the measured checks, or restarts.
 ENSEMBLES: tuple[Settings, ...] = ({"legs": 30, "dense": False}, {"legs": 0})
 ENSEMBLE_SHARE = 0.15  # Ensembles are slow, so they are compared on this share of the shots.
 
@@ -113,7 +113,7 @@ class Finishing:
             tried += self._relay_plans(*min(tried, key=_failures)) if tried else ()
             tried += self._relay_plans(RestartPlan(), one_pass)
         plan, score = min(tried, key=_failures)
-        return plan if restarts or score.beats_start() else RestartPlan()
+        return plan if restarts or score.beats_baseline() else RestartPlan()
 
     def accurate_settings(self) -> Settings:
         """Returns the changes to the preset `accurate` that clearly beat its defaults, if any."""
@@ -123,4 +123,4 @@ class Finishing:
             decoder = decoder_of([self.trained], "accurate", **changes)
             found.append((changes, fixed.score([decoder], self.threads)))
         changes, score = min(found, key=_failures)
-        return changes if score.beats_start() else {}
+        return changes if score.beats_baseline() else {}

@@ -14,15 +14,15 @@ def _name(problem: ModelProblem, error: int) -> str:
     columns = problem.factored.merged.symptoms[error].indices.tolist()
     count = problem.detectors
     targets = [f"D{column}" if column < count else f"L{column - count}" for column in columns]
-    place = problem.dem.get_detector_coordinates([columns[0]])[columns[0]]
-    coordinates = f" at ({', '.join(f'{x:g}' for x in place)})" if place else ""
+    position = problem.dem.get_detector_coordinates([columns[0]])[columns[0]]
+    coordinates = f" at ({', '.join(f'{x:g}' for x in position)})" if position else ""
     return " ".join(targets[:6]) + " …" * (len(targets) > 6) + coordinates
 
 
 def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> Figure:
     """Plots the measured and modelled detection rates, and the errors whose priors changed most."""
     figure = Figure(figsize=(14, 4.4), layout="constrained")
-    scatter, each, moved = figure.subplots(1, 3, width_ratios=[2, 3, 2])
+    scatter, each, changed = figure.subplots(1, 3, width_ratios=[2, 3, 2])
     measured = recording.rates()
     each.plot(measured, ".", color="black", markersize=4, label="measured", zorder=3)
     for label, problem in (("before", before), ("after", after)):
@@ -39,10 +39,10 @@ def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> 
     # overall noise level would hide a single bad qubit.
     errors = np.argsort(-abs(new - old * new.sum() / old.sum()), kind="stable")[:SHOWN][::-1]
     rows = np.arange(len(errors))
-    moved.hlines(rows, old[errors], new[errors], color="0.7")
-    moved.plot(old[errors], rows, "o", new[errors], rows, "o")
-    moved.set_yticks(rows, [_name(before, error) for error in errors], fontsize="small")
-    moved.set(xlabel="probability", title="The errors that moved most")
+    changed.hlines(rows, old[errors], new[errors], color="0.7")
+    changed.plot(old[errors], rows, "o", new[errors], rows, "o")
+    changed.set_yticks(rows, [_name(before, error) for error in errors], fontsize="small")
+    changed.set(xlabel="probability", title="The errors that moved most")
     for axes in (scatter, each):
         axes.legend(fontsize="small")
     for axes in figure.axes:

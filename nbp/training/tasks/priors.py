@@ -39,7 +39,7 @@ def twins_of(merged: Merged) -> Array:
     return np.unique(row_hashes(merged.checks), return_inverse=True)[1]
 
 
-def _patches(problem: ModelProblem, chances: Array, has_flips: bool) -> Sparse:
+def _patches(problem: ModelProblem, probabilities: Array, has_flips: bool) -> Sparse:
     """Returns the (patches, detectors + observables) matrix of the patches.
 
     A patch has the detectors of one error, and their most strongly correlated neighbours. If the
@@ -49,13 +49,13 @@ def _patches(problem: ModelProblem, chances: Array, has_flips: bool) -> Sparse:
     """
     merged = problem.factored.merged
     checks = merged.checks.astype(np.float64)
-    closeness = (checks.T @ sp.diags(chances) @ checks).tocsr()
+    closeness = (checks.T @ sp.diags(probabilities) @ checks).tocsr()
     twins = twins_of(merged)
     needs_flips = (np.bincount(twins)[twins] > 1) & has_flips
     touching = checks.getnnz(axis=0)
     found: dict[tuple[int, ...], None] = {}
     entries = 0
-    for error in np.argsort(mixed(np.arange(len(chances)))):
+    for error in np.argsort(mixed(np.arange(len(probabilities)))):
         own = (merged.symptoms if needs_flips[error] else checks)[error].indices[:PATCH]
         near = (checks[error] @ closeness).tocoo()
         ranked = near.col[np.argsort(-near.data, kind="stable")]
@@ -84,10 +84,10 @@ def _families(problem: ModelProblem, has_flips: bool) -> list[Array]:
     times = rounds.detector_times(problem.source.dem)
     if times is not None:
         points = problem.source.dem.get_detector_coordinates().values()
-        places = np.array([hash(tuple(point)) for point in rounds.timeless(points, times)])
+        positions = np.array([hash(tuple(point)) for point in rounds.timeless(points, times)])
         first = np.repeat(times[checks.indices[checks.indptr[:-1]]], checks.getnnz(axis=1))
         delays = np.rint(times[checks.indices] - first).astype(np.int64)
-        words = mixed(mixed(places[checks.indices]) + delays.astype(np.uint64))
+        words = mixed(mixed(positions[checks.indices]) + delays.astype(np.uint64))
         groups.append(np.add.reduceat(words, checks.indptr[:-1]))
     groups.append(np.arange(checks.shape[0]) if has_flips else twins_of(merged))
     return [np.unique(group, return_inverse=True)[1] for group in groups]
@@ -96,8 +96,8 @@ def _families(problem: ModelProblem, has_flips: bool) -> list[Array]:
 class _Likelihood:
     """Computes the probability of each pattern of detection events on each patch."""
 
-    def __init__(self, problem: ModelProblem, chances: Array, has_flips: bool) -> None:
-        self.patches = _patches(problem, chances, has_flips)
+    def __init__(self, problem: ModelProblem, probabilities: Array, has_flips: bool) -> None:
+        self.patches = _patches(problem, probabilities, has_flips)
         likely = (problem.fault_priors[None] > 0.5).astype(np.uint8)
         self.usual_flips = flipped_by(problem.symptoms, likely)
         patterns = (self.patches @ problem.factored.merged.symptoms.T.astype(np.int64)).tocoo()
@@ -109,7 +109,7 @@ class _Likelihood:
     def cells(self, recording: Recording, first: int) -> Array:
         """Returns the pattern of each patch in the `CHUNK` shots from shot `first` on.
 
-        The result is (patches, shots) indices into the output of `log_chances`.
+        The result is (patches, shots) indices into the output of `log_probabilities`.
         """
         shots = recording.shots(slice(first, first + CHUNK))
         bits = np.hstack([shots.syndromes, shots.observables])  # type: ignore[list-item]
@@ -123,7 +123,7 @@ class _Likelihood:
             total += np.bincount(self.cells(recording, first).ravel(), minlength=self.size)
         return torch.from_numpy(total)
 
-    def log_chances(self, logits: Tensor) -> Tensor:
+    def log_probabilities(self, logits: Tensor) -> Tensor:
         logs = torch.log1p(-2 * torch.sigmoid(logits).clamp(max=0.5 - 1e-9))
         by_pattern = logs.new_zeros(self.size).index_add(0, self.cell, logs[self.error])
         parities = torch.exp(by_pattern.view(-1, 1 << PATCH) @ ((1 - self.signs) / 2))
@@ -141,15 +141,15 @@ def _fit(
     optimizer = torch.optim.LBFGS(changes, max_iter=FIT_STEPS, line_search_fn="strong_wolfe")
 
     def logits() -> Tensor:
-        moves = zip(changes, steps, groups, strict=True)
-        return start + sum((change * step)[group] for change, step, group in moves)
+        terms = zip(changes, steps, groups, strict=True)
+        return start + sum((change * step)[group] for change, step, group in terms)
 
     def loss() -> Tensor:
         optimizer.zero_grad()
         pull = sum(
             ((change * step) ** 2).sum() for change, step in zip(changes, steps, strict=True)
         )
-        value = (stiffness * pull - counts @ likelihood.log_chances(logits())) / counts.sum()
+        value = (stiffness * pull - counts @ likelihood.log_probabilities(logits())) / counts.sum()
         value = value * len(start)  # So that each change's gradient is of order 1.
         value.backward()  # type: ignore[no-untyped-call]
         return value.detach()
@@ -163,30 +163,32 @@ class _Gain(NamedTuple):
     error: float
 
 
-def _gain(likelihood: _Likelihood, start: Tensor, logits: Tensor, held: Recording) -> _Gain:
+def _gain(likelihood: _Likelihood, start: Tensor, logits: Tensor, held_out: Recording) -> _Gain:
     """Returns the mean gain in log-likelihood per held-out shot, and its standard error."""
-    change = (likelihood.log_chances(logits) - likelihood.log_chances(start)).numpy()
-    firsts = range(0, len(held), CHUNK)
-    gains = np.concatenate([change[likelihood.cells(held, first)].sum(axis=0) for first in firsts])
+    change = (likelihood.log_probabilities(logits) - likelihood.log_probabilities(start)).numpy()
+    firsts = range(0, len(held_out), CHUNK)
+    gains = np.concatenate(
+        [change[likelihood.cells(held_out, first)].sum(axis=0) for first in firsts]
+    )
     return _Gain(float(gains.mean()), float(gains.std() / np.sqrt(len(gains))))
 
 
-def learn_priors(problem: ModelProblem, seen: Recording, held: Recording) -> Array | None:
+def learn_priors(problem: ModelProblem, seen: Recording, held_out: Recording) -> Array | None:
     """Returns a probability for each error of the problem, fitted to the shots `seen`.
 
-    Returns None unless the fit makes the held-out shots `held` significantly more likely.
+    Returns None unless the fit makes the shots `held_out` significantly more likely.
     """
     merged = problem.factored.merged
-    chances = merged.chances(problem.fault_priors)
-    likelihood = _Likelihood(problem, chances, seen.observables > 0)
-    start = torch.from_numpy(logit(chances))
+    probabilities = merged.chances(problem.fault_priors)
+    likelihood = _Likelihood(problem, probabilities, seen.observables > 0)
+    start = torch.from_numpy(logit(probabilities))
     families = _families(problem, seen.observables > 0)
     counts = likelihood.counts(seen)
     best = start
     best_gain = _Gain(0, 0)
     for stiffness in STIFFNESSES:
         logits = _fit(likelihood, start, families, counts, stiffness)
-        gain = _gain(likelihood, start, logits, held)
+        gain = _gain(likelihood, start, logits, held_out)
         if not gain.mean > best_gain.mean:
             break
         best = logits

@@ -41,26 +41,26 @@ def lengthened(model: ErrorModel) -> ErrorModel | None:
 
 
 class Safety:
-    """Compares trained weights with the initial weights `start`. `count` sets the tests' shots."""
+    """Compares trained weights with the `initial` weights. `count` sets the tests' shots."""
 
     def __init__(
-        self, start: TrainedLayers, decoder_for: DecoderFor, count: int, seed: int, threads: int
+        self, initial: TrainedLayers, decoder_for: DecoderFor, count: int, seed: int, threads: int
     ) -> None:
-        self._start = start
+        self._initial = initial
         self._decoder_for = decoder_for
         self._count = count
         self._seed = int(generator(seed, Purpose.SAFETY).integers(2**31))
         self._threads = threads
-        self._fewest: dict[str, int] = {}  # By preset, the fewest faults on which `start` fails.
+        self._fewest: dict[str, int] = {}  # By preset, the fewest faults on which `initial` fails.
         self._looked_twice: set[str] = set()
 
     @cached_property
-    def _places(self) -> dict[str, tuple[ModelProblem, FixedShots]]:
-        problem = self._start.learned_problem
+    def _conditions(self) -> dict[str, tuple[ModelProblem, FixedShots]]:
+        problem = self._initial.learned_problem
         samples = [Sample("at lower noise", problem.boosted(QUIETER), self._count)]
-        longer = lengthened(self._start.problem.source)
+        longer = lengthened(self._initial.problem.source)
         # A user's own parameters may have a shape that fits only this number of rounds.
-        if longer is not None and self._start.network is None:
+        if longer is not None and self._initial.network is None:
             count = self._count // (2 * LONGER) + 1
             samples.append(Sample("on more rounds", ModelProblem(longer), count))
         return {
@@ -68,29 +68,29 @@ class Safety:
             for sample in samples
         }
 
-    def _fewest_failing(self, trained: TrainedLayers, preset: str, effort: int = 1) -> int:
+    def _fewest_failing(self, trained: TrainedLayers, preset: str, shot_factor: int = 1) -> int:
         """Returns the number of faults in the smallest failing set that a short audit finds."""
-        problem = self._start.learned_problem
+        problem = self._initial.learned_problem
         faults = Faults(problem)
         decoder = self._decoder_for(trained, preset, problem)
-        budget = Budget(faults.count + effort * self._count, slow=SLOW_ITERATIONS)
+        budget = Budget(faults.count + shot_factor * self._count, slow=SLOW_ITERATIONS)
         found = audit(faults, decoder, budget, self._seed, self._threads, lambda *_: None)
         return int(faults.sizes(found.sets).min(initial=faults.count))
 
     def objection(self, trained: TrainedLayers, preset: str) -> str | None:
-        """Returns the label of the first test in which `trained` is worse than `start`, or None."""
+        """Returns the label of the first test in which `trained` loses to `initial`, or None."""
         if preset not in self._fewest:
-            self._fewest[preset] = self._fewest_failing(self._start, preset)
-            for problem, fixed in self._places.values():
-                decoder = self._decoder_for(self._start, preset, problem)
+            self._fewest[preset] = self._fewest_failing(self._initial, preset)
+            for problem, fixed in self._conditions.values():
+                decoder = self._decoder_for(self._initial, preset, problem)
                 fixed.score([decoder], self._threads, preset)
-        for place, (problem, fixed) in self._places.items():
+        for condition, (problem, fixed) in self._conditions.items():
             decoder = self._decoder_for(trained, preset, problem)
             if fixed.score([decoder], self._threads, preset).is_worse:
-                return place
+                return condition
         fewest = self._fewest_failing(trained, preset)
         if fewest < self._fewest[preset] and preset not in self._looked_twice:
             self._looked_twice.add(preset)
-            again = self._fewest_failing(self._start, preset, SECOND_LOOK)
+            again = self._fewest_failing(self._initial, preset, SECOND_LOOK)
             self._fewest[preset] = min(self._fewest[preset], again)
         return "in the audit" if fewest < self._fewest[preset] else None

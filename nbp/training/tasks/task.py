@@ -58,20 +58,20 @@ class Request:
     threads: int
     resumed: Trained | None = None
 
-    def _setup(self, start: Trained) -> Setup:
+    def _setup(self, initial: Trained) -> Setup:
         recipe = self.recipe
-        initial = replace(start, network=None)
-        return Setup(initial, recipe.sharing, recipe.extras, recipe.optimizer == "adam")
+        weights = replace(initial, network=None)
+        return Setup(weights, recipe.sharing, recipe.extras, recipe.optimizer == "adam")
 
     @property
     def _network_seed(self) -> int:
         return int(generator(self.seed, Purpose.TORCH).integers(2**31))
 
-    def network_on(self, start: Trained) -> nn.Module:
-        """Returns the network to train, with the weights of `start`."""
-        network = user_networks.build(self.network, self._setup(start), self._network_seed)
-        if start.network is not None:
-            user_networks.load_own_state(network, start.network.state)
+    def network_on(self, initial: Trained) -> nn.Module:
+        """Returns the network to train, with the weights of `initial`."""
+        network = user_networks.build(self.network, self._setup(initial), self._network_seed)
+        if initial.network is not None:
+            user_networks.load_own_state(network, initial.network.state)
         return network
 
     def with_own_state(self, trained: Trained, network: nn.Module) -> Trained:
@@ -83,12 +83,12 @@ class Request:
         return user_networks.with_user_network(trained, network, self.network, setup, seed)
 
 
-class Stage(NamedTuple):
+class Phase(NamedTuple):
     """The steps of a run that train one block of iterations.
 
     Attributes:
         steps: The numbers of those steps.
-        presets: The presets that the stage improves, each with an exponent. A preset is judged by
+        presets: The presets that the phase improves, each with an exponent. A preset is judged by
             its failure rate times its mean iterations to the power of that exponent.
     """
 
@@ -101,8 +101,8 @@ class Stage(NamedTuple):
         return list(self.presets)[-1]
 
 
-class LaterStage(Protocol):
-    """A stage after the first. It goes on from the weights that the earlier stages have kept."""
+class LaterPhase(Protocol):
+    """A phase after the first. It goes on from the weights that the earlier phases have kept."""
 
     def shares(self, count: int) -> Sequence[tuple[Shots, int]]:
         """Returns the stored sets of shots, each with the number that a batch takes from it."""
@@ -117,7 +117,7 @@ class TrainingTask(ABC):
     """A problem that is ready for training.
 
     Attributes:
-        start: The initial weights.
+        initial: The weights that training starts from.
         recipe: The request's recipe, with the values that it left open filled in.
         samples: The sets of shots to validate on.
         notes: What the preparation has found, for the user.
@@ -125,7 +125,7 @@ class TrainingTask(ABC):
     """
 
     request: Request
-    start: Trained
+    initial: Trained
     recipe: Recipe
     shots: TrainingShots
     samples: Sequence[Sample]
@@ -139,15 +139,15 @@ class TrainingTask(ABC):
     @property
     def recovers(self) -> bool:
         """Whether a run that has gone wrong goes back to its best weights."""
-        return self.recipe.recover and not self.start.problem.is_binary
+        return self.recipe.recover and not self.initial.problem.is_binary
 
-    def stages(self) -> list[Stage]:
-        return [Stage(range(self.recipe.steps), {"fast": 0.0})]
+    def phases(self) -> list[Phase]:
+        return [Phase(range(self.recipe.steps), {"fast": 0.0})]
 
-    def later_stage(
+    def later_phase(
         self, number: int, network: nn.Module, kept: Trained, rng: np.random.Generator, threads: int
-    ) -> LaterStage | None:
-        """Sets the network up to train stage `number`, and returns that stage; None for stage 0."""
+    ) -> LaterPhase | None:
+        """Sets the network up to train phase `number`, and returns that phase; None for phase 0."""
         return None
 
     def objection(self, trained: Trained, preset: str, threads: int) -> str | None:
@@ -158,7 +158,7 @@ class TrainingTask(ABC):
         return None
 
     def network(self) -> nn.Module:
-        return self.request.network_on(self.start)
+        return self.request.network_on(self.initial)
 
     def search(self) -> Search | None:
         return None
@@ -169,14 +169,14 @@ class TrainingTask(ABC):
 
     @abstractmethod
     def trained(self, network: nn.Module, search: Search | None) -> Trained:
-        """Returns `start` with the network's present built-in weights."""
+        """Returns `initial` with the network's present built-in weights."""
 
     def with_own_state(self, trained: Trained, network: nn.Module) -> Trained:
         return self.request.with_own_state(trained, network)
 
     def first(self) -> Trained:
         """Returns the decoder before any training."""
-        return self.start
+        return self.initial
 
     @abstractmethod
     def decoders(self, trained: Trained, preset: str) -> list[Decoder]:
@@ -192,4 +192,4 @@ class TrainingTask(ABC):
 
     @abstractmethod
     def settings(self) -> Settings:
-        """Returns the settings, beside the recipe and `start`, that must match to resume a run."""
+        """Returns the settings that a resumed run must match, beside the recipe and weights."""

@@ -1,4 +1,4 @@
-"""Finding where to start: (ε0, w_r), and the error rates to train at."""
+"""Chooses the ε0 and w_r of the initial weights, and the error rates to train at."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -55,8 +55,8 @@ class Tuner:
     rule: str = "sum_product"
 
     def decoder(self, epsilon0: float, w_r: float) -> Decoder:
-        start = untrained(self.code, self.graph, self.noise, epsilon0, w_r, 1, self.rule)
-        return decoder_of([start], iterations=self.iterations)
+        initial = untrained(self.code, self.graph, self.noise, epsilon0, w_r, 1, self.rule)
+        return decoder_of([initial], iterations=self.iterations)
 
     def _shots(self, p: float, count: int) -> FixedShots:
         sample = Sample("", CodeProblem(self.code, self.noise, p), count)
@@ -87,9 +87,9 @@ class Tuner:
         return self._bisected(lambda _: decoder, TARGET_FER)
 
     def _with_osd(self, graph: TannerGraph, p: float, epsilon0: float, w_r: float) -> Decoder:
-        start = untrained(self.code, graph, self.noise, epsilon0, w_r, 1, self.rule)
-        start = replace(start, likelihood=self.noise.at(self.code, p).prior)
-        return decoder_of([start], iterations=self.iterations, osd=True, osd_order=0)
+        initial = untrained(self.code, graph, self.noise, epsilon0, w_r, 1, self.rule)
+        initial = replace(initial, likelihood=self.noise.at(self.code, p).prior)
+        return decoder_of([initial], iterations=self.iterations, osd=True, osd_order=0)
 
     def training_rate(self) -> float:
         """Returns an error rate with many hard shots, nearly all of which can still be decoded."""
@@ -152,7 +152,7 @@ def _search(
     return priors[column], weights[row]
 
 
-def _plain_start(tuner: Tuner, recipe: Recipe, hints: Hints, rate: float | None) -> TrainedBP4:
+def _plain_weights(tuner: Tuner, recipe: Recipe, hints: Hints, rate: float | None) -> TrainedBP4:
     code = tuner.code
     graph = tuner.graph
     epsilon0 = hints.epsilon0 if recipe.epsilon0 is None else recipe.epsilon0
@@ -170,7 +170,7 @@ def _plain_start(tuner: Tuner, recipe: Recipe, hints: Hints, rate: float | None)
     return untrained(code, graph, tuner.noise, epsilon0, w_r, tuner.iterations, tuner.rule)
 
 
-class Start(NamedTuple):
+class Preparation(NamedTuple):
     """The initial weights, the error rates to validate at, and the error rates to train at."""
 
     weights: TrainedBP4
@@ -178,22 +178,22 @@ class Start(NamedTuple):
     training_rates: list[float]
 
 
-def as_resumed(saved: TrainedBP4, noise: Noise, init: TrainedBP4 | None) -> Start:
+def as_resumed(saved: TrainedBP4, noise: Noise, init: TrainedBP4 | None) -> Preparation:
     """Returns what `prepare` chose when a run began, which may have been in an earlier release."""
     history = saved.history
     settings = history.settings or {}
-    start = init
-    if start is None:
+    initial = init
+    if initial is None:
         iterations = history.trained_iterations or saved.weights.stages
         epsilon0, w_r = (
             history.epsilon0 or DEFAULT_RATE,
             1.0 if history.w_r is None else history.w_r,
         )
-        start = untrained(
+        initial = untrained(
             saved.code, saved.graph, noise, epsilon0, w_r, iterations, saved.weights.rule
         )
     rates = settings["validation"]["rates"], settings["recipe"]["rates"]
-    return Start(replace(start, likelihood=saved.likelihood), *rates)
+    return Preparation(replace(initial, likelihood=saved.likelihood), *rates)
 
 
 def prepare(
@@ -203,7 +203,7 @@ def prepare(
     init: TrainedBP4 | None,
     seed: int,
     threads: int | None,
-) -> Start:
+) -> Preparation:
     """Returns the initial weights and the error rates.
 
     What neither the recipe nor the code's config settles is measured.
@@ -229,9 +229,9 @@ def prepare(
     if rates is None and recipe.own_start:
         top = replace(tuner, seed=0).training_rate()  # So that runs with any seeds can be compared.
         rates = [float(f"{top * LOWER_RATE:.2g}"), top]
-    start = init or _plain_start(tuner, recipe, hints, max(rates) if rates else None)
+    initial = init or _plain_weights(tuner, recipe, hints, max(rates) if rates else None)
     if rates is None:
-        top = tuner.rate(decoder_of([start]))
+        top = tuner.rate(decoder_of([initial]))
         rates = [float(f"{top * 2 / 3:.2g}"), top]
     likelihood = noise.at(code, float(np.mean(rates))).prior
-    return Start(replace(start, likelihood=likelihood), rates, [max(rates)])
+    return Preparation(replace(initial, likelihood=likelihood), rates, [max(rates)])

@@ -52,7 +52,7 @@ def test_the_accurate_preset_does_not_depend_on_the_batch():
     ("name", "trained"), [*product(DISTANCES | SHIPPED, [False]), *product(SHIPPED, [True])]
 )
 def test_errors_below_half_the_distance_are_corrected(name, trained):
-    """Half of them lie along a light logical, where a wrong answer is closest."""
+    """Half of them lie along a low-weight logical, where a wrong answer is closest."""
     code, rng = code_named(name), np.random.default_rng(0)
     weight = ((DISTANCES | SHIPPED)[name] - 1) // 2
     logicals = oracle.symbols(code.logicals.toarray())
@@ -80,9 +80,11 @@ def test_hamming_codes_lose_no_single_error(r, p):
 @pytest.mark.slow
 def test_small_random_codes_come_within_a_tenth_of_maximum_likelihood(seed, p):
     code = nbp.StabilizerCode(np.hstack(random_checks(np.random.default_rng(seed))))
-    errors, chances = oracle.all_errors(np.tile([1 - p, p / 3, p / 3, p / 3], (code.n, 1)))
+    errors, probabilities = oracle.all_errors(np.tile([1 - p, p / 3, p / 3, p / 3], (code.n, 1)))
     bits = oracle.syndromes(code.normaliser.toarray(), errors)
-    table = np.bincount(bits @ (1 << np.arange(bits.shape[1])), chances).reshape(-1, 1 << code.m)
+    table = np.bincount(bits @ (1 << np.arange(bits.shape[1])), probabilities).reshape(
+        -1, 1 << code.m
+    )
     syndromes = np.arange(1 << code.m)[:, None] >> np.arange(code.m) & 1
     found = nbp.make_decoder("bp4", code, p=p, preset="accurate").predict(syndromes).observables
     right = table[found @ (1 << np.arange(2 * code.k)), np.arange(len(syndromes))].sum()
@@ -91,13 +93,13 @@ def test_small_random_codes_come_within_a_tenth_of_maximum_likelihood(seed, p):
 
 @pytest.mark.parametrize("name", ["toric_L6", "gb_a4", "bb_144"])
 @pytest.mark.parametrize("members", [2, 3, 5])
-def test_fewer_members_than_the_usual_agreement_still_vote(name, members):
+def test_an_ensemble_smaller_than_the_usual_agreement_still_runs(name, members):
     decoder = nbp.load_decoder(name, preset="accurate", members=members)
     alone = nbp.load_decoder(name, preset="accurate", members=1)
     errors, syndromes = sample(decoder.code, 0.1, 1500)
     # Without members the answers would be those of `alone`, which has the same BP and OSD.
-    voted, single = (x.decode_batch(syndromes) for x in (decoder, alone))
-    assert (voted.iterations > single.iterations).mean() > 0.3
+    ensemble, single = (x.decode_batch(syndromes) for x in (decoder, alone))
+    assert (ensemble.iterations > single.iterations).mean() > 0.3
     assert failures(decoder, errors).sum() < failures(alone, errors).sum()
 
 

@@ -29,13 +29,13 @@ def test_the_shipped_integers_fail_about_as_often_as_the_floats(size):
     assert 500 < ours < 1.2 * floats
 
 
-def test_narrow_messages_cost_failures_and_the_vote_saves_some():
+def test_narrow_messages_cost_failures_and_the_ensemble_saves_some():
     errors, _ = sample(nbp.load_code("toric_L6"), 0.1, 6000)
-    narrow, wide, voted = (
+    narrow, wide, ensemble = (
         failures(nbp.load_decoder("toric_L6_min_sum", **options), errors).sum()
         for options in ({"bits": 5}, {}, {"preset": "accurate"})
     )
-    assert voted < 0.92 * wide < 0.8 * narrow
+    assert ensemble < 0.92 * wide < 0.8 * narrow
 
 
 def test_sum_product_has_no_integer_form(cli):

@@ -28,7 +28,7 @@ def test_osd_reproduces_every_possible_syndrome(code, name):
     )
 
 
-def test_osd_finds_the_lightest_error_of_a_small_code():
+def test_osd_finds_the_lowest_weight_error_of_a_small_code():
     code = code_named("five_qubit")
     errors = oracle.all_errors(np.ones((5, 4)))[0]
     syndromes = oracle.syndromes(code.symplectic.toarray(), errors)

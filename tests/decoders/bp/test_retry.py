@@ -67,7 +67,7 @@ def test_wrappers_retry_failed_shots_only_and_help(name, options, base):
     assert more.converged.sum() > plain.converged.sum()
 
 
-class Stuck:
+class NeverConverges:
     """An engine that never converges, and notes the priors that it is given."""
 
     def __init__(self, code):
@@ -85,7 +85,7 @@ class Stuck:
 
 
 def test_feedback_walks_through_the_frustrated_check():
-    base = Stuck(code_named("five_qubit"))
+    base = NeverConverges(code_named("five_qubit"))
     Feedback(base, attempts=4).run(np.array([[1, 0, 0, 0]], np.uint8))  # The check is XZZXI.
     changed = [np.flatnonzero((prior != base.prior).any(axis=1)).item() for prior in base.seen]
     assert sorted(changed) == [0, 1, 2, 3]
@@ -94,7 +94,7 @@ def test_feedback_walks_through_the_frustrated_check():
 
 
 def test_perturbation_raises_the_odds_on_the_frustrated_check():
-    base = Stuck(code_named("five_qubit"))
+    base = NeverConverges(code_named("five_qubit"))
     Perturbed(base, attempts=20, delta=9).run(np.array([[0, 1, 0, 0]], np.uint8))  # IXZZX
     factors = np.exp(base.prior - np.array(base.seen))
     assert (factors[:, 0] == 1).all()

@@ -72,9 +72,12 @@ class FromFile:
                 short(times(prior, channel, fraction) + times(before, memory, fraction))
                 for prior, before in zip(priors, old[i], strict=True)
             ]
-            heard = [short(sum(totals[i]) - total) for total in totals[i]]
+            incoming = [short(sum(totals[i]) - total) for total in totals[i]]
             new.append(
-                [clip(a + b, self.kernel["belief_limit"]) for a, b in zip(own, heard, strict=True)]
+                [
+                    clip(a + b, self.kernel["belief_limit"])
+                    for a, b in zip(own, incoming, strict=True)
+                ]
             )
         return new
 

@@ -1,4 +1,4 @@
-"""The settings of BP's ensemble and OSD, and the presets that choose them."""
+"""The settings of the OSD, ensemble and exact search that follow BP, and their presets."""
 
 import math
 from dataclasses import asdict, dataclass, fields
@@ -9,13 +9,13 @@ from nbp.values import Settings, flag, no_effect, number, one_of, whole
 # The ensemble's revision. Raise it when the ensemble's answers change, so that a run does not add
 # to the counts in an older result file.
 REVISION = 3
-# The defaults for an ensemble whose members are passes of BP.
-USUAL = {"members": 32, "jitter": 0.3, "quick": 2, "agree": 6}
+# The defaults for an ensemble whose members are restarts of the decoder.
+RESTART_DEFAULTS = {"members": 32, "jitter": 0.3, "quick": 2, "agree": 6}
 PRESETS = ("one_pass", "fast", "accurate")
 
 
 @dataclass(frozen=True)
-class Effort:
+class PostProcessing:
     """The settings of the ensemble and OSD. docs/decoders.md explains each.
 
     None lets the ensemble choose the value.
@@ -57,13 +57,13 @@ class Effort:
 
     def recorded(self) -> Settings:
         given = {key: value for key, value in asdict(self).items() if value is not None}
-        return {**USUAL, **given} if self.members == 1 else {**given, **self.revision()}
+        return {**RESTART_DEFAULTS, **given} if self.members == 1 else {**given, **self.revision()}
 
 
-EFFORT_KEYS = tuple(field.name for field in fields(Effort))
+POST_PROCESSING_KEYS = tuple(field.name for field in fields(PostProcessing))
 
 
-def effort_for(preset: str, accurate: Settings, changes: Settings) -> Effort:
+def post_processing_for(preset: str, accurate: Settings, changes: Settings) -> PostProcessing:
     """Returns a preset's settings.
 
     `accurate` holds a checkpoint's stored settings, which replace the defaults. The caller's
@@ -73,12 +73,14 @@ def effort_for(preset: str, accurate: Settings, changes: Settings) -> Effort:
     if one_of(preset, "preset", PRESETS) != "accurate":
         settings.update(members=1, osd=False)
     settings.update(changes)
-    if wrong := set(settings) - set(EFFORT_KEYS):
-        raise InputError(f"unknown option {min(wrong)!r}; expected one of {', '.join(EFFORT_KEYS)}")
-    effort = Effort(**settings)
-    if effort.members == 1:
+    if wrong := set(settings) - set(POST_PROCESSING_KEYS):
+        raise InputError(
+            f"unknown option {min(wrong)!r}; expected one of {', '.join(POST_PROCESSING_KEYS)}"
+        )
+    options = PostProcessing(**settings)
+    if options.members == 1:
         for name in sorted({"jitter", "quick", "agree", "legs"} & set(changes)):
             no_effect(name, "with one member there is no ensemble")
-    if not effort.osd and "osd_order" in changes:
+    if not options.osd and "osd_order" in changes:
         no_effect("osd_order", "OSD is off")
-    return effort
+    return options

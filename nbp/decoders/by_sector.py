@@ -1,7 +1,4 @@
-"""Decodes each sector (*side*) of a problem separately, as most circuit decoders are run.
-
-The *bearing* side is the sector, usually X or Z, that has the observables.
-"""
+"""Decodes the X and Z sectors of a problem separately, as most circuit decoders are run."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -17,13 +14,13 @@ from nbp.problem import ModelProblem, Problem
 from nbp.values import Array, Sparse
 
 
-class _Side(NamedTuple):
+class _Sector(NamedTuple):
     detectors: Array
     decoder: Decoder
     bits: Sparse  # Row j is this sector's error j, as a correction of the whole problem.
 
 
-class BySide(Decoder):
+class BySector(Decoder):
     """Decodes only the observables' sector for a prediction, and every sector for a correction."""
 
     def __init__(self, problem: Problem, decoder_for: Callable[[Problem], Decoder]) -> None:
@@ -34,14 +31,14 @@ class BySide(Decoder):
         self._likely_flips = flipped_by(problem.symptoms, likely)
         self._likely_bits = flipped_by(problem.fault_bits, likely)
         self._relations = gf2.relations(factored.components[:, : problem.detectors].T).T.tocsr()
-        self._bearing = self._side(bearing=True)
-        self.thread_safe = self._bearing is None or self._bearing.decoder.thread_safe
+        self._observed = self._sector(has_observables=True)
+        self.thread_safe = self._observed is None or self._observed.decoder.thread_safe
 
-    def _side(self, bearing: bool) -> _Side | None:
+    def _sector(self, has_observables: bool) -> _Sector | None:
         problem = self.problem
         factored = problem.factored
         merged = factored.merged
-        chosen = factored.bearing_components == bearing
+        chosen = factored.bearing_components == has_observables
         checks = factored.components[chosen][:, : problem.detectors].T.tocsr()
         detectors = np.flatnonzero(checks.getnnz(axis=1))
         if not len(detectors):
@@ -54,11 +51,11 @@ class BySide(Decoder):
         )
         faults = merged.members.indices[merged.members.indptr[:-1]]
         bits = gf2.multiply(factored.recipes[chosen], problem.fault_bits[faults])
-        return _Side(detectors, self._decoder_for(ModelProblem(model)), bits)
+        return _Sector(detectors, self._decoder_for(ModelProblem(model)), bits)
 
     @cached_property
-    def _other(self) -> _Side | None:
-        return self._side(bearing=False)
+    def _other(self) -> _Sector | None:
+        return self._sector(has_observables=False)
 
     def _prediction_bytes(self) -> int:
         return self.problem.factored.count
@@ -72,10 +69,10 @@ class BySide(Decoder):
         return syndromes, np.asarray(~flipped_by(self._relations, syndromes).any(axis=1))
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
-        if self._bearing is None:
+        if self._observed is None:
             return super()._predict(syndromes, priors)
         syndromes, possible = self._shifted(syndromes)
-        found = self._bearing.decoder._predict(syndromes.take(self._bearing.detectors, 1), None)
+        found = self._observed.decoder._predict(syndromes.take(self._observed.detectors, 1), None)
         observables = found.observables ^ self._likely_flips[:, self.problem.detectors :]
         return Prediction(observables, found.converged & possible, found.iterations, found.gap)
 
@@ -83,10 +80,10 @@ class BySide(Decoder):
         syndromes, converged = self._shifted(syndromes)
         corrections = np.repeat(self._likely_bits, len(syndromes), axis=0)
         iterations = np.zeros(len(syndromes), np.int32)
-        for side in (self._bearing, self._other):
-            if side is not None:
-                found = side.decoder._decode(syndromes.take(side.detectors, 1), None)
-                corrections ^= flipped_by(side.bits, found.corrections)
+        for sector in (self._observed, self._other):
+            if sector is not None:
+                found = sector.decoder._decode(syndromes.take(sector.detectors, 1), None)
+                corrections ^= flipped_by(sector.bits, found.corrections)
                 converged &= found.converged
                 iterations = np.maximum(iterations, found.iterations)
         return DecodeResult(corrections, converged, iterations)

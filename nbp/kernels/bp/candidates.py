@@ -1,10 +1,10 @@
 """Ensemble decoding: chooses among candidate corrections by the likelihood of their classes.
 
-A candidate (a "vote" or "ballot" in the identifiers) is a correction from one ensemble member that
-reproduces the syndrome. The likelihood of a logical class is summed over its distinct candidates,
-and over the errors that a best-first search reaches by multiplying them with checks.
+A candidate is a correction from one ensemble member that reproduces the syndrome. The likelihood of
+a logical class is summed over its distinct candidates, and over the errors that a best-first search
+reaches by multiplying them with checks.
 
-An error is identified by a hash, its `mark`: the XOR of one random word for each of its symbols.
+An error is identified by a hash: the XOR of one random word of `hash_words` for each symbol.
 Its logical class is identified by a second such hash, which stabilizers leave unchanged. The cost
 of an error is −ln of its probability, up to a constant, in nats.
 """
@@ -22,51 +22,52 @@ CAPACITY = 4096  # The maximum number of errors summed in one class, in addition
 class Tally(NamedTuple):
     """The progress of the ensemble, with one entry per shot in each array."""
 
-    heard: Array  # The number of members that have been run, including the first BP pass.
-    votes: Array  # The number of candidates.
-    leader: Array  # The logical class of the latest candidate.
-    disputed: Array  # Whether the candidates lie in more than one logical class.
+    members_run: Array  # The number of members that have been run, including the first BP pass.
+    candidate_count: Array
+    last_class: Array  # The logical class of the latest candidate.
+    disagrees: Array  # Whether the candidates lie in more than one logical class.
 
 
 def new_tally(shots: int) -> Tally:
-    heard = np.ones(shots, np.int64)
+    members_run = np.ones(shots, np.int64)
     return Tally(
-        heard, np.zeros(shots, np.int64), np.zeros(shots, np.uint64), np.zeros(shots, bool)
+        members_run, np.zeros(shots, np.int64), np.zeros(shots, np.uint64), np.zeros(shots, bool)
     )
 
 
 @kernel
 def next_round(
-    heard: Array,
-    votes: Array,
-    leader: Array,
-    disputed: Array,
-    voters: Array,
+    members_run: Array,
+    candidate_count: Array,
+    last_class: Array,
+    disagrees: Array,
+    new_shots: Array,
     classes: Array,
-    asked: Array,
+    pending: Array,
     agree: Array,
     allowed: Array,
 ) -> tuple[Array, Array]:
     """Adds new candidates to the tally, and returns the (shots, members) to decode next.
 
-    New candidate i belongs to the shot voters[i] and lies in classes[i]. Only the shots listed in
-    `asked` get more members, up to allowed[shot] in total. A shot whose candidates disagree gets
+    New candidate i belongs to the shot new_shots[i] and lies in classes[i]. Only the shots in
+    `pending` get more members, up to allowed[shot] in total. A shot whose candidates disagree gets
     all of these members. Any other shot gets one member for each candidate that it lacks to reach
     agree[shot] candidates.
     """
-    for ballot, shot in enumerate(voters):
-        disputed[shot] |= votes[shot] > 0 and leader[shot] != classes[ballot]
-        leader[shot] = classes[ballot]
-        votes[shot] += 1
-    shots = np.empty(allowed[asked].sum(), np.int64)
+    for candidate, shot in enumerate(new_shots):
+        disagrees[shot] |= candidate_count[shot] > 0 and last_class[shot] != classes[candidate]
+        last_class[shot] = classes[candidate]
+        candidate_count[shot] += 1
+    shots = np.empty(allowed[pending].sum(), np.int64)
     numbers = np.empty_like(shots)
     count = 0
-    for shot in asked:
-        wanted = allowed[shot] if disputed[shot] else heard[shot] + agree[shot] - votes[shot]
-        while heard[shot] < min(wanted, allowed[shot]):
+    for shot in pending:
+        missing = agree[shot] - candidate_count[shot]
+        wanted = allowed[shot] if disagrees[shot] else members_run[shot] + missing
+        while members_run[shot] < min(wanted, allowed[shot]):
             shots[count] = shot
-            numbers[count] = heard[shot]
-            heard[shot] += 1
+            numbers[count] = members_run[shot]
+            members_run[shot] += 1
             count += 1
     return shots[:count], numbers[:count]
 
@@ -107,24 +108,26 @@ def flag_implausible(
 
 
 @kernel
-def lightest_found(costs: Array, shots: Array, classes: Array, symbols: Array, count: int) -> Array:
+def lowest_cost_counts(
+    costs: Array, shots: Array, classes: Array, symbols: Array, count: int
+) -> Array:
     """Returns, for each of `count` shots, how often its lowest-cost candidate was found.
 
     A candidate counts if it has the same cost and the same logical class as that candidate.
     """
     lowest = np.full(count, np.inf)
-    leader = np.zeros(count, np.uint64)
+    best_class = np.zeros(count, np.uint64)
     times = np.zeros(count, np.int64)
-    for ballot, shot in enumerate(shots):
+    for candidate, shot in enumerate(shots):
         cost = costs[shot if len(costs) > 1 else 0]
         total = 0.0
         for variable in range(symbols.shape[1]):
-            total += cost[variable, symbols[ballot, variable]]
+            total += cost[variable, symbols[candidate, variable]]
         if total < lowest[shot] - 1e-6:
             lowest[shot] = total
-            leader[shot] = classes[ballot]
+            best_class[shot] = classes[candidate]
             times[shot] = 0
-        times[shot] += total < lowest[shot] + 1e-6 and classes[ballot] == leader[shot]
+        times[shot] += total < lowest[shot] + 1e-6 and classes[candidate] == best_class[shot]
     return times
 
 
@@ -142,7 +145,7 @@ def labels(table: Array, symbols: Array) -> Array:
 def _likelihood(
     checks: tuple[Array, Array, Array],
     cost: Array,
-    mark: Array,
+    hash_words: Array,
     expansions: int,
     window: float,
     seeds: Array,
@@ -160,14 +163,14 @@ def _likelihood(
     size = CAPACITY + len(seeds)
     # For each error found: its cost, its hash, and its origin, which is a row of `errors` and the
     # check to multiply that row by (-1 for none).
-    costs, marks = np.empty(size), np.empty(size, np.uint64)
+    costs, hashes = np.empty(size), np.empty(size, np.uint64)
     origin, closed = np.empty((size, 2), np.int64), np.zeros(size, np.bool_)
     seen, count = {np.uint64(0)}, 0
     seen.clear()
-    for seed, word in enumerate(labels(mark, seeds)):
+    for seed, word in enumerate(labels(hash_words, seeds)):
         if word not in seen:
             seen.add(word)
-            costs[count], marks[count], origin[count, 0], origin[count, 1] = 0.0, word, seed, -1
+            costs[count], hashes[count], origin[count, 0], origin[count, 1] = 0.0, word, seed, -1
             for place in range(seeds.shape[1]):
                 costs[count] += cost[place, seeds[seed, place]]
             count += 1
@@ -188,15 +191,15 @@ def _likelihood(
         if costs[pick] < lowest - 1e-6:
             lowest, best = costs[pick], row
         for check in range(len(start) - 1):
-            total, word = costs[pick], marks[pick]
+            total, word = costs[pick], hashes[pick]
             for edge in range(start[check], start[check + 1]):
                 place = variable[edge]
                 old, new = error[place], error[place] ^ symbol[edge]
                 total += cost[place, new] - cost[place, old]
-                word ^= mark[place, old] ^ mark[place, new]
+                word ^= hash_words[place, old] ^ hash_words[place, new]
             if total <= lowest + window and count < size and word not in seen:
                 seen.add(word)
-                costs[count], marks[count] = total, word
+                costs[count], hashes[count] = total, word
                 origin[count, 0], origin[count, 1] = row, check
                 count += 1
     floor = costs[:count].min()
@@ -204,10 +207,10 @@ def _likelihood(
 
 
 @kernel
-def elect(
+def choose(
     checks: tuple[Array, Array, Array],
     costs: Array,
-    mark: Array,
+    hash_words: Array,
     expansions: int,
     window: float,
     first: Array,
@@ -231,7 +234,7 @@ def elect(
         for index in range(len(own)):
             if not (own[:index] == own[index]).any():
                 members = errors[own == own[index]]
-                score, error = _likelihood(checks, cost, mark, steps, window, members)
+                score, error = _likelihood(checks, cost, hash_words, steps, window, members)
                 second = max(second, min(score, highest))
                 if score > highest + 1e-9:
                     highest = score

@@ -60,17 +60,17 @@ def _low_weight(
     return _unconverged(decoder, shots, threads)
 
 
-class StuckShots:
-    """A later stage, which trains one more block of iterations on the unconverged shots.
+class BoostingPhase:
+    """A later phase, which trains one more block of iterations on the unconverged shots.
 
     Args:
-        number: The number of the stage, from 1.
-        network: The network. Its parameters are set to train the iterations of this stage.
-        kept: The best weights of the earlier stages.
-        initial: The weights of all later stages before any training.
+        number: The number of the phase, from 1.
+        network: The network. Its parameters are set to train the iterations of this phase.
+        kept: The best weights of the earlier phases.
+        initial: The weights of all later phases before any training.
         source: Where shots are sampled from.
         count: About how many unconverged shots to collect.
-        light: The share of each batch that is low-weight sets of faults from an audit.
+        low_weight_share: The share of each batch that is low-weight sets of faults from an audit.
     """
 
     def __init__(
@@ -81,13 +81,13 @@ class StuckShots:
         initial: LayerWeights,
         source: TrainingShots,
         count: int,
-        light: float,
+        low_weight_share: float,
         rng: np.random.Generator,
         threads: int,
     ) -> None:
         self._network = network
         self._kept = kept
-        self._share = light
+        self._share = low_weight_share
         length = kept.weights.stages - 1
         self._rows = slice((number - 1) * length, number * length)  # Rows of `kept.later`.
         frozen = kept.all_iterations.rows(slice(number * length))
@@ -95,7 +95,9 @@ class StuckShots:
         there = replace(kept, problem=cast(ModelProblem, source.problems[0]), priors=None)
         decoder = decoder_of([there], "one_pass", iterations=frozen.stages)
         self._sampled = _sampled(decoder, source, count, rng, threads)
-        self._low_weight = _low_weight(decoder, source, count if light else 0, rng, threads)
+        self._low_weight = _low_weight(
+            decoder, source, count if low_weight_share else 0, rng, threads
+        )
 
     def shares(self, count: int) -> list[tuple[Shots, int]]:
         few = min(round(self._share * count), self._low_weight.size)
