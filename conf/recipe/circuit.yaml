@@ -1,4 +1,5 @@
-# The default with circuit=. docs/circuit-training.md says why each choice was made.
+# The default with circuit=. hard_shots.yaml explains the keys, and "What differs on a circuit" in
+# docs/code-method.md gives the reasons for the values.
 defaults:
   - hard_shots
   - _self_

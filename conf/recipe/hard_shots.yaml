@@ -1,4 +1,5 @@
-# The default with code=. docs/training.md says why each choice was made.
+# The default with code=. docs/code-method.md gives the reasons for these choices, and
+# docs/training-results.md measures them.
 name: hard_shots
 overcomplete: true  # false trains on the measured checks alone.
 # true chooses the epsilon0 and w_r that train well. false chooses the values that give the best
@@ -43,12 +44,12 @@ probes: 0
 probe_shots: null  # Shots per trial. null chooses by the circuit's size.
 probe_pace: 2.0  # The learning rate of the evolution strategy, as a multiple of learning_rate.
 # true counts the detectors' loss only while the observables are right, so converging to a wrong
-# logical class is not rewarded. See docs/circuit-training.md.
+# logical class is not rewarded. See docs/code-method.md.
 gate: false
-# Blocks of iterations that are trained in turn. Each later block is trained on the shots on which
-# the earlier blocks do not converge.
+# The number of training phases. Each phase trains one more block of iterations, on the shots on
+# which the earlier blocks do not converge.
 stages: 1
-# The fraction of a later block's batch that consists of low-weight failing sets of faults, found by
+# The fraction of a later phase's batch that consists of low-weight failing sets of faults, found by
 # the search of nbp audit.
 light: 0.25
 learn_priors: true  # Whether to learn the error probabilities from recorded shots.

@@ -113,6 +113,18 @@ class Wrapper(Engine):
         self.prior = base.prior
 
 
+class SingleShotWrapper(Wrapper):
+    """A wrapper that has a solver for single shots whenever its base engine has one."""
+
+    @cached_property
+    def one_shot(self) -> SingleShot | None:
+        return None if self.base.one_shot is None else self
+
+    @abstractmethod
+    def solve(self, syndrome: Array, prior: Array, bits: Array) -> int:
+        """As `SingleShot.solve`, with the same answer as `run`."""
+
+
 def prior_for(prior: Array | None, shots: Array) -> Array | None:
     """Returns the rows of a per-shot `prior` for the given shots, or a shared prior unchanged."""
     return prior[shots] if prior is not None and prior.ndim == 3 else prior

@@ -1,11 +1,11 @@
 """`nbp.export`: writes trained weights in a chosen format, optionally rounded to fixed point."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nbp.decoders.base import Decoder
+from nbp.decoders.bp.trained_bp4 import with_preset
 from nbp.decoders.trained import FromWeights, moved
 from nbp.display import Report, Table
 from nbp.errors import InputError
@@ -17,8 +17,7 @@ from nbp.formats import atomic
 from nbp.formats.endings import output_format
 from nbp.formats.weights.checkpoint import read_trained
 from nbp.formats.weights.decoder_file import CONTAINERS
-from nbp.graph.legs import split
-from nbp.graph.restarts import RESTART_KEYS, RestartPlan
+from nbp.graph.restarts import RESTART_KEYS
 from nbp.trained import Trained, TrainedBP4
 from nbp.values import flag, one_of, whole
 
@@ -60,14 +59,11 @@ def _weights_of(checkpoint: Any) -> Trained:
         return read_trained(checkpoint)
     origin = checkpoint._origin
     if isinstance(origin, FromWeights) and origin.preset != "accurate" and len(origin.members) == 1:
-        changes = {key: value for key, value in origin.changes.items() if value is not None}
+        given = {key for key, value in origin.changes.items() if value is not None}
         trained = moved(origin.members[0], checkpoint.problem.source, origin.transfer)
-        if isinstance(trained, TrainedBP4) and changes.keys() <= set(RESTART_KEYS):
-            if origin.preset == "one_pass":
-                stages = trained.history.trained_iterations or trained.weights.stages
-                weights = split(trained.weights, stages)[0]
-                trained = replace(trained, weights=weights, restarts=RestartPlan())
-            return replace(trained, restarts=replace(trained.restarts, **changes))
+        if isinstance(trained, TrainedBP4) and given <= set(RESTART_KEYS):
+            changes = {key: x for key, x in origin.changes.items() if key in RESTART_KEYS}
+            return with_preset(trained, origin.preset, changes)
     raise InputError(
         "checkpoint: a decoder can be exported only if it has a code's trained weights, the preset "
         "fast or one_pass, and no options except those of the restarts; give its checkpoint instead"

@@ -10,7 +10,7 @@ from nbp.trained import TrainedBP4
 from nbp.values import Array
 
 # If this many edges share a parameter, its gradient has little enough noise for Adam's full step.
-# The value comes from the ablation in docs/training.md.
+# docs/training-results.md measures what weight sharing gains.
 WELL_SHARED = 32
 
 

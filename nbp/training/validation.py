@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nbp.decoders.base import Decoder
+from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.outcomes import OUTCOMES, Referee, answer, failed
 from nbp.formats.shots.recordings import Recording
 from nbp.problem import Problem, Shots
@@ -112,11 +112,21 @@ class FixedShots:
         self.syndromes = [self.referee.events(shots) for shots in self.shots]
         self._baselines: dict[tuple[str, int], tuple[Array, int]] = {}
 
+    def decode(
+        self, decoders: Sequence[Decoder], threads: int | None
+    ) -> list[DecodeResult | Prediction]:
+        """Returns the answers of `decoders`, which has one decoder for each sample."""
+        jobs = zip(decoders, self.shots, self.syndromes, strict=True)
+        return [answer(decoder, shots, syndromes, threads) for decoder, shots, syndromes in jobs]
+
     def score(self, decoders: Sequence[Decoder], threads: int | None, name: str = "") -> Score:
         """Returns the score of `decoders`, which has one decoder for each sample."""
+        return self.score_answers(self.decode(decoders, threads), name)
+
+    def score_answers(self, answers: Sequence[DecodeResult | Prediction], name: str = "") -> Score:
+        """Returns the score of the answers that `decode` has returned."""
         counts = []
-        for index, (shots, decoder) in enumerate(zip(self.shots, decoders, strict=True)):
-            found = answer(decoder, shots, self.syndromes[index], threads)
+        for index, (shots, found) in enumerate(zip(self.shots, answers, strict=True)):
             outcomes = self.referee.judge(shots, found)
             now = failed(outcomes)
             work = int(found.iterations.sum())

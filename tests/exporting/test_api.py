@@ -94,6 +94,13 @@ def test_a_loaded_decoder_is_exported_with_its_restarts(tmp_path, options):
         nbp.export(nbp.load_decoder("toric_L4", osd=True), tmp_path / "other.npz")
 
 
+def test_patience_none_is_exported_in_place_of_the_stored_patience(tmp_path):
+    stored, out = tmp_path / "stored.npz", tmp_path / "out.npz"
+    nbp.export(nbp.load_decoder("toric_L4", restarts=2, solutions=2, patience=1), stored)
+    nbp.export(nbp.load_decoder(stored, patience=None), out)
+    assert [read_trained(path).restarts.patience for path in (stored, out)] == [1, None]
+
+
 @pytest.mark.parametrize("out", ["copy.safetensors", "copy.npz"])
 def test_a_copy_is_the_same_decoder_and_is_not_overwritten(cli, out):
     cli("export", "checkpoint=toric_L4", f"out={out}")

@@ -18,6 +18,7 @@ from nbp.decoders.bp.post_processing import RESTART_DEFAULTS, PostProcessing
 from nbp.decoders.bp.radius import LowWeightSearch, Radius
 from nbp.decoders.engine import Engine, Estimate, Wrapper
 from nbp.kernels.bp import candidates
+from nbp.kernels.bp.class_cost import as_checks
 from nbp.problem import Problem
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
@@ -73,10 +74,7 @@ class Ensemble(Wrapper):
             self._members = RestartMembers(problem, engines, likelihood, options, rng)
         self._cost = costs(likelihood)
         self._window = WINDOW * float(np.median(np.abs(likelihood).min(axis=1)))
-        stabilizers = problem.moves
-        self._stabilizers = tuple(
-            a.astype(np.int64) for a in (stabilizers.indptr, stabilizers.indices, stabilizers.data)
-        )
+        self._stabilizers = as_checks(problem.moves)
         self._hash_words = rng.integers(1 << 64, size=self._cost.shape[1:], dtype=np.uint64)
         words = rng.integers(1 << 64, size=problem.num_observables, dtype=np.uint64)
         labels = gf2.row_words(problem.symptoms[:, problem.detectors :], words)

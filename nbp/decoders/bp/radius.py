@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nbp.decoders.engine import Engine, Estimate, SingleShot, Wrapper
+from nbp.decoders.engine import Engine, Estimate, SingleShotWrapper
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels import few_errors
 from nbp.kernels.rows import packed, rows_of
@@ -72,7 +72,7 @@ class LowWeightSearch:
         return is_found, found.symbols
 
 
-class Radius(Wrapper):
+class Radius(SingleShotWrapper):
     """Searches for a correction of at most `radius` errors where the base engine has found none.
 
     The search runs if the base engine did not converge, or returned more than `radius` errors. If
@@ -86,12 +86,7 @@ class Radius(Wrapper):
         self._faults = searchable(self.graph)
         self._most_violated = radius * int(self.graph.fault_checks.getnnz(axis=1).max())
 
-    @cached_property
-    def one_shot(self) -> SingleShot | None:
-        return None if self.base.one_shot is None else self
-
     def solve(self, syndrome: Array, prior: Array, bits: Array) -> int:
-        """As `SingleShot.solve`, with the same answer as `run`."""
         assert self.base.one_shot is not None
         count = self.base.one_shot.solve(syndrome, prior, bits)
         violated = np.count_nonzero(syndrome)

@@ -8,7 +8,7 @@ import numpy as np
 from nbp.decoders.bp.osd import costs
 from nbp.decoders.bp.scalar import BP
 from nbp.decoders.bp.views import Views
-from nbp.decoders.engine import Engine, Estimate, SingleShot, Wrapper, prior_for
+from nbp.decoders.engine import Engine, Estimate, SingleShotWrapper, prior_for
 from nbp.graph.legs import LEG_ITERATIONS
 from nbp.graph.restarts import RestartPlan
 from nbp.graph.weights import BPWeights
@@ -75,7 +75,7 @@ def relay_weights(problem: Problem, run: int) -> BPWeights:
     )
 
 
-class Restarts(Wrapper):
+class Restarts(SingleShotWrapper):
     """Runs the base engine again on slow shots, each time in another view of the problem.
 
     Runs of relay BP (Müller et al., 2025) follow for the shots that still lack solutions. Of all
@@ -90,10 +90,10 @@ class Restarts(Wrapper):
         self._problem = problem
         self._likelihood = likelihood
         self._views = restart_views(problem, plan, base.prior)
-        stabilizers = layered_stabilizers(problem)[0]
-        self._stabilizers = tuple(
-            x.astype(np.int64) for x in (stabilizers.indptr, stabilizers.indices, stabilizers.data)
-        )
+
+    @cached_property
+    def _stabilizers(self) -> class_cost.Checks:
+        return class_cost.as_checks(layered_stabilizers(self._problem)[0])
 
     @cached_property
     def _relays(self) -> list[BP]:
@@ -105,12 +105,17 @@ class Restarts(Wrapper):
         patience = self.plan.patience
         return converged if patience is None else converged & (iterations <= patience)
 
-    def _costs(self, symbols: Array, likelihood: Array | None) -> Array:
-        if self.plan.solutions == 1:  # There is never a second solution to compare with.
-            return np.zeros(len(symbols))
-        table = costs(self._likelihood if likelihood is None else likelihood)
-        reduced = class_cost.descended(self._stabilizers, table, symbols, SWEEPS, TIE)
-        return class_cost.class_costs(self._stabilizers, table, reduced)
+    def _costs(self, symbols: Array, converged: Array, likelihood: Array | None) -> Array:
+        """Returns the class cost of each correction, or infinity where BP did not converge."""
+        result = np.where(converged, 0.0, np.inf)
+        # If decoding stops at the first solution, there is never a second one to compare with.
+        if self.plan.solutions > 1 and converged.any():
+            own = prior_for(likelihood, converged)
+            table = costs(self._likelihood if own is None else own)
+            checks = self._stabilizers
+            reduced = class_cost.descended(checks, table, symbols[converged], SWEEPS, TIE)
+            result[converged] = class_cost.class_costs(checks, table, reduced)
+        return result
 
     def _pass(self, view: int, syndromes: Array, prior: Array | None) -> Estimate:
         views = self._views
@@ -130,9 +135,9 @@ class Restarts(Wrapper):
         shots = np.flatnonzero(~self._is_accepted(found.converged, found.iterations))
         if not len(shots):
             return found
-        solutions = found.converged[shots].astype(np.int64)
-        lowest = self._costs(found.symbols[shots], prior_for(likelihood, shots))
-        lowest[solutions == 0] = np.inf
+        converged = found.converged[shots]
+        solutions = converged.astype(np.int64)
+        lowest = self._costs(found.symbols[shots], converged, prior_for(likelihood, shots))
         for attempt in range(self.plan.restarts + self.plan.relay_runs):
             is_pending = solutions < self.plan.solutions
             shots, solutions, lowest = shots[is_pending], solutions[is_pending], lowest[is_pending]
@@ -143,7 +148,7 @@ class Restarts(Wrapper):
             else:
                 relay = self._relays[attempt - self.plan.restarts]
                 later = relay.run(syndromes[shots], prior_for(likelihood, shots))
-            cost = self._costs(later.symbols, prior_for(likelihood, shots))
+            cost = self._costs(later.symbols, later.converged, prior_for(likelihood, shots))
             solutions += later.converged
             later.converged &= cost < lowest - TIE
             lowest[later.converged] = cost[later.converged]
@@ -158,12 +163,7 @@ class Restarts(Wrapper):
     ) -> Estimate:
         return self.improve(self.base.run(syndromes, prior), syndromes, prior, likelihood)
 
-    @cached_property
-    def one_shot(self) -> SingleShot | None:
-        return None if self.base.one_shot is None else self
-
     def solve(self, syndrome: Array, prior: Array, bits: Array) -> int:
-        """As `SingleShot.solve`, with the same answer as `run`."""
         assert self.base.one_shot is not None
         count = self.base.one_shot.solve(syndrome, prior, bits)
         if count >= 0 and (self.plan.patience is None or count <= self.plan.patience):

@@ -18,6 +18,7 @@ from nbp.decoders.engine import Engine, JointDecoder
 from nbp.errors import InputError
 from nbp.graph import sharing
 from nbp.graph.fixed_weights import FixedPoint
+from nbp.graph.legs import split
 from nbp.graph.restarts import RESTART_KEYS, RestartPlan
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
@@ -154,6 +155,16 @@ def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
     given = {key: changes.pop(key) for key in RESTART_KEYS if key in changes}
     plan = replace(trained.restarts if preset == "fast" else RestartPlan(), **given)
     return _Options(iterations, bits, plan, post_processing_for(preset, trained.accurate, changes))
+
+
+def with_preset(trained: TrainedBP4, preset: str, changes: Settings) -> TrainedBP4:
+    """Returns weights whose preset `fast` has the iterations and the restarts of `preset`.
+
+    `changes` may set only options of the restarts.
+    """
+    options = _options(trained, preset, changes)
+    weights = split(trained.weights, options.iterations or trained.weights.stages)[0]
+    return replace(trained, weights=weights, restarts=options.restarts)
 
 
 def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:

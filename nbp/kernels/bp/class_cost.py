@@ -2,16 +2,37 @@
 
 import numpy as np
 
-from nbp.jit import kernel
-from nbp.values import Array
+from nbp.jit import inline, kernel
+from nbp.values import Array, Sparse
 
-NEGLIGIBLE = (
-    20.0  # Nats. A check that makes an error so much less likely adds nothing to its class.
-)
+# A check that raises an error's cost by this many nats adds nothing to the error's class.
+NEGLIGIBLE = 20.0
+
+Checks = tuple[Array, Array, Array]  # The CSR row starts, qubits and Paulis of a check matrix.
+
+
+def as_checks(stabilizers: Sparse) -> Checks:
+    """Returns a CSR matrix of Paulis as the int64 arrays that the kernels take."""
+    return (
+        stabilizers.indptr.astype(np.int64),
+        stabilizers.indices.astype(np.int64),
+        stabilizers.data.astype(np.int64),
+    )
+
+
+@inline
+def _cost_change(checks: Checks, check: int, cost: Array, error: Array) -> float:
+    """Returns cost(error · check) − cost(error), in nats."""
+    start, qubits, pauli = checks
+    change = 0.0
+    for entry in range(start[check], start[check + 1]):
+        qubit = qubits[entry]
+        change += cost[qubit, error[qubit] ^ pauli[entry]] - cost[qubit, error[qubit]]
+    return change
 
 
 @kernel
-def class_costs(checks: tuple[Array, Array, Array], costs: Array, symbols: Array) -> Array:
+def class_costs(checks: Checks, costs: Array, symbols: Array) -> Array:
     """Returns an estimate of −ln P(logical class) for each correction e in `symbols`.
 
     With cost(e) = −ln P(e), the estimate includes the products of e with the checks:
@@ -20,30 +41,24 @@ def class_costs(checks: tuple[Array, Array, Array], costs: Array, symbols: Array
 
     The sum treats the checks as independent. It favours a correction that has many equivalent
     errors of the same weight, which distinguishes two logical classes of equal minimum weight.
-    `checks` holds the CSR row starts, qubits and Paulis of the check matrix. `costs` is
-    (1 or shots, qubits, symbols), in nats.
+    `costs` is (1 or shots, qubits, symbols), in nats.
     """
-    start, qubit, pauli = checks
+    start = checks[0]
     out = np.zeros(len(symbols))
     for shot in range(len(symbols)):
         cost = costs[shot if len(costs) > 1 else 0]
         error = symbols[shot]
-        for place in range(len(error)):
-            out[shot] += cost[place, error[place]]
+        for qubit in range(len(error)):
+            out[shot] += cost[qubit, error[qubit]]
         for check in range(len(start) - 1):
-            change = 0.0
-            for entry in range(start[check], start[check + 1]):
-                place = qubit[entry]
-                change += cost[place, error[place] ^ pauli[entry]] - cost[place, error[place]]
+            change = _cost_change(checks, check, cost, error)
             if change < NEGLIGIBLE:
                 out[shot] -= np.logaddexp(0.0, -change)
     return out
 
 
 @kernel
-def descended(
-    checks: tuple[Array, Array, Array], costs: Array, symbols: Array, sweeps: int, tie: float
-) -> Array:
+def descended(checks: Checks, costs: Array, symbols: Array, sweeps: int, tie: float) -> Array:
     """Returns each correction times every check that does not raise its cost by `tie` or more.
 
     The checks are tried in order, `sweeps` times over. Steps of equal cost let a chain of errors
@@ -56,11 +71,7 @@ def descended(
         error = out[shot]
         for _ in range(sweeps):
             for check in range(len(start) - 1):
-                change = 0.0
-                for entry in range(start[check], start[check + 1]):
-                    place = qubit[entry]
-                    change += cost[place, error[place] ^ pauli[entry]] - cost[place, error[place]]
-                if change < tie:
+                if _cost_change(checks, check, cost, error) < tie:
                     for entry in range(start[check], start[check + 1]):
                         error[qubit[entry]] ^= pauli[entry]
     return out

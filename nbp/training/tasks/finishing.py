@@ -10,13 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
+from nbp.decoders.base import Decoder
 from nbp.decoders.trained import decoder_of
 from nbp.graph.restarts import RestartPlan
 from nbp.problem import CodeProblem
 from nbp.seeds import Purpose
 from nbp.trained import TrainedBP4
 from nbp.training.validation import FixedShots, Sample, Score
-from nbp.values import Settings
+from nbp.values import Array, Settings
 
 RESTARTS = 6
 SOLUTIONS = 3
@@ -57,14 +58,15 @@ class Finishing:
     def _fixed(self) -> FixedShots:
         return self._shots(self.count)
 
-    def _score(self, plan: RestartPlan) -> Score:
-        return self._fixed.score([decoder_of([replace(self.trained, restarts=plan)])], self.threads)
+    def _decoder(self, plan: RestartPlan) -> Decoder:
+        return decoder_of([replace(self.trained, restarts=plan)])
 
-    def _restart_plans(self, restarts: int) -> Iterator[RestartPlan]:
-        """Yields plans in the order of their cost."""
+    def _score(self, plan: RestartPlan) -> Score:
+        return self._fixed.score([self._decoder(plan)], self.threads)
+
+    def _restart_plans(self, restarts: int, iterations: Array) -> Iterator[RestartPlan]:
+        """Yields plans in the order of their cost, given each shot's iterations in one pass."""
         yield RestartPlan(restarts)
-        one_pass = decoder_of([replace(self.trained, restarts=RestartPlan())])
-        iterations = one_pass.predict(self._fixed.syndromes[0], self.threads).iterations
         limits = np.quantile(iterations, 1 - np.array(RESTARTED_SHARES)).astype(int)
         for patience in dict.fromkeys(limits.tolist()):
             yield RestartPlan(restarts, SOLUTIONS, patience)
@@ -100,11 +102,12 @@ class Finishing:
 
     def restart_plan(self, restarts: int | None) -> RestartPlan:
         """Returns the affordable plan with the fewest failures. `restarts` fixes their number."""
-        one_pass = self._score(RestartPlan())
+        answers = self._fixed.decode([self._decoder(RestartPlan())], self.threads)
+        one_pass = self._fixed.score_answers(answers)
         budget = MOST_WITH_RESTARTS * one_pass.iterations.sum()
         takes_relay = restarts is None and self._takes_relay(one_pass)
         tried: list[Tried] = []
-        for plan in self._restart_plans(restarts or RESTARTS):
+        for plan in self._restart_plans(restarts or RESTARTS, answers[0].iterations):
             score = self._score(plan)
             if score.iterations.sum() > budget and (tried or takes_relay):
                 break

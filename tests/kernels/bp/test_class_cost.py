@@ -3,7 +3,7 @@ import pytest
 
 import nbp
 from nbp.decoders.bp.osd import costs
-from nbp.kernels.bp.class_cost import class_costs, descended
+from nbp.kernels.bp.class_cost import as_checks, class_costs, descended
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
 from tests import oracle
@@ -29,8 +29,7 @@ def test_the_descent_removes_stabilizers_and_keeps_the_class():
     checks = code.symplectic.toarray()
     error = np.eye(1, 2 * code.n, 5, dtype=int)
     padded = (error + checks[[0, 1, 20]].sum(axis=0)) % 2
-    moves = CodeProblem(code).moves
-    rows = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
+    rows = as_checks(CodeProblem(code).moves)
     cost = costs(Noise().at(code, 0.1).prior)
     found = descended(rows, cost, oracle.symbols(padded).astype(np.uint8), 8, 1e-3)
     assert np.array_equal(found, oracle.symbols(error))
