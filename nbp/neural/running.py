@@ -11,6 +11,9 @@ from nbp.errors import InputError
 from nbp.neural.readout import CodeReadout, Readout
 from nbp.neural.unrolled import Unrolled
 
+# Why an option has no effect on a network that is not `is_stepwise`.
+IGNORES_PRIORS = "a network with its own forward method cannot run with perturbed priors"
+
 
 class Decided(NamedTuple):
     """The state of each shot at the iteration where it stopped. Shots are on the last axis."""

@@ -27,9 +27,10 @@ from nbp.neural.neural_bp4 import NeuralBP4
 from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.neural.setup import Setup, using
 from nbp.neural.unrolled import IDENTITY, Unrolled
+from nbp.problem import Problem
 from nbp.trained import Trained, TrainedBP4, TrainedLayers, UserNetwork
 from nbp.user_code import description, plain_values
-from nbp.values import Array, Settings
+from nbp.values import Array, Settings, no_effect
 
 # A class or a function that takes the code or the model, or a module that is copied.
 NetworkSource = Callable[..., nn.Module] | nn.Module
@@ -166,6 +167,16 @@ def restored(trained: Trained, source: NetworkSource | None, changes: Settings) 
     return network
 
 
+def _warn_of_ignored_priors(problem: Problem, changes: Settings) -> None:
+    """Warns of the options that do nothing for a network with its own `forward`."""
+    names = ["perturbation", "jitter"]
+    if not problem.shifts and not problem.mirrors:  # Otherwise a restart permutes the syndrome.
+        names.append("restarts")
+    for name in names:
+        if changes.get(name):
+            no_effect(name, running.IGNORES_PRIORS)
+
+
 @dataclass(frozen=True)
 class Runner:
     """Makes decoders from the weights of a user's network, whose class the caller has given."""
@@ -189,6 +200,8 @@ class Runner:
         decoder = trained_bp4.decoder(members, preset, changes, engine_for)
         decoder.thread_safe = all(getattr(x, "thread_safe", False) for x in modules.values())
         decoder._takes_priors = all(map(running.is_stepwise, modules.values()))
+        if not any(map(running.is_stepwise, modules.values())):
+            _warn_of_ignored_priors(decoder.problem, changes)
         return decoder
 
     def _circuit_decoder(self, trained: TrainedLayers, preset: str, changes: Settings) -> Decoder:

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import nbp
+from nbp.errors import NoEffectWarning
 from tests.models import circuit_named, shots_of
 from tests.shots import code_named, sample
 from tests.user_parts import Gain, LayeredGain
@@ -36,6 +37,13 @@ def test_a_subclass_with_the_stock_rule_answers_as_the_kernel(kind, osd):
     assert (ours.corrections == theirs.corrections).all(axis=1).mean() > 0.98
     assert (ours.iterations == theirs.iterations).mean() > 0.98
     assert ours.converged.all() == osd
+
+
+@pytest.mark.parametrize("options", [{"restarts": 2}, {"perturbation": 0.5}])
+def test_options_that_need_perturbed_priors_warn_for_an_own_forward(options):
+    code = nbp.StabilizerCode.from_paulis(["XXXI", "ZZIY"])  # It has no symmetry.
+    with pytest.warns(NoEffectWarning, match=f"{min(options)} has no effect"):
+        OwnForward(code, iterations=2, overcomplete=False).to_decoder(**options)
 
 
 def test_converged_shots_are_dropped():

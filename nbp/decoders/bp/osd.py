@@ -6,11 +6,12 @@ import numpy as np
 
 from nbp.decoders.engine import Engine, Estimate, Wrapper
 from nbp.kernels.osd import local_osd, sweep_osd
-from nbp.values import Array, whole
+from nbp.values import Array, no_effect, whole
 
 # Above this many checks, OSD works locally. A large shot has many separate clusters of errors, and
 # one combination sweep could improve only a few of them.
 MOST_FOR_SWEEP = 4096
+DEFAULT_ORDER = 20
 KEY_STEPS = 4096  # Local OSD ranks columns by integer keys, with this many steps per nat.
 
 
@@ -28,12 +29,14 @@ class OSD(Wrapper):
 
     It solves every such shot whose syndrome some error can produce. `likelihood` holds the
     log-likelihood ratios Λ by which solutions are compared. The combination sweep tries all pairs
-    among the `order` likeliest free columns.
+    among the `order` likeliest free columns. Above `MOST_FOR_SWEEP` checks there is no sweep.
     """
 
     def __init__(self, base: Engine, likelihood: Array, order: int) -> None:
         super().__init__(base)
         self.order = whole(order, "osd_order")
+        if self.graph.measured > MOST_FOR_SWEEP and self.order not in (0, DEFAULT_ORDER):
+            no_effect("osd_order", f"OSD always has order 0 above {MOST_FOR_SWEEP:,} checks")
         self._cost = costs(likelihood)
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:

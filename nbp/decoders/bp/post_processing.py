@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, fields
 
+from nbp.decoders.bp.osd import DEFAULT_ORDER
 from nbp.errors import InputError
 from nbp.values import Settings, flag, no_effect, number, one_of, whole
 
@@ -26,7 +27,7 @@ class PostProcessing:
     quick: int | None = None
     agree: int | None = None
     osd: bool = True
-    osd_order: int = 20
+    osd_order: int = DEFAULT_ORDER
     seed: int = 0
     legs: int | None = None
     radius: int | None = None

@@ -129,6 +129,8 @@ def _update_checks(graph: Graph, state: State, scale: float) -> None:
         first = item(graph.check_start, check)
         stop = item(graph.check_start, check + 1)
         sign = load(state.sign, check)
+        # `even` and `odd` can overflow on a check of weight above 127. They are then equal up to
+        # rounding and the exact message is 0, which `_log_ratio` also gives for two infinities.
         even = splat(1.0)
         odd = splat(2.0**-LIMIT)
         for edge in range(first, stop):

@@ -15,7 +15,7 @@ from nbp.graph.restarts import RestartPlan
 from nbp.graph.weights import BPWeights
 from nbp.neural.module_decoders import CodeEngine
 from nbp.neural.neural_bp4 import NeuralBP4
-from nbp.neural.running import is_stepwise
+from nbp.neural.running import IGNORES_PRIORS, is_stepwise
 from nbp.noise import Noise
 from nbp.problem import CodeProblem
 from nbp.seeds import Purpose, generator
@@ -126,6 +126,8 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
         network = request.network_on(initial)
         initial = network._initial if isinstance(network, NeuralBP4) else initial
         initial = cast(TrainedBP4, request.with_own_state(initial, network))
+        if recipe.restarts and not is_stepwise(network):
+            no_effect("recipe.restarts", IGNORES_PRIORS)
     if initial.network is not None:
         if recipe.legs:
             no_effect("recipe.legs", "relay legs follow only the built-in network")

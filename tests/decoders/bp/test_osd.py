@@ -1,7 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 
 import nbp
+from nbp.errors import NoEffectWarning
 from tests import oracle
 from tests.shots import code_named, failures, sample
 
@@ -58,3 +61,14 @@ def test_local_osd_on_a_large_code_is_as_good_as_the_sweep(monkeypatch):
     corrections = decoder.decode_batch(syndromes).corrections
     assert np.array_equal(oracle.syndromes(code.symplectic.toarray(), corrections), syndromes)
     assert failures(decoder, errors).sum() < 1.3 * swept  # About 90, with a deviation of 7.
+
+
+def test_an_osd_order_that_a_large_code_ignores_gets_a_warning(monkeypatch):
+    code = code_named("toric_L4")
+    with warnings.catch_warnings(action="error", category=NoEffectWarning):
+        nbp.make_decoder("bp4", code, osd=True, osd_order=5)
+        monkeypatch.setattr("nbp.decoders.bp.osd.MOST_FOR_SWEEP", code.m - 1)
+        nbp.make_decoder("bp4", code, osd=True)
+        nbp.make_decoder("bp4", code, osd=True, osd_order=0)
+    with pytest.warns(NoEffectWarning, match="osd_order has no effect"):
+        nbp.make_decoder("bp4", code, osd=True, osd_order=5)

@@ -3,9 +3,11 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import nbp
+from nbp.errors import NoEffectWarning
 from nbp.formats.weights.checkpoint import read_trained
 from tests.shots import code_named, fer
-from tests.training.short_runs import QUICK, TINY, weights
+from tests.training.short_runs import QUICK, TINY, train, weights
+from tests.user_parts import Perceptron
 
 
 @pytest.mark.slow
@@ -65,3 +67,8 @@ def test_stored_relay_legs_survive_further_training(cli):
     first, second = (read_trained(run).weights.memory[6:] for run in ("run", "more"))
     assert first.any()
     assert np.array_equal(first, second)
+
+
+def test_restarts_for_a_network_with_its_own_forward_get_a_warning():
+    with pytest.warns(NoEffectWarning, match="recipe.restarts has no effect"):
+        train(steps=1, recipe={"restarts": 2}, network=Perceptron)
