@@ -41,7 +41,7 @@ def warn_if_network_unused(members: Sequence[Trained], network: Any) -> None:
     """Warns where `network=` is given, but no weights were trained with a user's network."""
     used = (x.network is not None or "network" in (x.history.settings or {}) for x in members)
     if network is not None and not any(used):
-        no_effect("network", "the weights were trained with a built-in network, which runs them")
+        no_effect("network", "these weights were trained with the built-in network")
 
 
 def load_decoder(

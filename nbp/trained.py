@@ -115,11 +115,15 @@ class Trained(ABC):
 
     def in_integers(self, bits: int) -> Self:
         """Returns the same weights, set to run with integer messages that are `bits` bits wide."""
-        raise InputError("message_bits is for codes; a circuit's decoder has the option bits")
+        raise InputError(
+            "message_bits is for codes; for a circuit, set bits when loading the decoder"
+        )
 
     def with_pass(self, iterations: int) -> Self:
         """Returns the same weights, with the preset `one_pass` set to run `iterations`."""
-        raise InputError("iterations is for circuits; a code's decoder has the option iterations")
+        raise InputError(
+            "exporting with iterations is for circuits; for a code, set it when loading the decoder"
+        )
 
     def without_priors(self) -> Self:
         """Returns a copy without the learned priors, whose last bits differ between machines."""
@@ -244,12 +248,12 @@ class TrainedLayers(Trained):
 
     def mean_weights(self, kind: str) -> dict[str, Array]:
         whole_decoder = (self.tuned or self.weights).rows(slice(-1))
-        sets = {"one pass": self.all_iterations, "whole decoder": whole_decoder}
+        sets = {"one pass": self.all_iterations, "with relay legs and OSD": whole_decoder}
         return {label: getattr(weights, kind).mean(axis=1) for label, weights in sets.items()}
 
     def expected(self, p: float | None) -> tuple[Problem, float | None]:
         if p is not None:
-            no_effect("p", "a model has its own probabilities")
+            no_effect("p", "a circuit's error model already fixes the error probabilities")
         return self.learned_problem, None
 
     def weight_arrays(self) -> dict[str, Array]:

@@ -19,7 +19,7 @@ from tests.shots import code_named, sample
             {"code": code_named("toric_L8")},
             r"is for toric_L6 \[\[72, 2\]\], not for toric_L8",
         ),
-        ("gb_a4", {"code": code_named("gb_a3"), "transfer": True}, "only toric"),
+        ("gb_a4", {"code": code_named("gb_a3"), "transfer": True}, "only between toric"),
         (["toric_L6", "toric_L4"], {"preset": "accurate"}, "not for toric_L6"),
     ],
 )

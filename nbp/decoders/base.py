@@ -149,7 +149,7 @@ def gap_from_iterations(converged: Array, iterations: Array) -> Array:
 
 def _unpacked(packed: Array, width: int) -> Array:
     if width % 8 and (packed[:, -1] >> width % 8).any():
-        raise InputError(f"events: expected {width} bits a shot, got bits set in the padding")
+        raise InputError(f"events: expected {width} bits per shot, but padding bits are set")
     return np.unpackbits(packed, axis=1, count=width, bitorder="little")
 
 
@@ -158,14 +158,14 @@ def checked_output(output: Any, shots: int, widths: Mapping[int, str], author: s
 
     `widths` maps each allowed width to what a column then stands for, for the error message.
     """
-    bits = as_array(output, f"the answer of {author}")
+    bits = as_array(output, f"the output of {author}")
     if bits.ndim != 2 or len(bits) != shots or bits.shape[1] not in widths:
         wanted = [f"({shots}, {width}), with a bit for each {x}" for width, x in widths.items()]
         got = f"shape {bits.shape}" if bits.ndim else repr(output)[:60]
         raise InputError(
             f"{author} must return an array of shape {', or '.join(wanted)}; got {got}"
         )
-    return as_bits(bits, f"the answer of {author}")
+    return as_bits(bits, f"the output of {author}")
 
 
 class Origin(Protocol):
@@ -268,10 +268,14 @@ class Decoder(ABC):  # noqa: B024
         iterations = np.zeros(len(syndromes), np.int32)
         if isinstance(output, DecodeResult):
             if np.shape(output.iterations) != iterations.shape:
-                raise InputError(f"{self._output_name()} must give the iterations of each shot")
+                raise InputError(f"{self._output_name()} must return one iteration count per shot")
             iterations[:] = output.iterations
             output = output.corrections
-        column = "error of the model" if problem.is_binary else "qubit's X, and then for each Z"
+        column = (
+            "error of the model"
+            if problem.is_binary
+            else "qubit's X part, then each qubit's Z part"
+        )
         bits = checked_output(output, len(syndromes), {problem.width: column}, self._output_name())
         converged = (flipped_by(problem.bit_detectors, bits) == syndromes).all(axis=1)
         return DecodeResult(bits, converged, iterations)
@@ -456,7 +460,9 @@ class Decoder(ABC):  # noqa: B024
         return self._stream(buffer, commit, shots)
 
     def _stream(self, buffer: int | None, commit: int | None, shots: int | None) -> Stream:
-        raise InputError("a stream needs circuit_bp or its trained weights, on a circuit's model")
+        raise InputError(
+            "only circuit_bp, trained or untrained, can decode a stream, and only on a circuit"
+        )
 
     def _prediction_bytes(self) -> int:
         """Returns roughly the bytes per shot that `_predict` needs, which sets the chunk size."""
@@ -477,7 +483,7 @@ class Decoder(ABC):  # noqa: B024
 
     def _checked_priors(self, priors: Any, shots: int) -> Array:
         if not self._takes_priors:
-            raise InputError("priors: only decoders built on BP take a prior for each shot")
+            raise InputError("priors: this decoder does not accept per-shot priors")
         array = as_probabilities(priors, "priors")
         shape = (shots, *self.problem.prior_shape)
         if array.shape != shape:
@@ -530,5 +536,7 @@ class Decoder(ABC):  # noqa: B024
 def _with_identity(errors: Array) -> Array:
     rest = 1 - errors.sum(axis=2, keepdims=True, dtype=np.float64)
     if rest.min(initial=0) < -1e-5:
-        raise InputError(f"priors: a qubit's errors add up to {1 - rest.min():g}, above 1")
+        raise InputError(
+            f"priors: a qubit's X, Z and Y probabilities sum to {1 - rest.min():g}, above 1"
+        )
     return np.concatenate([np.maximum(rest, 0), errors], axis=2)

@@ -128,7 +128,8 @@ class _FromSinter(ObservableDecoder):
         if packed.shape != expected or packed.dtype != np.uint8:
             raise InputError(
                 f"{name_of(self._decoder)} must return bit-packed observables, uint8 of shape "
-                f"{expected} with no flag for discards, got {packed.dtype} of shape {packed.shape}"
+                f"{expected} without sinter's discard byte, "
+                f"got {packed.dtype} of shape {packed.shape}"
             )
         flips = np.unpackbits(packed, axis=1, count=count, bitorder="little")
         return _prediction(flips, np.ones(len(flips), bool))

@@ -74,7 +74,7 @@ class Predictor(Peer, ObservableDecoder):
             try:
                 found = self._observables(syndromes, possible)
             except (ValueError, RuntimeError) as error:
-                raise InputError(f"the peer failed: {error}") from None
+                raise InputError(f"the external decoder failed: {error}") from None
         observables[:, : found.shape[1]] = found
         observables ^= flips
         iterations = np.zeros(len(syndromes), np.int32)

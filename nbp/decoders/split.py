@@ -20,9 +20,9 @@ from nbp.values import Array
 def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
     """Returns the rows that detect X errors with their binary graph, and then the same for Z."""
     if code.field_bits > 1:
-        raise InputError(f"it decodes qubits, and {code} is a code on qudits")
+        raise InputError(f"separate X and Z decoding needs qubits, and {code} is a code on qudits")
     if code.css_rows is None:
-        raise InputError(f"it decodes X and Z apart, which needs a CSS code, and {code} is not one")
+        raise InputError(f"separate X and Z decoding needs a CSS code, and {code} is not one")
     x_rows, z_rows = code.css_rows
     return [
         (z_rows, TannerGraph.from_binary(code.symplectic[z_rows, code.n :])),

@@ -54,8 +54,8 @@ def require_runnable(trained: Trained) -> None:
     saved = trained.network
     if saved is not None and saved.runner is None:
         raise InputError(
-            f"the checkpoint was trained with the network {saved.name}, and nbp imports nothing "
-            f"that a file names; pass network={saved.short_name} in Python, or "
+            f"the checkpoint was trained with the network {saved.name}, whose class nbp does not "
+            f"import automatically; pass network={saved.short_name} in Python, or "
             f"network=my_module.{saved.short_name} on the command line"
         )
 

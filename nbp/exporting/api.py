@@ -65,8 +65,8 @@ def _weights_of(checkpoint: Any) -> Trained:
             changes = {key: x for key, x in origin.changes.items() if key in RESTART_KEYS}
             return with_preset(trained, origin.preset, changes)
     raise InputError(
-        "checkpoint: a decoder can be exported only if it has a code's trained weights, the preset "
-        "fast or one_pass, and no options except those of the restarts; give its checkpoint instead"
+        "checkpoint: only a code's trained decoder with the preset fast or one_pass, and no "
+        "options except restart options, can be exported; give its checkpoint instead"
     )
 
 

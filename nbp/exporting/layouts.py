@@ -29,7 +29,7 @@ def _one_file(dumps: Callable[[Any], bytes]) -> Exporter:
 
 
 def _onnx_bp4(trained: TrainedBP4, out: Path) -> Exported:
-    note = "The ONNX graph computes in float32, so a few answers differ from those in integers."
+    note = "The ONNX graph uses float32, so it differs from the integer decoder on a few shots."
     return Exported({out: onnx_bp4.dumps(trained)}, [note] * (trained.arithmetic is not None))
 
 
@@ -60,7 +60,9 @@ def _with_separators(trained: TrainedLayers) -> stim.DetectorErrorModel:
 
 
 def _dem(trained: TrainedLayers, out: Path) -> Exported:
-    notes = ["No priors were learned, so these are the model's own."] * (trained.priors is None)
+    notes = ["No priors were learned, so the file has the original priors."] * (
+        trained.priors is None
+    )
     return Exported({out: f"{_with_separators(trained)}\n"}, notes)
 
 

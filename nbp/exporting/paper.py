@@ -31,7 +31,8 @@ def export_files(trained: TrainedBP4) -> dict[str, str]:
         raise InputError("the paper's decoder is sum-product, and this checkpoint is min-sum")
     if np.ptp(trained.prior) > 1e-6:
         raise InputError(
-            "the paper's decoder has one depolarizing prior, and this checkpoint's varies"
+            "the paper's decoder needs a uniform depolarizing prior, and this checkpoint's "
+            "prior differs between qubits or Paulis"
         )
     code = trained.code
     graph = trained.graph

@@ -55,7 +55,7 @@ class FixedPoint:
     def weights(self, weights: BPWeights) -> dict[str, Array]:
         if weights.offset is None:
             raise InputError(
-                "bits: only min-sum runs in integers, and these weights are for sum-product; "
+                "bits: integer arithmetic needs min-sum weights, and these are for sum-product; "
                 "train with recipe.rule=min_sum"
             )
         fractions = dict.fromkeys(EDGE_KINDS, EDGE_FRACTION) | dict.fromkeys(

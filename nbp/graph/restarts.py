@@ -50,7 +50,7 @@ class RestartPlan:
         when = "does not converge"
         if self.patience is not None and self.solutions > 1:
             when = f"takes over {self.patience} iterations"
-        return f"up to {steps} where BP {when}" if steps else "none"
+        return f"up to {steps} when BP {when}" if steps else "none"
 
 
 RESTART_KEYS = tuple(field.name for field in fields(RestartPlan))

@@ -51,7 +51,7 @@ class FusedBP4:
         max_weight = int(self._graph.check_weights.max(initial=0))
         if max_weight > MAX_UNSCALED_WEIGHT:
             raise InputError(
-                f"the fused kernel trains on checks of weight up to {MAX_UNSCALED_WEIGHT}, "
+                f"training supports checks of weight up to {MAX_UNSCALED_WEIGHT}, "
                 f"and this graph has a check of weight {max_weight}"
             )
         wiring = wire(self._graph)

@@ -133,8 +133,8 @@ class Unrolled(nn.Module, ABC):
     def _require_fusable(self) -> None:
         if name := self._replaced_update():
             raise InputError(
-                f"the fused kernel has the stock {name}, and {type(self).__name__} replaces it; "
-                "leave out fused=True"
+                f"the fused kernel implements only the built-in {name}, which "
+                f"{type(self).__name__} overrides; leave out fused=True"
             )
         if self.prior.device.type != "cpu" or self.prior.dtype != torch.float32:
             raise InputError(
@@ -154,8 +154,9 @@ class Unrolled(nn.Module, ABC):
         given = state.setdefault(prefix + IDENTITY, own)  # State dicts of nbp 0.1 have no hash.
         if given.shape != own.shape or (given.to(own.device) - own).abs().max() > 0.25:
             raise InputError(
-                "the state dict is of a module with another start: another code or circuit, "
-                "prior, sharing or checkpoint; build the module as it was, or use from_checkpoint"
+                "the state dict is from a network with another code, circuit, prior, weight "
+                "sharing or initial checkpoint; construct the network with its original "
+                "arguments, or use from_checkpoint"
             )
         state[prefix + IDENTITY] = own
         super()._load_from_state_dict(state, prefix, *rest)

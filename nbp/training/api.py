@@ -42,7 +42,9 @@ def _recipe(given: Group, is_circuit: bool) -> Recipe:
     usual = config.group("recipe", name, default, Recipe)
     for key in CODE_KEYS if is_circuit else CIRCUIT_KEYS:
         if getattr(recipe, key) != getattr(usual, key):
-            no_effect(f"recipe.{key}", f"it is for {'codes' if is_circuit else 'circuits'}")
+            no_effect(
+                f"recipe.{key}", f"it applies only to {'codes' if is_circuit else 'circuits'}"
+            )
     return recipe
 
 
@@ -53,7 +55,7 @@ def _preparation(
         recording = recordings.read(data, problem_of(source, noise), is_guess=True)
         return partial(circuit_task.prepare, source, recording)
     if data != recordings.Data():
-        raise InputError("recorded shots train a decoder for a circuit; give circuit=, not code=")
+        raise InputError("training on recorded shots needs a circuit; give circuit=, not code=")
     return partial(code_task.prepare, source, noise)
 
 

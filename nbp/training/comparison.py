@@ -23,8 +23,8 @@ def _untrained(trained: TrainedBP4) -> Iterator[tuple[str, Any]]:
     yield "correlated matching", "mwpm_correlated"
     yield "correlated BP+OSD", "bposd_correlated"
     yield "bp4, accurate", {"name": "bp4", "preset": "accurate"}
-    # docs/results.md shows that circuit_bp loses on the codes that come with their own settings,
-    # and compiling it would add a minute to a first run.
+    # circuit_bp loses on the codes that come with their own settings, and compiling it would add a
+    # minute to a first run.
     if not trained.code.hints.rates:
         yield "circuit_bp, accurate", {"name": "circuit_bp", "preset": "accurate"}
 
@@ -72,11 +72,11 @@ class Comparison:
         losers = [x["decoder"] for x in (fast, accurate) if x["fer_low"] > other["fer_high"]]
         if losers:
             names = " and ".join(name.removeprefix("trained, ") for name in losers)
-            verb = "fail" if len(losers) > 1 else "fails"
-            lines.append(f"The trained {names} {verb} more often than the best untrained decoder.")
+            verb = "presets have" if len(losers) > 1 else "preset has"
+            lines.append(f"The {names} {verb} a higher FER than the best untrained decoder.")
         if fast["flagged"] > max(MOST_UNCONVERGED * fast["failures"], FEWEST_FOR_ADVICE):
             lines.append(
-                "On most failures of fast, BP did not converge. The option osd=true, or "
-                "preset=accurate, mends many of those shots."
+                "In most failures of the fast preset, BP did not converge. Setting osd=true or "
+                "preset=accurate corrects many of those shots."
             )
         return lines

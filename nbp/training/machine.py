@@ -91,7 +91,9 @@ class Machine:
                 f"trainer.num_nodes={self.num_nodes}; set {remedy}"
             )
         if world.size_name == "SLURM_NTASKS":  # srun also starts jobs that are independent.
-            warnings.warn(f"{started}, and each trains alone; {remedy} joins them", stacklevel=2)
+            warnings.warn(
+                f"{started}, and each trains alone; for one joint run, set {remedy}", stacklevel=2
+            )
             self.launcher = None
         else:
             self.devices = world.size // world.nodes

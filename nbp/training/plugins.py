@@ -47,7 +47,7 @@ class SafeCheckpoints(TorchCheckpointIO):
         for name in [name for name, saved in callbacks.items() if not _is_safe_to_load(saved)]:
             del callbacks[name]
             warnings.warn(
-                f"the state of the callback {name} is not saved, because it holds other objects "
+                f"the state of the callback {name} is not saved, because it holds objects other "
                 "than tensors, numbers and text",
                 stacklevel=1,
             )

@@ -124,27 +124,31 @@ class TrainingRun(Report):
     def _verdicts(self) -> list[str]:
         lines = []
         if isinstance(self._trained, TrainedBP4) and not self._trained.restarts.is_empty:
-            lines.append(f"The table is for one pass. fast adds {self._trained.restarts}.")
+            lines.append(
+                f"The table is for one pass of BP. The fast preset adds {self._trained.restarts}."
+            )
         for preset, record in self._records.items():
             which = "" if len(self._records) == 1 else f"{preset}: "
             if record.best_step:
                 lines.append(f"{which}The best weights are from step {record.best_step}.")
             else:
-                lines.append(f"{which}Training did not beat the start, which is kept.")
+                lines.append(f"{which}Training did not beat the initial weights, so they are kept.")
             if record.objection:
-                reason = f"as they were worse {record.objection}"
-                lines.append(f"{which}Some weights were turned down, {reason}.")
+                lines.append(
+                    f"{which}Some weights did better in validation, but were rejected because they "
+                    f"were worse than the initial weights {record.objection}."
+                )
         if self._recoveries:
             steps = ", ".join(map(str, self._recoveries))
             lines.append(
-                f"The FER had risen at step {steps}, where training went back to its best weights "
+                f"The validation FER rose at step {steps}, so training restored the best weights "
                 "and lowered the learning rate."
             )
         if not self.best_step:
             noise = "recipe.boost" if self._trained.problem.is_binary else "recipe.rates"
             lines.append(
-                f"Try more recipe.steps, a lower recipe.learning_rate, more noise by {noise}, or "
-                "more validation.shots, with which a smaller gain can be told from chance."
+                f"Try more recipe.steps, a lower recipe.learning_rate, or more noise with {noise}. "
+                "More validation.shots would make a smaller gain statistically significant."
             )
         return lines
 

@@ -151,7 +151,7 @@ def _fit(trainer: Trainer, training: Training, last: Path | None) -> None:
         raise (stop.__context__ or stop) from None
     except (ProcessRaisedException, ProcessExitedException) as error:
         cause = str(error).strip().splitlines()[-1]
-        raise InputError(f"a training process ended: {cause}") from None
+        raise InputError(f"a training process failed: {cause}") from None
     finally:  # A signal to this process alone would leave its ranks training.
         for rank in set(active_children()) - others:
             rank.kill()

@@ -136,8 +136,8 @@ class Selection(Callback):
             training.recover(self._best_parameters)
             if self._verbose and trainer.is_global_zero:
                 print(
-                    f"step {step}: the FER has risen, so training goes back to the weights of step "
-                    f"{self._best.history.step or 0}, with a lower learning rate",
+                    f"step {step}: the validation FER rose, so training restores the weights of "
+                    f"step {self._best.history.step or 0} and lowers the learning rate",
                     file=sys.stderr,
                 )
         self._save(trainer, training)

@@ -88,7 +88,7 @@ def test_mistakes_get_one_line(cli, recorded_shots, arguments, cause):
         ("evaluate decoders=[bp4]", "code= is required"),
         ("evaluate code=steane decoders=[bp4] p=2", "p: expected a number between 0 and 1"),
         ("evaluate code=steane decoders=[bp4] plot.x=colour", "plot.x=colour"),
-        ("evaluate code=gb_a2 decoders=[bp4,supernode]", "supernode: it needs a dual-containing"),
+        ("evaluate code=gb_a2 decoders=[bp4,supernode]", "supernode: this decoder needs a dual"),
         ("evaluate code=toric_L4 checkpoint=toric_L6", "the checkpoint is for toric_L6"),
         ("evaluate checkpoint=gone.ckpt", "cannot read the checkpoint gone.ckpt"),
         ("export checkpoint=toric_L4 out=a format=tflite", "safetensors, npz, onnx, paper"),

@@ -82,5 +82,5 @@ def test_the_kernel_never_stands_in_for_another_update(change, monkeypatch):
     elif change == "hook":
         network.register_forward_hook(lambda _, inputs, beliefs: beliefs.abs())
     assert not network.to_decoder().decode_batch(np.eye(6)).corrections.any()
-    with pytest.raises(nbp.InputError, match="the fused kernel has the stock"):
+    with pytest.raises(nbp.InputError, match="the fused kernel implements only"):
         network.loss(torch.eye(14), fused=True)

@@ -49,7 +49,7 @@ def test_a_state_dict_restores_the_model(make):
     ],
 )
 def test_a_state_dict_of_another_start_is_refused(model, other):
-    with pytest.raises(nbp.InputError, match="another start"):
+    with pytest.raises(nbp.InputError, match="from a network with another code"):
         other().load_state_dict(model().state_dict())
 
 

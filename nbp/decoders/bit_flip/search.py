@@ -162,7 +162,7 @@ class Search:
             if len(bits) and len(self.rules) < size and self.add_best(bits):
                 report(
                     f"{len(self.rules):3d}  {format_rule(self.rules[-1]):18s} "
-                    f"for {len(bits):,} of {reason}"
+                    f"for {len(bits):,} uncorrected {reason}"
                 )
                 return True
             return False
@@ -172,7 +172,7 @@ class Search:
         added(f"channel errors at p={p:g}", self.channel_failures(p, 1))
         for name, pieces in targets(self.code, weight, largest):
             left = np.vstack([self.uncorrected(piece) for piece in pieces])
-            while added(name, left):
+            while added(f"errors of {name}", left):
                 left = self.uncorrected(left)
         while len(self.rules) < size and added(
             f"channel errors at p={p:g}", self.channel_failures(p, 8 * SHOTS)

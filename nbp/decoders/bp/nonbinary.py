@@ -32,8 +32,8 @@ def _nodes(graph: TannerGraph) -> Array:
     for checks in by_support.values():
         if len(checks) % size:
             raise InputError(
-                f"it needs a dual-containing code (hx = hz), whose checks come in sets of {size} "
-                f"on the same support, and row {checks[0]} is in a set of {len(checks)}"
+                f"this decoder needs a dual-containing code (hx = hz) with {size} checks on each "
+                f"support, but the support of row {checks[0]} has {len(checks)}"
             )
     return np.concatenate([np.reshape(checks, (size, -1)).T for checks in by_support.values()])
 

@@ -128,7 +128,9 @@ def _scalar_bp(problem: Problem, graph: TannerGraph, prior: Array, options: BPOp
 def sector_engines(problem: Problem, options: BPOptions) -> list[BP]:
     """An engine for the X errors of a CSS code, and one for its Z errors."""
     if options.checks == "overcomplete":
-        raise InputError("it decodes X and Z apart, on measured or independent checks only")
+        raise InputError(
+            "binary BP does not support checks=overcomplete; use measured or independent"
+        )
     sectors = css_sides(problem.code)
     probabilities = assumed_channel(problem, options.epsilon0).probabilities
     return [
@@ -145,7 +147,7 @@ def _joint(problem: Problem, options: BPOptions, wrap: Wrap | None) -> Decoder:
         stock = BPOptions()
         for name in ("schedule", "rule", "scale", "alpha_c", "alpha_v", "beta", "bits"):
             if getattr(options, name) != getattr(stock, name):
-                no_effect(name, "the supernode decoder has vector messages, sent in parallel")
+                no_effect(name, "the supernode decoder always runs plain flooding sum-product BP")
         base = NonbinaryBP(graph, prior, _iterations(problem, options))
     else:
         base = _scalar_bp(problem, graph, prior, options)
@@ -172,10 +174,13 @@ def decoder(problem: Problem, options: BPOptions, wrap: Wrap | None = None) -> D
     """Returns the BP decoder. `wrap` puts each BP engine inside another, such as a `Retry`."""
     if not options.binary:
         if problem.is_binary:
-            raise InputError(f"it is for qubits, and {problem} is binary; use circuit_bp or bp2")
+            raise InputError(
+                f"this decoder is for qubits, and {problem} is a binary error model; "
+                "use circuit_bp or bp2"
+            )
         return _joint(problem, options, wrap)
     if options.members not in (None, 1):
-        raise InputError("an ensemble votes on whole corrections, so it needs a quaternary decoder")
+        raise InputError("members: ensemble decoding needs a quaternary decoder, such as bp4")
     if problem.is_binary:
         return BySector(problem, partial(_joint, options=replace(options, members=1), wrap=wrap))
     return _split(problem, options, wrap)

@@ -81,7 +81,7 @@ def post_processing_for(preset: str, accurate: Settings, changes: Settings) -> P
     options = PostProcessing(**settings)
     if options.members == 1:
         for name in sorted({"jitter", "quick", "agree", "legs"} & set(changes)):
-            no_effect(name, "with one member there is no ensemble")
+            no_effect(name, "there is no ensemble; set preset=accurate, or members above 1")
     if not options.osd and "osd_order" in changes:
-        no_effect("osd_order", "OSD is off")
+        no_effect("osd_order", "OSD is off; set osd=true")
     return options

@@ -107,9 +107,11 @@ def moved(trained: TrainedBP4, code: StabilizerCode, transfer: bool) -> TrainedB
         return trained if is_same else replace(trained, problem=CodeProblem(code))
     mismatch = f"the checkpoint is for {source}, not for {code}"
     if not source.family == code.family == "toric":
-        raise InputError(f"{mismatch}; only toric weights transfer" if transfer else mismatch)
+        raise InputError(
+            f"{mismatch}; weights transfer only between toric codes" if transfer else mismatch
+        )
     if not transfer:
-        raise InputError(f"{mismatch}; transfer=true moves its weights")
+        raise InputError(f"{mismatch}; set transfer=true to transfer its weights")
     problem = CodeProblem(code)
     graph = problem.overcomplete_graph() if trained.graph.redundant.nnz else problem.graph
     old_orbits = sharing.share(source, trained.graph, "orbit")
@@ -196,13 +198,16 @@ def decoder(
     first = members[0]
     iterations, bits, plan, post_processing = _options(first, preset, changes)
     if post_processing.members is not None and post_processing.members < len(members):
-        raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
+        raise InputError(
+            f"an ensemble of {len(members)} checkpoints needs preset='accurate', "
+            f"with members at least {len(members)}"
+        )
     engines: list[Engine] = []
     for member in members:
         if member.network is None or module_engine is None:
             engines.append(_kernel_engine(member, iterations, bits))
         elif bits is not None:
-            raise InputError("bits: only the built-in min-sum network runs in integers")
+            raise InputError("bits: only the built-in min-sum network supports integer arithmetic")
         else:
             engines.append(module_engine(member, iterations))
             # The members of the ensemble then restart the user's network, not the built-in BP.

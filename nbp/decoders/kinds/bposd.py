@@ -126,6 +126,6 @@ def build(problem: Problem, options: Options) -> Decoder:
     if not problem.is_binary:
         return _CSS(problem, problem.code, options)
     if options.correlated:
-        raise InputError("it is for CSS codes; on a model, use bposd")
+        raise InputError("this decoder is for CSS codes; on a circuit, use bposd")
     optional("ldpc", "peers")
     return BySector(problem, partial(_Binary, options=options))

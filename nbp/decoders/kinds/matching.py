@@ -90,7 +90,7 @@ class CodeMatching(Matching):
 
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
         if code.field_bits > 1:
-            raise InputError(f"it decodes qubits, and {code} is a code on qudits")
+            raise InputError(f"this decoder is for qubits, and {code} is a code on qudits")
         max_weight = code.symplectic.getnnz(axis=0).max()
         if max_weight > 2:
             raise InputError(f"matching needs column weight 2 or less, and {code} has {max_weight}")
@@ -116,5 +116,5 @@ def build(problem: Problem, options: Options) -> Decoder:
     if not problem.is_binary:
         return CodeMatching(problem, problem.code, options)
     if options.epsilon0 is not None:
-        raise InputError("epsilon0: on a model it takes the model's own probabilities")
+        raise InputError("epsilon0 is for codes; on a circuit, the error model gives the priors")
     return Matching(problem, decomposed_model(problem, options.correlated), options.correlated)

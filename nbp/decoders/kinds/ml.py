@@ -31,8 +31,8 @@ class MaximumLikelihood(Decoder):
 
     def __init__(self, problem: Problem, probabilities: Array) -> None:
         too_large = InputError(
-            f"it is exact, and takes independent checks and observables (n + k, for a code) "
-            f"up to {MAX_BITS}; {problem} is larger"
+            f"exact maximum-likelihood decoding allows up to {MAX_BITS} independent checks and "
+            f"observables (n + k for a code), and {problem} is larger"
         )
         if max(problem.width, problem.detectors) > MAX_WIDTH:
             raise too_large

@@ -252,8 +252,8 @@ def _split(recording: Recording, share: float, seed: int) -> tuple[Recording, Re
     if min(held_out, len(recording) - held_out) < FEWEST_HELD_OUT:
         needed = int(np.ceil(FEWEST_HELD_OUT / min(share, 1 - share)))
         raise InputError(
-            f"{len(recording):,} recorded shots are too few to validate on: "
-            f"with recipe.holdout={share:g} it takes at least {needed:,}"
+            f"{len(recording):,} recorded shots are too few to validate on; "
+            f"recipe.holdout={share:g} needs at least {needed:,}"
         )
     order = generator(seed, Purpose.VALIDATION).permutation(len(recording))
     return recording.part(order[held_out:]), recording.part(order[:held_out])
@@ -269,37 +269,45 @@ def _with_learned_priors(
     """
     priors = learn_priors(initial.learned_problem, seen, held_out)
     if priors is None:
-        return initial, "Learned priors did not beat the model's own, which are kept."
+        return (
+            initial,
+            "Learned priors did not fit the shots better, so the model's priors are kept.",
+        )
     learned = replace(initial, priors=priors)
     if not held_out.observables:
         twins = twins_of(initial.problem.factored.merged)
         count = np.count_nonzero(np.bincount(twins)[twins] > 1)
         return learned, (
-            f"Learned priors fit {len(held_out):,} held-back shots better, by their likelihood. "
-            f"Errors that only an observable tells apart keep their ratio; there are {count:,}."
+            f"Learned priors give {len(held_out):,} held-out shots a higher likelihood. "
+            f"{count:,} errors differ from another error only in their observables, which were "
+            "not recorded, so their relative probabilities are unchanged."
         )
     fixed = FixedShots(
         [Sample("", initial.problem, len(held_out), held_out)], 0, Purpose.VALIDATION
     )
     before = fixed.score([decoder_of([initial])], threads)
     after = fixed.score([decoder_of([learned])], threads)
-    change = f"FER {before.fer[0]:.4f} to {after.fer[0]:.4f} on {len(held_out):,} held-back shots"
+    change = (
+        f"the logical error rate per shot from {before.fer[0]:.4f} to {after.fer[0]:.4f} "
+        f"on {len(held_out):,} held-out shots"
+    )
     if after.is_worse:
-        return initial, f"Learned priors took the {change}, so the model's own are kept."
-    return learned, f"Learned priors fit better, and took the {change}."
+        return initial, f"Learned priors raised {change}, so the model's priors are kept."
+    return learned, f"Learned priors fit the shots better, and changed {change}."
 
 
 def _require_trainable(model: ErrorModel, recipe: Recipe, validation: Validation) -> None:
     if recipe.rates is not None or validation.rates is not None:
         raise InputError(
             "recipe.rates and validation.rates are for codes; "
-            "a circuit takes circuit.p, and recipe.boost to train at more noise"
+            "for a circuit, set circuit.p, or recipe.boost to train at higher noise"
         )
     if not model.num_observables:
         raise InputError(f"{model} has no observables, so no shot can fail and nothing is learned")
     if needs_windows(model):
         raise InputError(
-            f"{model} is too long to train on; train on fewer rounds, and move the weights"
+            f"{model} is too long to train on; train on fewer rounds, and then load the "
+            "weights for the long circuit"
         )
 
 
@@ -314,7 +322,7 @@ def _for_user_network(initial: TrainedLayers, request: Request) -> tuple[Trained
         recipe = replace(recipe, stages=1)
     initial = cast(TrainedLayers, request.with_own_state(initial, network))
     if initial.network is not None and recipe.probes:
-        no_effect("recipe.probes", "it tunes the compiled decoder, which does not run this network")
+        no_effect("recipe.probes", "the evolution strategy tunes only the built-in network")
         recipe = replace(recipe, probes=0)
     return initial, recipe
 
@@ -327,7 +335,9 @@ def prepare(model: ErrorModel, recording: Recording | None, request: Request) ->
     init = cast(TrainedLayers | None, request.init)
     initial = init or trained_layers.untrained(ModelProblem(model), recipe.iterations)
     if not initial.problem.factored.graph.edges:
-        raise InputError(f"{model} has no uncertain error that a detector sees")
+        raise InputError(
+            f"{model} has no random error that flips a detector, so there is nothing to train on"
+        )
     own = initial.network  # The priors and the noise are chosen with the compiled decoder.
     initial = replace(initial, calibration={}, network=None)
     if initial.tuned is None:

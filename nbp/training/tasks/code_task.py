@@ -96,7 +96,7 @@ def _relay_legs(initial: TrainedBP4, recipe: Recipe, seed: int) -> BPWeights | N
     if not recipe.legs:
         return None
     if recipe.rule != "sum_product":
-        raise InputError("recipe.legs: relay legs follow sum-product weights only")
+        raise InputError("recipe.legs: relay legs need recipe.rule=sum_product")
     return relay_legs(initial.graph, recipe.legs, generator(seed, Purpose.WEIGHTS, 1))
 
 
@@ -130,7 +130,7 @@ def prepare(code: StabilizerCode, noise: Noise, request: Request) -> CodeTask:
             no_effect("recipe.restarts", IGNORES_PRIORS)
     if initial.network is not None:
         if recipe.legs:
-            no_effect("recipe.legs", "relay legs follow only the built-in network")
+            no_effect("recipe.legs", "relay legs need the built-in network")
         legs = None
     elif legs is None:
         legs = _relay_legs(initial, recipe, seed)

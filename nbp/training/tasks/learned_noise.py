@@ -25,13 +25,13 @@ def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> 
     scatter, each, changed = figure.subplots(1, 3, width_ratios=[2, 3, 2])
     measured = recording.rates()
     each.plot(measured, ".", color="black", markersize=4, label="measured", zorder=3)
-    for label, problem in (("before", before), ("after", after)):
+    for label, problem in (("original priors", before), ("learned priors", after)):
         rates = problem.detector_rates()
         scatter.plot(rates, measured, ".", label=label)
         each.plot(rates, drawstyle="steps-mid", linewidth=1, label=label)
     scatter.axline((measured.mean(),) * 2, slope=1, color="0.5", linewidth=1)
-    scatter.set(xlabel="the model's rate", ylabel="measured rate", title="Each detector")
-    each.set(xlabel="detector", ylabel="rate", title="The same, in order")
+    scatter.set(xlabel="predicted by the model", ylabel="measured", title="Detection rates")
+    each.set(xlabel="detector", ylabel="detection rate", title="Detection rate of each detector")
     merged = before.factored.merged
     old = merged.chances(before.fault_priors)
     new = merged.chances(after.fault_priors)
@@ -42,7 +42,7 @@ def picture(before: ModelProblem, after: ModelProblem, recording: Recording) -> 
     changed.hlines(rows, old[errors], new[errors], color="0.7")
     changed.plot(old[errors], rows, "o", new[errors], rows, "o")
     changed.set_yticks(rows, [_name(before, error) for error in errors], fontsize="small")
-    changed.set(xlabel="probability", title="The errors that moved most")
+    changed.set(xlabel="probability", title="Largest changes in error probability")
     for axes in (scatter, each):
         axes.legend(fontsize="small")
     for axes in figure.axes:

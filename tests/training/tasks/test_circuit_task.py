@@ -44,7 +44,7 @@ def test_training_improves_one_pass_and_leaves_the_whole_decoder_no_worse(cli):
 @pytest.mark.slow
 def test_a_run_that_goes_wrong_keeps_its_start(cli):
     text = cli(*TINY_CIRCUIT, "recipe.steps=3", "recipe.learning_rate=30", "out=run").out
-    assert text.count("start, which is kept") == 2
+    assert text.count("did not beat the initial weights") == 2
     events, _ = shots_of(model := circuit_named("surface", d=3, p=0.008), 500)
     plain = nbp.make_decoder("circuit_bp", model)
     kept = nbp.load_decoder("run")

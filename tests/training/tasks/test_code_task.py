@@ -46,7 +46,7 @@ def test_training_beats_its_start_and_fills_tensorboard(cli):
 
 def test_a_run_that_goes_wrong_keeps_its_start(cli):
     assert (
-        "start, which is kept"
+        "did not beat the initial weights"
         in cli(*TINY, "recipe.steps=5", "recipe.learning_rate=30", "out=run").out
     )
     assert (read_trained("run").weights.variable == 1).all()

@@ -25,7 +25,7 @@ def test_recorded_shots_teach_the_priors(cli):
     guess.dem.to_file("guess.dem")
     factors = np.exp(np.random.default_rng(0).normal(0, 1, guess.num_errors))
     device = guess.with_priors(np.minimum(guess.priors * factors, 0.2))
-    assert "Learned priors fit better" in cli(*record(device, 20_000)).out
+    assert "Learned priors fit the shots better" in cli(*record(device, 20_000)).out
     cli("export", "checkpoint=run", "format=dem", "out=learned.dem")
     learned = nbp.ErrorModel.from_stim("learned.dem")
     assert (learned.checks != guess.checks).nnz == 0
@@ -54,7 +54,7 @@ def test_detectors_alone_teach_the_priors_from_a_flat_guess(cli):
     guess = device.with_priors(np.full(device.num_errors, 0.003))
     guess.dem.to_file("guess.dem")
     job = [word for word in record(device, 20_000) if "observables" not in word]
-    assert "keep their ratio; there are 2." in cli(*job).out
+    assert " 2 errors differ from another error only" in cli(*job).out
     learned = read_trained("run").priors
     assert learned[-2] == pytest.approx(learned[-1], rel=1e-3)
     assert learned[-1] > 0.01
@@ -77,5 +77,5 @@ def test_detectors_alone_teach_the_priors_from_a_flat_guess(cli):
 def test_priors_that_are_right_already_are_kept(cli):
     model = circuit_named("surface", d=3, p=0.006)
     model.dem.to_file("guess.dem")
-    assert "model's own" in cli(*record(model, 2000)).out
+    assert "model's priors are kept" in cli(*record(model, 2000)).out
     assert read_trained("run").priors is None

@@ -42,5 +42,6 @@ def test_weights_with_an_objection_are_not_kept(cli, monkeypatch):
     monkeypatch.setattr(Safety, "objection", lambda *_: "in the audit")
     job = ["recipe.steps=100", "recipe.stages=1", "recipe.learning_rate=0.03"]
     job += ["recipe.iterations=2", "validation.shots=40000"]  # Enough to show a gain of 8%.
-    assert "as they were worse in the audit" in cli(*TINY_CIRCUIT, *job, "out=run").out
+    text = cli(*TINY_CIRCUIT, *job, "out=run").out
+    assert "worse than the initial weights in the audit" in text
     assert read_trained("run").history.step == 0
