@@ -41,7 +41,7 @@ def test_a_subclass_with_the_stock_rule_answers_as_the_kernel(kind, osd):
 
 @pytest.mark.parametrize("options", [{"restarts": 2}, {"perturbation": 0.5}])
 def test_options_that_need_perturbed_priors_warn_for_an_own_forward(options):
-    code = nbp.StabilizerCode.from_paulis(["XXXI", "ZZIY"])  # It has no symmetry.
+    code = nbp.StabilizerCode.from_paulis(["XXZI", "ZYIY"])  # It has no symmetry.
     with pytest.warns(NoEffectWarning, match=f"{min(options)} has no effect"):
         OwnForward(code, iterations=2, overcomplete=False).to_decoder(**options)
 
