@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_by_effort
+from nbp.decoders.base import Decoder, DecodeResult, Prediction, gap_from_iterations
 from nbp.graph.tanner import TannerGraph
 from nbp.kernels.parity import flipped_by
 from nbp.noise import log_ratios
@@ -91,7 +91,11 @@ class Engine(ABC):
         """
         found = self.run_ranked(syndromes, prior, likelihood)
         flips = flipped_by(observables, found.symbols, self.graph.symbols - 1)
-        gap = gap_by_effort(found.converged, found.iterations) if found.gap is None else found.gap
+        gap = (
+            gap_from_iterations(found.converged, found.iterations)
+            if found.gap is None
+            else found.gap
+        )
         return Prediction(flips, found.converged, found.iterations, gap)
 
     @cached_property
@@ -107,6 +111,18 @@ class Wrapper(Engine):
         self.base = base
         self.graph = base.graph
         self.prior = base.prior
+
+
+class SingleShotWrapper(Wrapper):
+    """A wrapper that has a solver for single shots whenever its base engine has one."""
+
+    @cached_property
+    def one_shot(self) -> SingleShot | None:
+        return None if self.base.one_shot is None else self
+
+    @abstractmethod
+    def solve(self, syndrome: Array, prior: Array, bits: Array) -> int:
+        """As `SingleShot.solve`, with the same answer as `run`."""
 
 
 def prior_for(prior: Array | None, shots: Array) -> Array | None:

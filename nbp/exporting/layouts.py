@@ -29,7 +29,7 @@ def _one_file(dumps: Callable[[Any], bytes]) -> Exporter:
 
 
 def _onnx_bp4(trained: TrainedBP4, out: Path) -> Exported:
-    note = "The ONNX graph computes in float32, so a few answers differ from those in integers."
+    note = "The ONNX graph uses float32, so it differs from the integer decoder on a few shots."
     return Exported({out: onnx_bp4.dumps(trained)}, [note] * (trained.arithmetic is not None))
 
 
@@ -55,12 +55,14 @@ def _with_separators(trained: TrainedLayers) -> stim.DetectorErrorModel:
     # each with a different decomposition.
     split = ErrorModel(dem)
     merged = Merged.of(split.errors.symptoms, split.num_detectors, split.priors)
-    chances = problem.factored.merged.chances(trained.priors)
-    return split.with_priors(merged.shared_out(chances, split.priors)).dem
+    probabilities = problem.factored.merged.chances(trained.priors)
+    return split.with_priors(merged.shared_out(probabilities, split.priors)).dem
 
 
 def _dem(trained: TrainedLayers, out: Path) -> Exported:
-    notes = ["No priors were learned, so these are the model's own."] * (trained.priors is None)
+    notes = ["No priors were learned, so the file has the original priors."] * (
+        trained.priors is None
+    )
     return Exported({out: f"{_with_separators(trained)}\n"}, notes)
 
 

@@ -27,9 +27,10 @@ from nbp.neural.neural_bp4 import NeuralBP4
 from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.neural.setup import Setup, using
 from nbp.neural.unrolled import IDENTITY, Unrolled
+from nbp.problem import Problem
 from nbp.trained import Trained, TrainedBP4, TrainedLayers, UserNetwork
 from nbp.user_code import description, plain_values
-from nbp.values import Array, Settings
+from nbp.values import Array, Settings, no_effect
 
 # A class or a function that takes the code or the model, or a module that is copied.
 NetworkSource = Callable[..., nn.Module] | nn.Module
@@ -71,8 +72,8 @@ def build(source: NetworkSource | None, setup: Setup, seed: int = 0) -> nn.Modul
         raise InputError(f"network: expected a torch.nn.Module, got {type(network).__name__}")
     if isinstance(network, Unrolled) and not isinstance(network, parent):
         raise InputError(
-            f"network: {initial.subject} {initial.problem} needs a subclass of {parent.__name__}, "
-            f"and {type(network).__name__} is not one"
+            f"network: {initial.problem_noun} {initial.problem} needs a subclass of "
+            f"{parent.__name__}, and {type(network).__name__} is not one"
         )
     if isinstance(source, Unrolled) and isinstance(network, Unrolled):
         network._build(setup)
@@ -166,6 +167,16 @@ def restored(trained: Trained, source: NetworkSource | None, changes: Settings) 
     return network
 
 
+def _warn_of_ignored_priors(problem: Problem, changes: Settings) -> None:
+    """Warns of the options that do nothing for a network with its own `forward`."""
+    names = ["perturbation", "jitter"]
+    if not problem.shifts and not problem.mirrors:  # Otherwise a restart permutes the syndrome.
+        names.append("restarts")
+    for name in names:
+        if changes.get(name):
+            no_effect(name, running.IGNORES_PRIORS)
+
+
 @dataclass(frozen=True)
 class Runner:
     """Makes decoders from the weights of a user's network, whose class the caller has given."""
@@ -189,14 +200,16 @@ class Runner:
         decoder = trained_bp4.decoder(members, preset, changes, engine_for)
         decoder.thread_safe = all(getattr(x, "thread_safe", False) for x in modules.values())
         decoder._takes_priors = all(map(running.is_stepwise, modules.values()))
+        if not any(map(running.is_stepwise, modules.values())):
+            _warn_of_ignored_priors(decoder.problem, changes)
         return decoder
 
     def _circuit_decoder(self, trained: TrainedLayers, preset: str, changes: Settings) -> Decoder:
-        iterations, effort = module_options(preset, changes)
+        iterations, post_processing = module_options(preset, changes)
         network = self.network(trained)
         if isinstance(network, NeuralLayeredBP) and (preset != "one_pass" or iterations):
             every_stage = trained.with_pass(trained.all_iterations.stages)
             dtype = network.prior.dtype
             network._build(Setup(every_stage))
             network.to(dtype)
-        return CircuitModuleDecoder(network, trained.learned_problem, iterations, effort)
+        return CircuitModuleDecoder(network, trained.learned_problem, iterations, post_processing)

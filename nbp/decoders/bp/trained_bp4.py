@@ -9,15 +9,16 @@ import numpy as np
 from nbp.algebra import gf2
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.decoders.base import Decoder
-from nbp.decoders.bp.effort import Effort, effort_for
-from nbp.decoders.bp.ensemble import reinforce
+from nbp.decoders.bp.ensemble import with_post_processing
 from nbp.decoders.bp.fixed import FixedBP4
+from nbp.decoders.bp.post_processing import PostProcessing, post_processing_for
 from nbp.decoders.bp.restarts import Restarts
 from nbp.decoders.bp.scalar import BP
 from nbp.decoders.engine import Engine, JointDecoder
 from nbp.errors import InputError
 from nbp.graph import sharing
 from nbp.graph.fixed_weights import FixedPoint
+from nbp.graph.legs import split
 from nbp.graph.restarts import RESTART_KEYS, RestartPlan
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
@@ -106,9 +107,11 @@ def moved(trained: TrainedBP4, code: StabilizerCode, transfer: bool) -> TrainedB
         return trained if is_same else replace(trained, problem=CodeProblem(code))
     mismatch = f"the checkpoint is for {source}, not for {code}"
     if not source.family == code.family == "toric":
-        raise InputError(f"{mismatch}; only toric weights transfer" if transfer else mismatch)
+        raise InputError(
+            f"{mismatch}; weights transfer only between toric codes" if transfer else mismatch
+        )
     if not transfer:
-        raise InputError(f"{mismatch}; transfer=true moves its weights")
+        raise InputError(f"{mismatch}; set transfer=true to transfer its weights")
     problem = CodeProblem(code)
     graph = problem.overcomplete_graph() if trained.graph.redundant.nnz else problem.graph
     old_orbits = sharing.share(source, trained.graph, "orbit")
@@ -135,7 +138,7 @@ class _Options(NamedTuple):
     iterations: int | None
     bits: int | None
     restarts: RestartPlan
-    effort: Effort
+    post_processing: PostProcessing
 
 
 def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
@@ -153,15 +156,25 @@ def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
     bits = changes.pop("bits", None)
     given = {key: changes.pop(key) for key in RESTART_KEYS if key in changes}
     plan = replace(trained.restarts if preset == "fast" else RestartPlan(), **given)
-    return _Options(iterations, bits, plan, effort_for(preset, trained.accurate, changes))
+    return _Options(iterations, bits, plan, post_processing_for(preset, trained.accurate, changes))
+
+
+def with_preset(trained: TrainedBP4, preset: str, changes: Settings) -> TrainedBP4:
+    """Returns weights whose preset `fast` has the iterations and the restarts of `preset`.
+
+    `changes` may set only options of the restarts.
+    """
+    options = _options(trained, preset, changes)
+    weights = split(trained.weights, options.iterations or trained.weights.stages)[0]
+    return replace(trained, weights=weights, restarts=options.restarts)
 
 
 def settings(first: TrainedBP4, preset: str, changes: Settings) -> Settings:
     """Returns the settings that, together with the weights, determine the decoder's answers."""
-    iterations, bits, plan, effort = _options(first, preset, changes)
+    iterations, bits, plan, post_processing = _options(first, preset, changes)
     arithmetic = _arithmetic(first, bits)
     width = {} if arithmetic is None else {"bits": arithmetic.bits}
-    return {"iterations": iterations, **width, **plan.entries(), **effort.recorded()}
+    return {"iterations": iterations, **width, **plan.entries(), **post_processing.recorded()}
 
 
 def _kernel_engine(trained: TrainedBP4, iterations: int | None, bits: int | None) -> Engine:
@@ -183,22 +196,25 @@ def decoder(
     `module_engine` makes the engine for the weights of a user's network, given the iterations.
     """
     first = members[0]
-    iterations, bits, plan, effort = _options(first, preset, changes)
-    if effort.members is not None and effort.members < len(members):
-        raise InputError(f"{len(members)} checkpoints need preset='accurate', or as many members")
+    iterations, bits, plan, post_processing = _options(first, preset, changes)
+    if post_processing.members is not None and post_processing.members < len(members):
+        raise InputError(
+            f"an ensemble of {len(members)} checkpoints needs preset='accurate', "
+            f"with members at least {len(members)}"
+        )
     engines: list[Engine] = []
     for member in members:
         if member.network is None or module_engine is None:
             engines.append(_kernel_engine(member, iterations, bits))
         elif bits is not None:
-            raise InputError("bits: only the built-in min-sum network runs in integers")
+            raise InputError("bits: only the built-in min-sum network supports integer arithmetic")
         else:
             engines.append(module_engine(member, iterations))
-            # The members of the ensemble are then passes of the user's network, not of stock BP.
-            effort = replace(effort, legs=effort.legs or 0)
+            # The members of the ensemble then restart the user's network, not the built-in BP.
+            post_processing = replace(post_processing, legs=post_processing.legs or 0)
     if not plan.is_empty:
         engines = [Restarts(x, first.problem, first.likelihood, plan) for x in engines]
-    engine = reinforce(first.problem, engines, first.likelihood, effort)
+    engine = with_post_processing(first.problem, engines, first.likelihood, post_processing)
     tuning = np.abs(first.prior).sum() / max(np.abs(first.likelihood).sum(), 1e-9)
     problem = first.problem
     if first.noise != problem.noise:

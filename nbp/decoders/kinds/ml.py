@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from nbp.algebra import gf2
 from nbp.decoders.base import Decoder, DecodeResult
-from nbp.decoders.bp.plain import believed
+from nbp.decoders.bp.plain import assumed_channel
 from nbp.errors import InputError
 from nbp.kernels.cosets import coset_probabilities
 from nbp.kernels.parity import flipped_by
@@ -31,8 +31,8 @@ class MaximumLikelihood(Decoder):
 
     def __init__(self, problem: Problem, probabilities: Array) -> None:
         too_large = InputError(
-            f"it is exact, and takes independent checks and observables (n + k, for a code) "
-            f"up to {MAX_BITS}; {problem} is larger"
+            f"exact maximum-likelihood decoding allows up to {MAX_BITS} independent checks and "
+            f"observables (n + k for a code), and {problem} is larger"
         )
         if max(problem.width, problem.detectors) > MAX_WIDTH:
             raise too_large
@@ -65,4 +65,4 @@ class MaximumLikelihood(Decoder):
 
 
 def build(problem: Problem, options: Options) -> Decoder:
-    return MaximumLikelihood(problem, believed(problem, options.epsilon0).probabilities)
+    return MaximumLikelihood(problem, assumed_channel(problem, options.epsilon0).probabilities)

@@ -10,13 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
+from nbp.decoders.base import Decoder
 from nbp.decoders.trained import decoder_of
 from nbp.graph.restarts import RestartPlan
 from nbp.problem import CodeProblem
 from nbp.seeds import Purpose
 from nbp.trained import TrainedBP4
 from nbp.training.validation import FixedShots, Sample, Score
-from nbp.values import Settings
+from nbp.values import Array, Settings
 
 RESTARTS = 6
 SOLUTIONS = 3
@@ -29,7 +30,7 @@ MOST_WITH_RESTARTS = 2.0  # Times the work of one pass.
 MOST_WITH_RELAY = 3.0  # Times the work with one relay run.
 WORTH_RELAY = 0.15  # Relay runs are tried if at least this share of the failures did not converge.
 
-# Other ways to run the ensemble of `accurate`: searches on the measured checks, or further passes.
+# Other ways to run the ensemble of `accurate`: relay BP on the measured checks, or restarts.
 ENSEMBLES: tuple[Settings, ...] = ({"legs": 30, "dense": False}, {"legs": 0})
 ENSEMBLE_SHARE = 0.15  # Ensembles are slow, so they are compared on this share of the shots.
 
@@ -57,14 +58,15 @@ class Finishing:
     def _fixed(self) -> FixedShots:
         return self._shots(self.count)
 
-    def _score(self, plan: RestartPlan) -> Score:
-        return self._fixed.score([decoder_of([replace(self.trained, restarts=plan)])], self.threads)
+    def _decoder(self, plan: RestartPlan) -> Decoder:
+        return decoder_of([replace(self.trained, restarts=plan)])
 
-    def _restart_plans(self, restarts: int) -> Iterator[RestartPlan]:
-        """Yields plans in the order of their cost."""
+    def _score(self, plan: RestartPlan) -> Score:
+        return self._fixed.score([self._decoder(plan)], self.threads)
+
+    def _restart_plans(self, restarts: int, iterations: Array) -> Iterator[RestartPlan]:
+        """Yields plans in the order of their cost, given each shot's iterations in one pass."""
         yield RestartPlan(restarts)
-        one_pass = decoder_of([replace(self.trained, restarts=RestartPlan())])
-        iterations = one_pass.predict(self._fixed.syndromes[0], self.threads).iterations
         limits = np.quantile(iterations, 1 - np.array(RESTARTED_SHARES)).astype(int)
         for patience in dict.fromkeys(limits.tolist()):
             yield RestartPlan(restarts, SOLUTIONS, patience)
@@ -100,11 +102,12 @@ class Finishing:
 
     def restart_plan(self, restarts: int | None) -> RestartPlan:
         """Returns the affordable plan with the fewest failures. `restarts` fixes their number."""
-        one_pass = self._score(RestartPlan())
+        answers = self._fixed.decode([self._decoder(RestartPlan())], self.threads)
+        one_pass = self._fixed.score_answers(answers)
         budget = MOST_WITH_RESTARTS * one_pass.iterations.sum()
         takes_relay = restarts is None and self._takes_relay(one_pass)
         tried: list[Tried] = []
-        for plan in self._restart_plans(restarts or RESTARTS):
+        for plan in self._restart_plans(restarts or RESTARTS, answers[0].iterations):
             score = self._score(plan)
             if score.iterations.sum() > budget and (tried or takes_relay):
                 break
@@ -113,7 +116,7 @@ class Finishing:
             tried += self._relay_plans(*min(tried, key=_failures)) if tried else ()
             tried += self._relay_plans(RestartPlan(), one_pass)
         plan, score = min(tried, key=_failures)
-        return plan if restarts or score.beats_start() else RestartPlan()
+        return plan if restarts or score.beats_baseline() else RestartPlan()
 
     def accurate_settings(self) -> Settings:
         """Returns the changes to the preset `accurate` that clearly beat its defaults, if any."""
@@ -123,4 +126,4 @@ class Finishing:
             decoder = decoder_of([self.trained], "accurate", **changes)
             found.append((changes, fixed.score([decoder], self.threads)))
         changes, score = min(found, key=_failures)
-        return changes if score.beats_start() else {}
+        return changes if score.beats_baseline() else {}

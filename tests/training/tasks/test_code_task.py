@@ -3,9 +3,11 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import nbp
+from nbp.errors import NoEffectWarning
 from nbp.formats.weights.checkpoint import read_trained
 from tests.shots import code_named, fer
-from tests.training.short_runs import QUICK, TINY, weights
+from tests.training.short_runs import QUICK, TINY, train, weights
+from tests.user_parts import Perceptron
 
 
 @pytest.mark.slow
@@ -44,7 +46,7 @@ def test_training_beats_its_start_and_fills_tensorboard(cli):
 
 def test_a_run_that_goes_wrong_keeps_its_start(cli):
     assert (
-        "start, which is kept"
+        "did not beat the initial weights"
         in cli(*TINY, "recipe.steps=5", "recipe.learning_rate=30", "out=run").out
     )
     assert (read_trained("run").weights.variable == 1).all()
@@ -65,3 +67,8 @@ def test_stored_relay_legs_survive_further_training(cli):
     first, second = (read_trained(run).weights.memory[6:] for run in ("run", "more"))
     assert first.any()
     assert np.array_equal(first, second)
+
+
+def test_restarts_for_a_network_with_its_own_forward_get_a_warning():
+    with pytest.warns(NoEffectWarning, match="recipe.restarts has no effect"):
+        train(steps=1, recipe={"restarts": 2}, network=Perceptron)
