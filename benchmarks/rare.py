@@ -1,4 +1,6 @@
-"""The tables and the plot of docs/rare-failures.md. Arguments name sections to run."""
+"""Measures the tables and the plot of docs/rare-results.md, and the checks of splitting in
+docs/statistics-method.md. The arguments name the sections to run.
+"""
 
 import contextlib
 import io
@@ -18,9 +20,9 @@ from nbp.evaluation.results import Point, Results
 from nbp.evaluation.tables import described
 from nbp.formats import atomic
 from nbp.problem import ModelProblem
-from nbp.rare.estimate import FEWEST_RUNS, LIGHT, Estimate, Ladder, Run
-from nbp.rare.faults import Examiner, Faults
-from nbp.rare.moves import Sampler, raised
+from nbp.rare.estimate import FEWEST_RUNS, LOW_WEIGHT, Ladder, Run, SplittingEstimate
+from nbp.rare.faults import Examiner, FaultTable
+from nbp.rare.moves import Sampler, boosted_probabilities
 from nbp.rare.splitting import Splitting
 
 SAMPLED = [
@@ -50,11 +52,11 @@ def chain(priors):
 
 
 def enumerated(priors) -> float:
-    """The chance that the complement of the error is the likelier of the two."""
-    chances = np.ones(1)
+    """The probability that the complement of the error is the likelier of the two."""
+    probabilities = np.ones(1)
     for p in priors:
-        chances = np.concatenate([chances * (1 - p), chances * p])
-    return np.minimum(chances, chances[::-1]).sum() / 2
+        probabilities = np.concatenate([probabilities * (1 - p), probabilities * p])
+    return np.minimum(probabilities, probabilities[::-1]).sum() / 2
 
 
 def timed_estimate(folder, *job):
@@ -72,10 +74,10 @@ def against_truth():
         atomic.write(path := RUNS / f"rare/{name}.dem", str(chain(priors).dem))
         job = f"circuit={path}", "circuit.rounds=1", "decoders=[mwpm]"
         rows.append([f"21 bits, {name}", "`mwpm`", f"{truth:.2g}", *timed_estimate(name, *job)])
-    for name, subject, decoder in SAMPLED:
-        job = *subject, f"decoders=[{decoder}]"
+    for name, overrides, decoder in SAMPLED:
+        job = *overrides, f"decoders=[{decoder}]"
         (point,) = evaluate(f"rare/{name}_counted", *job, "failures=80", "shots=1e8").points
-        label = f"{name}, {subject[-1].replace('=', ' = ')}"
+        label = f"{name}, {overrides[-1].replace('=', ' = ')}"
         rows.append([label, f"`{decoder}`", described(point), *timed_estimate(name, *job)])
     table("Estimates", ["Case", "Decoder", "Exact, or sampled", "Estimate", "Seconds"], rows)
 
@@ -84,15 +86,17 @@ def coverage():
     priors = np.geomspace(0.002, 0.02, 11)
     problem = ModelProblem(chain(priors))
     decoder = nbp.make_decoder("ml", problem.model)
-    sides = []
+    misses = []
     for seed in range(100):
         splitting = Splitting(decoder, problem, None, seed, 64)
         ladder = splitting.ladder(1)
-        rate = Estimate({}, ladder, [splitting.run(ladder, run) for run in range(12)]).rate()
-        sides.append(
+        rate = SplittingEstimate(
+            {}, ladder, [splitting.run(ladder, run) for run in range(12)]
+        ).rate()
+        misses.append(
             int(enumerated(priors) > rate.high) - int(enumerated(priors) < (rate.low or 0))
         )
-    print(f"\nOf 100 intervals, {sides.count(1)} are too low, and {sides.count(-1)} too high.")
+    print(f"\nOf 100 intervals, {misses.count(1)} are too low, and {misses.count(-1)} too high.")
 
 
 def descents(name, population, most_seconds, **options):
@@ -105,7 +109,7 @@ def descents(name, population, most_seconds, **options):
     splitting = Splitting(decoder, problem, 0.001, 0, population)
     folder = RUNS / "rare" / f"bb_144_{name}"
     ladder, seconds = kept(folder / "ladder.json", lambda: asdict(splitting.ladder(1)))
-    estimate = Estimate({}, Ladder(**ladder))
+    estimate = SplittingEstimate({}, Ladder(**ladder))
     found = []
 
     def descent():
@@ -128,18 +132,21 @@ def gross_code():
 def gross_check():
     """Direct sampling of the plot's lowest estimate for bb_144, with the same priors."""
     problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
-    examiner = Examiner(Faults(problem), nbp.make_decoder("circuit_bp", problem.model), 1)
-    sampler = Sampler(examiner.faults, raised(examiner.faults, 2.0))
+    examiner = Examiner(FaultTable(problem), nbp.make_decoder("circuit_bp", problem.model), 1)
+    sampler = Sampler(examiner.faults, boosted_probabilities(examiner.faults, 2.0))
     rng = np.random.default_rng(1)
     count = sum(examiner.fails(sampler.sets(rng, 20_000)).sum() for _ in range(194))
     print(f"\nbb_144 at p = 0.002: {count} failures in {examiner.shots:,} shots")
 
 
 def gross_points(name, label, splitting, estimate, found):
-    """All have the priors of p = 0.001. Below that, some of each run's sets go on."""
+    """Yields the estimates for bb_144 at several p, all with the decoder's priors of p = 0.001.
+
+    For lower p, each run continues its descent with 16 of its failing sets.
+    """
     lower = np.geomspace(1, 0.1, 9).tolist()
     fewer = replace(splitting, population=16)
-    examiner = Examiner(Faults(splitting.problem), splitting.decoder, 1)
+    examiner = Examiner(FaultTable(splitting.problem), splitting.decoder, 1)
 
     def further(number, rate, sets):
         rng = np.random.default_rng(number)
@@ -154,7 +161,7 @@ def gross_points(name, label, splitting, estimate, found):
         logs.append(np.log(np.maximum(rates + later, 1e-300)))
     boosts = estimate.ladder.boosts
     levels = -np.log(0.001 * np.array(boosts + lower[1:]))
-    ladder = replace(estimate.ladder, light_masses=[0.0] * LIGHT)
+    ladder = replace(estimate.ladder, light_masses=[0.0] * LOW_WEIGHT)
     for p in (0.003, 0.002, 0.001, 0.0003, 0.0001):
         rates = [float(np.exp(np.interp(-np.log(p), levels, own))) for own in logs]
         above = np.count_nonzero(levels <= -np.log(p))
@@ -163,7 +170,7 @@ def gross_points(name, label, splitting, estimate, found):
             for run, rate, own in zip(estimate.runs, rates, logs, strict=True)
         ]
         if p < 0.001 * boosts[0]:
-            there = Estimate({}, ladder, runs)
+            there = SplittingEstimate({}, ladder, runs)
             yield Point("bb_144", name, {"label": label}, p, {}, estimate=there)
 
 
@@ -193,7 +200,7 @@ def curves():
     results = Results(surface.settings, gross.codes | surface.codes, {}, points)
     atomic.write(RUNS / "rare/curves.json", results.dumps())
     for point in points:
-        print(point.code, point.label(), point.p, described(point), point.rate().doubt)
+        print(point.code, point.label(), point.p, described(point), point.rate().bound_reason)
     figure = plots.results_figure(results, plots.Style(y="per_round"))
     atomic.write(IMAGES / "rare.png", plots.render(figure))
 
@@ -209,11 +216,11 @@ def fewest(*job) -> str:
     return f"{size} ({time.perf_counter() - began:.0f} s)"
 
 
-def audit_table(subject, jobs, fast="null", accurate="null"):
+def audit_table(heading, jobs, fast="null", accurate="null"):
     """`fast` and `accurate` are the presets' budgets."""
     presets = ("preset=fast", f"shots={fast}"), ("preset=accurate", f"shots={accurate}")
     rows = ([name, *(fewest(*job, *preset) for preset in presets)] for name, job in jobs.items())
-    table("Fewest faults that fail", [subject, "`fast`", "`accurate`"], rows)
+    table("Fewest faults that fail", [heading, "`fast`", "`accurate`"], rows)
 
 
 def audits():

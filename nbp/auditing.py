@@ -16,7 +16,7 @@ from nbp.formats import atomic
 from nbp.jit import thread_count
 from nbp.rare import audit as search
 from nbp.rare import report
-from nbp.rare.faults import Faults
+from nbp.rare.faults import FaultTable
 from nbp.single_decoder import single_decoder
 from nbp.values import flag, whole
 
@@ -46,13 +46,19 @@ class AuditReport(Report):
     """
 
     def __init__(
-        self, faults: Faults, findings: search.Findings, verdicts: list[report.Blame], shown: int
+        self,
+        faults: FaultTable,
+        findings: search.Findings,
+        comparisons: list[report.WeightComparison],
+        shown: int,
     ) -> None:
         self._sizes = faults.sizes(findings.sets)
-        self._verdicts = verdicts
+        self._comparisons = comparisons
         self._title = str(faults.problem)
         self._summary = "\n".join(report.summary(faults, findings))
-        self._paragraphs = list(report.described(faults, findings.sets[:shown], verdicts[:shown]))
+        self._paragraphs = list(
+            report.described(faults, findings.sets[:shown], comparisons[:shown])
+        )
         self.weight = int(self._sizes[0]) if len(self._sizes) else None
         self.safe_weight = findings.safe
         self.is_exact = self.weight == findings.safe + 1
@@ -63,7 +69,8 @@ class AuditReport(Report):
         rows = []
         for size in np.unique(self._sizes):
             own = [
-                self._verdicts[index].is_decoders for index in np.flatnonzero(self._sizes == size)
+                self._comparisons[index].is_caused_by_decoder
+                for index in np.flatnonzero(self._sizes == size)
             ]
             rows.append([str(size), *(f"{x:,}" for x in (len(own), sum(own), len(own) - sum(own)))])
         header = ["faults", "failing sets kept", "the decoder's fault", "the code's fault"]
@@ -79,8 +86,8 @@ def _progress_bar(total: int) -> Iterator[search.Progress]:
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task("starting", total=total)
-        yield lambda stage, done, total: bar.update(
-            task, description=stage, completed=done, total=total
+        yield lambda phase, done, total: bar.update(
+            task, description=phase, completed=done, total=total
         )
 
 
@@ -159,17 +166,17 @@ def audit(
             network=network,
             rebuilds_circuit=True,
         )
-        faults = Faults(problem)
+        faults = FaultTable(problem)
         budget = search.Budget(
-            shots=search.usual_shots(faults) if shots is None else whole(shots, "shots"),
+            shots=search.default_shots(faults) if shots is None else whole(shots, "shots"),
             pairs=None if pairs is None else flag(pairs, "pairs"),
             slow=search.SLOW_ITERATIONS if shots is None else None,
         )
         with _progress_bar(budget.shots) as progress:
             findings = search.audit(faults, built, budget, seed, threads, progress)
-        verdicts = report.blames(faults, built, findings.sets, threads)
+        comparisons = report.compare_weights(faults, built, findings.sets, threads)
         if paths:
-            in_full = AuditReport(faults, findings, verdicts, len(verdicts))
+            in_full = AuditReport(faults, findings, comparisons, len(comparisons))
             contents = f"{problem.dem}\n", report.hits(faults, findings.sets), f"{in_full}\n"
             atomic.write_together(dict(zip(paths, contents, strict=True)))
-        return AuditReport(faults, findings, verdicts, show)
+        return AuditReport(faults, findings, comparisons, show)

@@ -137,14 +137,14 @@ def build_circuit(config: Mapping[str, Any]) -> ErrorModel:
     rounds = parameters.pop("rounds", None)
     if rounds is None and "d" in parameters:
         rounds = whole(parameters["d"], "d", 2)
-    how = Experiment.checked(parameters.pop("p", None), rounds, parameters.pop("basis", "Z"))
+    experiment = Experiment.checked(parameters.pop("p", None), rounds, parameters.pop("basis", "Z"))
     if "code" in parameters:
         parameters["code"] = code_for_circuit(parameters["code"])
         name = name or f"{parameters['code'].name}_{family}"
     elif "d" in parameters:
         name = name or f"{family}_d{parameters['d']}"
-    circuit = _call(family, CIRCUITS[family], how, **parameters)
-    return ErrorModel.from_stim(circuit, name=str(name or family), rounds=how.rounds)
+    circuit = _call(family, CIRCUITS[family], experiment, **parameters)
+    return ErrorModel.from_stim(circuit, name=str(name or family), rounds=experiment.rounds)
 
 
 def load_circuit(name: str, **parameters: Any) -> ErrorModel:

@@ -34,7 +34,7 @@ class Choice:
         name: What result files call the decoder.
         changes: The options that the caller has set, and any label.
         build: Returns the decoder for a problem at an error rate.
-        settings: Returns all that decides the decoder's answers on a problem.
+        settings: Returns all settings that affect the decoder's corrections on a problem.
         own_problem: The code or model that a checkpoint or a decoder object was made for.
         noise: The kind of noise that it was made for, if that is known.
         members: The trained weights, if it is a checkpoint.
@@ -208,7 +208,7 @@ def _users_own(entry: Settings) -> Choice:
     return Choice(str(entry.get("label", name)), changes, build, settings, own, noise)
 
 
-def _told_apart(choice: Choice, earlier: Sequence[Choice]) -> Choice:
+def _with_distinct_name(choice: Choice, earlier: Sequence[Choice]) -> Choice:
     """Appends a number to a user's decoder's name if it is taken already, as with two lambdas."""
     twins = [
         other
@@ -235,7 +235,7 @@ def choices_of(
         if "checkpoint" in entry:
             choices.append(_trained(entry, network))
         elif "decoder" in entry or ("." in str(entry["name"]) and "config" not in entry):
-            choices.append(_told_apart(_users_own(entry), choices))
+            choices.append(_with_distinct_name(_users_own(entry), choices))
         else:
             choices.append(_named(entry, rate_is_prior))
     warn_if_network_unused([x for choice in choices for x in choice.members], network)

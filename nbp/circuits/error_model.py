@@ -13,7 +13,7 @@ from nbp import compression
 from nbp.algebra import gf2
 from nbp.circuits import repeats, stim_models, stim_text
 from nbp.circuits.rounds import of_circuit, of_model
-from nbp.circuits.stim_models import Errors
+from nbp.circuits.stim_models import FlatErrors
 from nbp.errors import InputError
 from nbp.values import Array, Sparse, as_probabilities
 
@@ -141,7 +141,7 @@ class ErrorModel:
         return cls(stim_models.assemble(checks, observables, priors), name=name)
 
     @cached_property
-    def errors(self) -> Errors:
+    def errors(self) -> FlatErrors:
         """The flattened errors. `repeat` blocks are not unrolled until this is first read."""
         return stim_models.flatten(self.dem)
 

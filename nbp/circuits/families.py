@@ -19,27 +19,27 @@ X_ORDER = (None, 1, 4, 3, 5, 0, 2)
 Z_ORDER = (3, 5, 0, 1, 2, 4, None)
 
 
-def _generated(task: str, d: int, how: Experiment) -> stim.Circuit:
+def _generated(task: str, d: int, experiment: Experiment) -> stim.Circuit:
     return stim.Circuit.generated(
         task,
         distance=whole(d, "d", 2, 1000),
-        rounds=how.rounds,
-        after_clifford_depolarization=how.p,
-        before_round_data_depolarization=how.p,
-        before_measure_flip_probability=how.p,
-        after_reset_flip_probability=how.p,
+        rounds=experiment.rounds,
+        after_clifford_depolarization=experiment.p,
+        before_round_data_depolarization=experiment.p,
+        before_measure_flip_probability=experiment.p,
+        after_reset_flip_probability=experiment.p,
     )
 
 
-def surface(how: Experiment, d: int) -> stim.Circuit:
+def surface(experiment: Experiment, d: int) -> stim.Circuit:
     """Stim's rotated surface code, with all four of its noise arguments at p."""
-    return _generated(f"surface_code:rotated_memory_{how.basis.lower()}", d, how)
+    return _generated(f"surface_code:rotated_memory_{experiment.basis.lower()}", d, experiment)
 
 
-def repetition(how: Experiment, d: int) -> stim.Circuit:
+def repetition(experiment: Experiment, d: int) -> stim.Circuit:
     """Stim's repetition code. For the X basis, the circuit is conjugated by Hadamards."""
-    circuit = _generated("repetition_code:memory", d, how)
-    return circuit if how.basis == "Z" else _conjugated(circuit)
+    circuit = _generated("repetition_code:memory", d, experiment)
+    return circuit if experiment.basis == "Z" else _conjugated(circuit)
 
 
 def _conjugated(circuit: stim.Circuit) -> stim.Circuit:
@@ -54,22 +54,22 @@ def _conjugated(circuit: stim.Circuit) -> stim.Circuit:
     return result
 
 
-def phenomenological(how: Experiment, code: StabilizerCode) -> stim.Circuit:
+def phenomenological(experiment: Experiment, code: StabilizerCode) -> stim.Circuit:
     """Returns a memory experiment with phenomenological noise.
 
     In each round, every data qubit is depolarized and every check outcome is flipped with
     probability p. The preparation and the final readout of the data are noiseless.
     """
     layout = Layout(code)
-    opening = stim.Circuit()
-    opening.append(f"R{how.basis}", layout.data.tolist())
+    preparation = stim.Circuit()
+    preparation.append(f"R{experiment.basis}", layout.data.tolist())
     cycle = stim.Circuit()
-    idle(cycle, layout.data, how.p)
+    idle(cycle, layout.data, experiment.p)
     for letter, checks in (("Z", layout.hz), ("X", layout.hx)):
         for row in checks:
             product = "*".join(f"{letter}{qubit}" for qubit in row.indices)
-            cycle += stim.Circuit(f"MPP({how.p!r}) {product}" if product else "MPAD 0")
-    return memory(layout, opening, cycle, how, 0.0)
+            cycle += stim.Circuit(f"MPP({experiment.p!r}) {product}" if product else "MPAD 0")
+    return memory(layout, preparation, cycle, experiment, 0.0)
 
 
 def _layers(checks: Sparse) -> list[Array]:
@@ -86,31 +86,31 @@ def _layers(checks: Sparse) -> list[Array]:
     return [np.array(layers[layer]) for layer in sorted(layers)]
 
 
-def ancilla(how: Experiment, code: StabilizerCode) -> stim.Circuit:
+def ancilla(experiment: Experiment, code: StabilizerCode) -> stim.Circuit:
     """Returns a memory experiment that measures each check with one bare ancilla.
 
     A round runs the CNOTs of all Z checks, and then those of all X checks. The order of the CNOTs
     is not chosen to keep hook errors from spreading.
     """
     layout = Layout(code)
-    opening = stim.Circuit()
-    reset(opening, how.basis, layout.data, how.p)
+    preparation = stim.Circuit()
+    reset(preparation, experiment.basis, layout.data, experiment.p)
     cycle = stim.Circuit()
-    idle(cycle, layout.data, how.p)
-    reset(cycle, "Z", layout.z_ancillas, how.p)
-    reset(cycle, "X", layout.x_ancillas, how.p)
+    idle(cycle, layout.data, experiment.p)
+    reset(cycle, "Z", layout.z_ancillas, experiment.p)
+    reset(cycle, "X", layout.x_ancillas, experiment.p)
     for pairs in _layers(layout.hz):
-        cnot(cycle, pairs[:, 1], layout.z_ancillas[pairs[:, 0]], how.p)
+        cnot(cycle, pairs[:, 1], layout.z_ancillas[pairs[:, 0]], experiment.p)
         cycle.append("TICK")
     for pairs in _layers(layout.hx):
-        cnot(cycle, layout.x_ancillas[pairs[:, 0]], pairs[:, 1], how.p)
+        cnot(cycle, layout.x_ancillas[pairs[:, 0]], pairs[:, 1], experiment.p)
         cycle.append("TICK")
-    measure(cycle, "Z", layout.z_ancillas, how.p)
-    measure(cycle, "X", layout.x_ancillas, how.p)
-    return memory(layout, opening, cycle, how, how.p)
+    measure(cycle, "Z", layout.z_ancillas, experiment.p)
+    measure(cycle, "X", layout.x_ancillas, experiment.p)
+    return memory(layout, preparation, cycle, experiment, experiment.p)
 
 
-def bicycle(how: Experiment, ell: int, m: int, a: Monomials, b: Monomials) -> stim.Circuit:
+def bicycle(experiment: Experiment, ell: int, m: int, a: Monomials, b: Monomials) -> stim.Circuit:
     """Returns a bivariate bicycle memory with the depth-8 syndrome cycle of Bravyi et al.
 
     Every CNOT, reset, measurement and idle step fails with probability p.
@@ -126,26 +126,26 @@ def bicycle(how: Experiment, ell: int, m: int, a: Monomials, b: Monomials) -> st
 
     of_x = neighbours(a, b, 1)
     of_z = neighbours(b, a, -1)
-    opening = stim.Circuit()
-    reset(opening, how.basis, layout.data, how.p)
-    reset(opening, "Z", layout.z_ancillas, how.p)
+    preparation = stim.Circuit()
+    reset(preparation, experiment.basis, layout.data, experiment.p)
+    reset(preparation, "Z", layout.z_ancillas, experiment.p)
     cycle = stim.Circuit()
-    for x_turn, z_turn in zip(X_ORDER, Z_ORDER, strict=True):
+    for x_neighbour, z_neighbour in zip(X_ORDER, Z_ORDER, strict=True):
         waiting = layout.data
-        if x_turn is None:
-            reset(cycle, "X", layout.x_ancillas, how.p)
+        if x_neighbour is None:
+            reset(cycle, "X", layout.x_ancillas, experiment.p)
         else:
-            cnot(cycle, layout.x_ancillas, of_x[x_turn], how.p)
-            waiting = np.setdiff1d(waiting, of_x[x_turn])
-        if z_turn is None:
-            measure(cycle, "Z", layout.z_ancillas, how.p)
+            cnot(cycle, layout.x_ancillas, of_x[x_neighbour], experiment.p)
+            waiting = np.setdiff1d(waiting, of_x[x_neighbour])
+        if z_neighbour is None:
+            measure(cycle, "Z", layout.z_ancillas, experiment.p)
         else:
-            cnot(cycle, of_z[z_turn], layout.z_ancillas, how.p)
-            waiting = np.setdiff1d(waiting, of_z[z_turn])
-        idle(cycle, waiting, how.p)
+            cnot(cycle, of_z[z_neighbour], layout.z_ancillas, experiment.p)
+            waiting = np.setdiff1d(waiting, of_z[z_neighbour])
+        idle(cycle, waiting, experiment.p)
         cycle.append("TICK")
-    idle(cycle, layout.data, how.p)
-    measure(cycle, "X", layout.x_ancillas, how.p)
-    reset(cycle, "Z", layout.z_ancillas, how.p)
+    idle(cycle, layout.data, experiment.p)
+    measure(cycle, "X", layout.x_ancillas, experiment.p)
+    reset(cycle, "Z", layout.z_ancillas, experiment.p)
     cycle.append("TICK")
-    return memory(layout, opening, cycle, how, how.p)
+    return memory(layout, preparation, cycle, experiment, experiment.p)

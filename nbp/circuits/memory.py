@@ -76,33 +76,37 @@ def cnot(circuit: stim.Circuit, controls: Array, targets: Array, p: float) -> No
     _add(circuit, "DEPOLARIZE2", pairs, p)
 
 
-def _records(places: Sequence[int] | Array) -> list[stim.GateTarget]:
-    return [stim.target_rec(int(place)) for place in places]
+def _records(offsets: Sequence[int] | Array) -> list[stim.GateTarget]:
+    return [stim.target_rec(int(offset)) for offset in offsets]
 
 
 def memory(
-    layout: Layout, opening: stim.Circuit, cycle: stim.Circuit, how: Experiment, readout: float
+    layout: Layout,
+    preparation: stim.Circuit,
+    cycle: stim.Circuit,
+    experiment: Experiment,
+    readout: float,
 ) -> stim.Circuit:
     """Returns the memory experiment, with its detectors and observables.
 
-    The circuit `opening` prepares the qubits, and `cycle` is one round of syndrome measurement.
+    The circuit `preparation` prepares the qubits, and `cycle` is one round of syndrome measurement.
     `readout` is the probability that the final measurement of a data qubit is flipped.
     """
     n = len(layout.data)
     z_checks = len(layout.z_ancillas)
     checks = z_checks + len(layout.x_ancillas)
-    own = range(z_checks) if how.basis == "Z" else range(z_checks, checks)
-    circuit = opening + cycle
+    own = range(z_checks) if experiment.basis == "Z" else range(z_checks, checks)
+    circuit = preparation + cycle
     for check in own:
         circuit.append("DETECTOR", _records([check - checks]), [check, 0])
     later = cycle.copy()
     later.append("SHIFT_COORDS", [], [0, 1])
     for check in range(checks):
         later.append("DETECTOR", _records([check - checks, check - 2 * checks]), [check, 0])
-    circuit += later * (how.rounds - 1)
-    measure(circuit, how.basis, layout.data, readout)
-    for check, row in zip(own, layout.hz if how.basis == "Z" else layout.hx, strict=True):
+    circuit += later * (experiment.rounds - 1)
+    measure(circuit, experiment.basis, layout.data, readout)
+    for check, row in zip(own, layout.hz if experiment.basis == "Z" else layout.hx, strict=True):
         circuit.append("DETECTOR", _records([*(row.indices - n), check - checks - n]), [check, 1])
-    for index, row in enumerate(layout.logicals(how.basis)):
+    for index, row in enumerate(layout.logicals(experiment.basis)):
         circuit.append("OBSERVABLE_INCLUDE", _records(row.indices - n), index)
     return circuit

@@ -50,7 +50,7 @@ def model_totals(dem: stim.DetectorErrorModel, depth: int = 0) -> Totals:
     return Totals(errors, shift, others, written)
 
 
-def _endless(what: str, count: int, detectors: int) -> InputError:
+def _too_long_error(what: str, count: int, detectors: int) -> InputError:
     return InputError(
         f"the {what} is too large: its repeat blocks unroll to {count:,} steps, while its "
         f"number of detectors is only {detectors:,}; check the repeat counts"
@@ -61,7 +61,7 @@ def require_bounded_model(totals: Totals, detectors: int) -> None:
     """Rejects a model that unrolls to far more instructions than its detectors need."""
     allowed = SPARE_INSTRUCTIONS + MODEL_INSTRUCTIONS_PER_DETECTOR * detectors
     if totals.others - totals.written > allowed:
-        raise _endless("model", totals.others + totals.errors, detectors)
+        raise _too_long_error("model", totals.others + totals.errors, detectors)
     if totals.shift > MAX_SHIFT:
         raise InputError(
             f"the model is too large: it shifts its detectors by {totals.shift:,}; "
@@ -85,4 +85,4 @@ def require_bounded_circuit(circuit: stim.Circuit) -> None:
     detectors = circuit.num_detectors
     work = _circuit_work(circuit)
     if work - len(circuit) > SPARE_INSTRUCTIONS + CIRCUIT_INSTRUCTIONS_PER_DETECTOR * detectors:
-        raise _endless("circuit", work, detectors)
+        raise _too_long_error("circuit", work, detectors)

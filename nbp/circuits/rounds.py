@@ -13,11 +13,11 @@ from nbp.values import Array
 
 # The repetitions of each `repeat` block that are visited, to see which measurements its detectors
 # compare.
-TURNS = 3
+VISITED_REPETITIONS = 3
 
 
 def _steps(circuit: stim.Circuit, weight: int = 1) -> Iterator[tuple[Any, int]]:
-    """Yields (instruction, multiplicity), visiting at most `TURNS` repetitions of each block.
+    """Yields (instruction, multiplicity), for the first `VISITED_REPETITIONS` of each block.
 
     The multiplicities of a block's first repetition also count the repetitions that are skipped.
     """
@@ -26,9 +26,11 @@ def _steps(circuit: stim.Circuit, weight: int = 1) -> Iterator[tuple[Any, int]]:
             yield step, weight
             continue
         body = step.body_copy()
-        turns = min(step.repeat_count, TURNS)
-        for turn in range(turns):
-            yield from _steps(body, weight * (1 if turn else 1 + step.repeat_count - turns))
+        repetitions = min(step.repeat_count, VISITED_REPETITIONS)
+        for repetition in range(repetitions):
+            yield from _steps(
+                body, weight * (1 if repetition else 1 + step.repeat_count - repetitions)
+            )
 
 
 def of_circuit(circuit: stim.Circuit) -> int | None:
@@ -88,7 +90,7 @@ def _has_both_ends(dem: stim.DetectorErrorModel, times: Array) -> bool:
     is_flipped_alone = np.zeros(len(times), bool)
     # For each time, the largest number of its detectors that one error flips.
     widest = np.zeros(layers[-1] + 1, int)
-    for listed in flipped_detectors(dem, turns=2):
+    for listed in flipped_detectors(dem, repetitions=2):
         detectors = [detector for detector, count in Counter(listed).items() if count % 2]
         if len(detectors) == 1:
             is_flipped_alone[detectors] = True

@@ -22,7 +22,7 @@ NAMED_DETECTORS = 5  # The most detectors that a warning lists by name.
 MAX_UNROLLED = 5_000_000  # The most errors, and the most detectors, of a model that is unrolled.
 
 
-class Errors(NamedTuple):
+class FlatErrors(NamedTuple):
     """The errors of a flattened detector error model.
 
     The columns of `symptoms` and `parts` are the detectors, followed by the observables.
@@ -94,12 +94,12 @@ def warn_of_random_detectors(circuit: stim.Circuit) -> None:
 
 
 def flipped_detectors(
-    dem: stim.DetectorErrorModel, turns: int = MAX_ERRORS, first: int = 0
+    dem: stim.DetectorErrorModel, repetitions: int = MAX_ERRORS, first: int = 0
 ) -> Generator[list[int], None, int]:
     """Yields the detectors that each error lists, without unrolling the model in memory.
 
-    Only the first `turns` repetitions of each `repeat` block are visited. `first` is the detector
-    shift at the start of `dem`, and the generator returns the shift at its end.
+    Only the first `repetitions` of each `repeat` block are visited. `first` is the detector shift
+    at the start of `dem`, and the generator returns the shift at its end.
     """
     for step in dem:
         if step.type == "shift_detectors":
@@ -108,9 +108,11 @@ def flipped_detectors(
             yield [first + one.val for one in step.targets_copy() if one.is_relative_detector_id()]
         elif step.type == "repeat" and step.repeat_count:
             body = step.body_copy()
-            shift = (yield from flipped_detectors(body, turns, first)) - first
-            for turn in range(1, min(step.repeat_count, turns) if body.num_errors else 0):
-                yield from flipped_detectors(body, turns, first + turn * shift)
+            shift = (yield from flipped_detectors(body, repetitions, first)) - first
+            for repetition in range(
+                1, min(step.repeat_count, repetitions) if body.num_errors else 0
+            ):
+                yield from flipped_detectors(body, repetitions, first + repetition * shift)
             first += step.repeat_count * shift
     return first
 
@@ -124,7 +126,7 @@ def _unrolled(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     return dem.flattened()
 
 
-def flatten(dem: stim.DetectorErrorModel) -> Errors:
+def flatten(dem: stim.DetectorErrorModel) -> FlatErrors:
     """Returns all errors of the unrolled model. A target that an error lists twice cancels."""
     detectors = dem.num_detectors
     priors: list[float] = []
@@ -145,7 +147,7 @@ def flatten(dem: stim.DetectorErrorModel) -> Errors:
     parts = gf2.mod2(sp.csr_matrix(entries, (len(part_error), detectors + dem.num_observables)))
     owners = np.array(part_error, np.int64)
     symptoms = gf2.multiply(gf2.selection(owners, len(priors)).T, parts)
-    return Errors(np.array(priors, np.float64), symptoms, parts, owners)
+    return FlatErrors(np.array(priors, np.float64), symptoms, parts, owners)
 
 
 def _lists(matrix: Sparse) -> list[Array]:

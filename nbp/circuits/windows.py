@@ -75,17 +75,17 @@ def _shift(dem: stim.DetectorErrorModel) -> int:
 
 def _outline(dem: stim.DetectorErrorModel) -> list[_Run | _Loop]:
     # A block that shifts no detector does not advance in time, so it is unrolled as part of a run.
-    moves = [step.type == "repeat" and _shift(step.body_copy()) > 0 for step in dem]
+    advances = [step.type == "repeat" and _shift(step.body_copy()) > 0 for step in dem]
     parts: list[_Run | _Loop] = []
-    for is_loop, group in groupby(range(len(dem)), moves.__getitem__):
-        places = list(group)
+    for is_loop, group in groupby(range(len(dem)), advances.__getitem__):
+        indices = list(group)
         if not is_loop:
-            parts.append(_Run(dem[places[0] : places[-1] + 1]))
+            parts.append(_Run(dem[indices[0] : indices[-1] + 1]))
             continue
-        for place in places:
-            body = dem[place].body_copy()
+        for index in indices:
+            body = dem[index].body_copy()
             parts.append(
-                _Loop(_outline(body), dem[place].repeat_count, body.num_errors, _shift(body))
+                _Loop(_outline(body), dem[index].repeat_count, body.num_errors, _shift(body))
             )
     return parts
 
@@ -107,13 +107,13 @@ def _placed(parts: Sequence[_Run | _Loop], detector: int, error: int) -> Iterato
             error += part.count
             continue
         only = part.body[0] if len(part.body) == 1 else None
-        for turn in range(part.repeats if part.errors else 0):
-            place = detector + turn * part.shift, error + turn * part.errors
+        for repetition in range(part.repeats if part.errors else 0):
+            offsets = detector + repetition * part.shift, error + repetition * part.errors
             # A shortcut for the usual case, on which stream decoding spends its time.
             if isinstance(only, _Run):
-                yield _Placed(only, *place)
+                yield _Placed(only, *offsets)
             else:
-                yield from _placed(part.body, *place)
+                yield from _placed(part.body, *offsets)
         detector += part.repeats * part.shift
         error += part.repeats * part.errors
 
@@ -263,8 +263,8 @@ class Timeline:
         region.
         """
         buffer = buffer or self.usual_buffer
-        usual_step = max(buffer * self.round, least_commit * self.round, FEWEST_DETECTORS)
-        step = commit * self.round if commit else usual_step
+        default_step = max(buffer * self.round, least_commit * self.round, FEWEST_DETECTORS)
+        step = commit * self.round if commit else default_step
         if not commit and self._period <= 2 * step:
             step = self._period * -(-step // self._period)
         return step + max(buffer * self.round, self.reach), step
@@ -312,10 +312,10 @@ class Timeline:
             firsts.append(cut.run.first[cut.rows] + cut.offset)
         stacked = gf2.mod2(sp.vstack(parts))
         is_used = stacked.getnnz(axis=1) > 0
-        chances = np.concatenate(priors)
-        owned = gf2.selection(np.concatenate(owners)[is_used], len(chances)).T.tocsr()
+        all_priors = np.concatenate(priors)
+        owned = gf2.selection(np.concatenate(owners)[is_used], len(all_priors)).T.tocsr()
         is_final = (np.concatenate(firsts) < shape.step) | (shape.step == shape.size)
-        return Contents(stacked[is_used], owned, chances, is_final, shape.size)
+        return Contents(stacked[is_used], owned, all_priors, is_final, shape.size)
 
 
 _timelines: WeakKeyDictionary[ErrorModel, Timeline] = WeakKeyDictionary()

@@ -60,8 +60,8 @@ def known_keys(command: str, words: Sequence[str]) -> list[str]:
     config, groups = _groups(command)
     chosen = dict(word.partition("=")[::2] for word in words)
     keys = list(_keys(config))
-    for group, usual in groups.items():
-        keys += [f"{group}=", *_group_keys(group, chosen.get(group, usual))]
+    for group, default in groups.items():
+        keys += [f"{group}=", *_group_keys(group, chosen.get(group, default))]
     return [key.removesuffix("=") for key in dict.fromkeys(keys)]
 
 

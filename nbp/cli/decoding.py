@@ -14,7 +14,7 @@ from nbp.cli.settings import path_of, with_decoder_entry
 from nbp.errors import InputError
 from nbp.formats import atomic, endings
 from nbp.formats.shots import shot_files
-from nbp.formats.shots.plausibility import warn_if_foreign
+from nbp.formats.shots.plausibility import warn_if_mismatched
 from nbp.formats.shots.width import WrongWidthError
 from nbp.jit import thread_count
 from nbp.single_decoder import single_decoder
@@ -82,11 +82,11 @@ def decode(config: Settings) -> None:
             advice = hint if is_model and is_apt and not extra else ""
             raise InputError(f"{source or 'standard input'}: {error}{advice}") from None
 
-    def answers(file: io.BufferedReader, gap_file: BinaryIO | None) -> Iterator[Array]:
+    def decoded(file: io.BufferedReader, gap_file: BinaryIO | None) -> Iterator[Array]:
         for piece in pieces(file):
             events = piece[:, : problem.detectors]
             if is_model and not tally.shots:
-                warn_if_foreign(problem, events, str(source or "standard input"))
+                warn_if_mismatched(problem, events, str(source or "standard input"))
             tally.shots += len(piece)
             if predicting or gap_file:
                 found = decoder.predict(events, threads)
@@ -113,7 +113,7 @@ def decode(config: Settings) -> None:
         gap_file = stack.enter_context(atomic.replacing(gaps)) if gaps else None
         width = problem.num_observables if predicting else problem.width
         shot_files.write(
-            target, out_format, width, answers(file, gap_file), "L" if predicting else "M"
+            target, out_format, width, decoded(file, gap_file), "L" if predicting else "M"
         )
     for note in notes:
         print(f"Read {note} of {source or 'standard input'}.", file=sys.stderr)

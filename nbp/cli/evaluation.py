@@ -11,7 +11,7 @@ from nbp.values import Settings, flag, no_effect
 def evaluate(config: Settings) -> None:
     arguments = with_decoder_entry(config, api.evaluate)
     arguments["decoders"] = [with_own_config(entry) for entry in as_list(config["decoders"])]
-    arguments["out"] = lambda subject: run_folder(config["out"], f"eval_{subject}")
+    arguments["out"] = lambda name: run_folder(config["out"], f"eval_{name}")
     found = api.evaluate(**arguments)
     files = [study.PLOT, study.CSV, study.SINTER, results.FILE]
     files += [study.LATENCY] if config["latency"] else []

@@ -13,12 +13,12 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Sparse, whole
 
 
-def _wheels(n: int, exponents: Sequence[int]) -> Sparse:
+def _circulant_pair(n: int, exponents: Sequence[int]) -> Sparse:
     """Returns [C | Cᵀ], where C is the circulant of size n / 2 with these `exponents`."""
     if whole(n, "n", 2) % 2:
         raise InputError(f"n: expected an even length, got {n}")
-    wheel = gf2.circulant(n // 2, exponents)
-    return sp.hstack([wheel, wheel.T], format="csr")
+    circulant = gf2.circulant(n // 2, exponents)
+    return sp.hstack([circulant, circulant.T], format="csr")
 
 
 def random_circulant(rng: np.random.Generator, size: int, weight: int) -> Sparse:
@@ -31,7 +31,7 @@ def bicycle(n: int, ones: Sequence[int], deleted: Sequence[int]) -> StabilizerCo
     C is the circulant whose first row has ones at the positions `ones`. Positions and rows count
     from 1, as in Lai and Kuo.
     """
-    rows = _wheels(n, [whole(one, "ones", 1, n // 2) - 1 for one in ones])
+    rows = _circulant_pair(n, [whole(one, "ones", 1, n // 2) - 1 for one in ones])
     gone = [whole(row, "deleted", 1, n // 2) - 1 for row in deleted]
     checks = rows[np.setdiff1d(np.arange(n // 2), gone)]
     return StabilizerCode.from_css(checks, checks)
@@ -45,7 +45,7 @@ def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
     """
     half = whole(n, "n", 2) // 2
     first = random_circulant(generator(seed, Purpose.CODE), half, whole(weight, "weight", 2) // 2)
-    checks = _wheels(n, first[0].indices)
+    checks = _circulant_pair(n, first[0].indices)
     while checks.shape[0] > (n - whole(k, "k", 0, n - 2)) // 2:
         load = checks @ checks.getnnz(axis=0).astype(np.int64) ** 2
         checks = checks[np.delete(np.arange(checks.shape[0]), np.argmax(load))]

@@ -35,7 +35,7 @@ def any_bare_logicals(gauge: Sparse) -> Sparse:
     return centraliser[gf2.independent_rows(pauli.anticommute(centraliser, centraliser))]
 
 
-def light_logicals(checks: Sparse, gauge: Sparse | None = None) -> Sparse:
+def low_weight_logicals(checks: Sparse, gauge: Sparse | None = None) -> Sparse:
     """Returns the lowest-weight independent logicals found in random information sets.
 
     If `gauge` operators are given, the results are bare logical operators.

@@ -1,8 +1,7 @@
 """Finds redundant low-weight checks, which make a check matrix overcomplete.
 
 Redundant checks are returned as a binary matrix M of combinations: the new rows are M @ checks,
-where `checks` are the m measured checks. In the names here, "light" and "heavy" mean low-weight and
-high-weight, and a "side" is the X-type or the Z-type checks of a CSS code.
+where `checks` are the m measured checks.
 """
 
 from weakref import WeakKeyDictionary
@@ -47,18 +46,20 @@ def redundant_checks(code: StabilizerCode) -> Sparse:
 def _redundant_checks(code: StabilizerCode) -> Sparse:
     hints = code.hints
     method = hints.overcomplete
-    heaviest = int(pauli.weights(code.symplectic, code.field_bits).max())
-    limit = whole(hints.max_weight or heaviest + max(2, heaviest // 2), "max_weight", 1)
+    check_weight = int(pauli.weights(code.symplectic, code.field_bits).max())
+    limit = whole(hints.max_weight or check_weight + max(2, check_weight // 2), "max_weight", 1)
     rows = whole(hints.rows or AUTO_ROWS * code.m, "rows", code.m)
     given = method == "auto" and code.m >= ALREADY_OVERCOMPLETE * code.rank
     if method == "none" or given or code.field_bits > 1:
         return sp.csr_matrix((0, code.m), dtype=np.uint8)
     found = products(code, limit)
     if method == "auto" and hints.rows is None:
-        return _automatic(code, sp.vstack([found, mixed_products(code, heaviest)]), heaviest, limit)
+        return _automatic(
+            code, sp.vstack([found, mixed_products(code, check_weight)]), check_weight, limit
+        )
     if method != "products":
         found = sp.vstack([found, search(code, limit)], format="csr")
-    return _lightest(code, found, rows - code.m)
+    return _lowest_weight(code, found, rows - code.m)
 
 
 def _connected(code: StabilizerCode, combined: Sparse) -> Sparse:
@@ -83,26 +84,26 @@ def _types(rows: Sparse) -> Array:
     return np.asarray(2 * weights + (rows.getnnz(axis=1) > weights))
 
 
-def _automatic(code: StabilizerCode, pairs: Sparse, heaviest: int, limit: int) -> Sparse:
+def _automatic(code: StabilizerCode, pairs: Sparse, check_weight: int, limit: int) -> Sparse:
     """Returns the redundant checks of the method "auto", in whole classes up to `MOST_ROWS`.
 
     The checks of a class have the same weight, and either all or none of them contain a Y. The
     products of two checks, `pairs`, come first. The search for other stabilizers goes above
-    `heaviest`, the largest weight of a measured check, only if there are fewer than m pairs.
+    `check_weight`, the largest weight of a measured check, only if there are fewer than m pairs.
 
     Adding an arbitrary part of a class would make the Tanner graph irregular, so that few edges
     could share a trained weight. So a class is cut only if it is far too large, and then along the
     orbits of the code's shifts.
     """
-    searched = search(code, limit if pairs.shape[0] < code.m else min(heaviest, limit))
+    searched = search(code, limit if pairs.shape[0] < code.m else min(check_weight, limit))
     found = sp.vstack([pairs, searched], format="csr")
-    found = _connected(code, _lightest(code, found, found.shape[0]))
+    found = _connected(code, _lowest_weight(code, found, found.shape[0]))
     types = _types(gf2.multiply(found, code.symplectic))
     classes = types + (found.getnnz(axis=1) > 2) * (types.max(initial=0) + 1)
     fits = np.searchsorted(np.sort(classes), classes, side="right") <= (MOST_ROWS - 1) * code.m
     if fits.all() or fits.sum() >= code.m:
         return found[fits]
-    return _lightest(code, found, (AUTO_ROWS - 1) * code.m)
+    return _lowest_weight(code, found, (AUTO_ROWS - 1) * code.m)
 
 
 def completed_checks(code: StabilizerCode) -> Sparse:
@@ -116,7 +117,7 @@ def completed_checks(code: StabilizerCode) -> Sparse:
     return sp.vstack([code.symplectic, rows[is_like_measured]], format="csr")
 
 
-def _sides(code: StabilizerCode) -> list[Array]:
+def _rows_by_type(code: StabilizerCode) -> list[Array]:
     return [rows for rows in code.css_rows or [np.arange(code.m)] if len(rows)]
 
 
@@ -142,7 +143,9 @@ def _overlapping_pairs(
 
 def products(code: StabilizerCode, max_weight: int) -> Sparse:
     """Returns the products of two checks of one type that share a qubit."""
-    return _overlapping_pairs(code, max_weight, [(side, side) for side in _sides(code)])
+    return _overlapping_pairs(
+        code, max_weight, [(of_type, of_type) for of_type in _rows_by_type(code)]
+    )
 
 
 def mixed_products(code: StabilizerCode, max_weight: int) -> Sparse:
@@ -151,7 +154,7 @@ def mixed_products(code: StabilizerCode, max_weight: int) -> Sparse:
 
 
 @kernel
-def _light_pairs(words: Array, max_weight: int) -> Array:
+def _low_weight_pairs(words: Array, max_weight: int) -> Array:
     """Returns the rows, and the sums of two rows, whose Pauli weight is at most `max_weight`.
 
     Each row of `words` is a bit-packed operator, with the words of its X half before those of its Z
@@ -186,18 +189,18 @@ def search(code: StabilizerCode, max_weight: int, seed: int = 0) -> Sparse:
     column = np.concatenate([np.arange(n), padded + np.arange(n)])
     rng = generator(seed, Purpose.CODE, 1)
     seen: dict[bytes, None] = {}
-    for side in _sides(code):
-        rows = code.symplectic[side]
-        trials = min(MAX_TRIALS, int(WORD_OPERATIONS / (len(side) ** 2 * padded / 16)))
+    for of_type in _rows_by_type(code):
+        rows = code.symplectic[of_type]
+        trials = min(MAX_TRIALS, int(WORD_OPERATIONS / (len(of_type) ** 2 * padded / 16)))
         if not trials:
             continue
         spread = (rows.data, column[rows.indices], rows.indptr)
-        words = gf2.pack(sp.csr_matrix(spread, (len(side), 2 * padded)))
+        words = gf2.pack(sp.csr_matrix(spread, (len(of_type), 2 * padded)))
         idle = 0
         for _ in range(trials):
             rank = len(gf2.eliminate(words, column[qubit_order(rng, n)]))
             before = len(seen)
-            seen.update(dict.fromkeys(map(bytes, _light_pairs(words[:rank], max_weight))))
+            seen.update(dict.fromkeys(map(bytes, _low_weight_pairs(words[:rank], max_weight))))
             idle = idle + 1 if len(seen) == before else 0
             if idle == PATIENCE or len(seen) > 50 * code.m + 20_000:
                 break
@@ -207,7 +210,7 @@ def search(code: StabilizerCode, max_weight: int, seed: int = 0) -> Sparse:
     return gf2.express(gf2.unpack(found, 2 * padded)[:, column], code.symplectic)
 
 
-def _lightest(code: StabilizerCode, combined: Sparse, count: int) -> Sparse:
+def _lowest_weight(code: StabilizerCode, combined: Sparse, count: int) -> Sparse:
     """Returns the `count` rows of `combined` that give the new checks of lowest weight.
 
     Duplicates and measured checks are dropped. Among checks of equal weight, X-type and Z-type
@@ -226,7 +229,7 @@ def _lightest(code: StabilizerCode, combined: Sparse, count: int) -> Sparse:
     weight = pauli.weights(rows)
     order = np.lexsort((orbit, weight))
     turn = np.empty(len(new), np.int64)
-    for side in (has_x, ~has_x):
-        turn[order[side[order]]] = np.arange(side.sum())
+    for of_type in (has_x, ~has_x):
+        turn[order[of_type[order]]] = np.arange(of_type.sum())
     chosen = np.lexsort((turn, weight))[:count]
     return combined[chosen[np.lexsort((turn[chosen], ~has_x[chosen], weight[chosen]))]]

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from nbp.algebra import gf2, pauli
 from nbp.codes.automorphisms import Automorphisms, find_automorphisms
 from nbp.codes.hints import Hints
-from nbp.codes.logicals import light_logicals
+from nbp.codes.logicals import low_weight_logicals
 from nbp.codes.subsystem import stabilizers_of
 from nbp.errors import InputError
 from nbp.values import Array, Sparse, whole
@@ -236,7 +236,7 @@ class StabilizerCode:
     @cached_property
     def logicals(self) -> Sparse:
         """Sparse (2k, 2n) low-weight operators that, with the checks, generate the normaliser."""
-        return light_logicals(self.symplectic, self.gauge)
+        return low_weight_logicals(self.symplectic, self.gauge)
 
     @property
     def normaliser(self) -> Sparse:

@@ -10,7 +10,7 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Sparse
 
 
-def _lightest_basis(rows: Sparse) -> Sparse:
+def _low_weight_basis(rows: Sparse) -> Sparse:
     """Returns a low-weight basis of the span of `rows`, found by random information sets."""
     columns = rows.shape[1]
     words = gf2.pack(rows)
@@ -35,5 +35,5 @@ def stabilizers_of(gauge: Sparse) -> Sparse:
             "no product of these gauge operators commutes with all of them, "
             "so the code has no stabilizers"
         )
-    basis = _lightest_basis(centre).sorted_indices()
+    basis = _low_weight_basis(centre).sorted_indices()
     return basis[np.argsort(basis.indices[basis.indptr[:-1]], kind="stable")]

@@ -26,8 +26,8 @@ def toric(L: int) -> StabilizerCode:
         return sp.csr_matrix(entries, shape=(len(support), 2 * L * L))
 
     def around(x: Array, y: Array) -> Sparse:
-        sides = [qubit(x + 1, y), qubit(x - 1, y), qubit(x, y + 1), qubit(x, y - 1)]
-        return rows(np.stack(sides, axis=1))
+        neighbours = [qubit(x + 1, y), qubit(x - 1, y), qubit(x, y + 1), qubit(x, y - 1)]
+        return rows(np.stack(neighbours, axis=1))
 
     line = 2 * np.arange(L)
     zero = np.zeros_like(line)

@@ -16,14 +16,23 @@ from nbp.choices import as_entry, checkpoint_entries, choices_of, entries_of
 from nbp.circuits.error_model import ErrorModel
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.errors import InputError
-from nbp.evaluation import pairing, plots, study, subjects, tables
+from nbp.evaluation import pairing, plots, study, tables
 from nbp.evaluation import threshold as thresholds
 from nbp.evaluation.cluster import Cluster
+from nbp.evaluation.code_or_circuit import (
+    DEFAULT_RATES,
+    CodeOrCircuit,
+    of_circuit,
+    of_code,
+    of_model,
+    of_model_at,
+    with_distinct_names,
+    with_recording,
+)
 from nbp.evaluation.estimating import Rare
 from nbp.evaluation.evaluation import Evaluation
-from nbp.evaluation.monte_carlo import Budget
+from nbp.evaluation.monte_carlo import StoppingRule
 from nbp.evaluation.results import Point
-from nbp.evaluation.subjects import Subject
 from nbp.formats import atomic
 from nbp.formats.shots import recordings
 from nbp.noise import Noise
@@ -35,8 +44,8 @@ SHOTS = 1_000_000
 
 def _models_with_own_rates(
     given: Sequence[sources.Source], rates: Sequence[float]
-) -> list[Subject] | None:
-    """Returns one subject per circuit if `rates` lists each fixed circuit's own rate, else None.
+) -> list[CodeOrCircuit] | None:
+    """Returns each fixed circuit with its own rate if `rates` lists these rates, or else None.
 
     Such a list is recognised by its repeated rates, since each rate occurs once per distance. A
     list of rates to sweep has no repeats.
@@ -47,46 +56,46 @@ def _models_with_own_rates(
     if len(rates) != len(models) or len(set(rates_of(rates, "p"))) == len(rates):
         return None
     return [
-        subjects.of_model_at(build_circuit(x) if isinstance(x, Mapping) else x, p)
+        of_model_at(build_circuit(x) if isinstance(x, Mapping) else x, p)
         for x, p in zip(models, rates, strict=True)
     ]
 
 
-def _subjects(
+def _codes_or_circuits(
     given: Sequence[sources.Source], noise: Noise, rates: Sequence[float]
-) -> list[Subject]:
+) -> list[CodeOrCircuit]:
     codes = [source for source in given if isinstance(source, StabilizerCode)]
-    usual = codes and (codes[0].hints.rates or subjects.DEFAULT_RATES)
+    default_rates = codes and (codes[0].hints.rates or DEFAULT_RATES)
     stated = _models_with_own_rates(given, rates)
     found = stated or []
     for source in () if stated else given:
         if isinstance(source, StabilizerCode):
-            found.append(subjects.of_code(source, noise, rates or usual))  # type: ignore[arg-type]
+            found.append(of_code(source, noise, rates or default_rates))  # type: ignore[arg-type]
         elif isinstance(source, ErrorModel):
-            found.append(subjects.of_model(source, rates))
+            found.append(of_model(source, rates))
         else:
-            found.append(subjects.of_circuit(source, rates))
+            found.append(of_circuit(source, rates))
     if noise != Noise() and not codes:
         no_effect("noise", "a circuit has its own")
-    return subjects.with_distinct_names(found)
+    return with_distinct_names(found)
 
 
-def _with_recording(subject: Subject, data: recordings.Data) -> Subject:
-    recording = recordings.read(data, next(iter(subject.problems.values())))
-    return subject if recording is None else subjects.recorded(subject, recording)
+def _with_data(code_or_circuit: CodeOrCircuit, data: recordings.Data) -> CodeOrCircuit:
+    recording = recordings.read(data, next(iter(code_or_circuit.problems.values())))
+    return code_or_circuit if recording is None else with_recording(code_or_circuit, recording)
 
 
-def _rare(method: str, changes: Settings | None, budget: Budget) -> Rare | None:
+def _rare(method: str, changes: Settings | None, stopping: StoppingRule) -> Rare | None:
     rare = config.section("evaluate", "rare", changes, Rare)
     if one_of(method, "method", ("sample", "rare")) == "sample":
         if rare != Rare():
             no_effect("rare", "it is for method=rare")
         return None
-    for key, is_usual in (
-        ("failures", budget.failures == FAILURES),
-        ("shots", budget.shots == SHOTS),
+    for key, is_default in (
+        ("failures", stopping.failures == FAILURES),
+        ("shots", stopping.shots == SHOTS),
     ):
-        if not is_usual:
+        if not is_default:
             no_effect(key, "method=rare ends by rare.span and rare.runs")
     return rare
 
@@ -208,7 +217,7 @@ def evaluate(
         entries += entries_of(decoders)
         if not entries:
             raise InputError("nothing to evaluate; give checkpoint=, decoders=[...] or experiment=")
-        budget = Budget.checked(failures, shots)
+        stopping = StoppingRule.checked(failures, shots)
         choices = choices_of(entries, network)
         channel = Noise.chosen(noise, [choice.noise for choice in choices if choice.noise])
         rates = config.plain(config.as_list(p))
@@ -216,14 +225,14 @@ def evaluate(
         given = sources.unbuilt_sources(code, circuit, codes, circuits)
         given = given or pairing.own_sources(choices, threshold)
         recorded = config.section("evaluate", "data", data, recordings.Data)
-        chosen = [_with_recording(x, recorded) for x in _subjects(given, channel, rates)]
+        chosen = [_with_data(x, recorded) for x in _codes_or_circuits(given, channel, rates)]
         style = config.section("evaluate", "plot", plot, plots.Style)
-        for subject in chosen:
-            if style.y == "per_round" and subject.facts.get("rounds", 1) is None:
-                raise InputError(tables.rounds_advice(subject.name))
+        for code_or_circuit in chosen:
+            if style.y == "per_round" and code_or_circuit.facts.get("rounds", 1) is None:
+                raise InputError(tables.rounds_advice(code_or_circuit.name))
         workers = config.section("evaluate", "cluster", cluster, Cluster)
         timed_shots = whole(latency, "latency")
-        splitting = _rare(method, rare, budget)
+        splitting = _rare(method, rare, stopping)
         work = study.Study(chosen, choices, channel, seed, style, splitting, threshold, distance)
         # The command line names its default folder after the code, which is known only here.
         given_out = out(chosen[0].name) if callable(out) else out
@@ -232,7 +241,7 @@ def evaluate(
             work,
             folder,
             flag(overwrite, "overwrite"),
-            budget,
+            stopping,
             threads,
             workers,
             timed_shots,
@@ -243,7 +252,7 @@ def _run(
     work: study.Study,
     out: Path | None,
     overwrite: bool,
-    budget: Budget,
+    stopping: StoppingRule,
     threads: int | None,
     workers: Cluster,
     timed_shots: int,
@@ -254,7 +263,7 @@ def _run(
         thresholds.require_writable(out, overwrite)
     with _status_line() as report:
         try:
-            work.run(out, overwrite, budget, threads, workers, report)
+            work.run(out, overwrite, stopping, threads, workers, report)
         except KeyboardInterrupt as stop:
             if out is not None:
                 note = f"to continue, repeat the command with out={out}"

@@ -14,7 +14,7 @@ from typing import Any
 
 from nbp import resources
 from nbp.errors import InputError
-from nbp.evaluation.runners import Job, Runner, run_here
+from nbp.evaluation.runners import DivisibleJob, Runner, run_here
 from nbp.values import number
 
 POLL_SECONDS = 1.0
@@ -33,13 +33,13 @@ def _require_release(release: str) -> None:
         raise InputError(f"a worker has nbp {resources.release()}, and this run has {release}")
 
 
-def _load(release: str, content: bytes) -> Job:
+def _load(release: str, content: bytes) -> DivisibleJob:
     _require_release(release)
-    job: Job = pickle.loads(content)
+    job: DivisibleJob = pickle.loads(content)
     return job
 
 
-def _count(release: str, job: Job, piece: Any) -> Any:
+def _count(release: str, job: DivisibleJob, piece: Any) -> Any:
     _require_release(release)
     if job.thread_safe:
         return job.count(piece)
@@ -86,7 +86,7 @@ class _Connection:
                     f"the worker {worker} has {found}, and this run has {resources.release()}"
                 )
 
-    def run(self, job: Job, work: Iterator[Any]) -> Generator[Any, None, None]:
+    def run(self, job: DivisibleJob, work: Iterator[Any]) -> Generator[Any, None, None]:
         """Yields the result of each piece in order, and submits ahead to keep the workers busy."""
         client = self.client
         release = resources.release()

@@ -58,7 +58,7 @@ def _mark_earlier_revisions(points: list[Point]) -> None:
             point.superseded = f"revision {revision}"
 
 
-def _effort(point: Point) -> int:
+def _sample_size(point: Point) -> int:
     return point.counts.shots if point.estimate is None else len(point.estimate.runs)
 
 
@@ -87,7 +87,7 @@ def combined(parts: Mapping[str, Results]) -> Results:
             point.superseded = source
         is_sampled = point.estimate is None and "recording" not in total.codes[point.code]
         seed = parts[source].settings.get("seed") if is_sampled else None
-        runs[point.key][seed] = max(runs[point.key].get(seed, point), point, key=_effort)
+        runs[point.key][seed] = max(runs[point.key].get(seed, point), point, key=_sample_size)
     for by_seed in runs.values():
         points = list(by_seed.values())
         total.points.append(replace(points[0], counts=reduce(add, (x.counts for x in points))))

@@ -8,11 +8,11 @@ from functools import partial
 from typing import NamedTuple
 
 from nbp.errors import InputError
+from nbp.evaluation.code_or_circuit import CodeOrCircuit
 from nbp.evaluation.runners import Runner
-from nbp.evaluation.subjects import Subject
 from nbp.jit import in_threads
 from nbp.problem import Problem
-from nbp.rare.estimate import FEWEST_RUNS, Estimate, Ladder, Run
+from nbp.rare.estimate import FEWEST_RUNS, Ladder, Run, SplittingEstimate
 from nbp.rare.splitting import REVISION, Splitting
 from nbp.values import number, whole
 
@@ -48,22 +48,22 @@ class Goal(NamedTuple):
     runs: int
     population: int
 
-    def new_estimate(self) -> Estimate:
-        return Estimate({"revision": REVISION, "population": self.population})
+    def new_estimate(self) -> SplittingEstimate:
+        return SplittingEstimate({"revision": REVISION, "population": self.population})
 
-    def is_done(self, estimate: Estimate) -> bool:
+    def is_done(self, estimate: SplittingEstimate) -> bool:
         runs = estimate.runs
         is_hopeless = len(runs) >= FEWEST_RUNS and not any(run.rate for run in runs)
         return is_hopeless or len(runs) >= self.runs or estimate.rate().span <= self.span
 
 
-def require_estimable(subject: Subject) -> None:
-    if subject.recording is not None:
+def require_estimable(code_or_circuit: CodeOrCircuit) -> None:
+    if code_or_circuit.recording is not None:
         raise InputError(
             "method=rare chooses its own errors, so it cannot use recorded shots; "
             "leave out data.detectors, or use method=sample"
         )
-    problem = next(iter(subject.problems.values()))
+    problem = next(iter(code_or_circuit.problems.values()))
     if problem.channel.weight is not None:
         raise InputError("method=rare needs an error rate, which noise=fixed_weight does not have")
     try:
@@ -100,7 +100,7 @@ class _Descents:
 
 
 def refine(
-    estimate: Estimate, splitting: Splitting, goal: Goal, threads: int, runner: Runner
+    estimate: SplittingEstimate, splitting: Splitting, goal: Goal, threads: int, runner: Runner
 ) -> Iterator[None]:
     """Adds runs to `estimate` until `goal` is met, and yields after each run.
 

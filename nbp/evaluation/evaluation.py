@@ -90,7 +90,7 @@ class Evaluation(Report):
 
     def _parts(self) -> list[Table | str]:
         results = self._results
-        parts: list[Table | str] = [tables.subject_table(results, code) for code in results.codes]
+        parts: list[Table | str] = [tables.results_table(results, code) for code in results.codes]
         if self._latencies:
             parts.append(tables.latency_table(self._latencies))
         fitted = [] if self._fit is None else self._fit._parts()

@@ -57,19 +57,19 @@ def chunks(shot_size: int, done: int, limit: int) -> Iterator[Chunk]:
         start += size
 
 
-class Budget(NamedTuple):
+class StoppingRule(NamedTuple):
     """When to stop sampling a point: at `failures` failures (unless None), or at `shots` shots."""
 
     failures: int | None
     shots: int
 
     @classmethod
-    def checked(cls, failures: object, shots: object) -> "Budget":
+    def checked(cls, failures: object, shots: object) -> "StoppingRule":
         return cls(
             None if failures is None else whole(failures, "failures", 1), whole(shots, "shots")
         )
 
-    def spent(self, counts: Counts) -> bool:
+    def is_reached(self, counts: Counts) -> bool:
         if self.failures is not None and counts.failures >= self.failures:
             return True
         return counts.shots >= self.shots
@@ -136,11 +136,11 @@ class Trial:
 
 
 def accumulate(
-    trial: Trial, counts: Counts, budget: Budget, runner: Runner = run_here
+    trial: Trial, counts: Counts, stopping: StoppingRule, runner: Runner = run_here
 ) -> Iterator[Counts]:
-    """Yields the total counts after each further chunk, until the budget is spent."""
-    work = chunks(trial.problem.shot_size, counts.shots, budget.shots)
+    """Yields the total counts after each further chunk, until the stopping rule is met."""
+    work = chunks(trial.problem.shot_size, counts.shots, stopping.shots)
     with closing(runner(trial, work)) as results:
-        while not budget.spent(counts):
+        while not stopping.is_reached(counts):
             counts += next(results)
             yield counts

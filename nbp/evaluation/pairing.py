@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from nbp import sources
 from nbp.choices import Choice
 from nbp.errors import InputError
-from nbp.evaluation.subjects import Subject
+from nbp.evaluation.code_or_circuit import CodeOrCircuit
 from nbp.problem import Problem
 
 
@@ -45,21 +45,21 @@ def own_sources(choices: Sequence[Choice], threshold: bool) -> list[sources.Sour
 
 
 def pairs(
-    subjects: Sequence[Subject], choices: Sequence[Choice], threshold: bool
-) -> list[tuple[Subject, Choice]]:
-    """Returns the pairs of a subject (a code or circuit) and a decoder that runs on it.
+    codes_or_circuits: Sequence[CodeOrCircuit], choices: Sequence[Choice], threshold: bool
+) -> list[tuple[CodeOrCircuit, Choice]]:
+    """Returns the pairs of a code or circuit and a decoder that runs on it.
 
-    A decoder that is bound to a problem which matches no subject is paired with all subjects, so
-    that building the decoder raises the error that explains the mismatch.
+    A decoder that is bound to a problem which matches no code or circuit is paired with all of
+    them, so that building the decoder raises the error that explains the mismatch.
     """
     suited = []
     for choice in choices:
         own = _bound_problem(choice, choices, threshold)
-        names = {x.name for x in subjects if own is not None and x.suits(own)}
-        suited.append(names or {x.name for x in subjects})
+        names = {x.name for x in codes_or_circuits if own is not None and x.suits(own)}
+        suited.append(names or {x.name for x in codes_or_circuits})
     return [
-        (subject, choice)
-        for subject in subjects
+        (code_or_circuit, choice)
+        for code_or_circuit in codes_or_circuits
         for choice, names in zip(choices, suited, strict=True)
-        if subject.name in names
+        if code_or_circuit.name in names
     ]

@@ -17,7 +17,7 @@ from scipy.special import expit, logit
 from nbp.errors import InputError
 from nbp.evaluation.curves import Curves, curves_by_decoder, is_one_family
 from nbp.evaluation.facts import Facts
-from nbp.evaluation.results import BINS_AN_OCTAVE, Counts, Point, Results
+from nbp.evaluation.results import BINS_PER_OCTAVE, Counts, Point, Results
 from nbp.evaluation.statistics import bounded_distance, interval, per_round
 from nbp.values import Array, Settings, flag, number, one_of, whole
 
@@ -88,7 +88,7 @@ class Style:
             curves.append((whole(given.get("t"), "plot.bdd"), gamma))
         return curves
 
-    def place(self, point: Point) -> float:
+    def x_of(self, point: Point) -> float:
         """Returns a point's x coordinate. A point without a p is placed at its µs per shot."""
         if self.x == "p" and point.p is not None:
             return point.p
@@ -160,16 +160,16 @@ def _draw_calibration(axes: Axes, point: Point, facts: Facts, look: Settings) ->
     """
     if not point.counts.gaps:
         raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=gap")
-    gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_AN_OCTAVE)
+    gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_PER_OCTAVE)
     shots, failures = np.array(list(point.counts.gaps.values())).T
     bins = np.searchsorted(GAP_BINS, gaps)
-    total, wrong, promised = (
+    total, wrong, predicted = (
         np.bincount(bins, values)[np.unique(bins)]
         for values in (shots, failures, shots * expit(-gaps))
     )
     pairs = zip(total.astype(int).tolist(), wrong.astype(int).tolist(), strict=True)
     counts = [Counts(exact=count - failed, unflagged=failed) for count, failed in pairs]
-    _draw(axes, -logit(np.maximum(promised / total, 1e-12)), counts, "fer", facts, look)
+    _draw(axes, -logit(np.maximum(predicted / total, 1e-12)), counts, "fer", facts, look)
 
 
 def _look(label: str, looks: dict[str, Settings]) -> Settings:
@@ -228,14 +228,14 @@ def _panel(
             label += f", p={point.p:g}"
         series[label].append(point)
     for index, (label, members) in enumerate(series.items()):
-        members.sort(key=style.place)
+        members.sort(key=style.x_of)
         look = _look(label, looks)
         if x == "dropped":
             _draw_dropping(axes, members[0], style.y, facts, look)
         elif x == "gap":
             _draw_calibration(axes, members[0], facts, look)
         else:
-            xs = np.array([style.place(point) for point in members])
+            xs = np.array([style.x_of(point) for point in members])
             is_counted = np.array([point.estimate is None for point in members])
             if is_counted.any():
                 counts = [point.counts for point in members if point.estimate is None]
@@ -254,10 +254,10 @@ def _panel(
     if x == "p" and not rates:  # Estimates for a file, which have neither a p nor a time.
         axes.set(xticks=[], xlabel="")
     if x == "gap":
-        promise: Settings = {"color": "0.35", "linestyle": ":", "linewidth": 1}
-        looks["1 / (1 + e^gap)"] = promise
+        prediction: Settings = {"color": "0.35", "linestyle": ":", "linewidth": 1}
+        looks["1 / (1 + e^gap)"] = prediction
         grid = np.linspace(0, GAP_BINS[-1], 50)
-        axes.plot(grid, expit(-grid), **promise)
+        axes.plot(grid, expit(-grid), **prediction)
     if x == "time":
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())

@@ -12,21 +12,21 @@ from nbp.evaluation.facts import Facts
 from nbp.evaluation.sizes import Size, recognised
 from nbp.evaluation.statistics import interval
 from nbp.formats.versions import require_version
-from nbp.rare.estimate import Estimate, Rate
+from nbp.rare.estimate import Rate, SplittingEstimate
 from nbp.values import Array, Settings, differences, number, whole
 
 FORMAT = "nbp-results"
 VERSION = 4
 FILE = "results.json"
-BINS_AN_OCTAVE = 16  # Histogram bins for each doubling of the logical gap.
+BINS_PER_OCTAVE = 16  # Histogram bins for each doubling of the logical gap.
 LEAST_GAP = 2.0**-10  # In nats. Smaller gaps are counted as this value.
 
 
 def gap_tally(gaps: Array, failed: Array) -> dict[str, list[int]]:
     """Returns a histogram of the logical gaps, as [shots, failures] by logarithmic bin index."""
-    bins = np.floor(BINS_AN_OCTAVE * np.log2(np.maximum(gaps, LEAST_GAP))).astype(np.int64)
-    used, place, shots = np.unique(bins, return_inverse=True, return_counts=True)
-    failures = np.bincount(place[failed], minlength=len(used))
+    bins = np.floor(BINS_PER_OCTAVE * np.log2(np.maximum(gaps, LEAST_GAP))).astype(np.int64)
+    used, bin_of, shots = np.unique(bins, return_inverse=True, return_counts=True)
+    failures = np.bincount(bin_of[failed], minlength=len(used))
     rows = zip(used.tolist(), shots.tolist(), failures.tolist(), strict=True)
     return {str(index): [total, wrong] for index, total, wrong in rows}
 
@@ -81,7 +81,7 @@ class Point:
     p: float | None
     settings: Settings  # All settings that affect the decoder's corrections.
     counts: Counts = field(default_factory=Counts)
-    estimate: Estimate | None = None  # Set with method=rare, which leaves `counts` empty.
+    estimate: SplittingEstimate | None = None  # Set with method=rare, which leaves `counts` empty.
     superseded: str | None = None  # Names the decoder's version, if nbp has since changed it.
 
     @property
@@ -224,7 +224,7 @@ def _point(entry: Settings) -> Point:
         p=None if entry["p"] is None else number(entry["p"], "p"),
         settings=dict(entry["settings"]),
         counts=_counts(entry["counts"]),
-        estimate=Estimate.read(entry["estimate"]) if entry.get("estimate") else None,
+        estimate=SplittingEstimate.read(entry["estimate"]) if entry.get("estimate") else None,
         superseded=None if entry.get("superseded") is None else str(entry["superseded"]),
     )
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from nbp.decoders.trained import decoder_of
-from nbp.evaluation.monte_carlo import Budget, Trial, accumulate
+from nbp.evaluation.monte_carlo import StoppingRule, Trial, accumulate
 from nbp.evaluation.results import Counts
 from nbp.trained import Trained
 
@@ -23,6 +23,6 @@ def rounding_cost(exact: Trained, rounded: Trained, p: float | None, shots: int)
     totals = []
     for trained in (exact, rounded):
         trial = Trial(decoder_of([trained]), problem, p, 0, None)
-        *_, counts = accumulate(trial, Counts(), Budget(None, shots))
+        *_, counts = accumulate(trial, Counts(), StoppingRule(None, shots))
         totals.append(counts)
     return RoundingCost(p, *totals)

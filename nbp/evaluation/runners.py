@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any, Protocol
 
 
-class Job(Protocol):
+class DivisibleJob(Protocol):
     """A picklable job. The result of a piece must not depend on where or when it is computed."""
 
     @property
@@ -14,9 +14,11 @@ class Job(Protocol):
     def count(self, piece: Any, /) -> Any: ...
 
 
-Runner = Callable[[Job, Iterator[Any]], Generator[Any, None, None]]  # Yields the results in order.
+Runner = Callable[
+    [DivisibleJob, Iterator[Any]], Generator[Any, None, None]
+]  # Yields the results in order.
 
 
-def run_here(job: Job, work: Iterator[Any]) -> Generator[Any, None, None]:
+def run_here(job: DivisibleJob, work: Iterator[Any]) -> Generator[Any, None, None]:
     for piece in work:
         yield job.count(piece)

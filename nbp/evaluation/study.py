@@ -24,12 +24,12 @@ from nbp.evaluation import (
     tables,
 )
 from nbp.evaluation.cluster import Cluster
+from nbp.evaluation.code_or_circuit import CodeOrCircuit
 from nbp.evaluation.estimating import Rare
 from nbp.evaluation.latency import Latency
-from nbp.evaluation.monte_carlo import Budget, Trial
+from nbp.evaluation.monte_carlo import StoppingRule, Trial
 from nbp.evaluation.results import Point, Results
 from nbp.evaluation.runners import Runner
-from nbp.evaluation.subjects import Subject
 from nbp.evaluation.threshold import require_sizes
 from nbp.formats import atomic
 from nbp.jit import thread_count
@@ -52,20 +52,20 @@ def _plain(value: Any) -> Any:
 class _Work(NamedTuple):
     point: Point
     choice: Choice
-    subject: Subject
+    code_or_circuit: CodeOrCircuit
 
 
 class Study:
     """One evaluation. It checks every setting and builds every decoder before sampling any shot.
 
-    A *subject* is a code or a circuit. With `rare`, the failure rates are estimated by splitting
-    instead of counted. With `threshold`, the subjects must be sizes from which a threshold can be
-    fitted. `distance` gives the distances of the subjects.
+    With `rare`, the failure rates are estimated by splitting instead of counted. With `threshold`,
+    the codes or circuits must be sizes from which a threshold can be fitted. `distance` gives their
+    distances.
     """
 
     def __init__(
         self,
-        subjects: Sequence[Subject],
+        codes_or_circuits: Sequence[CodeOrCircuit],
         choices: Sequence[Choice],
         noise: Noise,
         seed: int,
@@ -81,30 +81,31 @@ class Study:
             raise InputError("method=rare gives only failure rates, against p or a decoder option")
         self.style = style
         settings = {"noise": asdict(noise), "seed": self.seed, "sampler": monte_carlo.SAMPLER}
-        facts = {subject.name: subject.facts for subject in subjects}
+        facts = {x.name: x.facts for x in codes_or_circuits}
         self.results = Results(_plain(settings), _plain(facts), asdict(style))
         self._work: dict[str, _Work] = {}
-        self.results.sizes = sizes.with_given({x.name: x.size for x in subjects}, distance)
-        for subject in subjects if rare is not None else ():
-            estimating.require_estimable(subject)
-        for subject, choice in pairing.pairs(subjects, choices, threshold):
-            self._add(choice, subject)
+        self.results.sizes = sizes.with_given({x.name: x.size for x in codes_or_circuits}, distance)
+        for code_or_circuit in codes_or_circuits if rare is not None else ():
+            estimating.require_estimable(code_or_circuit)
+        for code_or_circuit, choice in pairing.pairs(codes_or_circuits, choices, threshold):
+            self._add(choice, code_or_circuit)
         self.results.points = [work.point for work in self._work.values()]
 
-    def _add(self, choice: Choice, subject: Subject) -> None:
-        first_rate, first = next(iter(subject.problems.items()))
+    def _add(self, choice: Choice, code_or_circuit: CodeOrCircuit) -> None:
+        first_rate, first = next(iter(code_or_circuit.problems.items()))
         settings = _plain(choice.settings(first))
         choice.build(first, first_rate)
-        for p in subject.problems:
-            point = Point(subject.name, choice.name, choice.changes, p, settings)
+        for p in code_or_circuit.problems:
+            point = Point(code_or_circuit.name, choice.name, choice.changes, p, settings)
             point.estimate = None if self.rare is None else self.rare.goal(first).new_estimate()
-            self.style.place(point)
-            if self._work.get(point.key, _Work(point, choice, subject)).point.settings != settings:
+            self.style.x_of(point)
+            work = _Work(point, choice, code_or_circuit)
+            if self._work.get(point.key, work).point.settings != settings:
                 raise InputError(
                     f"two different decoders are called {point.label()}; "
                     'label them, as in {"first": ..., "second": ...}'
                 )
-            self._work[point.key] = _Work(point, choice, subject)
+            self._work[point.key] = work
 
     def _require_sizes(self) -> None:
         if self.threshold:
@@ -132,10 +133,10 @@ class Study:
         atomic.write(out / SINTER, tables.sinter_csv(self.results))
 
     def _estimate(self, work: _Work, rare: Rare, threads: int, runner: Runner) -> Iterator[Point]:
-        point, choice, subject = work
+        point, choice, code_or_circuit = work
         assert point.estimate is not None
-        problem = subject.problems[point.p]
-        goal = rare.goal(next(iter(subject.problems.values())))
+        problem = code_or_circuit.problems[point.p]
+        goal = rare.goal(next(iter(code_or_circuit.problems.values())))
         if goal.is_done(point.estimate):
             return
         decoder = choice.build(problem, point.p)
@@ -146,17 +147,19 @@ class Study:
         for _ in estimating.refine(point.estimate, splitting, goal, threads, runner):
             yield point
 
-    def _count(self, work: _Work, budget: Budget, threads: int, runner: Runner) -> Iterator[Point]:
+    def _count(
+        self, work: _Work, stopping: StoppingRule, threads: int, runner: Runner
+    ) -> Iterator[Point]:
         if self.rare is not None:
             yield from self._estimate(work, self.rare, threads, runner)
             return
-        point, choice, subject = work
+        point, choice, code_or_circuit = work
         # Ignore the failure limit, so that all decoders get the same recorded shots.
-        if subject.recording is not None:
-            budget = Budget(None, min(budget.shots, len(subject.recording)))
-        if budget.spent(point.counts):
+        if code_or_circuit.recording is not None:
+            stopping = StoppingRule(None, min(stopping.shots, len(code_or_circuit.recording)))
+        if stopping.is_reached(point.counts):
             return
-        problem = subject.problems[point.p]
+        problem = code_or_circuit.problems[point.p]
         decoder = choice.build(problem, point.p)
         trial = Trial(
             decoder,
@@ -164,21 +167,21 @@ class Study:
             point.p,
             self.seed,
             threads,
-            subject.recording,
+            code_or_circuit.recording,
             self.style.x in plots.GAP_AXES,
         )
-        for counts in monte_carlo.accumulate(trial, point.counts, budget, runner):
+        for counts in monte_carlo.accumulate(trial, point.counts, stopping, runner):
             point.counts = counts
             yield point
 
     def latencies(self, shots: int) -> Iterator[tuple[Point, str, Latency]]:
         """Yields the latency of each point and kind of call, measured on one local thread."""
-        for point, choice, subject in self._work.values():
-            problem = subject.problems[point.p]
-            if subject.recording is None:
+        for point, choice, code_or_circuit in self._work.values():
+            problem = code_or_circuit.problems[point.p]
+            if code_or_circuit.recording is None:
                 events = latency.sampled_events(problem, shots, self.seed)
             else:
-                events = Referee(problem).events(subject.recording.shots(slice(shots)))
+                events = Referee(problem).events(code_or_circuit.recording.shots(slice(shots)))
             for call, times in latency.measure(choice.build(problem, point.p), events).items():
                 yield point, call, times
 
@@ -186,12 +189,12 @@ class Study:
         self,
         out: Path | None,
         overwrite: bool,
-        budget: Budget,
+        stopping: StoppingRule,
         threads: int | None,
         workers: Cluster,
         report: Callable[[Point], None],
     ) -> None:
-        """Measures each point until its budget is spent. Counts in `out` are continued."""
+        """Measures each point until the stopping rule is met. Counts in `out` are continued."""
         if workers.address is not None and threads is None:
             threads = 1  # A Dask worker already runs one chunk in each of its threads.
         threads = thread_count(threads)
@@ -205,7 +208,7 @@ class Study:
             saved = time.monotonic()
             try:
                 for work in self._work.values():
-                    for point in self._count(work, budget, threads, runner):
+                    for point in self._count(work, stopping, threads, runner):
                         report(point)
                         if time.monotonic() - saved > SAVE_SECONDS:
                             self._save(out)

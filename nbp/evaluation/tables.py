@@ -71,7 +71,7 @@ def row_of(point: Point, facts: Facts) -> dict[str, Any]:
         "rounds": facts.rounds,
         "fer_per_round": facts.per_round(rate.value),
         "method": point.method,
-        "note": rate.doubt,
+        "note": rate.bound_reason,
         "noise": facts.channel,
     }
     counts = point.counts
@@ -146,7 +146,7 @@ def _estimated_cells(point: Point, facts: Facts) -> list[str]:
     return ["estimate", described(point), _digits(facts.per_round(point.rate().value), 2)]
 
 
-def subject_table(results: Results, code: str) -> Table:
+def results_table(results: Results, code: str) -> Table:
     """Returns the table of one code or circuit."""
     facts = results.facts(code)
     title = facts.title
@@ -164,7 +164,7 @@ def subject_table(results: Results, code: str) -> Table:
     return Table(title, header, rows)
 
 
-def _is_mended_by_osd(point: Point) -> bool:
+def _would_osd_help(point: Point) -> bool:
     """Tells whether most of the failures are shots on which BP without OSD did not converge."""
     settings = point.settings
     has_osd = settings.get("osd") or settings.get("preset") == "accurate"
@@ -177,13 +177,13 @@ def remarks(results: Results) -> list[str]:
     """Returns the sentences that follow the tables."""
     lines = []
     for point in results.measured:
-        if doubt := point.rate().doubt:
-            place = "" if point.p is None else f" at p={point.p:g}"
-            lines.append(f"{point.label()}{place} has only a bound: {doubt}.")
+        if bound_reason := point.rate().bound_reason:
+            where = "" if point.p is None else f" at p={point.p:g}"
+            lines.append(f"{point.label()}{where} has only a bound: {bound_reason}.")
     for code in results.codes:
         if results.codes[code].get("rounds", 1) is None:
             lines.append(f"There are no rates per round, because {rounds_advice(code)}.")
-    if labels := dict.fromkeys(x.label() for x in results.counted if _is_mended_by_osd(x)):
+    if labels := dict.fromkeys(x.label() for x in results.counted if _would_osd_help(x)):
         lines.append(
             f"Most failures of {' and of '.join(labels)} are flagged: BP did not converge on them. "
             "The option osd=true, or preset=accurate, mends many of those shots. In decoders=, "
@@ -217,7 +217,7 @@ def latency_csv(rows: Iterable[tuple[Point, str, Latency]]) -> str:
 def latency_table(rows: Iterable[tuple[Point, str, Latency]]) -> Table:
     lines = []
     for point, call, times in rows:
-        subject = point.code if point.p is None else f"{point.code}, p={point.p:g}"
-        lines.append([point.label(), subject, call, *(f"{x:,.1f}" for x in times)])
+        name = point.code if point.p is None else f"{point.code}, p={point.p:g}"
+        lines.append([point.label(), name, call, *(f"{x:,.1f}" for x in times)])
     header = ("decoder", "on", "call", "median", "99th percentile", "worst")
     return Table("latency in µs", header, lines)

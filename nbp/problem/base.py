@@ -46,7 +46,7 @@ class Problem(ABC):
     """A Tanner graph, priors on its variables, and the logical observables to be predicted.
 
     Decoders, training, evaluation and the decoder file all use this interface alone. A problem may
-    also know its stabilizers (`moves`) and its symmetries.
+    also know its stabilizers and its symmetries.
 
     A *variable* is a qubit or qudit of a code, or an error mechanism of a detector error model (a
     *model*). Its value is a *symbol*, and symbol 0 is no error. A *fault* is one non-zero symbol of
@@ -164,7 +164,7 @@ class Problem(ABC):
         return None
 
     @property
-    def moves(self) -> Sparse:
+    def stabilizers(self) -> Sparse:
         """Stabilizers and gauge operators (which flip nothing), as rows of symbols."""
         return sp.csr_matrix((0, self.graph.variables), dtype=np.int64)
 
@@ -233,8 +233,8 @@ class Problem(ABC):
         own, theirs = (Merged.of(x.symptoms, x.detectors, x.fault_priors) for x in (self, other))
         if not np.array_equal(row_hashes(own.symptoms), row_hashes(theirs.symptoms)):
             return False
-        chances = own.chances(self.fault_priors), theirs.chances(other.fault_priors)
-        return self.detectors == other.detectors and bool(np.allclose(*chances, atol=0))
+        priors = own.chances(self.fault_priors), theirs.chances(other.fault_priors)
+        return self.detectors == other.detectors and bool(np.allclose(*priors, atol=0))
 
     def has_syndromes_of(self, other: "Problem") -> bool:
         """Tells whether two codes have the same checks, or two models the same size."""
@@ -268,8 +268,8 @@ def fault_priors(probabilities: Array) -> Array:
     """
     errors = probabilities[..., 1:]
     total = errors + probabilities[..., :1]
-    chances = np.divide(errors, total, out=np.zeros_like(errors), where=total > 0)
-    return np.asarray(chances.reshape(*chances.shape[:-2], -1 if chances.size else 0))
+    priors = np.divide(errors, total, out=np.zeros_like(errors), where=total > 0)
+    return np.asarray(priors.reshape(*priors.shape[:-2], -1 if priors.size else 0))
 
 
 def array_digest(*arrays: Array) -> str:

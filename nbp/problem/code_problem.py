@@ -79,7 +79,7 @@ class CodeProblem(Problem):
         return gf2.mod2(sp.hstack(halves))
 
     @property
-    def moves(self) -> Sparse:
+    def stabilizers(self) -> Sparse:
         gauge = self.source.gauge
         if gauge is None:
             return self.graph.matrix

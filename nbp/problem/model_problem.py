@@ -107,8 +107,8 @@ class ModelProblem(Problem):
         return Shots(events.view(np.uint8), flips.view(np.uint8))
 
     def assumed(self, epsilon0: float) -> Channel:
-        chance = number(epsilon0, "epsilon0", 0, 1, strict=True)
-        return Channel(np.tile([1 - chance, chance], (self.width, 1)))
+        probability = number(epsilon0, "epsilon0", 0, 1, strict=True)
+        return Channel(np.tile([1 - probability, probability], (self.width, 1)))
 
     def boosted(self, boost: float) -> "ModelProblem":
         """Returns the problem with its noise amplified by the factor `boost`.

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from nbp.decoders.base import Decoder
-from nbp.rare.faults import Examiner, Faults
+from nbp.rare.faults import Examiner, FaultTable
 from nbp.rare.shrinking import Shrinking
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 MOST_KEPT = 1000  # The most failing sets that an audit keeps.
-# The default budget in shots is USUAL_WORK divided by the number of non-zero entries of the symptom
-# matrix. An audit then takes a few minutes.
-USUAL_WORK = 3e10
-USUAL_SHOTS = (100_000, 4_000_000)  # The lower and upper limit of the default budget.
+# The default budget in shots is DEFAULT_WORK divided by the number of non-zero entries of the
+# symptom matrix. An audit then takes a few minutes.
+DEFAULT_WORK = 3e10
+DEFAULT_SHOTS = (100_000, 4_000_000)  # The lower and upper limit of the default budget.
 SLOW_ITERATIONS = 20  # Under the default budget, this many BP iterations cost one extra shot.
 PAIRS_SHARE = 0.75  # All pairs are tried if they take at most this share of the budget.
 
@@ -62,11 +62,11 @@ class Findings:
         return next((size for size, count in enumerate(self.failed) if count), len(self.failed)) - 1
 
 
-def usual_shots(faults: Faults) -> int:
-    return int(np.clip(USUAL_WORK / max(faults.symptoms.nnz, 1), *USUAL_SHOTS))
+def default_shots(faults: FaultTable) -> int:
+    return int(np.clip(DEFAULT_WORK / max(faults.symptoms.nnz, 1), *DEFAULT_SHOTS))
 
 
-def _distinct(faults: Faults) -> Array:
+def _distinct(faults: FaultTable) -> Array:
     """Returns the faults to enumerate.
 
     In a detector error model, the decoder cannot distinguish faults that flip the same detectors
@@ -79,7 +79,7 @@ def _distinct(faults: Faults) -> Array:
     return np.sort(order[np.unique(keys, return_index=True)[1]]).astype(np.int32)
 
 
-def _pairs(faults: Faults, singles: Array, piece: int) -> Iterator[Array]:
+def _pairs(faults: FaultTable, singles: Array, piece: int) -> Iterator[Array]:
     rows = max(piece // max(len(singles), 1), 1)
     sites = faults.site[singles]
     for start in range(0, len(singles), rows):
@@ -87,7 +87,7 @@ def _pairs(faults: Faults, singles: Array, piece: int) -> Iterator[Array]:
         yield np.stack([singles[start + first], singles[second]], axis=1)
 
 
-def lightest(faults: Faults, sets: Array, most: int = MOST_KEPT) -> Array:
+def smallest_sets(faults: FaultTable, sets: Array, most: int = MOST_KEPT) -> Array:
     """Returns up to `most` distinct sets, sorted by size and then by falling probability."""
     sets = faults.tidied(sets)
     sets = np.unique(sets, axis=0) if sets.shape[1] else sets[:1]
@@ -95,7 +95,7 @@ def lightest(faults: Faults, sets: Array, most: int = MOST_KEPT) -> Array:
 
 
 def audit(
-    faults: Faults,
+    faults: FaultTable,
     decoder: Decoder,
     budget: Budget,
     seed: int,
@@ -113,28 +113,28 @@ def audit(
     pairs = pair_count <= PAIRS_SHARE * budget.shots if budget.pairs is None else budget.pairs
     shots = max(budget.shots, len(singles) + pairs * pair_count)
     pieces = np.array_split(singles[:, None], len(singles) // examiner.piece + 1)
-    stages = {"no fault": iter([faults.empty(1)]), "single faults": iter(pieces)}
+    phases = {"no fault": iter([faults.empty(1)]), "single faults": iter(pieces)}
     if pairs:
-        stages["pairs"] = _pairs(faults, singles, min(examiner.piece, 1 << 16))
+        phases["pairs"] = _pairs(faults, singles, min(examiner.piece, 1 << 16))
     found = faults.empty(0)
     tried = []
     failed = []
-    for stage, batches in stages.items():
+    for phase, batches in phases.items():
         tried.append(0)
         failed.append(0)
         for sets in batches:
             failing = sets[examiner.fails(sets)]
             tried[-1] += len(sets)
             failed[-1] += len(failing)
-            found = lightest(faults, faults.stacked(found, failing))
-            progress(stage, examiner.spent, shots)
+            found = smallest_sets(faults, faults.stacked(found, failing))
+            progress(phase, examiner.spent, shots)
         if failed[-1]:
             return Findings(found, tried, failed, examiner.shots)
     # Extra charges for slow shots so far do not reduce the search's budget.
     shots += examiner.spent - examiner.shots
     shrinking = Shrinking(examiner, generator(seed, Purpose.AUDIT))
     for failing in shrinking.search(shots):
-        found = lightest(faults, faults.stacked(found, failing))
+        found = smallest_sets(faults, faults.stacked(found, failing))
         best = f"{faults.sizes(found[:1])[0]} faults fail" if len(found) else "none fails yet"
         progress(f"searching: {best}", examiner.spent, shots)
     sizes = faults.sizes(found)

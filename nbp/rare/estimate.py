@@ -1,7 +1,7 @@
 """Combines independent runs of splitting into a failure rate and its confidence interval.
 
-nbp.rare.splitting describes the method. A *boost* is a factor on the noise strength, and a *light*
-set is a low-weight set of 1 to LIGHT faults.
+nbp.rare.splitting describes the method. A *boost* is a factor on the noise strength. The fields
+named `light_*` are about low-weight sets of faults. Result files store those names.
 """
 
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, stdtrit
 
 from nbp.values import Array, Settings, number, whole
 
-LIGHT = 3  # Sets of up to this many faults are also sampled directly.
+LOW_WEIGHT = 3  # Sets of up to this many faults are also sampled directly.
 FEWEST_RUNS = 12
 RISK = 0.05  # One minus the confidence level.
 CHECK_RISK = 0.001  # The false-alarm probability of each self-check.
@@ -27,11 +27,12 @@ class Ladder:
     Attributes:
         boosts: The factor on the noise at each level, in descending order down to 1.
         seed_shots: The shots that a run samples directly at the first level, and also for each size
-            of light set.
+            of low-weight set.
         check: The index of the level at which splitting is checked against direct sampling.
         check_shots: The shots that each run samples directly at that level.
-        light_masses: For each size from 1 to LIGHT, the factor that converts the failing fraction
-            of the sampled sets into a failure rate per shot. It is 0 if the size is not sampled.
+        light_masses: For each size from 1 to LOW_WEIGHT, the factor that converts the failing
+            fraction of the sampled sets into a failure rate per shot. It is 0 if the size is not
+            sampled.
     """
 
     boosts: list[float]
@@ -49,7 +50,7 @@ class Run:
         rate: The run's unbiased estimate of the failure rate per shot.
         rate_at_check: The run's estimate at the level `Ladder.check`.
         check_failures: The failures that direct sampling found at that level.
-        light_shares: The fractions of `rate` that come from sets of 1 to LIGHT faults.
+        light_shares: The fractions of `rate` that come from sets of 1 to LOW_WEIGHT faults.
         light_failures: The failures that direct sampling found among sets of each of those sizes.
         shots: The number of shots that the run decoded.
         levels: The run's estimate at each level of the ladder. Empty if these were not saved.
@@ -67,13 +68,14 @@ class Run:
 class Rate(NamedTuple):
     """A failure rate with its 95% interval.
 
-    If the estimate is unreliable, `doubt` says why, and only the upper bound `high` is given.
+    If the estimate is unreliable, `bound_reason` says why, and only the upper bound `high` is
+    given. results.csv stores that text in its column "note".
     """
 
     value: float | None
     low: float | None
     high: float
-    doubt: str = ""
+    bound_reason: str = ""
 
     @property
     def span(self) -> float:
@@ -96,7 +98,7 @@ def _mean_interval(values: Array, risk: float) -> tuple[float, float]:
     return float(mean * np.exp(-reach)), float(mean * np.exp(top))
 
 
-def _is_shared(rates: Array) -> bool:
+def _has_enough_effective_runs(rates: Array) -> bool:
     """Tells whether the effective sample size of the runs is enough to trust an interval."""
     return bool(rates.any() and 1 / ((rates / rates.sum()) ** 2).sum() >= FEWEST_EFFECTIVE)
 
@@ -108,7 +110,7 @@ def _count_interval(count: int, risk: float) -> tuple[float, float]:
 
 
 @dataclass
-class Estimate:
+class SplittingEstimate:
     """The runs of splitting for one decoder at one error rate.
 
     `settings` holds what the runs depend on besides the decoder, the problem and the seed.
@@ -143,7 +145,9 @@ class Estimate:
         """Returns an upper bound: the interval's upper end at the lowest noise where runs agree."""
         if not all(run.levels for run in self.runs):
             return 1.0
-        levels = list(takewhile(_is_shared, np.array([run.levels for run in self.runs]).T))
+        levels = list(
+            takewhile(_has_enough_effective_runs, np.array([run.levels for run in self.runs]).T)
+        )
         if not levels:
             return 1.0
         return max(_mean_interval(own, RISK)[1] for own in (levels[-1], rates))
@@ -166,14 +170,14 @@ class Estimate:
             return Rate(None, None, bound, "it disagrees with direct sampling at raised noise")
         if len(self.runs) < FEWEST_RUNS:
             return Rate(None, None, bound, "too few runs")
-        if not _is_shared(rates):
+        if not _has_enough_effective_runs(rates):
             bound = min(bound, self._bound_from_above(rates))
             return Rate(None, None, bound, "the sets do not mix: a few runs carry the whole rate")
         low, high = _mean_interval(rates, RISK)
         return Rate(float(rates.mean()), low, min(high, 1.0))
 
     @classmethod
-    def read(cls, entry: Settings) -> "Estimate":
+    def read(cls, entry: Settings) -> "SplittingEstimate":
         """Returns the estimate that an entry of a result file holds."""
         if entry["ladder"] is None:
             return cls(dict(entry["settings"]))
@@ -184,15 +188,21 @@ class Estimate:
             seed_shots=whole(saved["seed_shots"], "seed_shots", 1),
             check=whole(saved["check"], "check", 0, len(boosts) - 1),
             check_shots=whole(saved["check_shots"], "check_shots", 1),
-            light_masses=[number(saved["light_masses"][i], "light_masses") for i in range(LIGHT)],
+            light_masses=[
+                number(saved["light_masses"][i], "light_masses") for i in range(LOW_WEIGHT)
+            ],
         )
         runs = [
             Run(
                 rate=number(run["rate"], "rate"),
                 rate_at_check=number(run["rate_at_check"], "rate_at_check"),
                 check_failures=whole(run["check_failures"], "check_failures"),
-                light_shares=[number(run["light_shares"][i], "light_shares") for i in range(LIGHT)],
-                light_failures=[whole(run["light_failures"][i], "failures") for i in range(LIGHT)],
+                light_shares=[
+                    number(run["light_shares"][i], "light_shares") for i in range(LOW_WEIGHT)
+                ],
+                light_failures=[
+                    whole(run["light_failures"][i], "failures") for i in range(LOW_WEIGHT)
+                ],
                 shots=whole(run["shots"], "shots"),
                 levels=[
                     number(run["levels"][i], "levels")

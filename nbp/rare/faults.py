@@ -1,7 +1,7 @@
 """Sets of faults, and whether a decoder fails on them.
 
 A batch of sets is an int32 array with a row for each set. A row lists the indices of its faults,
-and is padded with the value `Faults.count`.
+and is padded with the value `FaultTable.count`.
 """
 
 from functools import cached_property
@@ -19,7 +19,7 @@ from nbp.values import Array
 PIECE_BYTES = 1 << 24  # The most bytes of syndromes that are decoded in one batch.
 
 
-class Faults:
+class FaultTable:
     """The table of all faults of a problem. A fault is a deviation from the likeliest error.
 
     A *site* is a qubit, or an error mechanism of a detector error model. Its value is a *symbol*,
@@ -30,8 +30,8 @@ class Faults:
         count: The number of faults, which are numbered by site.
         site: The site of each fault.
         symbol: The symbol that each fault puts on its site.
-        usual: The likeliest symbol of each site, which the site holds without a fault.
-        chance: The probability of each fault.
+        likeliest_symbol: The likeliest symbol of each site, which the site holds without a fault.
+        probability: The probability of each fault.
         cost: The log-likelihood weight of each fault, ln(P(no fault on its site) / P(fault)).
         symptoms: A sparse (count + 1, detectors + observables) matrix of the bits that each fault
             flips. The last row belongs to the padding, and is empty.
@@ -43,16 +43,18 @@ class Faults:
         self.problem = problem
         table = problem.channel.probabilities
         self.symbols = table.shape[1]
-        self.usual = table.argmax(axis=1)
-        is_fault = (table > 0) & (np.arange(self.symbols) != self.usual[:, None])
+        self.likeliest_symbol = table.argmax(axis=1)
+        is_fault = (table > 0) & (np.arange(self.symbols) != self.likeliest_symbol[:, None])
         self.site, self.symbol = np.nonzero(is_fault)
         self.count = len(self.site)
-        self.chance = table[is_fault]
-        self.cost = np.log(table.max(axis=1)[self.site] / self.chance)
-        change = self.symbol ^ self.usual[self.site]
+        self.probability = table[is_fault]
+        self.cost = np.log(table.max(axis=1)[self.site] / self.probability)
+        change = self.symbol ^ self.likeliest_symbol[self.site]
         rows = problem.symptoms[self.site * (self.symbols - 1) + change - 1]
         self.symptoms = sp.vstack([rows, sp.csr_matrix((1, rows.shape[1]))], "csr", np.uint8)
-        self._usual_flips = flipped_by(problem.symptoms, self.usual[None], self.symbols - 1)
+        self._fault_free_flips = flipped_by(
+            problem.symptoms, self.likeliest_symbol[None], self.symbols - 1
+        )
         self._padded_site = np.append(self.site, len(table))
 
     @cached_property
@@ -73,7 +75,7 @@ class Faults:
         """Returns the sets with each row sorted, and no more padding than the largest set needs."""
         return np.ascontiguousarray(np.sort(sets, axis=1)[:, : self.sizes(sets).max(initial=0)])
 
-    def one_a_site(self, sets: Array) -> Array:
+    def one_per_site(self, sets: Array) -> Array:
         """Returns the sets with at most one fault per site. The first one in a row is kept."""
         order = np.argsort(self._padded_site[sets], axis=1, kind="stable")
         ordered = np.take_along_axis(sets, order, axis=1)
@@ -87,7 +89,9 @@ class Faults:
 
     def as_symbols(self, sets: Array) -> Array:
         """Returns the symbol of every site for each set, with the shape (sets, sites)."""
-        symbols = np.tile(self.usual.astype(np.min_scalar_type(self.symbols - 1)), (len(sets), 1))
+        symbols = np.tile(
+            self.likeliest_symbol.astype(np.min_scalar_type(self.symbols - 1)), (len(sets), 1)
+        )
         row, place = np.nonzero(sets < self.count)
         symbols[row, self.site[sets[row, place]]] = self.symbol[sets[row, place]]
         return symbols
@@ -95,7 +99,7 @@ class Faults:
     def of_symbols(self, symbols: Array) -> Array | None:
         """Returns the faults of one shot from its symbols, or None if its probability is 0."""
         found = np.flatnonzero(symbols[self.site] == self.symbol).astype(np.int32)
-        return found if len(found) == np.count_nonzero(symbols != self.usual) else None
+        return found if len(found) == np.count_nonzero(symbols != self.likeliest_symbol) else None
 
     def flips(self, sets: Array) -> Array:
         """Returns the bits that each set flips, with the shape (sets, detectors + observables)."""
@@ -103,7 +107,7 @@ class Faults:
         flips = listed_parities(
             rows.indptr, rows.indices, rows.shape[1], np.ascontiguousarray(sets)
         )
-        return flips ^ self._usual_flips if self._usual_flips.any() else flips
+        return flips ^ self._fault_free_flips if self._fault_free_flips.any() else flips
 
 
 class Examiner:
@@ -115,7 +119,7 @@ class Examiner:
     """
 
     def __init__(
-        self, faults: Faults, decoder: Decoder, threads: int | None, slow: int | None = None
+        self, faults: FaultTable, decoder: Decoder, threads: int | None, slow: int | None = None
     ) -> None:
         self.faults = faults
         self.decoder = decoder

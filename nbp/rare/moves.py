@@ -7,34 +7,34 @@ distribution at another noise level.
 import numpy as np
 import scipy.sparse as sp
 
-from nbp.rare.faults import Faults
+from nbp.rare.faults import FaultTable
 from nbp.values import Array, Sparse
 
 MOST_PAIRED = 12  # Faults with more detectors than this are not grouped by their pairs.
 
 
-def raised(faults: Faults, boost: float) -> Array:
+def boosted_probabilities(faults: FaultTable, boost: float) -> Array:
     """Returns the fault probabilities at `boost` times the noise.
 
     The boost of a site is capped where its total error probability reaches that of a uniformly
     random symbol.
     """
-    total = np.bincount(faults.site, faults.chance)[faults.site]
+    total = np.bincount(faults.site, faults.probability)[faults.site]
     choices = np.bincount(faults.site)[faults.site]
     room = np.maximum(choices / (choices + 1) / total, 1)
-    return np.asarray(faults.chance * np.minimum(boost, room))
+    return np.asarray(faults.probability * np.minimum(boost, room))
 
 
 class Sampler:
     """Samples sets of faults with given probabilities, in time proportional to the sets' size."""
 
-    def __init__(self, faults: Faults, chances: Array) -> None:
+    def __init__(self, faults: FaultTable, probabilities: Array) -> None:
         self._faults = faults
         # A site is hit by a Poisson number of draws, and the first of them is its fault.
-        total = np.bincount(faults.site, chances)[faults.site]
-        share = np.divide(chances, total, out=np.zeros(len(chances)), where=total > 0)
+        total = np.bincount(faults.site, probabilities)[faults.site]
+        share = np.divide(probabilities, total, out=np.zeros(len(probabilities)), where=total > 0)
         self._running = np.cumsum(-np.log1p(-total) * share)
-        self._mean = float(self._running[-1]) if len(chances) else 0.0
+        self._mean = float(self._running[-1]) if len(probabilities) else 0.0
 
     def draws(self, rng: np.random.Generator, count: int) -> Array:
         """Returns `count` rows of faults, in which a site may still occur more than once."""
@@ -47,13 +47,13 @@ class Sampler:
         return sets
 
     def sets(self, rng: np.random.Generator, count: int) -> Array:
-        return self._faults.one_a_site(self.draws(rng, count))
+        return self._faults.one_per_site(self.draws(rng, count))
 
 
 class Thinning:
     """Couples two noise levels, so that the lower level's sets are subsets of the higher's."""
 
-    def __init__(self, faults: Faults, high: Array, low: Array) -> None:
+    def __init__(self, faults: FaultTable, high: Array, low: Array) -> None:
         self._faults = faults
         self._kept = np.append(low / high, 0)
         is_free = 1 - np.bincount(faults.site, low)[faults.site]
@@ -66,22 +66,22 @@ class Thinning:
 
     def up(self, rng: np.random.Generator, sets: Array) -> Array:
         """Adds faults at random, which turns sets of the lower level into sets of the higher."""
-        return self._faults.one_a_site(np.hstack([sets, self._added.draws(rng, len(sets))]))
+        return self._faults.one_per_site(np.hstack([sets, self._added.draws(rng, len(sets))]))
 
 
-def neighbourhoods(faults: Faults) -> Sparse:
+def neighbourhoods(faults: FaultTable) -> Sparse:
     """Returns the (faults, groups) incidence matrix of the groups of neighbouring faults.
 
     A group consists of the faults that flip one given detector, or one given pair of detectors.
     """
     checks = faults.symptoms[: faults.count, : faults.problem.detectors].sorted_indices()
     owner = np.repeat(np.arange(faults.count), checks.getnnz(axis=1))
-    is_light = (checks.getnnz(axis=1) <= MOST_PAIRED)[owner]
+    is_paired = (checks.getnnz(axis=1) <= MOST_PAIRED)[owner]
     detector = checks.indices.astype(np.int64)
     rows = [owner]
     keys = [detector * (checks.shape[1] + 1)]
     for step in range(1, MOST_PAIRED):
-        is_pair = (owner[step:] == owner[:-step]) & is_light[step:]
+        is_pair = (owner[step:] == owner[:-step]) & is_paired[step:]
         rows.append(owner[step:][is_pair])
         keys.append((detector[:-step] * checks.shape[1] + detector[step:])[is_pair])
     groups, group = np.unique(np.concatenate(keys), return_inverse=True)
@@ -97,7 +97,7 @@ class Sliding:
     divided by the new fault's.
     """
 
-    def __init__(self, faults: Faults, groups: Sparse, odds: Array) -> None:
+    def __init__(self, faults: FaultTable, groups: Sparse, odds: Array) -> None:
         self._faults = faults
         self._groups = groups
         self._members = groups.T.tocsr()
@@ -118,6 +118,6 @@ class Sliding:
         is_accepted = rng.random(len(old)) * self._degree[new] < self._degree[old]
         result = sets.copy()
         result[is_moving] = np.where(is_accepted, new, old)
-        collided = self._faults.sizes(self._faults.one_a_site(result)) < self._faults.sizes(sets)
+        collided = self._faults.sizes(self._faults.one_per_site(result)) < self._faults.sizes(sets)
         result[collided] = sets[collided]
         return np.sort(result, axis=1)

@@ -13,39 +13,39 @@ from nbp.decoders.base import Decoder
 from nbp.decoders.registry import make_decoder
 from nbp.kernels.parity import flipped_by
 from nbp.rare.audit import Findings
-from nbp.rare.faults import Faults
+from nbp.rare.faults import FaultTable
 from nbp.values import Array
 
 TIE = 1e-6  # Weights that differ by less are equal.
 SIZES = ("the shot without faults", "single faults", "pairs")
 
 
-class Blame(NamedTuple):
+class WeightComparison(NamedTuple):
     """Compares the weight of a failing set with the weight of the decoder's correction.
 
-    A weight is the sum of ln((1 − p) / p) over the faults, in nats. The decoder is to blame if its
-    correction (`answer`) has a higher weight than the true error (`truth`). Otherwise the code is.
+    A weight is the sum of ln((1 − p) / p) over the faults, in nats. The decoder causes the failure
+    if its correction has a higher weight than the true error. Otherwise the code causes it.
     """
 
-    truth: float
-    answer: float  # Infinite if the correction has the wrong syndrome or probability 0.
-    answer_size: int
+    error: float
+    correction: float  # Infinite if the correction has the wrong syndrome or probability 0.
+    correction_size: int
 
     @property
-    def is_decoders(self) -> bool:
-        return self.truth < self.answer - TIE
+    def is_caused_by_decoder(self) -> bool:
+        return self.error < self.correction - TIE
 
     def __str__(self) -> str:
-        if np.isinf(self.answer):
+        if np.isinf(self.correction):
             return "the decoder's fault: its answer does not explain the shot"
-        whose = "the decoder's fault" if self.is_decoders else "the code's fault"
+        whose = "the decoder's fault" if self.is_caused_by_decoder else "the code's fault"
         return (
-            f"{whose}: the error weighs {self.truth:.1f}, "
-            f"and the answer, of {_faults(self.answer_size)}, {self.answer:.1f}"
+            f"{whose}: the error weighs {self.error:.1f}, "
+            f"and the answer, of {_faults(self.correction_size)}, {self.correction:.1f}"
         )
 
 
-def _light_errors(faults: Faults, flips: Array, threads: int | None) -> Array:
+def _low_weight_errors(faults: FaultTable, flips: Array, threads: int | None) -> Array:
     """Returns the symbols of a low-weight error that causes each row of `flips`.
 
     A row has the detectors and the observables, and the error must match both.
@@ -57,51 +57,56 @@ def _light_errors(faults: Faults, flips: Array, threads: int | None) -> Array:
     return problem.to_symbols(flipped_by(problem.fault_bits, found.corrections))
 
 
-def _weighed(faults: Faults, symbols: Array, events: Array) -> tuple[float, int]:
+def _weight_and_size(faults: FaultTable, symbols: Array, events: Array) -> tuple[float, int]:
     found = faults.of_symbols(symbols)
     if found is None or (faults.flips(found[None])[0, : len(events)] != events).any():
         return np.inf, 0
     return float(faults.cost[found].sum()), len(found)
 
 
-def blames(faults: Faults, decoder: Decoder, sets: Array, threads: int | None) -> list[Blame]:
+def compare_weights(
+    faults: FaultTable, decoder: Decoder, sets: Array, threads: int | None
+) -> list[WeightComparison]:
     """Returns, for each failing set, its weight and the weight of the decoder's correction."""
     problem = faults.problem
     events = faults.flips(sets)[:, : problem.detectors]
-    answers = [problem.to_symbols(decoder.decode_batch(events, threads).corrections)]
+    corrections = [problem.to_symbols(decoder.decode_batch(events, threads).corrections)]
     # Some decoders find only a logical class, and on a subsystem code a correction may contain any
     # gauge operator. In both cases, a low-weight error of the same class is weighed too.
     has_gauge = getattr(problem.source, "gauge", None) is not None
     if len(sets) and (has_gauge or not decoder._finds_errors):
         flips = np.hstack([events, decoder.predict(events, threads).observables])
-        answers.append(_light_errors(faults, flips, threads))
+        corrections.append(_low_weight_errors(faults, flips, threads))
     return [
-        Blame(truth, *min(_weighed(faults, symbols[row], events[row]) for symbols in answers))
-        for row, truth in enumerate(faults.costs(sets).tolist())
+        WeightComparison(
+            error,
+            *min(_weight_and_size(faults, symbols[row], events[row]) for symbols in corrections),
+        )
+        for row, error in enumerate(faults.costs(sets).tolist())
     ]
 
 
-def _places(circuit: stim.Circuit, symptoms: list[str]) -> dict[str, str]:
+def _circuit_locations(circuit: stim.Circuit, symptoms: list[str]) -> dict[str, str]:
     """Returns Stim's description of a circuit location for each symptom, such as "D0 L0"."""
     wanted = stim.DetectorErrorModel("\n".join(f"error(0.1) {one}" for one in symptoms if one))
-    places = {}
+    locations = {}
     with suppress(ValueError):  # Stim refuses a circuit with non-deterministic detectors.
         for error in circuit.explain_detector_error_model_errors(
             dem_filter=wanted, reduce_to_one_representative_error=True
         ):
             symptom = " ".join(str(term.dem_target) for term in error.dem_error_terms)
-            places[symptom] = "\n".join(map(str, error.circuit_error_locations))
-    return places
+            locations[symptom] = "\n".join(map(str, error.circuit_error_locations))
+    return locations
 
 
-def names(faults: Faults, row: Array) -> list[str]:
+def names(faults: FaultTable, row: Array) -> list[str]:
     """Returns what a user calls each fault of one set."""
     own = row[row < faults.count]
     pairs = zip(faults.site[own].tolist(), faults.symbol[own].tolist(), strict=True)
     return [faults.problem.fault_name(site, symbol) for site, symbol in pairs]
 
 
-def _fault_lines(faults: Faults, sets: Array) -> dict[int, str]:
+def _fault_lines(faults: FaultTable, sets: Array) -> dict[int, str]:
     problem = faults.problem
     used = np.unique(sets[sets < faults.count]).tolist()
     count = problem.detectors
@@ -109,28 +114,30 @@ def _fault_lines(faults: Faults, sets: Array) -> dict[int, str]:
         " ".join(f"D{row}" if row < count else f"L{row - count}" for row in np.sort(rows.indices))
         for rows in (faults.symptoms[fault] for fault in used)
     ]
-    places = {} if problem.circuit is None else _places(problem.circuit, symptoms)
+    locations = {} if problem.circuit is None else _circuit_locations(problem.circuit, symptoms)
     lines = {}
     for fault, symptom in zip(used, symptoms, strict=True):
         name = problem.fault_name(int(faults.site[fault]), int(faults.symbol[fault]))
-        where = "".join(f"\n      {line}" for line in places.get(symptom, "").splitlines())
-        lines[fault] = f"  {name}, p = {faults.chance[fault]:.3g}, flips {symptom}{where}"
+        where = "".join(f"\n      {line}" for line in locations.get(symptom, "").splitlines())
+        lines[fault] = f"  {name}, p = {faults.probability[fault]:.3g}, flips {symptom}{where}"
     return lines
 
 
-def described(faults: Faults, sets: Array, verdicts: list[Blame]) -> Iterator[str]:
+def described(
+    faults: FaultTable, sets: Array, comparisons: list[WeightComparison]
+) -> Iterator[str]:
     """A paragraph for each set."""
     lines = _fault_lines(faults, sets)
-    for number, (row, blame) in enumerate(zip(sets.tolist(), verdicts, strict=True), 1):
+    for number, (row, comparison) in enumerate(zip(sets.tolist(), comparisons, strict=True), 1):
         own = [lines[fault] for fault in row if fault < faults.count]
-        yield "\n".join([f"Set {number}, {_faults(len(own))}, is {blame}.", *own])
+        yield "\n".join([f"Set {number}, {_faults(len(own))}, is {comparison}.", *own])
 
 
 def _faults(count: int) -> str:
     return f"{count} fault{'' if count == 1 else 's'}"
 
 
-def summary(faults: Faults, findings: Findings) -> list[str]:
+def summary(faults: FaultTable, findings: Findings) -> list[str]:
     """Returns the lines that say which sizes are proved safe, and the smallest failing size."""
     lines = []
     for name, tried, failed in zip(
@@ -157,7 +164,7 @@ def summary(faults: Faults, findings: Findings) -> list[str]:
     return lines
 
 
-def hits(faults: Faults, sets: Array) -> str:
+def hits(faults: FaultTable, sets: Array) -> str:
     """Stim's hits format: a line for each set, with the errors of `problem.dem` that happen."""
     lines = []
     for row in sets:

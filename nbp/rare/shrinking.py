@@ -5,12 +5,14 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from nbp.rare.faults import Examiner
-from nbp.rare.moves import Sampler, Sliding, neighbourhoods, raised
+from nbp.rare.moves import Sampler, Sliding, boosted_probabilities, neighbourhoods
 from nbp.values import Array
 
 POPULATION = 256  # The number of failing sets that the search works on at once.
 ENOUGH_FAILURES = 0.05  # The noise is raised until this share of shots fails.
-PATIENCE = 40  # Steps between renewals, in which the largest sets are replaced.
+# The steps between renewals of the population. A renewal keeps the smallest sets and replaces only
+# the largest, so it loses no progress, and need not wait until the search stalls.
+RENEWAL_INTERVAL = 40
 HALVED = 16  # Sets whose residual logical operators are cut in half at each renewal.
 HALVING_PARENTS = 4  # Sets that are halved in each step of the initial halving phase.
 HALVING_COPIES = 8  # Random halves that are drawn from each of those sets.
@@ -37,11 +39,13 @@ class Shrinking:
         self._by_hash = np.lexsort((np.append(faults.cost, 0), faults.hashes))
         self._hashes = faults.hashes[self._by_hash]
         # The factor on the noise starts where a shot has at least one fault on average.
-        self._boost = max(1 / max(faults.chance.sum(), 1e-300), 1)
+        self._boost = max(1 / max(faults.probability.sum(), 1e-300), 1)
 
     def _fresh(self) -> Array:
         """Returns the failing sets among new shots, and raises the noise if there are too few."""
-        sets = Sampler(self._faults, raised(self._faults, self._boost)).sets(self._rng, POPULATION)
+        sets = Sampler(self._faults, boosted_probabilities(self._faults, self._boost)).sets(
+            self._rng, POPULATION
+        )
         failed = self._examiner.fails(sets)
         if failed.mean() < ENOUGH_FAILURES:
             self._boost = min(self._boost * (1.1 if failed.any() else 1.25), 1e300)
@@ -74,7 +78,7 @@ class Shrinking:
         is_dropping = (kind > 0) & (kind < 5)
         drops = is_dropping * np.maximum(rng.random(sizes.shape) * sizes // 5, 1)
         rank = np.argsort(np.argsort(rng.random(sets.shape) + (changed == faults.count)))
-        return faults.one_a_site(np.where(rank < drops, faults.count, changed))
+        return faults.one_per_site(np.where(rank < drops, faults.count, changed))
 
     def _halves(self, sets: Array, size: int, copies: int) -> Array:
         """Returns random halves, of at most `size` faults, of each failure's logical operator.
@@ -87,7 +91,9 @@ class Shrinking:
         events = faults.flips(sets)[:, : problem.detectors]
         examiner = self._examiner
         corrections = examiner.decoder.decode_batch(events, examiner.threads).corrections
-        residuals = problem.to_symbols(corrections) ^ faults.as_symbols(sets) ^ faults.usual
+        residuals = (
+            problem.to_symbols(corrections) ^ faults.as_symbols(sets) ^ faults.likeliest_symbol
+        )
         halves = [faults.empty(0)]
         for residual in residuals:
             logical = faults.of_symbols(residual)
@@ -158,7 +164,7 @@ class Shrinking:
             failed = self._examiner.fails(changed)
             sets = faults.tidied(faults.stacked(changed[failed], sets[~failed]))
             step += 1
-            if step % PATIENCE == 0:
+            if step % RENEWAL_INTERVAL == 0:
                 yield sets
                 sets = self._renewed(sets)
         yield sets

@@ -23,9 +23,9 @@ import numpy as np
 
 from nbp.decoders.base import Decoder
 from nbp.problem import Problem
-from nbp.rare.estimate import LIGHT, Ladder, Run
-from nbp.rare.faults import Examiner, Faults
-from nbp.rare.moves import Sampler, Sliding, Thinning, neighbourhoods, raised
+from nbp.rare.estimate import LOW_WEIGHT, Ladder, Run
+from nbp.rare.faults import Examiner, FaultTable
+from nbp.rare.moves import Sampler, Sliding, Thinning, boosted_probabilities, neighbourhoods
 from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse
 
@@ -34,7 +34,13 @@ COMMON = 0.01  # The ladder starts where about this share of shots fails.
 SURVIVAL = 0.4  # The target ratio between the failure rates of consecutive levels.
 TRIES = 3  # Thinned copies of each set, on each step.
 SWEEPS = 3  # Metropolis moves of each set after a step.
-MOST_TRIES_UP = 512  # The limit on the tries that determine a surviving set's weight.
+# The tries that determine a surviving set's weight stop at this number, or rather at the end of the
+# batch that reaches it, after 711 tries. If a try fails with probability q, the set's mean weight
+# is then too low by the fraction (1 − q)^711, which is 0.1% at q = 0.01 and 49% at q = 0.001. So
+# the estimate is too low if it depends on failing sets that almost any further fault makes
+# correctable. On surface_d5 (mwpm), bb_72 (circuit_bp) and gb_a1 (bp4), none of 22,000 sets needed
+# more than 11 tries.
+MOST_TRIES_UP = 512
 MOST_SEED_SHOTS = 1000  # The limit on directly sampled shots, per set of the population.
 MOST_STEPS = 400
 TRIAL_POPULATION = 64
@@ -59,22 +65,22 @@ class Splitting:
     population: int
 
     @cached_property
-    def _faults(self) -> Faults:
-        return Faults(self.problem)
+    def _faults(self) -> FaultTable:
+        return FaultTable(self.problem)
 
     @cached_property
     def _groups(self) -> Sparse:
         return neighbourhoods(self._faults)
 
-    def _generator(self, place: int) -> np.random.Generator:
+    def _generator(self, substream: int) -> np.random.Generator:
         rate = int(np.float64(self.p or 0).view(np.uint64))
-        return generator(self.seed, Purpose.SPLITTING, rate, place)
+        return generator(self.seed, Purpose.SPLITTING, rate, substream)
 
     def _failing(
         self, rng: np.random.Generator, examiner: Examiner, boost: float, shots: int
     ) -> Array:
         """Returns the failing sets among `shots` new shots at `boost` times the noise."""
-        sampler = Sampler(self._faults, raised(self._faults, boost))
+        sampler = Sampler(self._faults, boosted_probabilities(self._faults, boost))
         found = [self._faults.empty(0)]
         for first in range(0, shots, examiner.piece):
             sets = sampler.sets(rng, min(examiner.piece, shots - first))
@@ -109,7 +115,7 @@ class Splitting:
         failed[is_changed] = examiner.fails(after[is_changed])
         return failed
 
-    def _wander(
+    def _mix(
         self, rng: np.random.Generator, examiner: Examiner, sets: Array, boost: float, share: float
     ) -> Array:
         """Returns the sets after SWEEPS Metropolis moves among failing sets.
@@ -118,10 +124,10 @@ class Splitting:
         that a move changes.
         """
         faults = self._faults
-        chances = raised(faults, boost)
-        odds = chances / (1 - np.bincount(faults.site, chances)[faults.site])
+        probabilities = boosted_probabilities(faults, boost)
+        odds = probabilities / (1 - np.bincount(faults.site, probabilities)[faults.site])
         sliding = Sliding(faults, self._groups, odds)
-        renewal = Thinning(faults, chances, (1 - share) * chances)
+        renewal = Thinning(faults, probabilities, (1 - share) * probabilities)
         for sweep in range(SWEEPS):
             if sweep % 3 == 2:
                 proposed = renewal.up(rng, renewal.down(rng, sets))
@@ -138,7 +144,9 @@ class Splitting:
         faults = self._faults
         if not len(sets):
             return sets, 0.0
-        thinning = Thinning(faults, raised(faults, high), raised(faults, low))
+        thinning = Thinning(
+            faults, boosted_probabilities(faults, high), boosted_probabilities(faults, low)
+        )
         parents = np.repeat(sets, -(-TRIES * self.population // len(sets)), axis=0)
         thinned = thinning.down(rng, parents)
         survivors = thinned[self._still_fail(examiner, parents, thinned)]
@@ -148,12 +156,14 @@ class Splitting:
         evenly = (rng.random() + np.arange(self.population)) * weights.sum() / self.population
         chosen = survivors[np.cumsum(weights).searchsorted(evenly)]
         ratio = float(weights.sum() / len(parents))
-        return self._wander(rng, examiner, chosen, low, 1 - low / high), ratio
+        return self._mix(rng, examiner, chosen, low, 1 - low / high), ratio
 
-    def _top(self, rng: np.random.Generator, examiner: Examiner) -> tuple[float, Array, float]:
+    def _first_level(
+        self, rng: np.random.Generator, examiner: Examiner
+    ) -> tuple[float, Array, float]:
         """Returns the lowest boost with common failures, failing sets there, and their rate."""
         shots = round(10 / COMMON)
-        most = 1 / self._faults.chance.min(initial=1)  # A higher boost changes no probability.
+        most = 1 / self._faults.probability.min(initial=1)  # A higher boost changes no probability.
         boost = 1.0
         lower = 1.0
         while len(self._failing(rng, examiner, boost, shots // 10)) < 3 and boost < most:
@@ -170,7 +180,7 @@ class Splitting:
         """Returns the boosts and rough rates of a trial descent, which adapts its step sizes."""
         rng = self._generator(0)
         examiner = Examiner(self._faults, self.decoder, threads)
-        boost, sets, rate = self._top(rng, examiner)
+        boost, sets, rate = self._first_level(rng, examiner)
         boosts = [boost]
         rates = [rate]
         slope = 4.0  # d ln(rate) / d ln(noise), roughly the number of faults in a failure.
@@ -201,26 +211,26 @@ class Splitting:
             seed_shots=min(math.ceil(self.population / 2 / rates[0]), most),
             check=check,
             check_shots=min(math.ceil(CHECK_FAILURES / rates[0] * np.exp(levels[check])), most),
-            light_masses=self._light_masses(rates[-1]),
+            light_masses=self._low_weight_masses(rates[-1]),
         )
 
     def _odds(self) -> Array:
         return np.asarray(np.exp(-self._faults.cost))
 
-    def _light_masses(self, rate: float) -> list[float]:
+    def _low_weight_masses(self, rate: float) -> list[float]:
         """Returns `Ladder.light_masses`, given a rough estimate `rate` of the failure rate.
 
-        The entry of a size from 1 to LIGHT converts the failing fraction in `_light_failures` into
-        a rate per shot. It is 0 if sets of that size are too unlikely to cause an error floor that
-        splitting could miss.
+        The entry of a size from 1 to LOW_WEIGHT converts the failing fraction in
+        `_low_weight_failures` into a rate per shot. It is 0 if sets of that size are too unlikely
+        to cause an error floor that splitting could miss.
         """
         faults = self._faults
-        none = math.exp(np.log1p(-np.bincount(faults.site, faults.chance)).sum())
+        none = math.exp(np.log1p(-np.bincount(faults.site, faults.probability)).sum())
         total = float(self._odds().sum())
-        masses = [none * total**size / math.factorial(size) for size in range(1, LIGHT + 1)]
+        masses = [none * total**size / math.factorial(size) for size in range(1, LOW_WEIGHT + 1)]
         return [mass if mass > 10 * rate else 0.0 for mass in masses]
 
-    def _light_failures(
+    def _low_weight_failures(
         self, rng: np.random.Generator, examiner: Examiner, size: int, shots: int
     ) -> int:
         """Counts the failures among `shots` random sets of `size` faults.
@@ -229,7 +239,7 @@ class Splitting:
         """
         odds = self._odds()
         sets = rng.choice(len(odds), (shots, size), p=odds / odds.sum()).astype(np.int32)
-        sets = self._faults.one_a_site(sets)
+        sets = self._faults.one_per_site(sets)
         return int(examiner.fails(sets[self._faults.sizes(sets) == size]).sum())
 
     def carry(
@@ -260,17 +270,17 @@ class Splitting:
         sets = self._failing(rng, examiner, boosts[0], ladder.seed_shots)
         rates, sets = self.carry(rng, examiner, sets, len(sets) / ladder.seed_shots, boosts)
         checked = self._failing(rng, examiner, boosts[ladder.check], ladder.check_shots)
-        sizes = np.bincount(self._faults.sizes(sets), minlength=LIGHT + 1) / max(len(sets), 1)
-        light = [
-            self._light_failures(rng, examiner, size, ladder.seed_shots) if mass else 0
+        sizes = np.bincount(self._faults.sizes(sets), minlength=LOW_WEIGHT + 1) / max(len(sets), 1)
+        low_weight = [
+            self._low_weight_failures(rng, examiner, size, ladder.seed_shots) if mass else 0
             for size, mass in enumerate(ladder.light_masses, 1)
         ]
         run = Run(
             rate=rates[-1],
             rate_at_check=rates[ladder.check],
             check_failures=len(checked),
-            light_shares=sizes[1 : LIGHT + 1].tolist(),
-            light_failures=light,
+            light_shares=sizes[1 : LOW_WEIGHT + 1].tolist(),
+            light_failures=low_weight,
             shots=examiner.shots,
             levels=rates,
         )

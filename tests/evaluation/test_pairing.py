@@ -4,7 +4,7 @@ import pytest
 
 import nbp
 from nbp.choices import choices_of
-from nbp.evaluation import pairing, subjects
+from nbp.evaluation import code_or_circuit, pairing
 from nbp.problem import ModelProblem
 from tests.models import circuit_named
 from tests.shots import code_named
@@ -28,7 +28,7 @@ def test_circuit_checkpoints_keep_to_their_own_circuits_only_as_sizes(threshold,
         replace(shipped, name=name, changes=changes, own_problem=problem)
         for name, problem in problems.items()
     ]
-    chosen = [subjects.of_model(x, []) for x in pairing.own_sources(choices, threshold)]
+    chosen = [code_or_circuit.of_model(x, []) for x in pairing.own_sources(choices, threshold)]
     assert [(x.name, y.name) for x, y in pairing.pairs(chosen, choices, threshold)] == expected
 
 

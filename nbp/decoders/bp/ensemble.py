@@ -67,7 +67,7 @@ class Ensemble(Wrapper):
             self._members = Passes(problem, engines, likelihood, effort, rng)
         self._cost = costs(likelihood)
         self._window = WINDOW * float(np.median(np.abs(likelihood).min(axis=1)))
-        moves = problem.moves
+        moves = problem.stabilizers
         self._moves = tuple(a.astype(np.int64) for a in (moves.indptr, moves.indices, moves.data))
         self._mark = rng.integers(1 << 64, size=self._cost.shape[1:], dtype=np.uint64)
         words = rng.integers(1 << 64, size=problem.num_observables, dtype=np.uint64)

@@ -47,7 +47,7 @@ def layered_moves(problem: Problem) -> tuple[Sparse, Array]:
 
     The ONNX export applies a whole layer at once, and so gets the result of the sequential kernel.
     """
-    moves = problem.moves
+    moves = problem.stabilizers
     layers_at: list[set[int]] = [set() for _ in range(moves.shape[1])]
     layers = np.zeros(moves.shape[0], np.int64)
     for check, qubits in enumerate(np.split(moves.indices, moves.indptr[1:-1])):

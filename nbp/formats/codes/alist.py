@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.errors import InputError
-from nbp.formats.codes.matrix import Matrix
+from nbp.formats.codes.matrix import ParsedMatrix
 from nbp.formats.text import MAX_QUBITS, Line, require_size
 from nbp.values import Array, Sparse
 
@@ -54,7 +54,7 @@ def _assemble(values: Array, indices: Array, sizes: Array, width: int) -> Sparse
     return matrix
 
 
-def read(lines: Iterator[Line]) -> Matrix:
+def read(lines: Iterator[Line]) -> ParsedMatrix:
     reader = _Reader(lines)
     n, m = map(int, reader.take(2, "the size of an alist"))
     require_size(max(n, m), min(n, m))
@@ -78,7 +78,7 @@ def read(lines: Iterator[Line]) -> Matrix:
     rows, columns = (matrix != _assemble(column_values, by_column, column_sizes, m).T).nonzero()
     if len(rows):
         raise InputError(f"the lists of row {rows[0] + 1} and column {columns[0] + 1} disagree")
-    return Matrix(matrix, paulis, either_way=not paulis and m <= 2 * MAX_QUBITS)
+    return ParsedMatrix(matrix, paulis, may_be_transposed=not paulis and m <= 2 * MAX_QUBITS)
 
 
 def padded_lines(matrix: Sparse, values: Array) -> list[str]:
@@ -94,7 +94,7 @@ def dumps(symbols: Sparse) -> str:
     columns = symbols.T.tocsr().sorted_indices()
     sizes = np.diff(columns.indptr), np.diff(rows.indptr)
     lines = [f"{len(sizes[0])} {len(sizes[1])}", f"{sizes[0].max()} {sizes[1].max()}"]
-    lines += [" ".join(map(str, side)) for side in sizes]
+    lines += [" ".join(map(str, weights)) for weights in sizes]
     lines += padded_lines(columns, columns.indices + 1) + padded_lines(rows, rows.indices + 1)
     lines += padded_lines(rows, rows.data) + padded_lines(columns, columns.data)
     return "\n".join(lines) + "\n"

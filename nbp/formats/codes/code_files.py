@@ -1,7 +1,6 @@
 """Reads a code from a user's files, detecting the format from the content.
 
-A "side" is one of the two matrices hx and hz of a CSS code. A "reading" is one possible
-interpretation of an ambiguous file, such as an alist as written or transposed.
+An ambiguous file has several interpretations, such as an alist as written or transposed.
 """
 
 import bz2
@@ -22,7 +21,7 @@ from nbp.codes.stabilizer import Entry, StabilizerCode
 from nbp.errors import InputError
 from nbp.formats import npy, text
 from nbp.formats.codes import code_text, matlab, numpy_files
-from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.codes.matrix import FileContents, ParsedMatrix
 from nbp.formats.codes.named import SUBSYSTEM
 from nbp.formats.codes.rows import GF4
 from nbp.values import Sparse, flag
@@ -32,7 +31,7 @@ COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-LONE = (
+SINGLE_MATRIX_HINT = (
     "a lone binary matrix is read as [X | Z]; for a CSS code give both hx and hz, "
     "and for a classical code use nbp.ErrorModel.from_matrices"
 )
@@ -51,7 +50,7 @@ def _copy(source: IO[bytes], target: Path) -> None:
         file.truncate()
 
 
-def _read_file(path: Path, name: str) -> Contents:
+def _read_file(path: Path, name: str) -> FileContents:
     with path.open("rb") as file:
         start = file.read(128)
     ending = Path(name).suffix.lower()
@@ -64,7 +63,7 @@ def _read_file(path: Path, name: str) -> Contents:
     return code_text.read(path, ending)
 
 
-def _read_any(path: Path) -> Contents:
+def _read_any(path: Path) -> FileContents:
     """Returns the contents of a file, which may be compressed or may be a pipe.
 
     The readers go through a file more than once, so such input is first copied to a temporary file.
@@ -85,7 +84,7 @@ def _read_any(path: Path) -> Contents:
             return _read_file(copy, path.name if opener is None else path.stem)
 
 
-def read_contents(path: Path) -> Contents:
+def read_contents(path: Path) -> FileContents:
     try:
         return _read_any(path)
     except OSError as error:
@@ -97,14 +96,14 @@ def read_contents(path: Path) -> Contents:
         raise InputError(f"{path}: {error}") from None
 
 
-def _side(path: Path, name: str) -> tuple[Matrix, int | None]:
+def _css_matrix(path: Path, name: str) -> tuple[ParsedMatrix, int | None]:
     found = read_contents(path)
     matrix = getattr(found, name) or found.whole or found.hx or found.hz
     assert matrix is not None
     return matrix, found.n
 
 
-def _binary(matrix: Matrix, name: str) -> Matrix:
+def _binary(matrix: ParsedMatrix, name: str) -> ParsedMatrix:
     """Returns hx or hz, as `name` says, as a binary matrix, even if it was written as Paulis."""
     if not matrix.paulis:
         return matrix
@@ -113,7 +112,7 @@ def _binary(matrix: Matrix, name: str) -> Matrix:
     return matrix._replace(entries=matrix.entries.astype(bool), paulis=False)
 
 
-def _on_qubits(matrices: list[Matrix], n: int | None) -> list[Matrix]:
+def _on_qubits(matrices: list[ParsedMatrix], n: int | None) -> list[ParsedMatrix]:
     """Returns the matrices with exactly one column for each qubit.
 
     Only matrices whose file lists qubit indices are changed. The indices may count from 0 or from
@@ -149,27 +148,32 @@ def _on_qubits(matrices: list[Matrix], n: int | None) -> list[Matrix]:
     return [m._replace(entries=placed(m.entries)) if m.indexed else m for m in matrices]
 
 
-def _readings(matrix: Matrix) -> list[Sparse]:
-    if matrix.either_way:
+def _interpretations(matrix: ParsedMatrix) -> list[Sparse]:
+    if matrix.may_be_transposed:
         return [matrix.entries, matrix.entries.T]
     return [matrix.entries]
 
 
-def _from_gauge(readings: list[Sparse]) -> StabilizerCode:
-    """Returns the subsystem code of the gauge operators, which must have only one reading.
+def _from_gauge(interpretations: list[Sparse]) -> StabilizerCode:
+    """Returns the subsystem code of the gauge operators, which must be unambiguous.
 
-    Gauge operators need not commute, so commutation cannot show which of two readings is right.
+    Gauge operators need not commute, so commutation cannot show which interpretation is right.
     """
-    if len(readings) != 1:
+    if len(interpretations) != 1:
         raise InputError(
             "expected gauge operators on one number of qubits, in a format that has one reading; "
             "save them as Pauli strings, or as two matrices in .txt or .npz files"
         )
-    return StabilizerCode.from_gauge(readings[0])
+    return StabilizerCode.from_gauge(interpretations[0])
 
 
-def _from_pair(hx: Matrix, hz: Matrix, gauge: bool) -> StabilizerCode:
-    pairs = [(x, z) for x in _readings(hx) for z in _readings(hz) if x.shape[1] == z.shape[1]]
+def _from_pair(hx: ParsedMatrix, hz: ParsedMatrix, gauge: bool) -> StabilizerCode:
+    pairs = [
+        (x, z)
+        for x in _interpretations(hx)
+        for z in _interpretations(hz)
+        if x.shape[1] == z.shape[1]
+    ]
     if gauge:
         return _from_gauge([sp.block_diag(pair) for pair in pairs])
     valid = [(x, z) for x, z in pairs if not gf2.multiply(x, z.T).nnz]
@@ -182,39 +186,40 @@ def _from_pair(hx: Matrix, hz: Matrix, gauge: bool) -> StabilizerCode:
                 f"{useful[-1].n} qubits; save them in a format that fixes the rows, such as .npz"
             )
         return useful[0]
-    # If no reading commutes, the one with the most qubits is the likeliest. `from_css` then raises
-    # an error that names its anticommuting rows.
+    # If no interpretation commutes, the one with the most qubits is the likeliest. `from_css` then
+    # raises an error that names its anticommuting rows.
     widest = sorted(pairs, key=lambda pair: -pair[0].shape[1])
     return StabilizerCode.from_css(*(valid or widest or [(hx.entries, hz.entries)])[0])
 
 
-def _from_bits(matrix: Matrix, gauge: bool) -> StabilizerCode:
+def _from_bits(matrix: ParsedMatrix, gauge: bool) -> StabilizerCode:
     entries = matrix.entries.tocsr()
     width = entries.shape[1]
     if width % 2:
-        raise InputError(f"expected an even width, got {width} columns ({LONE})")
+        raise InputError(f"expected an even width, got {width} columns ({SINGLE_MATRIX_HINT})")
     if matrix.bar not in (None, width // 2):
         raise InputError(
-            f"expected the | after {width // 2} columns, got it after {matrix.bar} ({LONE})"
+            f"expected the | after {width // 2} columns, got it after {matrix.bar} "
+            f"({SINGLE_MATRIX_HINT})"
         )
-    readings = [entries]
+    interpretations = [entries]
     if matrix.interleaved:
-        readings.append(entries[:, np.arange(width).reshape(-1, 2).T.ravel()])
+        interpretations.append(entries[:, np.arange(width).reshape(-1, 2).T.ravel()])
     if gauge:
-        return _from_gauge(readings)
-    valid = [rows for rows in readings if not pauli.anticommute(rows, rows).nnz]
+        return _from_gauge(interpretations)
+    valid = [rows for rows in interpretations if not pauli.anticommute(rows, rows).nnz]
     if len(valid) == 2 and (valid[0] != valid[1]).nnz:
         raise InputError(
             "the checks commute both as [X | Z] and with X and Z columns interleaved; "
             "save the code as Pauli strings, as a complex matrix, or as hx and hz"
         )
     try:
-        return StabilizerCode((valid or readings)[0])
+        return StabilizerCode((valid or interpretations)[0])
     except InputError as error:
-        raise InputError(f"{error} ({LONE})") from None
+        raise InputError(f"{error} ({SINGLE_MATRIX_HINT})") from None
 
 
-def _code_of(found: Contents, gauge: bool) -> StabilizerCode:
+def _code_of(found: FileContents, gauge: bool) -> StabilizerCode:
     if found.hx is not None and found.hz is not None:
         hx, hz = _on_qubits([found.hx, found.hz], found.n)
         return _from_pair(_binary(hx, "hx"), _binary(hz, "hz"), gauge)
@@ -233,7 +238,7 @@ def _code_of(found: Contents, gauge: bool) -> StabilizerCode:
     return _from_bits(matrix, gauge)
 
 
-def _checked(found: Contents, gauge: bool) -> StabilizerCode:
+def _checked(found: FileContents, gauge: bool) -> StabilizerCode:
     try:
         code = _code_of(found, gauge)
     except InputError as error:
@@ -244,7 +249,9 @@ def _checked(found: Contents, gauge: bool) -> StabilizerCode:
         ) from None
     text.require_size(code.m, 2 * code.n)
     if found.n not in (None, code.n):
-        raise InputError(f"it states n = {found.n}, but its checks are on {code.n} qubits ({LONE})")
+        raise InputError(
+            f"it states n = {found.n}, but its checks are on {code.n} qubits ({SINGLE_MATRIX_HINT})"
+        )
     if found.k is not None and found.k != code.k:
         raise InputError(f"it states k = {found.k}, but its checks give k = {code.k}; {SUBSYSTEM}")
     return code
@@ -285,9 +292,9 @@ def read_code(
     if hz_path is None:
         found = read_contents(paths[0])
     else:
-        hx, n = _side(paths[0], "hx")
-        hz, other_n = _side(paths[1], "hz")
-        found = Contents(hx=hx, hz=hz, n=n or other_n)
+        hx, n = _css_matrix(paths[0], "hx")
+        hz, other_n = _css_matrix(paths[1], "hz")
+        found = FileContents(hx=hx, hz=hz, n=n or other_n)
     try:
         code = _checked(found, gauge)
     except InputError as error:

@@ -11,7 +11,7 @@ from pathlib import Path
 from nbp.errors import InputError
 from nbp.formats import text
 from nbp.formats.codes import alist, dense, matrix_market, named, nested
-from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.codes.matrix import FileContents, ParsedMatrix
 from nbp.formats.codes.rows import FACTOR, WORDS_FOR_BITS
 from nbp.formats.text import Line
 
@@ -76,10 +76,10 @@ def _is_header(line: Line, below: Line) -> bool:
 def _skip_titles(lines: Iterator[Line]) -> tuple[list[Line], Iterator[Line]]:
     """Returns the title lines, and an iterator that starts at the first line of data."""
     head = list(islice(lines, MAX_TITLE_LINES + 2))
-    for place, line in enumerate(head[: MAX_TITLE_LINES + 1]):
-        is_header = place + 1 < len(head) and _is_header(line, head[place + 1])
+    for position, line in enumerate(head[: MAX_TITLE_LINES + 1]):
+        is_header = position + 1 < len(head) and _is_header(line, head[position + 1])
         if not is_header and not _is_title(line):
-            return head[:place], chain(head[place:], lines)
+            return head[:position], chain(head[position:], lines)
     if len(head) > MAX_TITLE_LINES:
         raise InputError(
             f"line {head[0].number}: expected numbers or Paulis, got {head[0].text[:30]!r}"
@@ -87,7 +87,7 @@ def _skip_titles(lines: Iterator[Line]) -> tuple[list[Line], Iterator[Line]]:
     raise InputError("expected a matrix or Pauli strings, got a file with no data")
 
 
-def _plain(titles: list[Line], lines: Iterator[Line], is_alist: bool) -> Matrix:
+def _plain(titles: list[Line], lines: Iterator[Line], is_alist: bool) -> ParsedMatrix:
     two = list(islice(lines, 2))
     first = two[0]
     lines = chain(two, lines)
@@ -113,7 +113,7 @@ def _plain(titles: list[Line], lines: Iterator[Line], is_alist: bool) -> Matrix:
     return dense.read_table(lines, titles[-1] if titles else None)
 
 
-def _sections(path: Path) -> Contents | None:
+def _sections(path: Path) -> FileContents | None:
     """Returns the two tables under headings like Hx and Hz, or None if there are no such tables.
 
     The headings may be comments, as in the files that Octave saves.
@@ -123,14 +123,14 @@ def _sections(path: Path) -> Contents | None:
         if re.match(r"# type: sparse", raw):
             raise InputError("Octave's sparse text is not read; save it with save -v7")
         match = _HEADING.fullmatch(raw.strip()) if len(raw) < 60 else None
-        if match and len(match[1]) > 1 and (side := named.side_of(match[1])):
-            headings.append((number, side))
+        if match and len(match[1]) > 1 and (css_name := named.css_name_of(match[1])):
+            headings.append((number, css_name))
         elif match and headings and ("name:" in raw or _LOGICALS.fullmatch(match[1])):
             raise InputError(
                 f"line {number}: the rows under {match[1]!r} may be more checks, or something "
                 "else; keep only hx and hz in the file"
             )
-    if sorted(side for _, side in headings) != ["hx", "hz"]:
+    if sorted(css_name for _, css_name in headings) != ["hx", "hz"]:
         return None
     (first, upper), (second, lower) = headings
     body = [line for line in text.lines(path) if line.number not in (first, second)]
@@ -140,8 +140,8 @@ def _sections(path: Path) -> Contents | None:
     below = [line for line in body if line.number > second]
     if not above or not below:
         return None
-    sides = {upper: _plain([], iter(above), False), lower: _plain([], iter(below), False)}
-    return Contents(hx=sides["hx"], hz=sides["hz"])
+    matrices = {upper: _plain([], iter(above), False), lower: _plain([], iter(below), False)}
+    return FileContents(hx=matrices["hx"], hz=matrices["hz"])
 
 
 def _whole_text(path: Path, first_line: int = 1) -> str:
@@ -150,11 +150,11 @@ def _whole_text(path: Path, first_line: int = 1) -> str:
     return "".join(islice(text.raw_lines(path), first_line - 1, None))
 
 
-def read(path: Path, ending: str) -> Contents:
+def read(path: Path, ending: str) -> FileContents:
     head = list(islice(text.raw_lines(path), 50))
     if ending == ".mtx" or any("%matrixmarket" in line.lower() for line in head):
         _, lines = _skip_titles(text.lines(path))
-        return Contents(matrix_market.read([line for line in head if "%" in line], lines))
+        return FileContents(matrix_market.read([line for line in head if "%" in line], lines))
     may_be_json = "".join(head).lstrip().startswith(("[", "{"))
     if may_be_json and (value := nested.parse_json(_whole_text(path))) is not None:
         return named.of_value(value)
@@ -164,11 +164,13 @@ def read(path: Path, ending: str) -> Contents:
     has_brackets = set(start[0].raw) & set("[]({}")
     if has_brackets and ending != ".alist":
         # A name like "hx =" may stand alone on the line above its value.
-        is_named = titles and named.side_of(titles[-1].text) and _ASSIGNMENT.match(titles[-1].raw)
+        is_named = (
+            titles and named.css_name_of(titles[-1].text) and _ASSIGNMENT.match(titles[-1].raw)
+        )
         first = (titles[-1] if is_named else start[0]).number
         contents = named.of_value(nested.parse(_whole_text(path, first), first))
     else:
         lines = chain(start, lines)
-        contents = _sections(path) or Contents(_plain(titles, lines, ending == ".alist"))
+        contents = _sections(path) or FileContents(_plain(titles, lines, ending == ".alist"))
     n = int(sizes["n"]) if "n" in sizes else contents.n
     return contents._replace(n=n, k=int(sizes["k"]) if "k" in sizes else contents.k)

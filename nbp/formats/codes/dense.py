@@ -9,7 +9,7 @@ import numpy as np
 
 from nbp.errors import InputError
 from nbp.formats.codes import rows
-from nbp.formats.codes.matrix import Matrix
+from nbp.formats.codes.matrix import ParsedMatrix
 from nbp.formats.codes.rows import BITS, FACTOR, PAULI_STRING, PRODUCT
 from nbp.formats.text import Line, require_size
 from nbp.values import Array
@@ -29,7 +29,7 @@ def is_paulis(line: Line) -> bool:
     return bool(PAULI_STRING.fullmatch(letters) or PRODUCT.fullmatch(letters))
 
 
-def _two_readings(line: Line, parts: int) -> InputError:
+def _ambiguous_line(line: Line, parts: int) -> InputError:
     return InputError(
         f"line {line.number}: this may be one check in {parts} parts, or {parts} checks; "
         "write each check on its own line, with no gaps or with a gap after every qubit"
@@ -51,7 +51,7 @@ def _checks_on(line: Line, is_alone: bool) -> list[str]:
         if len(groups) > 1 and all(len(Line.of(0, group).text.split()) > 1 for group in groups):
             return [Line.of(0, group).text for group in groups]
         if len(groups) not in (1, len(words)) or 1 < len(cells) < len(words):
-            raise _two_readings(line, len(cells))
+            raise _ambiguous_line(line, len(cells))
         return ["".join(words)]
     if len(words) == 1 or any("*" in word or "⊗" in word for word in words):
         return words
@@ -59,17 +59,17 @@ def _checks_on(line: Line, is_alone: bool) -> list[str]:
         return words
     if not FACTOR.search(text) and len(set(map(len, bare))) > 1 and len(cells) == 1:
         return ["".join(words)]
-    raise _two_readings(line, len(words))
+    raise _ambiguous_line(line, len(words))
 
 
-def _goes_on(line: Line) -> bool:
+def _is_part_of_list(line: Line) -> bool:
     """Returns whether the line is clearly part of a list of checks, and not a row of a table."""
     return (
         line.raw.strip().endswith((",", ";")) or line.raw.strip().startswith(",") or "*" in line.raw
     )
 
 
-def read_paulis(lines: Iterable[Line]) -> Matrix:
+def read_paulis(lines: Iterable[Line]) -> ParsedMatrix:
     given = [_unlabelled(line) for line in lines]
     by_cells = [
         line for line in given if " " in line.text and max(map(len, line.text.split())) == 1
@@ -78,16 +78,16 @@ def read_paulis(lines: Iterable[Line]) -> Matrix:
     if len({_margins(line, "I")[0] for line in by_cells}) > 1 and not is_signed:
         raise InputError("its rows are not aligned, as if a cell is empty; write I for no entry")
     checks = []
-    places = []
+    locations = []
     for line in given:
         if re.search(r"\.\.\.|…", line.raw):
             raise InputError(f"line {line.number}: {rows.CUT_SHORT}")
         found = _checks_on(line, len(given) == 1)
-        if len(found) > 1 and len(given) > 1 and not any(map(_goes_on, given)):
-            raise _two_readings(line, len(found))
+        if len(found) > 1 and len(given) > 1 and not any(map(_is_part_of_list, given)):
+            raise _ambiguous_line(line, len(found))
         checks += found
-        places += [f"line {line.number}"] * len(found)
-    return rows.of_paulis(checks, places)
+        locations += [f"line {line.number}"] * len(found)
+    return rows.of_paulis(checks, locations)
 
 
 class _Row(NamedTuple):
@@ -104,7 +104,7 @@ def _values(line: Line) -> Array:
         return line.numbers()
     if any(map(BITS.fullmatch, words[1:])) and all(not word.strip("01") for word in words):
         if "|" not in line.raw and not line.raw.strip().startswith(("10,", "11,")):
-            raise _two_readings(line, len(words))
+            raise _ambiguous_line(line, len(words))
         return rows.bits_of("".join(words))
     if line.numeric:
         return line.numbers()
@@ -124,7 +124,7 @@ def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
         groups = [part for piece in pieces if (part := Line.of(line.number, piece)).text]
         is_cell = [" " not in group.text and not BITS.fullmatch(group.text) for group in groups]
         if not any(is_cell) and len(groups) > 1 and not is_alone:
-            raise _two_readings(line, len(groups))
+            raise _ambiguous_line(line, len(groups))
         if not any(is_cell):
             parts = groups
         elif any(" " in group.text for group in groups):
@@ -168,7 +168,7 @@ def _is_column_numbers(values: Array) -> bool:
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
+def read_table(lines: Iterator[Line], header: Line | None = None) -> ParsedMatrix:
     """Returns the matrix in a table of 0 and 1. `header` is the title line above it, if any.
 
     A header of column numbers or names is dropped. If there is such a header, a first column of row
@@ -185,7 +185,7 @@ def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
     layouts = set()
     bars = set()
     for row in found if is_numbered else chain([first], found):
-        place = f"line {row.line.number}"
+        location = f"line {row.line.number}"
         margins = _margins(row.line)
         width = len(table[0]) if table else len(row.values)
         if len(row.values) != width or (is_numbered and width - len(titles) not in (0, 1)):
@@ -195,10 +195,10 @@ def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
                 else ""
             )
             raise InputError(
-                f"{place}: expected {width if table else len(titles)} entries like line "
+                f"{location}: expected {width if table else len(titles)} entries like line "
                 f"{first.line.number}, got {len(row.values)} (a ragged or cut-off row){blank}"
             )
-        rows.require_bits(row.values[1:] if titles else row.values, place)
+        rows.require_bits(row.values[1:] if titles else row.values, location)
         table.append(row.values.astype(np.int32 if titles else np.uint8))
         require_size(len(table), width)
         bars.add(row.bar)
@@ -220,4 +220,4 @@ def read_table(lines: Iterator[Line], header: Line | None = None) -> Matrix:
     for index, values in enumerate(table if titles else [], 1):
         rows.require_bits(values, f"row {index}")
     entries = rows.of_lists([np.flatnonzero(values) for values in table], len(table[0]))
-    return Matrix(entries, bar=bars.pop() if len(bars) == 1 else None)
+    return ParsedMatrix(entries, bar=bars.pop() if len(bars) == 1 else None)

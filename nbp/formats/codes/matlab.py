@@ -13,14 +13,14 @@ import scipy.sparse as sp
 from nbp.algebra import gf2
 from nbp.errors import InputError
 from nbp.formats.codes import named
-from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.codes.matrix import FileContents, ParsedMatrix
 from nbp.formats.codes.numpy_files import matrix_of
 from nbp.formats.text import MAX_BYTES, require_size
 
 MARKS = (b"IM", b"MI")  # The byte-order marks, one of which ends the header of a .mat file.
 
 
-def _matrix(value: Any, n: int | None) -> Matrix:
+def _matrix(value: Any, n: int | None) -> ParsedMatrix:
     if sp.issparse(value):
         require_size(value.shape[0], value.shape[1], value.nnz)
         if value.format == "csc":
@@ -50,7 +50,7 @@ def _variables(path: Path) -> dict[str, Any]:
     return variables
 
 
-def read(path: Path) -> Contents:
+def read(path: Path) -> FileContents:
     try:
         variables = _variables(path)
     except InputError:
@@ -63,7 +63,9 @@ def read(path: Path) -> Contents:
     sizes = {}
     for name, value in variables.items():
         if math.prod(value.shape) != 1:
-            entries.append(named.Entry(name, partial(_matrix, value), not math.prod(value.shape)))
+            entries.append(
+                named.NamedValue(name, partial(_matrix, value), not math.prod(value.shape))
+            )
         elif isinstance(value, np.ndarray) and value.dtype.kind in "uif":
             sizes[name] = value.item()
     return named.choose(entries, sizes)

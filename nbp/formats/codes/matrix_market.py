@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from nbp.errors import InputError
-from nbp.formats.codes.matrix import Matrix
+from nbp.formats.codes.matrix import ParsedMatrix
 from nbp.formats.text import Line, require_size
 
 _BANNER = re.compile(
@@ -18,7 +18,7 @@ _BANNER = re.compile(
 _FIELD = re.compile(r"field\s*:\s*(gf\s*\([^)]*\))")
 
 
-def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
+def read(head: Sequence[str], lines: Iterator[Line]) -> ParsedMatrix:
     """Returns the matrix in the data `lines`. `head` holds the comment lines with the banner.
 
     Values are taken mod 2, and a complex entry a + ib stands for the Pauli X^a Z^b.
@@ -72,4 +72,4 @@ def read(head: Sequence[str], lines: Iterator[Line]) -> Matrix:
     if symmetric:
         matrix = matrix + sp.tril(matrix, -1).T
     matrix.eliminate_zeros()
-    return Matrix(matrix, paulis=kind == "complex", interleaved=True)
+    return ParsedMatrix(matrix, paulis=kind == "complex", interleaved=True)

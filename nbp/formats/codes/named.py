@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from nbp.errors import InputError
 from nbp.formats.codes import rows
-from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.codes.matrix import FileContents, ParsedMatrix
 
 SUBSYSTEM = (
     "for a subsystem code, give a file that holds only the generators of the whole gauge group, "
@@ -17,20 +17,20 @@ _NOUN = (
     r"(?:h|s|pcm|hmat(?:rix)?|mat(?:rix)?|code|(?:parity)?checks?(?:matrix)?|supports?|paulis?"
     r"|stab(?:ili[sz]er)?s?(?:generators)?|gen(?:erator)?s?|symplectic|type)"
 )
-_SIDE = re.compile(rf"{_NOUN}?([xz]){_NOUN}{{0,2}}")
+_CSS_NAME = re.compile(rf"{_NOUN}?([xz]){_NOUN}{{0,2}}")
 _WHOLE = re.compile(_NOUN)
-_ABOUT = re.compile(
+_METADATA = re.compile(
     r"^l[xz]?$|^[xz]l$|logical|observable|dist|witness|coord|layout|author|ref|tag|name|label|shape"
     r"|param|note|comment|provenance|meta"
 )
 _SIZES = {"n": "n", "numqubits": "n", "nqubits": "n", "k": "k"}
 
 
-class Entry(NamedTuple):
+class NamedValue(NamedTuple):
     """A named value that may hold checks. `read` is called only if the value is chosen."""
 
     name: str
-    read: Callable[[int | None], Matrix]
+    read: Callable[[int | None], ParsedMatrix]
     is_empty: bool = False
 
 
@@ -38,42 +38,49 @@ def _plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.rpartition(".")[2].lower())
 
 
-def side_of(name: str) -> str | None:
+def css_name_of(name: str) -> str | None:
     """Returns "hx" for a name like H_X, Hx or x_checks, "hz" likewise, and otherwise None."""
-    match = _SIDE.fullmatch(_plain(name))
+    match = _CSS_NAME.fullmatch(_plain(name))
     return match and f"h{match[1]}"
 
 
-def _read(entry: Entry, n: int | None) -> Matrix:
+def _read(entry: NamedValue, n: int | None) -> ParsedMatrix:
     try:
         return entry.read(n)
     except InputError as error:
         raise InputError(f"{entry.name}: {error}" if entry.name else str(error)) from None
 
 
-def _sides(entries: list[Entry], n: int | None) -> dict[str, Matrix]:
-    found: dict[str, Entry] = {}
+def _css_matrices(entries: list[NamedValue], n: int | None) -> dict[str, ParsedMatrix]:
+    found: dict[str, NamedValue] = {}
     for entry in entries:
-        side = side_of(entry.name)
-        if side in found:
-            raise InputError(f"both {found[side].name} and {entry.name} could be {side}; keep one")
-        if side is not None:
-            found[side] = entry
-    sides = {side: _read(entry, n) for side, entry in found.items() if not entry.is_empty}
-    if len(found) == 2 and len(sides) == 1:  # A code may have checks of one type only.
-        (given,) = sides.values()
-        sides = {side: sides.get(side, given._replace(entries=given.entries[:0])) for side in found}
+        css_name = css_name_of(entry.name)
+        if css_name in found:
+            raise InputError(
+                f"both {found[css_name].name} and {entry.name} could be {css_name}; keep one"
+            )
+        if css_name is not None:
+            found[css_name] = entry
+    matrices = {
+        css_name: _read(entry, n) for css_name, entry in found.items() if not entry.is_empty
+    }
+    if len(found) == 2 and len(matrices) == 1:  # A code may have checks of one type only.
+        (given,) = matrices.values()
+        matrices = {
+            css_name: matrices.get(css_name, given._replace(entries=given.entries[:0]))
+            for css_name in found
+        }
     if {entry.name.rpartition(".")[2] for entry in found.values()} == {"x", "z"}:
-        x, z = sides.values()
+        x, z = matrices.values()
         if x.entries.shape == z.entries.shape and not (x.indexed or x.paulis):
             raise InputError(
                 "x and z may be the X-type and Z-type checks, or the two halves of each check; "
                 "name them hx and hz, or join them as one matrix [X | Z]"
             )
-    return sides
+    return matrices
 
 
-def choose(entries: list[Entry], sizes: Mapping[str, Any]) -> Contents:
+def choose(entries: list[NamedValue], sizes: Mapping[str, Any]) -> FileContents:
     """Returns the checks among a file's `entries`: either one matrix, or hx and hz.
 
     `sizes` maps names to the scalars in the file, which may state n and k.
@@ -89,16 +96,16 @@ def choose(entries: list[Entry], sizes: Mapping[str, Any]) -> Contents:
     names = ", ".join(entry.name or "a value with no name" for entry in entries) or "none"
     if len(entries) > 1:
         entries = [
-            e for e in entries if not any(map(_ABOUT.search, map(_plain, e.name.split("."))))
+            e for e in entries if not any(map(_METADATA.search, map(_plain, e.name.split("."))))
         ]
-    sides = _sides(entries, n)
-    rest = [entry for entry in entries if not side_of(entry.name) and not entry.is_empty]
+    matrices = _css_matrices(entries, n)
+    rest = [entry for entry in entries if not css_name_of(entry.name) and not entry.is_empty]
     # If hx and hz are present, other arrays are ignored, unless their names suggest more checks.
     more = [e for e in rest if re.search(r"^$|^h?y|more|extra|mixed|^h[xz]\d", _plain(e.name))]
-    if (len(sides) == 2 and not more) or (sides and not rest):
-        return Contents(hx=sides.get("hx"), hz=sides.get("hz"), n=n, k=k)
-    if len(rest) == 1 and not sides:
-        return Contents(whole=_read(rest[0], n), n=n, k=k)
+    if (len(matrices) == 2 and not more) or (matrices and not rest):
+        return FileContents(hx=matrices.get("hx"), hz=matrices.get("hz"), n=n, k=k)
+    if len(rest) == 1 and not matrices:
+        return FileContents(whole=_read(rest[0], n), n=n, k=k)
     raise InputError(f"expected one matrix, or two named hx and hz, got {names}")
 
 
@@ -126,16 +133,16 @@ def _numbered_rows(values: Mapping[str, Any]) -> Mapping[str, Any]:
     return rest | {"the numbered rows": list(numbered.values())}
 
 
-def of_value(value: Any) -> Contents:
+def of_value(value: Any) -> FileContents:
     """Returns the checks in parsed text, which is nested lists or a mapping of named values."""
     if not isinstance(value, Mapping):
-        return Contents(whole=rows.of_value(value))
+        return FileContents(whole=rows.of_value(value))
     entries = []
     sizes = {}
     for name, item in _flattened(_numbered_rows(value)):
-        is_text = isinstance(item, str) and (side_of(name) or _WHOLE.fullmatch(_plain(name)))
+        is_text = isinstance(item, str) and (css_name_of(name) or _WHOLE.fullmatch(_plain(name)))
         if isinstance(item, list) or (is_text and re.fullmatch(r"[-+01IXYZ_*\d\s,;|]+", item)):
-            entries.append(Entry(name, partial(rows.of_value, item), not item))
-        elif re.fullmatch(r"\d{1,9}", str(item)) and not _ABOUT.search(name.rpartition(".")[0]):
+            entries.append(NamedValue(name, partial(rows.of_value, item), not item))
+        elif re.fullmatch(r"\d{1,9}", str(item)) and not _METADATA.search(name.rpartition(".")[0]):
             sizes[name] = item
     return choose(entries, sizes)

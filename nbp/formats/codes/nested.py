@@ -70,8 +70,8 @@ class _Group(NamedTuple):
     commas: set[int]
     line: int
 
-    def split(self, places: set[int]) -> list[list[Any]]:
-        cuts = sorted({0, len(self.items), *places})
+    def split(self, positions: set[int]) -> list[list[Any]]:
+        cuts = sorted({0, len(self.items), *positions})
         return [self.items[low:high] for low, high in zip(cuts, cuts[1:], strict=False)]
 
 
@@ -121,26 +121,26 @@ def _as_rows(group: _Group, is_outer: bool) -> list[Any]:
 class _Parser:
     def __init__(self, text: str, line: int) -> None:
         self.tokens = _tokens(text, line)
-        self.place = 0
+        self.position = 0
         self.open_lists = 0
 
     @property
     def next(self) -> _Token:
-        return self.tokens[self.place]
+        return self.tokens[self.position]
 
     def take(self) -> _Token:
-        self.place += 1
-        return self.tokens[self.place - 1]
+        self.position += 1
+        return self.tokens[self.position - 1]
 
     def _touches(self) -> bool:
-        return self.tokens[self.place - 1].stop == self.next.start
+        return self.tokens[self.position - 1].stop == self.next.start
 
     def _name(self) -> str | None:
         """The name before an = or a :, if one comes next."""
         name = None
         if self.next.kind == "name":
             name = self.take().text.rstrip(":=<- \t")
-        elif self.next.kind in ("text", "word") and self.tokens[self.place + 1].text == ":":
+        elif self.next.kind in ("text", "word") and self.tokens[self.position + 1].text == ":":
             name = self.take().text.strip("\"'")
             self.take()
         while name is not None and self.next.text == "\n":
@@ -166,7 +166,7 @@ class _Parser:
                 if not _is_cell(group.items[-1]):
                     group.items[-1] += f"|{self.value(depth, rows_deep)}"
             elif token.text == "..." and self._continues_line(group):
-                self.place += 2
+                self.position += 2
             elif (name := self._name()) is not None:
                 group.named.append((name, self.value(depth, 0)))
             else:
@@ -180,8 +180,8 @@ class _Parser:
         MATLAB's "..." ends a line inside the outermost bracket. NumPy's "..." stands for entries
         that were not printed.
         """
-        before = self.tokens[self.place - 1].text
-        ends_line = self.tokens[self.place + 1].text == "\n" and before != "\n"
+        before = self.tokens[self.position - 1].text
+        ends_line = self.tokens[self.position + 1].text == "\n" and before != "\n"
         return ends_line and self.open_lists == 1 and all(map(_is_cell, group.items[-1:]))
 
     def _call(self, name: _Token, depth: int, rows_deep: int) -> Any:

@@ -13,7 +13,7 @@ from nbp.algebra import gf2
 from nbp.errors import InputError
 from nbp.formats import npy
 from nbp.formats.codes import named, rows
-from nbp.formats.codes.matrix import Contents, Matrix
+from nbp.formats.codes.matrix import FileContents, ParsedMatrix
 from nbp.formats.text import require_size
 from nbp.values import Array
 
@@ -31,7 +31,7 @@ def _array(file: IO[bytes], size: int) -> Array:
     return npy.read_array(file, size)
 
 
-def matrix_of(array: Any, n: int | None) -> Matrix:
+def matrix_of(array: Any, n: int | None) -> ParsedMatrix:
     """Returns the matrix in an array, which holds dense or sparse bits, or Pauli strings."""
     if sp.issparse(array):
         array = array.tocsr()
@@ -40,18 +40,18 @@ def matrix_of(array: Any, n: int | None) -> Matrix:
     values = array.data if sp.issparse(array) else array
     if values.dtype.kind in "uif" and values.size and values.max() in (2, 3):
         raise InputError(f"expected 0 or 1, got {values.max():g}; {rows.GF4}")
-    return Matrix(gf2.binary_matrix(array, "the array"))
+    return ParsedMatrix(gf2.binary_matrix(array, "the array"))
 
 
-def read_npy(path: Path) -> Contents:
+def read_npy(path: Path) -> FileContents:
     try:
         with path.open("rb") as file:
-            return Contents(matrix_of(_array(file, path.stat().st_size), None))
+            return FileContents(matrix_of(_array(file, path.stat().st_size), None))
     except MemoryError:
         raise InputError(TOO_LARGE) from None
 
 
-def _sparse(arrays: dict[str, Array]) -> Matrix:
+def _sparse(arrays: dict[str, Array]) -> ParsedMatrix:
     layout = arrays["format"].astype(str).item()
     shape = tuple(map(int, arrays["shape"]))
     require_size(shape[0], shape[1], arrays["data"].size)
@@ -69,31 +69,31 @@ def _sparse(arrays: dict[str, Array]) -> Matrix:
     return matrix_of(matrix, None)
 
 
-def _contents(archive: zipfile.ZipFile) -> Contents:
+def _contents(archive: zipfile.ZipFile) -> FileContents:
     members = npy.members_of(archive)
 
     def load(name: str) -> Array:
         with archive.open(members[name]) as file:
             return _array(file, members[name].file_size)
 
-    def matrix(name: str, n: int | None) -> Matrix:
+    def matrix(name: str, n: int | None) -> ParsedMatrix:
         return matrix_of(load(name), n)
 
     if {"format", "shape", "data"} <= set(members):
-        return Contents(_sparse({name: load(name) for name in members}))
+        return FileContents(_sparse({name: load(name) for name in members}))
     entries = []
     sizes = {}
     for name, member in members.items():
         with archive.open(member) as file:
             shape, _, dtype = npy.any_header(file)
         if shape or dtype.hasobject:
-            entries.append(named.Entry(name, partial(matrix, name), 0 in shape))
+            entries.append(named.NamedValue(name, partial(matrix, name), 0 in shape))
         elif dtype.kind in "uif":
             sizes[name] = load(name).item()
     return named.choose(entries, sizes)
 
 
-def read_npz(path: Path) -> Contents:
+def read_npz(path: Path) -> FileContents:
     """A SciPy sparse matrix, a lone array, or arrays with names like hx and hz."""
     try:
         with zipfile.ZipFile(path) as archive:

@@ -8,7 +8,7 @@ from nbp.errors import InputError
 from nbp.formats.shots.names import Role, column_role
 
 _NUMBERED = re.compile(r"(\D*)(\d+)\D*")
-_ANSWERS = (Role.OBSERVABLE, Role.PREDICTION)
+_OBSERVABLE_ROLES = (Role.OBSERVABLE, Role.PREDICTION)
 
 
 class Placement(NamedTuple):
@@ -37,7 +37,7 @@ def _require_roles(names: list[str], detectors: int) -> None:
         if place < detectors:
             # L0 may also name a check, unless the other columns follow Stim's notation as well.
             is_clear = Role.DETECTOR in roles or not re.fullmatch(r"[lL]_?\d*", name)
-            is_wrong = role in _ANSWERS and is_clear
+            is_wrong = role in _OBSERVABLE_ROLES and is_clear
         else:
             is_wrong = role is Role.PREDICTION or (
                 role is Role.DETECTOR and Role.OBSERVABLE in roles
@@ -68,7 +68,7 @@ def _placement(names: list[str], detectors: int, observables: int) -> Placement 
     roles = [column_role(name) for name in names]
     everything = list(range(len(names)))
     flips = [column for column in everything if roles[column] is Role.OBSERVABLE]
-    others = [column for column in everything if roles[column] not in _ANSWERS]
+    others = [column for column in everything if roles[column] not in _OBSERVABLE_ROLES]
     if not detectors and len(flips) == observables:
         return Placement(flips)
     is_placeable = detectors and len(others) < len(names) and observables in (0, len(flips))

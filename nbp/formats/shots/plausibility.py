@@ -54,15 +54,15 @@ def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]
         yield "each shot ends with its observables; say appended=true", shots
 
 
-def _better_reading(problem: Problem, events: Array) -> str | None:
+def _likely_format_mistake(problem: Problem, events: Array) -> str | None:
     """Returns the description of a format mistake that explains the shots, or None.
 
     A mistake explains the shots if undoing it makes the detectors that share errors significantly
     more correlated.
     """
     checks = problem.symptoms[:, : problem.detectors].astype(np.float64)
-    doubts = np.minimum(problem.fault_priors, 1 - problem.fault_priors)
-    shared = sp.triu(checks.T @ sp.diags(doubts) @ checks, 1).tocoo()
+    folded_priors = np.minimum(problem.fault_priors, 1 - problem.fault_priors)
+    shared = sp.triu(checks.T @ sp.diags(folded_priors) @ checks, 1).tocoo()
     likeliest = np.argsort(-shared.data, kind="stable")[: PAIRS * problem.detectors]
     weights = shared.data[likeliest] / shared.data.max(initial=1e-300)
 
@@ -81,7 +81,7 @@ def _better_reading(problem: Problem, events: Array) -> str | None:
     return max(clear, key=leads.__getitem__, default=None)
 
 
-def _complaint(problem: Problem, events: Array, is_guess: bool) -> str | None:
+def _mismatch(problem: Problem, events: Array, is_guess: bool) -> str | None:
     shots = len(events)
     rates = events.mean(axis=0)
     expected = _expected(problem)
@@ -94,17 +94,17 @@ def _complaint(problem: Problem, events: Array, is_guess: bool) -> str | None:
     is_far = max(seen, due) > FAR * min(seen, due) and abs(seen - due) > 2 * SIGMAS * (1 + due**0.5)
     if is_random.mean() >= RANDOM_SHARE or (is_far and not is_guess):
         return f"{summary}; {CAUSES}"
-    if not problem.is_long and (cause := _better_reading(problem, events)):
+    if not problem.is_long and (cause := _likely_format_mistake(problem, events)):
         return f"{summary}, but not in its patterns; it seems that {cause}"
     return None
 
 
-def warn_if_foreign(problem: Problem, events: Array, name: str, is_guess: bool = False) -> None:
+def warn_if_mismatched(problem: Problem, events: Array, name: str, is_guess: bool = False) -> None:
     """Warns if the first shots of the file `name` seem not to come from the problem's model.
 
     `is_guess` says that the model's error rates are only a guess. A detection rate far from the
     expected rate is then no reason to warn.
     """
     events = events[: max(MOST_BITS // max(problem.detectors, 1), 1)]
-    if events.size and (complaint := _complaint(problem, events, is_guess)):
-        warnings.warn(f"the shots of {name} may not be this model's: {complaint}", stacklevel=2)
+    if events.size and (mismatch := _mismatch(problem, events, is_guess)):
+        warnings.warn(f"the shots of {name} may not be this model's: {mismatch}", stacklevel=2)

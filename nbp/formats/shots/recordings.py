@@ -9,7 +9,7 @@ import numpy as np
 
 from nbp.errors import InputError
 from nbp.formats.shots import shot_files
-from nbp.formats.shots.plausibility import MOST_BITS, warn_if_foreign
+from nbp.formats.shots.plausibility import MOST_BITS, warn_if_mismatched
 from nbp.problem import Problem, Shots
 from nbp.values import Array, flag, one_of
 
@@ -143,5 +143,5 @@ def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | No
     if problem.is_binary:
         first = recording.shots(slice(1 + MOST_BITS // max(detectors, 1))).syndromes
         assert first is not None
-        warn_if_foreign(problem, first, name, is_guess)
+        warn_if_mismatched(problem, first, name, is_guess)
     return recording.part(rows)

@@ -187,7 +187,7 @@ class _Table:
         self.rows += 1
         return bits
 
-    def require_sure(self) -> None:
+    def require_unambiguous_index(self) -> None:
         """Refuses a table whose supposed index has held only 0 and 1, and so may be a detector."""
         if 0 <= self._index < 2:
             raise self._wrong_width(self.width + 1)
@@ -224,10 +224,10 @@ def read(file: io.BufferedReader, detectors: int, observables: int, piece: int) 
                     f"expected shots, got over {MAX_SKIPPED:,} lines in a row with none"
                 )
             if len(rows) >= max(piece, 3):
-                table.require_sure()
+                table.require_unambiguous_index()
                 yield np.frombuffer("".join(rows).encode(), np.uint8).reshape(-1, width) - 48
                 rows = []
-        table.require_sure()
+        table.require_unambiguous_index()
         if not table.rows and table.has_header:
             raise InputError(f"expected shots of {width} bits, got only words")
     except InputError as error:

@@ -14,7 +14,7 @@ from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder
 from nbp.problem import ModelProblem
 from nbp.rare.audit import Budget, audit
-from nbp.rare.faults import Faults
+from nbp.rare.faults import FaultTable
 from nbp.seeds import Purpose, generator
 from nbp.trained import TrainedLayers
 from nbp.training.validation import FixedShots, Sample
@@ -71,7 +71,7 @@ class Safety:
     def _fewest_failing(self, trained: TrainedLayers, preset: str, effort: int = 1) -> int:
         """Returns the number of faults in the smallest failing set that a short audit finds."""
         problem = self._start.learned_problem
-        faults = Faults(problem)
+        faults = FaultTable(problem)
         decoder = self._decoder_for(trained, preset, problem)
         budget = Budget(faults.count + effort * self._count, slow=SLOW_ITERATIONS)
         found = audit(faults, decoder, budget, self._seed, self._threads, lambda *_: None)

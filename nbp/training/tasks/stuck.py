@@ -10,8 +10,8 @@ from nbp.decoders.trained import decoder_of
 from nbp.graph.classes import LayerWeights
 from nbp.neural.neural_layered import NeuralLayeredBP
 from nbp.problem import ModelProblem, Shots
-from nbp.rare.audit import lightest
-from nbp.rare.faults import Examiner, Faults
+from nbp.rare.audit import smallest_sets
+from nbp.rare.faults import Examiner, FaultTable
 from nbp.rare.shrinking import Shrinking
 from nbp.trained import TrainedLayers
 from nbp.training.data import TrainingShots, joined
@@ -50,10 +50,10 @@ def _low_weight(
     Such low-weight failing sets dominate the failure rate at low noise.
     """
     problem = decoder.problem
-    faults = Faults(problem)
+    faults = FaultTable(problem)
     search = Shrinking(Examiner(faults, decoder, threads), rng)
     sets = faults.stacked(faults.empty(0), *search.failing_sets(SEARCHED * count))
-    sets = lightest(faults, sets, count)
+    sets = smallest_sets(faults, sets, count)
     flips = faults.flips(sets)
     errors = source.components(faults.as_symbols(sets)) if source.with_errors else None
     shots = Shots(flips[:, : problem.detectors], flips[:, problem.detectors :], errors)

@@ -3,7 +3,7 @@ import pytest
 
 import nbp
 from nbp.rare.audit import Budget, audit
-from nbp.rare.faults import Examiner, Faults
+from nbp.rare.faults import Examiner, FaultTable
 from tests.shots import failures, sample
 
 
@@ -27,9 +27,11 @@ def test_a_radius_corrects_every_error_within_it_though_bp_has_one_iteration(nam
     ("name", "weight"), [("gb_a4", 4), pytest.param("gb_a1", 6, marks=pytest.mark.extended)]
 )
 def test_shipped_weights_are_mended_below_half_the_distance(name, weight):
-    faults = Faults(nbp.load_decoder(name).problem)
+    faults = FaultTable(nbp.load_decoder(name).problem)
     bare = nbp.load_decoder(name, radius=0)
-    sets = faults.one_a_site(np.random.default_rng(0).integers(faults.count, size=(60_000, weight)))
+    sets = faults.one_per_site(
+        np.random.default_rng(0).integers(faults.count, size=(60_000, weight))
+    )
     if name == "gb_a1":  # Its failures are too rare to draw.
         sets = audit(faults, bare, Budget(200_000, False), 0, 1, lambda *_: None).sets
     sets = sets[faults.sizes(sets) <= weight]

@@ -6,7 +6,7 @@ import stim
 
 import nbp
 from nbp.formats.shots import recordings
-from nbp.formats.shots.plausibility import warn_if_foreign
+from nbp.formats.shots.plausibility import warn_if_mismatched
 from nbp.problem import ModelProblem
 from tests.formats.shots.small_files import packed
 from tests.models import circuit_named, shots_of
@@ -36,7 +36,7 @@ def foreign(model, kind):
 def test_shots_of_another_model_get_a_warning(name, kind, cause):
     model = circuit_named(name, p=0.002)
     with pytest.warns(UserWarning, match=cause):
-        warn_if_foreign(ModelProblem(model), foreign(model, kind), "a")
+        warn_if_mismatched(ModelProblem(model), foreign(model, kind), "a")
 
 
 @pytest.mark.parametrize("count", [1, 8, 100, 5000])
@@ -46,7 +46,7 @@ def test_a_models_own_shots_get_none(name, p, count):
     model = circuit_named(name, p=p)
     with warnings.catch_warnings(record=True, action="always") as caught:
         for seed in range(5):
-            warn_if_foreign(ModelProblem(model), shots_of(model, count, seed)[0], "a")
+            warn_if_mismatched(ModelProblem(model), shots_of(model, count, seed)[0], "a")
     assert not caught
 
 

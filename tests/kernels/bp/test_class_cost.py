@@ -29,7 +29,7 @@ def test_the_descent_removes_stabilizers_and_keeps_the_class():
     checks = code.symplectic.toarray()
     error = np.eye(1, 2 * code.n, 5, dtype=int)
     padded = (error + checks[[0, 1, 20]].sum(axis=0)) % 2
-    moves = CodeProblem(code).moves
+    moves = CodeProblem(code).stabilizers
     rows = tuple(x.astype(np.int64) for x in (moves.indptr, moves.indices, moves.data))
     cost = costs(Noise().at(code, 0.1).prior)
     found = descended(rows, cost, oracle.symbols(padded).astype(np.uint8), 8, 1e-3)

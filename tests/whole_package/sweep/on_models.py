@@ -12,7 +12,7 @@ from nbp.decoders.min_sum import own_side, trained_layers
 from nbp.graph import calibration
 from nbp.graph.classes import RANGES
 from nbp.problem import ModelProblem
-from nbp.rare.faults import Faults
+from nbp.rare.faults import FaultTable
 from tests.models import flips_of
 from tests.whole_package.sweep.properties import check_decoder, check_prediction, shots_for
 
@@ -142,7 +142,7 @@ def decode_model(rng, seed):
         check_decoder(decoder, flips, syndromes[: SHOTS if (seed + index) % 3 == 1 else 12])
         if decoder._takes_priors:
             check_decoder(decoder, flips, syndromes[:4], priors[:4])
-    faults = Faults(ModelProblem(model))
+    faults = FaultTable(ModelProblem(model))
     faults.flips(rng.integers(faults.count + 1, size=(5, 2), dtype=np.int32))
 
 

@@ -18,10 +18,10 @@ DEFAULT_RATES = (0.02, 0.04, 0.06, 0.08)
 
 
 @dataclass(frozen=True)
-class Subject:
+class CodeOrCircuit:
     """A code or circuit to evaluate on, with its decoding problem at each error rate.
 
-    `facts` identify the subject in a result file, and do not depend on the error rates.
+    `facts` identify it in a result file, and do not depend on the error rates.
     """
 
     name: str
@@ -31,21 +31,21 @@ class Subject:
     recording: Recording | None = None  # In place of sampled shots.
 
     def suits(self, built_for: Problem) -> bool:
-        """Tells whether a decoder that was built for a problem can decode this subject's shots."""
+        """Tells whether a decoder that was built for a problem can decode these shots."""
         return next(iter(self.problems.values())).has_syndromes_of(built_for)
 
 
-def of_code(code: StabilizerCode, noise: Noise, rates: Sequence[float]) -> Subject:
+def of_code(code: StabilizerCode, noise: Noise, rates: Sequence[float]) -> CodeOrCircuit:
     problems: dict[float | None, Problem] = {}
     for p in rates:
         noise.at(code, p)
         problems[p] = CodeProblem(code, noise, p)
     size = sizes.of_problem(problems[rates[-1]])
-    return Subject(code.name, CodeProblem(code).facts(), problems, size)
+    return CodeOrCircuit(code.name, CodeProblem(code).facts(), problems, size)
 
 
-def of_model(model: ErrorModel, rates: Sequence[float]) -> Subject:
-    """Returns the subject of a model. With `rates`, its named circuit is rebuilt at each rate."""
+def of_model(model: ErrorModel, rates: Sequence[float]) -> CodeOrCircuit:
+    """Wraps a model. With `rates`, its named circuit is rebuilt at each rate."""
     if not rates:
         return of_model_at(model, None)
     if named := circuit_config_of(model):
@@ -56,14 +56,14 @@ def of_model(model: ErrorModel, rates: Sequence[float]) -> Subject:
     )
 
 
-def of_model_at(model: ErrorModel, p: float | None) -> Subject:
-    """Returns the subject of a fixed model. `p` is only a label, and changes no probability."""
+def of_model_at(model: ErrorModel, p: float | None) -> CodeOrCircuit:
+    """Wraps a fixed model. `p` is only a label, and changes no probability."""
     problem = ModelProblem(model)
-    return Subject(model.name, problem.facts(), {p: problem}, sizes.of_problem(problem))
+    return CodeOrCircuit(model.name, problem.facts(), {p: problem}, sizes.of_problem(problem))
 
 
-def of_circuit(config: Settings, rates: Sequence[float]) -> Subject:
-    """Returns the subject of a circuit's config, built at each of `rates` or else at its own p."""
+def of_circuit(config: Settings, rates: Sequence[float]) -> CodeOrCircuit:
+    """Builds the circuit of a config at each of `rates`, or else at the config's own p."""
     if "p" not in config:
         return of_model(build_circuit(config), rates)
     problems: dict[float | None, Problem] = {
@@ -72,22 +72,22 @@ def of_circuit(config: Settings, rates: Sequence[float]) -> Subject:
     # The circuit is identified by its model at one fixed p, so its facts do not depend on `rates`.
     reference = ModelProblem(build_circuit({**config, "p": 0.001}))
     facts = {**reference.facts(), "basis": str(config.get("basis", "Z")).upper()}
-    return Subject(reference.name, facts, problems, sizes.of_circuit(config))
+    return CodeOrCircuit(reference.name, facts, problems, sizes.of_circuit(config))
 
 
-def recorded(subject: Subject, recording: Recording) -> Subject:
-    if len(subject.problems) > 1:
+def with_recording(code_or_circuit: CodeOrCircuit, recording: Recording) -> CodeOrCircuit:
+    if len(code_or_circuit.problems) > 1:
         raise InputError("recorded shots have one noise, so give one p, which is then the prior")
-    facts = {**subject.facts, "recording": recording.digest()}
-    return replace(subject, facts=facts, recording=recording)
+    facts = {**code_or_circuit.facts, "recording": recording.digest()}
+    return replace(code_or_circuit, facts=facts, recording=recording)
 
 
-def with_distinct_names(subjects: Sequence[Subject]) -> list[Subject]:
-    """Numbers the subjects that share a name, since a result file knows them by their names."""
-    names = [subject.name for subject in subjects]
+def with_distinct_names(codes_or_circuits: Sequence[CodeOrCircuit]) -> list[CodeOrCircuit]:
+    """Numbers the codes or circuits that share a name, since result files identify them by name."""
+    names = [code_or_circuit.name for code_or_circuit in codes_or_circuits]
     return [
         replace(x, name=f"{x.name} {names[: i + 1].count(x.name)}")
         if names.count(x.name) > 1
         else x
-        for i, x in enumerate(subjects)
+        for i, x in enumerate(codes_or_circuits)
     ]
