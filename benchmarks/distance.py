@@ -46,7 +46,10 @@ def scaling():
             axes.errorbar(DISTANCES, values, [below, above], fmt=f"{look}C{colour}", label=label)
             rows.append([f"{label}, of {count:,}", *(point.counts.failures for point in points)])
     axes.set(
-        xlabel="distance, and rounds", ylabel="failures a shot", yscale="log", xticks=DISTANCES
+        xlabel="distance, and rounds",
+        ylabel="logical error rate per shot",
+        yscale="log",
+        xticks=DISTANCES,
     )
     axes.grid(alpha=0.3)
     axes.legend(loc="lower left", frameon=False, fontsize="small")

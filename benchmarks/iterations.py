@@ -112,7 +112,7 @@ def plot(found):
         axes.grid(alpha=0.3)
         axes.tick_params(which="minor", labelbottom=False)
     for axes in panels[:, 0]:
-        axes.set_ylabel("failures a shot")
+        axes.set_ylabel("logical error rate per shot")
     figure.legend(*by_cap.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     atomic.write(IMAGES / "iterations.png", plots.render(figure))
 

@@ -220,7 +220,7 @@ def audit_table(heading, jobs, fast="null", accurate="null"):
     """`fast` and `accurate` are the presets' budgets."""
     presets = ("preset=fast", f"shots={fast}"), ("preset=accurate", f"shots={accurate}")
     rows = ([name, *(fewest(*job, *preset) for preset in presets)] for name, job in jobs.items())
-    table("Fewest faults that fail", [heading, "`fast`", "`accurate`"], rows)
+    table("Fewest faults that cause a failure", [heading, "`fast`", "`accurate`"], rows)
 
 
 def audits():

@@ -33,7 +33,7 @@ rare:  # For method=rare.
   # Stop once the 95% interval's ends are within this factor of each other. null is 2, or 4 on a
   # large problem.
   span: null
-  runs: 200  # The most independent runs of splitting. An estimate needs at least 12.
+  runs: 200  # The maximum number of independent splitting runs. An estimate needs at least 12.
   population: null  # Failing sets of faults in each run. null is 256, or 64 on a large problem.
 data:  # Recorded shots, in any of Stim's formats or .npy.
   detectors: null

@@ -10,6 +10,6 @@ size: 24
 p: 0.02  # The bit-flip probability of those random errors.
 iterations: 50
 seed: 0
-threads: null
+threads: null  # null is all usable cores.
 out: null  # Also write the set as a decoder config.
 overwrite: false

@@ -73,7 +73,7 @@ class AuditReport(Report):
                 for index in np.flatnonzero(self._sizes == size)
             ]
             rows.append([str(size), *(f"{x:,}" for x in (len(own), sum(own), len(own) - sum(own)))])
-        header = ["faults", "failing sets kept", "the decoder's fault", "the code's fault"]
+        header = ["faults", "failing sets kept", "caused by the decoder", "caused by the code"]
         table = [Table("", header, rows)] if rows else []
         return [f"{self._title}\n{self._summary}", *table, *self._paragraphs]
 

@@ -186,7 +186,8 @@ def _users_own(entry: Settings) -> Choice:
     count = _builder_arguments(thing, options)
     if options and count is None:
         raise InputError(
-            f"decoders: {name_of(thing)} is built already, and takes no {min(options)}"
+            f"decoders: {name_of(thing)} is built already, so the option {min(options)} cannot be "
+            "set"
         )
 
     def build(problem: Problem, p: float | None) -> Decoder:

@@ -54,9 +54,14 @@ def decompressed(file: io.BufferedReader) -> Iterator[io.BufferedReader]:
                 break
             content = io.BufferedReader(opener(content))
         else:
-            raise InputError(f"it is compressed more than {MAX_LAYERS} times; decompress it first")
+            raise InputError(
+                f"the file is compressed more than {MAX_LAYERS} times; decompress it first"
+            )
         if kind := _recognised(content, _UNSUPPORTED):
-            raise InputError(f"it is {kind}; unpack it first, or use gzip, bzip2 or xz alone")
+            raise InputError(
+                f"the file is {kind}; unpack it first, since nbp reads only gzip, bzip2 and xz "
+                "compression"
+            )
         yield content
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
         if content is file or getattr(error, "errno", None):  # Decompression is not at fault.
@@ -78,7 +83,8 @@ def refuse_bomb(file: io.BufferedReader) -> None:
             size += len(piece)
             if size >= BOMB_CONTENT_BYTES:
                 raise InputError(
-                    f"its first {file.tell() - origin:,} bytes expand to {size >> 20} MiB or more, "
-                    "which is too repetitive for real data; if the file is right, unpack it first"
+                    f"its first {file.tell() - origin:,} bytes expand to {size >> 20} MiB or "
+                    "more, which is too repetitive for real data; if the file is genuine, unpack "
+                    "it first"
                 )
     file.seek(origin)

@@ -85,7 +85,7 @@ def changed(what: str, defaults: Settings, changes: Any, known: Collection[str])
     for key in changes or {}:
         if key not in known:
             close = closest_keys(str(key), known)
-            hint = f"did you mean {close[0]}?" if close else f"it has {', '.join(known)}"
+            hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(known)}"
             raise InputError(f"bad settings under {what}: there is no key {key!r}; {hint}")
     return {**defaults, **plain(changes or {})}
 

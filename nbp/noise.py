@@ -152,7 +152,9 @@ class Noise:
         kind = one_of(self.kind, "noise", KINDS)
         size = 4**code.field_bits
         if size > 4 and kind not in ("depolarizing", "fixed_weight"):
-            raise InputError(f"noise: qudits take depolarizing or fixed_weight, got {kind}")
+            raise InputError(
+                f"noise: qudit codes support only depolarizing and fixed_weight noise, got {kind}"
+            )
         weight = None
         if kind == "fixed_weight":
             weight = whole(p, "p (the error weight, for fixed_weight noise)", 0, code.n)

@@ -14,7 +14,10 @@ from nbp.noise import Noise
 from nbp.problem import Problem, problem_of
 from nbp.values import no_effect
 
-EXPECTED = "expected either checkpoint=, or circuit=, or code= and decoder="
+EXPECTED = (
+    "choose the decoder with either checkpoint= or decoder=; decoder= also needs code= or "
+    "circuit=, and circuit= alone uses circuit_bp"
+)
 
 
 def single_decoder(

@@ -103,7 +103,8 @@ def sinter_decoders(
         (trained,) = with_network([read_trained(checkpoint)], network)
         if not isinstance(trained.problem.source, ErrorModel):
             raise InputError(
-                f"the checkpoint is for the code {trained.problem}, and sinter runs circuits"
+                f"the checkpoint is for the code {trained.problem}, but sinter needs a checkpoint "
+                "that was trained on a circuit"
             )
         require_runnable(trained)
         ending = _weights_label(checkpoint, trained)
@@ -117,8 +118,8 @@ def sinter_decoders(
         for revision in range(FIRST_NAMED_REVISION, REVISION):
             earlier = f"nbp-{preset}-r{revision}-{ending}"
             notice = (
-                f"{earlier} now runs its successor {name}, whose answers differ; "
-                "use that name, so that sinter keeps the old and the new counts apart"
+                f"{earlier} now runs its successor {name}, whose predictions differ; use the new "
+                "name, so that sinter keeps the old and the new counts apart"
             )
             decoders[earlier] = replace(decoders[name], notice=notice)
     return decoders

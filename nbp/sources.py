@@ -119,7 +119,9 @@ def _side_by_side(lists: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
     count = max(map(len, lists.values()))
     if not count or any(len(values) not in (1, count) for values in lists.values()):
         lengths = " and ".join(f"{len(values)} for {key}" for key, values in lists.items())
-        raise InputError(f"expected one value for each size in every list, got {lengths}")
+        raise InputError(
+            f"lists of sizes must have the same length, or only one value; got {lengths}"
+        )
     return [
         {key: values[index % len(values)] for key, values in lists.items()}
         for index in range(count)

@@ -37,7 +37,7 @@ def imported(value: Any, what: str) -> Any:
         module = import_module(module_name)
     except ModuleNotFoundError as error:
         raise InputError(
-            f"{what}={value}: {error}, in the working folder or on PYTHONPATH"
+            f"{what}={value}: {error}; nbp looks in the working folder and on PYTHONPATH"
         ) from None
     if not hasattr(module, name):
         raise InputError(f"{what}={value}: the module {module_name} has no {name}")

@@ -1,4 +1,4 @@
-# Retries bp2 with a random share delta of the checks repeated (Rigby et al.).
+# Retries bp2 with a random fraction delta of the checks repeated (Rigby et al.).
 name: augmented_bp2
 kind: augmented
 base: bp2

@@ -1,4 +1,4 @@
-# Retries supernode with a random share delta of the checks repeated (Rigby et al.).
+# Retries supernode with a random fraction delta of the checks repeated (Rigby et al.).
 name: augmented_supernode
 kind: augmented
 base: supernode

@@ -1,5 +1,5 @@
 # @package _global_
-# Miao et al., figure 10: the share of degenerate successes, by error weight.
+# Miao et al., figure 10: the fraction of degenerate successes, by error weight.
 defaults:
   - override /code: toric_L8
   - override /noise: fixed_weight

@@ -1,5 +1,5 @@
 # @package _global_
-# Miao et al.: the line search of the prior.
+# Miao et al.: the frame error rate against BP's prior ε0.
 defaults:
   - override /code: toric_L6
 decoders:

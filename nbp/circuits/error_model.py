@@ -136,7 +136,10 @@ class ErrorModel:
             )
         priors = as_probabilities(priors, "priors")
         if priors.shape not in ((), (count,)):
-            raise InputError(f"priors: expected one number or {count}, got shape {priors.shape}")
+            raise InputError(
+                f"priors: expected one probability or {count} probabilities, got shape "
+                f"{priors.shape}"
+            )
         priors = np.broadcast_to(priors, count)
         return cls(stim_models.assemble(checks, observables, priors), name=name)
 
@@ -182,7 +185,9 @@ class ErrorModel:
         """
         priors = as_probabilities(priors, "priors").astype(np.float64)
         if priors.shape != (self.num_errors,):
-            raise InputError(f"priors: expected {self.num_errors}, got shape {priors.shape}")
+            raise InputError(
+                f"priors: expected {self.num_errors} probabilities, got shape {priors.shape}"
+            )
         dem = stim_models.reweighted(self.dem, priors)
         return ErrorModel(dem, name=self.name, rounds=self._rounds)
 

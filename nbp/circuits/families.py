@@ -117,7 +117,10 @@ def bicycle(experiment: Experiment, ell: int, m: int, a: Monomials, b: Monomials
     """
     layout = Layout(bivariate_bicycle(ell, m, a, b))
     if len(a) != 3 or len(b) != 3:
-        raise InputError("the bicycle cycle needs three monomials in each of a and b")
+        raise InputError(
+            "the syndrome cycle of a bivariate bicycle code needs three monomials in each of a "
+            "and b"
+        )
     x, y = np.divmod(np.arange(ell * m), m)
 
     def neighbours(left: Monomials, right: Monomials, sign: int) -> Sequence[Array]:

@@ -84,11 +84,11 @@ def warn_of_random_detectors(circuit: stim.Circuit) -> None:
     flipped = chain.from_iterable(flipped_detectors(gauges))
     names = [f"D{detector}" for detector in dict.fromkeys(islice(flipped, 1000))]
     listed = ", ".join(names[:NAMED_DETECTORS])
-    subject = f"detector {listed} is" if len(names) == 1 else f"detectors {listed} are"
-    more = ", nor are others" * (len(names) > NAMED_DETECTORS)
+    listed += " and others" * (len(names) > NAMED_DETECTORS)
+    opening = f"detector {listed} is" if len(names) == 1 else f"detectors {listed} are"
     warnings.warn(
-        f"{subject} not deterministic, even without noise{more}; that is usually a bug in the "
-        "circuit, and it is decoded as an error of probability 1/2",
+        f"{opening} not deterministic, even without noise; that is usually a bug in the circuit, "
+        "and the decoder treats the randomness as an error of probability 1/2",
         stacklevel=3,
     )
 

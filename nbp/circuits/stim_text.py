@@ -68,10 +68,10 @@ def _content(path: Path) -> bytearray:
                 content += piece
                 if len(content) > MAX_BYTES:
                     raise InputError(
-                        f"its text is over the limit of {MAX_BYTES >> 30} GiB; use repeat blocks"
+                        f"the file is over the limit of {MAX_BYTES >> 30} GiB; use repeat blocks"
                     )
     except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
+        raise InputError(f"cannot read the file: {error.strerror}") from None
     return content
 
 
@@ -80,7 +80,7 @@ def read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:
     try:
         return _read(path)
     except MemoryError:
-        raise InputError("its text does not fit in memory; use repeat blocks") from None
+        raise InputError("the file does not fit in memory; use repeat blocks") from None
 
 
 def _read(path: Path) -> stim.Circuit | stim.DetectorErrorModel:

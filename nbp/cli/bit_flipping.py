@@ -28,7 +28,7 @@ def census(config: Settings) -> None:
         steps = (
             path if len(path) <= SHOWN_CHILDREN + 1 else [*path[:SHOWN_CHILDREN], "...", path[-1]]
         )
-        end, sets = (path[-1], str(len(family.members))) if family.closed else ("stay open", "")
+        end, sets = (path[-1], str(len(family.members))) if family.closed else ("size limit", "")
         note = ", a symmetric stabilizer" if family.symmetric else ""
         print(
             f"{family.cycles:7d} of length {family.cycle}  {end:10s} {sets:>5s}  "
@@ -51,7 +51,10 @@ def search(config: Settings) -> None:
         number(config["p"], "p", 0, 1, strict=True),
         lambda line: print(line, flush=True),
     )
-    print(f"{missed:,} patterns up to weight {weight} in the trapping sets stay uncorrected.")
+    print(
+        f"{missed:,} error patterns of weight up to {weight} inside the trapping sets remain "
+        "uncorrected."
+    )
     rules = [format_rule(rule) for rule in found.rules]
     print(f"Use with: decoder=collective_tbf decoder.rules=[{','.join(rules)}]")
     if out:

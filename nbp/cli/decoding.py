@@ -58,7 +58,9 @@ def decode(config: Settings) -> None:
             gaps, ("txt", "csv"), "csv" if gaps.suffix.lower() == ".csv" else "txt"
         )
         if gaps.resolve() in [path.resolve() for path in (source, out) if path]:
-            raise InputError(f"gaps={gaps} is also the file of the shots or of the answers")
+            raise InputError(
+                f"gaps={gaps} names the same file as syndromes= or out=; choose another file"
+            )
     atomic.require_new(filter(None, [out, gaps]), flag(config["overwrite"], "overwrite"))
     appended = flag(config["appended"], "appended")
     threads = thread_count(config["threads"])

@@ -11,7 +11,7 @@ from nbp.cli.completion import known_keys
 from nbp.errors import InputError
 from nbp.values import no_effect
 
-QUOTING = "quote a value that has brackets, commas or spaces twice"
+QUOTING = "put a value with brackets, commas or spaces in two pairs of quotes"
 SWEEP_FLAGS = {"-m", "--multirun"}
 HYDRA_FLAGS = {
     *("--hydra-help", "--version", "--cfg", "--resolve", "--package", "--run", "--multirun"),
@@ -108,7 +108,7 @@ def unknown_key(command: str, key: str, arguments: Sequence[str]) -> str:
     """Returns the message for a key that the command does not have."""
     typed = dict(argument.partition("=")[::2] for argument in arguments)
     known = known_keys(command, arguments)
-    message = f"{command} has no option {key!r} with these choices"
+    message = f"{command} has no option {key!r} with the chosen configs"
     if close := config.closest_keys(key, known):
         return f"{message}; type {' or '.join(f'{name}={typed.get(key, str())}' for name in close)}"
     return f"{message}; see nbp {command} --help"

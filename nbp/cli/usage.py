@@ -32,7 +32,7 @@ COMMANDS = {
     "tune": Command(
         "tuning",
         "tune",
-        "Search ε0 and w_r for untrained BP, and draw a heat map.",
+        "Tune untrained BP's prior ε0 and redundant-check weight w_r on a grid.",
         ("code=toric_L6 p=0.09",),
     ),
     "evaluate": Command(
@@ -73,7 +73,7 @@ COMMANDS = {
     "export": Command(
         "weights",
         "export",
-        "Write a decoder as safetensors, npz, ONNX, the paper's text files or a Stim model.",
+        "Write a decoder as safetensors, npz, ONNX, Miao et al.'s text files or a Stim model.",
         (
             "checkpoint=toric_L6 format=onnx out=toric.onnx",
             "checkpoint=runs/mine/best.ckpt bits=8 out=fixed.safetensors",
@@ -88,7 +88,7 @@ COMMANDS = {
     "decode": Command(
         "decoding",
         "decode",
-        "Turn shots into corrections or observables, from a file or standard input.",
+        "Decode syndromes from a file or standard input into corrections or observables.",
         (
             "checkpoint=toric_L6 syndromes=shots.b8 out=corrections.b8",
             "code=gb_a2 decoder=bp4 p=0.05 < syndromes.01 > corrections.01",
@@ -102,7 +102,7 @@ COMMANDS = {
         ("code=gb_a3", "circuit=mine.stim", "checkpoint=runs/mine"),
     ),
     "list": Command(
-        "codes", "list_names", "Name the codes, circuits, decoders and shipped checkpoints.", ("",)
+        "codes", "list_names", "List the codes, circuits, decoders and shipped checkpoints.", ("",)
     ),
     "trapping_sets": Command(
         "bit_flipping", "census", "Count a code's trapping sets.", ("code=ghp_882",)
@@ -110,7 +110,7 @@ COMMANDS = {
     "search_tbf": Command(
         "bit_flipping",
         "search",
-        "Choose a set of two-bit decoders that covers the trapping sets.",
+        "Choose two-bit bit-flipping decoders that correct a code's trapping sets.",
         ("code=ghp_882 out=rules.yaml",),
     ),
 }
@@ -118,7 +118,7 @@ COMMANDS = {
 _SYNTAX = """\
 Options are Hydra overrides: key=value, group=name, group.key=value and lists as [a,b].
 --multirun runs every combination of key=a,b, and --cfg job prints the config.
-A path needs only the shell's quotes: 'code=a (1).txt'."""
+Quote a path with spaces or brackets once, for the shell: 'code=a (1).txt'."""
 
 
 def overview() -> str:

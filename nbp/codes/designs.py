@@ -16,7 +16,10 @@ def bibd(t: int, alpha: int) -> StabilizerCode:
     """
     v = 6 * whole(t, "t", 1) + 1
     if {pow(whole(alpha, "alpha", 1), i, v) for i in range(v - 1)} != set(range(1, v)):
-        raise InputError(f"expected 6t + 1 prime with primitive root alpha, got {v} and {alpha}")
+        raise InputError(
+            f"6t + 1 must be a prime with the primitive root alpha, got 6t + 1 = {v} and alpha = "
+            f"{alpha}"
+        )
     blocks = [[0, *(pow(alpha, 2 * t * j + i, v) for j in range(3))] for i in range(t)]
     checks = sp.hstack([gf2.circulant(v, block).T for block in blocks])
     return block_cyclic(checks, checks, v)

@@ -30,7 +30,10 @@ def extend(base: StabilizerCode, q: int, extension: str) -> StabilizerCode:
     elif hx.shape == hz.shape and not (hx != hz).nnz:
         multiples = field.pauli_bits(bits)
     else:
-        raise InputError(f"the css extension needs hx = hz, which {base} lacks; use generalized")
+        raise InputError(
+            f"the css extension needs hx = hz, which is not true of {base}; use "
+            "extension=generalized"
+        )
     blocks = [
         [sp.kron(checks, multiple[None, :bits]), sp.kron(checks, multiple[None, bits:])]
         for checks, multiple in zip([hx] * bits + [hz] * bits, multiples, strict=True)

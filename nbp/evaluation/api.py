@@ -76,7 +76,7 @@ def _codes_or_circuits(
         else:
             found.append(of_circuit(source, rates))
     if noise != Noise() and not codes:
-        no_effect("noise", "a circuit has its own")
+        no_effect("noise", "a circuit defines its own noise")
     return with_distinct_names(found)
 
 
@@ -89,14 +89,14 @@ def _rare(method: str, changes: Settings | None, stopping: StoppingRule) -> Rare
     rare = config.section("evaluate", "rare", changes, Rare)
     if one_of(method, "method", ("sample", "rare")) == "sample":
         if rare != Rare():
-            no_effect("rare", "it is for method=rare")
+            no_effect("rare", "these settings apply only with method=rare")
         return None
     for key, is_default in (
         ("failures", stopping.failures == FAILURES),
         ("shots", stopping.shots == SHOTS),
     ):
         if not is_default:
-            no_effect(key, "method=rare ends by rare.span and rare.runs")
+            no_effect(key, "with method=rare, rare.span and rare.runs decide when to stop")
     return rare
 
 
@@ -212,7 +212,11 @@ def evaluate(
         entries = checkpoint_entries(checkpoint, preset, transfer, osd)
         for key, is_given in (("preset", preset != "fast"), ("osd", osd is not None)):
             if is_given and not entries:
-                no_effect(key, f"it is for checkpoint=; write decoders=[{{name:...,{key}:...}}]")
+                no_effect(
+                    key,
+                    "it applies only to checkpoint=; for a named decoder, write "
+                    f"decoders=[{{name:...,{key}:...}}]",
+                )
         entries += [] if decoder is None else [as_entry(decoder)]
         entries += entries_of(decoders)
         if not entries:

@@ -64,8 +64,8 @@ class _Connection:
                     seen = time.monotonic()
             if time.monotonic() - seen > self.timeout:
                 raise InputError(
-                    f"it has had no workers for {self.timeout:g} s; "
-                    "start some with dask worker, or raise cluster.timeout"
+                    f"no worker has been connected for {self.timeout:g} s; start workers with the "
+                    "command dask worker, or increase cluster.timeout"
                 )
 
     def require_same_nbp(self) -> None:

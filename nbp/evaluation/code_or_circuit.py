@@ -51,8 +51,9 @@ def of_model(model: ErrorModel, rates: Sequence[float]) -> CodeOrCircuit:
     if named := circuit_config_of(model):
         return of_circuit(named, rates)
     raise InputError(
-        f"p= needs a named circuit, and {model} has its own probabilities; for a threshold from "
-        "files, list a file for each distance and rate, and give p=[...] the rate of each file"
+        f"p= needs a named circuit, but the error probabilities of {model} are fixed; to fit a "
+        "threshold from files, list one file for each distance and error rate, and list the "
+        "files' error rates in p=[...]"
     )
 
 
@@ -77,7 +78,7 @@ def of_circuit(config: Settings, rates: Sequence[float]) -> CodeOrCircuit:
 
 def with_recording(code_or_circuit: CodeOrCircuit, recording: Recording) -> CodeOrCircuit:
     if len(code_or_circuit.problems) > 1:
-        raise InputError("recorded shots have one noise, so give one p, which is then the prior")
+        raise InputError("with recorded shots, p only sets the decoder's prior; give a single p")
     facts = {**code_or_circuit.facts, "recording": recording.digest()}
     return replace(code_or_circuit, facts=facts, recording=recording)
 

@@ -66,7 +66,9 @@ def _left_out(data: Observations, scaling: Scaling) -> list[str]:
             f"to {used.p.max():g}."
         )
     if scaling.low < used.p.min() or scaling.high > used.p.max():
-        notes.append("The interval reaches beyond the fitted error rates; raise failures=.")
+        notes.append(
+            "The threshold's interval extends beyond the fitted range of p; increase failures=."
+        )
     return notes
 
 
@@ -86,19 +88,22 @@ def fit_decoder(results: Results, curves: Curves) -> DecoderFit:
     if unusable := sum(log_odds(point) is None for point in measured):
         notes.append(
             f"{unusable} of the {len(measured)} points are left out, because they have fewer than "
-            f"{FEWEST_EVENTS} failures or successes, or only a bound."
+            f"{FEWEST_EVENTS} failures or successes, or only an upper bound."
         )
     facts = [results.facts(point.code) for point in points]
     if not facts or facts[0].noise != "circuit":
         return DecoderFit(curves, scaling, reason, [], notes)
     if unknown := [x.code for x, known in zip(points, facts, strict=True) if not known.rounds]:
-        notes.append(f"There is no Λ, because {tables.rounds_advice(unknown[0])}.")
+        notes.append(
+            f"No suppression factor Λ was fitted, because {tables.rounds_advice(unknown[0])}."
+        )
         return DecoderFit(curves, scaling, reason, [], notes)
     rounds, observables = np.array([(x.rounds, x.observables) for x in facts]).T
     if scaling is not None and np.ptp(rounds) == 0:
         notes.append(
-            f"All sizes have {rounds[0]} rounds. The usual threshold has rounds in proportion to "
-            "the distance, and is lower; give circuit.rounds=[...] with one number for each size."
+            f"All sizes have {rounds[0]} rounds. A threshold is usually measured with rounds in "
+            "proportion to the distance, which gives a lower value; give circuit.rounds=[...] "
+            "with one number for each size."
         )
     factors = []
     for p in np.unique(data.p).tolist():
@@ -107,8 +112,12 @@ def fit_decoder(results: Results, curves: Curves) -> DecoderFit:
             factors += fit_suppression(p or None, data.take(here), rounds[here], observables[here])
     if not factors:
         notes.append(
-            "There is no Λ, because at no error rate do larger circuits clearly fail less."
+            "No suppression factor Λ was fitted, because the logical error rate does not clearly "
+            "fall with the distance at any p."
         )
     if len({x.p for x in factors}) < len(factors):
-        notes.append("Where no single Λ fits all distances, each pair of distances has its own.")
+        notes.append(
+            "At error rates where no single Λ fits all distances, each pair of neighbouring "
+            "distances gets its own Λ."
+        )
     return DecoderFit(curves, scaling, reason, factors, notes)

@@ -72,7 +72,7 @@ def require_estimable(code_or_circuit: CodeOrCircuit) -> None:
     except ValueError:
         warnings.warn(
             f"{problem} has errors that exclude each other, such as heralded erasures; "
-            "the estimate is for its model, in which they are independent",
+            "method=rare uses the detector error model, which treats these errors as independent",
             stacklevel=2,
         )
 

@@ -23,13 +23,13 @@ from nbp.values import Array, Settings, flag, number, one_of, whole
 
 QUANTITIES = {
     "fer": "frame error rate",
-    "per_round": "failures per round",
-    "degenerate": "share of successes that are degenerate",
+    "per_round": "logical error rate per round",
+    "degenerate": "fraction of successes that are degenerate",
     "iterations": "mean iterations",
 }
 FAILURES = ("fer", "per_round")
-GAP_AXES = {"dropped": "share of shots dropped, least sure first", "gap": "gap, in nats"}
-MEASURED_AXES = {"time": "µs a shot", **GAP_AXES}
+GAP_AXES = {"dropped": "fraction of shots discarded by post-selection", "gap": "logical gap (nats)"}
+MEASURED_AXES = {"time": "decoding time per shot (µs)", **GAP_AXES}
 MARKERS = "osD^PX*h<>p"
 ESTIMATE_LOOK = {"linestyle": ":", "markerfacecolor": "white"}
 SIZE_LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4)))
@@ -65,11 +65,13 @@ class Style:
     def __post_init__(self) -> None:
         one_of(self.y, "plot.y", QUANTITIES)
         if self.x == "dropped":
-            one_of(self.y, "plot.y (against the share dropped)", FAILURES)
+            one_of(self.y, "plot.y (with plot.x=dropped)", FAILURES)
         if self.x == "gap":
-            one_of(self.y, "plot.y (against the gap)", FAILURES[:1])
+            one_of(self.y, "plot.y (with plot.x=gap)", FAILURES[:1])
         if self.panels is not None and not flag(self.panels, "plot.panels") and self.needs_panels:
-            raise InputError("plot.panels=false draws against p, without plot.x and plot.bdd")
+            raise InputError(
+                "plot.panels=false cannot be combined with plot.bdd, or with a plot.x other than p"
+            )
         self.curves()
 
     @property
@@ -141,7 +143,10 @@ def _draw_estimates(
 
 def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: Settings) -> None:
     if not point.counts.gaps:
-        raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=dropped")
+        raise InputError(
+            f"{point.label()} was evaluated without recording logical gaps; evaluate it again "
+            "with plot.x=dropped"
+        )
     dropped, shots, failures = point.counts.post_selected()
     shown = (dropped <= MOST_DROPPED) & (failures > 0)
     pairs = zip(shots[shown].tolist(), failures[shown].tolist(), strict=True)
@@ -159,7 +164,10 @@ def _draw_calibration(axes: Axes, point: Point, facts: Facts, look: Settings) ->
     to the mean predicted rate of its shots.
     """
     if not point.counts.gaps:
-        raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=gap")
+        raise InputError(
+            f"{point.label()} was evaluated without recording logical gaps; evaluate it again "
+            "with plot.x=gap"
+        )
     gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_PER_OCTAVE)
     shots, failures = np.array(list(point.counts.gaps.values())).T
     bins = np.searchsorted(GAP_BINS, gaps)
@@ -380,7 +388,7 @@ def results_figure(results: Results, style: Style) -> Figure:
         bound = {"color": "0.35", "marker": "v", "fillstyle": "none", "linestyle": ""}
         looks["upper bound"] = bound
     if style.shows_estimates and any(point.estimate for point in results.measured):
-        looks["estimate, by splitting"] = {"color": "0.35", "marker": "o", **ESTIMATE_LOOK}
+        looks["splitting estimate"] = {"color": "0.35", "marker": "o", **ESTIMATE_LOOK}
     lines, labels = legend_entries(looks)
     figure.legend(lines, labels, loc="outside right center", fontsize="small", frameon=False)
     if style.title:
@@ -399,12 +407,16 @@ def tuning_figure(
     line, grid = figure.subplots(1, 2, width_ratios=[2, 3])
     shown = np.maximum(fer, fer[fer > 0].min(initial=1) / 2)
     line.semilogy(epsilon0, shown[0], "o-")
-    line.set(xlabel="prior ε0", ylabel="frame error rate", title="plain weights (w_r = 1)")
+    line.set(xlabel="prior ε0", ylabel="frame error rate", title="unweighted BP (w_r = 1)")
     line.grid(alpha=0.3, which="both")
     image = grid.imshow(shown, norm="log", cmap="viridis", aspect="auto")
     grid.set_xticks(range(len(epsilon0)), [f"{x:g}" for x in epsilon0])
     grid.set_yticks(range(len(w_r)), [f"{x:g}" for x in w_r])
-    grid.set(xlabel="prior ε0", ylabel="weight w_r of redundant checks", title="best in bold")
+    grid.set(
+        xlabel="prior ε0",
+        ylabel="weight w_r of redundant checks",
+        title="lowest frame error rate in bold",
+    )
     for (row, column), value in np.ndenumerate(fer):
         colour = "black" if image.norm(shown[row, column]) > 0.55 else "white"
         weight = "bold" if value == fer.min() else "normal"
@@ -427,7 +439,7 @@ def render(figure: Figure, suffix: str = ".png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(
         buffer,
-        format=one_of(suffix[1:].lower(), "the plot's ending", ("png", "pdf", "svg")),
+        format=one_of(suffix[1:].lower(), "the plot's file extension", ("png", "pdf", "svg")),
         dpi=130,
     )
     return buffer.getvalue()

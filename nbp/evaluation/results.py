@@ -182,7 +182,9 @@ class Results:
             if earlier and point.estimate:
                 changed.append(differences(earlier.settings, point.estimate.settings, "rare."))
         if any(changed):
-            raise InputError(f"its results have other settings ({next(filter(None, changed))})")
+            raise InputError(
+                f"the saved results have other settings ({next(filter(None, changed))})"
+            )
         for point in self.points:
             point.counts = points.get(point.key, point).counts
             point.estimate = points.get(point.key, point).estimate
@@ -245,7 +247,7 @@ def read(path: Path) -> Results:
             for name, facts in codes.items()
         }
         if unknown := {point.code for point in points} - codes.keys():
-            raise LookupError(f"a point is of the unknown code {min(unknown)!r}")
+            raise LookupError(f"a result refers to the unknown code {min(unknown)!r}")
         return Results(dict(content["settings"]), codes, dict(content["plot"]), points, sizes)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

@@ -142,7 +142,7 @@ def require_distances(sizes: Mapping[str, Size]) -> dict[str, int]:
     """Returns the distance of each code or circuit, or asks the user for them."""
     if unknown := [name for name, size in sizes.items() if size.distance is None]:
         raise InputError(
-            f"nbp cannot tell the distance of {', '.join(unknown)}; "
-            f"give {_example(list(sizes))} with the distances of {', '.join(sizes)} in that order"
+            f"nbp cannot determine the distance of {', '.join(unknown)}; give "
+            f"{_example(list(sizes))} with the distances of {', '.join(sizes)} in that order"
         )
     return {name: size.distance or 0 for name, size in sizes.items()}

@@ -78,7 +78,10 @@ class Study:
         self.rare = rare
         self.seed = whole(seed, "seed")
         if rare is not None and not style.shows_estimates:
-            raise InputError("method=rare gives only failure rates, against p or a decoder option")
+            raise InputError(
+                "with method=rare, plot.y must be fer or per_round, and plot.x must be p or a "
+                "decoder option"
+            )
         self.style = style
         settings = {"noise": asdict(noise), "seed": self.seed, "sampler": monte_carlo.SAMPLER}
         facts = {x.name: x.facts for x in codes_or_circuits}

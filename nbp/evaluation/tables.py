@@ -179,21 +179,26 @@ def remarks(results: Results) -> list[str]:
     for point in results.measured:
         if bound_reason := point.rate().bound_reason:
             where = "" if point.p is None else f" at p={point.p:g}"
-            lines.append(f"{point.label()}{where} has only a bound: {bound_reason}.")
+            lines.append(
+                f"{point.label()}{where} has only an upper bound, because the splitting estimate "
+                f"is unreliable ({bound_reason})."
+            )
     for code in results.codes:
         if results.codes[code].get("rounds", 1) is None:
-            lines.append(f"There are no rates per round, because {rounds_advice(code)}.")
+            lines.append(
+                f"Logical error rates per round are not shown, because {rounds_advice(code)}."
+            )
     if labels := dict.fromkeys(x.label() for x in results.counted if _would_osd_help(x)):
         lines.append(
-            f"Most failures of {' and of '.join(labels)} are flagged: BP did not converge on them. "
-            "The option osd=true, or preset=accurate, mends many of those shots. In decoders=, "
-            "write the option as in {name:bp4,osd:true}."
+            f"Most failures of {' and of '.join(labels)} are flagged, which means that BP did not "
+            "converge. The option osd=true, or preset=accurate, corrects many of those shots. In "
+            "decoders=, write the option as in {name:bp4,osd:true}."
         )
     return lines
 
 
 def rounds_advice(circuit: str) -> str:
-    return f"the rounds of {circuit} cannot be told; give circuit.rounds=N"
+    return f"the number of rounds of {circuit} is unknown; give circuit.rounds=N"
 
 
 def latency_csv(rows: Iterable[tuple[Point, str, Latency]]) -> str:
@@ -219,5 +224,5 @@ def latency_table(rows: Iterable[tuple[Point, str, Latency]]) -> Table:
     for point, call, times in rows:
         name = point.code if point.p is None else f"{point.code}, p={point.p:g}"
         lines.append([point.label(), name, call, *(f"{x:,.1f}" for x in times)])
-    header = ("decoder", "on", "call", "median", "99th percentile", "worst")
+    header = ("decoder", "code or circuit", "call", "median", "99th percentile", "worst")
     return Table("latency in µs", header, lines)

@@ -29,7 +29,10 @@ def require_sizes(results: Results) -> None:
     if len({"detectors" in facts for facts in results.codes.values()}) > 1:
         raise InputError("a threshold needs either codes or circuits, and these results have both")
     if any(results.facts(code).noise == "fixed_weight" for code in results.codes):
-        raise InputError("a threshold needs error rates, and noise=fixed_weight has weights")
+        raise InputError(
+            "a threshold needs error rates, but with noise=fixed_weight p is an error weight; "
+            "choose another noise="
+        )
     if len(results.codes) < 2 or len(set(require_distances(results.sizes).values())) < 2:
         raise InputError(
             f"a threshold needs several distances, and got only {', '.join(results.codes)}; "

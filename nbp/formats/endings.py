@@ -20,8 +20,8 @@ def require_fitting(path: Path, formats: Sequence[str], layout: str) -> None:
     ending = path.suffix[1:].lower()
     if ending != layout and ending in KNOWN:
         raise InputError(
-            f"{path} ends in .{ending}, but would hold the {layout} format; "
-            f"the formats here are {', '.join(formats)}"
+            f"{path} ends in .{ending}, but would hold the {layout} format; the available formats "
+            f"are {', '.join(formats)}"
         )
 
 
@@ -29,7 +29,7 @@ def warn_if_unnamed(path: Path, formats: Sequence[str], layout: str) -> None:
     """Warns that the file is written in the format `layout`, if its extension does not say so."""
     if path.suffix[1:].lower() != layout and not is_stream(path):
         warnings.warn(
-            f"{path} is written in the {layout} format, because its ending names none of the "
+            f"{path} is written in the {layout} format, because its extension names none of the "
             f"formats {', '.join(formats)}",
             stacklevel=3,
         )

@@ -42,7 +42,7 @@ def any_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
         shape, by_column, dtype = read(io.BytesIO(header))
     except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError):
-        raise InputError("expected a .npy header, got a damaged or missing one") from None
+        raise InputError("the .npy header is damaged or missing") from None
     if min(shape, default=0) < 0:
         raise InputError(f"the .npy header is damaged: it gives the shape {shape}")
     return shape, by_column, dtype

@@ -122,7 +122,9 @@ def lines(path: Path) -> Iterator[Line]:
     """Yields the lines that have content, whatever the encoding, line ending and separator."""
     for number, raw in enumerate(raw_lines(path), 1):
         if broken := SPREADSHEET_ERROR.search(raw):
-            raise InputError(f"line {number}: expected a number, got the error {broken[0]}")
+            raise InputError(
+                f"line {number}: expected a number, got the spreadsheet error {broken[0]}"
+            )
         text = _COMMENT.split(raw, 1)[0].rstrip("\n")
         if _has_decimal_commas(text):
             text = text.replace(",", ".")

@@ -21,7 +21,7 @@ def problem_of(
     if isinstance(source, StabilizerCode):
         return CodeProblem(source, noise, p)
     if p is not None or noise not in (None, Noise()):
-        no_effect("noise" if p is None else "p", "a model has its own probabilities")
+        no_effect("noise" if p is None else "p", "a detector error model has its own probabilities")
     return ModelProblem(source)
 
 

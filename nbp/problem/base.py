@@ -125,12 +125,14 @@ class Problem(ABC):
     @property
     def code(self) -> StabilizerCode:
         """The stabilizer code. Raises InputError if the problem is a detector error model."""
-        raise InputError(f"it decodes CSS codes, and {self} is a detector error model")
+        raise InputError(f"this decoder needs a code, but {self} is a detector error model")
 
     @property
     def model(self) -> ErrorModel:
         """The detector error model. Raises InputError if the problem is a code."""
-        raise InputError(f"it needs a circuit or a detector error model, and {self} is a code")
+        raise InputError(
+            f"this decoder needs a circuit or a detector error model, but {self} is a code"
+        )
 
     @property
     def circuit(self) -> stim.Circuit | None:

@@ -135,8 +135,8 @@ def audit(
     shrinking = Shrinking(examiner, generator(seed, Purpose.AUDIT))
     for failing in shrinking.search(shots):
         found = smallest_sets(faults, faults.stacked(found, failing))
-        best = f"{faults.sizes(found[:1])[0]} faults fail" if len(found) else "none fails yet"
-        progress(f"searching: {best}", examiner.spent, shots)
+        best = f"{faults.sizes(found[:1])[0]} faults" if len(found) else "none yet"
+        progress(f"searching; smallest failing set: {best}", examiner.spent, shots)
     sizes = faults.sizes(found)
     found = faults.tidied(found[sizes <= sizes.min(initial=faults.count) + 1])
     return Findings(found, tried, failed, examiner.shots)

@@ -39,7 +39,10 @@ class FaultTable:
 
     def __init__(self, problem: Problem) -> None:
         if problem.channel.weight is not None:
-            raise InputError("it needs independent errors, which noise=fixed_weight does not have")
+            raise InputError(
+                "the search for failing sets needs independent errors, which noise=fixed_weight "
+                "does not have; choose another noise="
+            )
         self.problem = problem
         table = problem.channel.probabilities
         self.symbols = table.shape[1]

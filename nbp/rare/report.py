@@ -37,11 +37,11 @@ class WeightComparison(NamedTuple):
 
     def __str__(self) -> str:
         if np.isinf(self.correction):
-            return "the decoder's fault: its answer does not explain the shot"
-        whose = "the decoder's fault" if self.is_caused_by_decoder else "the code's fault"
+            return "caused by the decoder: its correction does not explain the syndrome"
+        cause = "decoder" if self.is_caused_by_decoder else "code"
         return (
-            f"{whose}: the error weighs {self.error:.1f}, "
-            f"and the answer, of {_faults(self.correction_size)}, {self.correction:.1f}"
+            f"caused by the {cause}: the log-likelihood weight is {self.error:.1f} for the true "
+            f"error, and {self.correction:.1f} for the correction ({_faults(self.correction_size)})"
         )
 
 
@@ -130,7 +130,9 @@ def described(
     lines = _fault_lines(faults, sets)
     for number, (row, comparison) in enumerate(zip(sets.tolist(), comparisons, strict=True), 1):
         own = [lines[fault] for fault in row if fault < faults.count]
-        yield "\n".join([f"Set {number}, {_faults(len(own))}, is {comparison}.", *own])
+        yield "\n".join(
+            [f"Set {number} has {_faults(len(own))}. The failure is {comparison}.", *own]
+        )
 
 
 def _faults(count: int) -> str:
@@ -145,21 +147,22 @@ def summary(faults: FaultTable, findings: Findings) -> list[str]:
     ):
         lines.append(f"Tried all {tried:,} distinct {name}; failures: {failed or 'none'}.")
     if findings.safe >= 1:
-        lines.append(f"Proved safe: every set of up to {_faults(findings.safe)}.")
+        lines.append(f"Every set of up to {_faults(findings.safe)} is decoded correctly.")
     if len(findings.tried) == 2 and findings.safe == 1:
-        lines.append("There are too many pairs for this budget; pairs=true tries them all.")
+        lines.append("Pairs of faults were not enumerated; add pairs=true to try them all.")
     if not len(findings.sets):
         return [
             *lines,
-            f"The search found no failure in {findings.shots:,} shots. That is no proof.",
+            f"The search found no failure in {findings.shots:,} shots, but failing sets may still "
+            "exist.",
         ]
     sizes = faults.sizes(findings.sets)
     if sizes[0] == findings.safe + 1:
-        lines.append(f"The fewest faults that fail: exactly {sizes[0]}.")
+        lines.append(f"Fewest faults that cause a failure: exactly {sizes[0]}.")
     else:
         lines.append(
-            f"The fewest faults that fail: at most {sizes[0]}. That is only an upper bound, "
-            f"from a search of {findings.shots:,} shots."
+            f"Fewest faults that cause a failure: at most {sizes[0]}. That is only an upper "
+            f"bound, from a search of {findings.shots:,} shots."
         )
     return lines
 

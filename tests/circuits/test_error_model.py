@@ -64,7 +64,7 @@ def test_what_is_no_model_is_named(source, cause):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ((sp.eye(3), [0.1, 0.1]), "one number or 3"),
+        ((sp.eye(3), [0.1, 0.1]), "one probability or 3"),
         ((sp.eye(3), 1.5), "from 0 to 1"),
         ((sp.eye(3), 0.1, [[1, 0]]), "expected 3 columns"),
         ((2 * sp.eye(3), 0.1), "0 and 1"),

@@ -64,7 +64,7 @@ def test_standard_input_to_standard_output():
         ("in.01", b"2" * 101, "got '2'"),
         ("in.b8", bytes(20), "cut off in shot 2"),
         ("in.b8", b"\xff" * 13, "padding"),
-        ("in.npy", b"0101", "expected a .npy header"),
+        ("in.npy", b"0101", "the .npy header is damaged"),
     ],
 )
 def test_bad_input_leaves_no_output(cli, name, content, cause):

@@ -60,7 +60,7 @@ def test_no_workers_and_a_worker_with_another_nbp_are_noticed(cli, monkeypatch):
     quiet = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, processes=False, **quiet) as cluster:
         job = [*SMALL, f"cluster.address={cluster.scheduler_address}", "cluster.timeout=2", "out=a"]
-        cli(*job, fails="no workers for 2 s")
+        cli(*job, fails="no worker has been connected for 2 s")
         cluster.scale(1)
         cluster.wait_for_workers(1)
         # The worker is another thread of this process.

@@ -45,7 +45,7 @@ def test_circuit_files_give_a_factor_and_with_their_rates_a_threshold(cli):
     none, factor = csv.DictReader(Path("a/threshold.csv").read_text().splitlines())
     assert (none["value"], factor["quantity"], factor["distances"]) == ("", "lambda", "3 5")
     assert 2 < float(factor["value"]) < 6
-    cli(*job, "p=[0.01,0.02]", "out=b", fails="the rate of each file")
+    cli(*job, "p=[0.01,0.02]", "out=b", fails="the files' error rates")
     grid = [(d, p) for d in (5, 11) for p in (0.08, 0.09, 0.1, 0.11, 0.12)]
     found = nbp.evaluate([repetition(*x) for x in grid], ["mwpm"], p=[p for _, p in grid])
     assert found.threshold().p == pytest.approx(
@@ -57,7 +57,7 @@ def test_circuit_files_give_a_factor_and_with_their_rates_a_threshold(cli):
     ("arguments", "cause"),
     [
         (["code=toric_L4"], "needs several distances"),
-        (["code=toric", "code.L=[]"], "one value for each size"),
+        (["code=toric", "code.L=[]"], "must have the same length"),
         (["code=[toric_L4,toric_L6]", "distance=[4]"], "one number for each of toric_L4, toric_L6"),
         (["code=toric_L4", "code.L=[3,4,5]", "distance=[3,3,5]"], "toric_18 and toric_32 have"),
         (["circuit=repetition", "circuit.d=[3,5]", "circuit.rounds=[1,2,3]"], "2 for d and 3 for"),

@@ -27,7 +27,7 @@ def test_it_finds_three_faults_against_matching_at_distance_five(cli):
     job = ["audit", "circuit=surface_d5", "p=0.001", "decoder=mwpm", "shots=60000"]
     out = cli(*job, "out=a", "threads=1").out
     assert "at most 3. That is only an upper bound" in out
-    assert "Proved safe: every set of up to 1 fault." in out
+    assert "Every set of up to 1 fault is decoded correctly." in out
     assert "CircuitErrorLocation" in out
     errors, events, flips = replayed("a")
     sizes = errors.sum(axis=1)
@@ -51,13 +51,16 @@ def test_its_count_of_failing_pairs_is_that_of_brute_force(cli):
     assert "exactly 2" in out
 
 
-def test_it_says_whose_fault_a_failure_is(cli):
+def test_it_says_whether_the_decoder_or_the_code_causes_a_failure(cli):
     Path("uneven.dem").write_text(CHAIN.format(0.001, 0.2))
-    assert "2 faults, is the code's fault" in cli("audit", "circuit=uneven.dem", "decoder=ml").out
+    assert (
+        "2 faults. The failure is caused by the code"
+        in cli("audit", "circuit=uneven.dem", "decoder=ml").out
+    )
     # One iteration cannot cross the chain.
     Path("even.dem").write_text(CHAIN.format(0.01, 0.01))
     out = cli("audit", "circuit=even.dem", "decoder=bp2", "decoder.iterations=1").out
-    assert re.search(r"Set 1, [12] faults?, is the decoder's fault", out)
+    assert re.search(r"Set 1 has [12] faults?\. The failure is caused by the decoder", out)
 
 
 @pytest.mark.parametrize(("code", "fewest"), [("five_qubit", 2), ("steane", 2)])

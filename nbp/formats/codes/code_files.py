@@ -32,8 +32,8 @@ COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 SINGLE_MATRIX_HINT = (
-    "a lone binary matrix is read as [X | Z]; for a CSS code give both hx and hz, "
-    "and for a classical code use nbp.ErrorModel.from_matrices"
+    "a single binary matrix is read as [X | Z]; for a CSS code give both hx and hz, and for a "
+    "classical code use nbp.ErrorModel.from_matrices"
 )
 
 
@@ -41,7 +41,9 @@ def _copy(source: IO[bytes], target: Path) -> None:
     with target.open("wb") as file:
         while piece := source.read(1 << 20):
             if file.tell() + len(piece) > text.MAX_BYTES:
-                raise InputError(f"its content is over the limit of {text.MAX_BYTES >> 30} GiB")
+                raise InputError(
+                    f"the file's content is over the limit of {text.MAX_BYTES >> 30} GiB"
+                )
             if piece.strip(b"\0"):
                 file.write(piece)
             else:
@@ -90,7 +92,7 @@ def read_contents(path: Path) -> FileContents:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except MemoryError:
-        raise InputError(f"{path}: it is too large to read in the memory that is free") from None
+        raise InputError(f"{path}: the file is too large for the available memory") from None
     # Besides `InputError`, this covers NumPy's and SciPy's errors for a bad file.
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
@@ -135,7 +137,9 @@ def _on_qubits(matrices: list[ParsedMatrix], n: int | None) -> list[ParsedMatrix
     first = 1 if lowest > 0 else 0
     n = highest + 1 if n is None else n
     if highest - first >= n:
-        raise InputError(f"it has {n} qubits, but names those from {lowest} to {highest}")
+        raise InputError(
+            f"the code has {n} qubits, but its checks use the qubit indices {lowest} to {highest}"
+        )
     text.require_size(1, 2 * n)
 
     def placed(entries: Sparse) -> Sparse:
@@ -161,8 +165,8 @@ def _from_gauge(interpretations: list[Sparse]) -> StabilizerCode:
     """
     if len(interpretations) != 1:
         raise InputError(
-            "expected gauge operators on one number of qubits, in a format that has one reading; "
-            "save them as Pauli strings, or as two matrices in .txt or .npz files"
+            "the gauge operators differ in their number of qubits, or their file format is "
+            "ambiguous; save them as Pauli strings, or as two matrices in .txt or .npz files"
         )
     return StabilizerCode.from_gauge(interpretations[0])
 
@@ -183,7 +187,8 @@ def _from_pair(hx: ParsedMatrix, hz: ParsedMatrix, gauge: bool) -> StabilizerCod
         if not all(useful[0].same_checks(code) for code in useful):
             raise InputError(
                 f"the alists commute both as written and transposed, giving {useful[0].n} or "
-                f"{useful[-1].n} qubits; save them in a format that fixes the rows, such as .npz"
+                f"{useful[-1].n} qubits; save them in a format whose orientation is unambiguous, "
+                "such as .npz"
             )
         return useful[0]
     # If no interpretation commutes, the one with the most qubits is the likeliest. `from_css` then
@@ -230,11 +235,14 @@ def _code_of(found: FileContents, gauge: bool) -> StabilizerCode:
         return _from_gauge([rows]) if gauge else StabilizerCode(rows)
     if found.whole is None:
         raise InputError(
-            f"it holds {'hx' if found.hz is None else 'hz'} alone; give both hx and hz"
+            f"the file holds {'hx' if found.hz is None else 'hz'} alone; give both hx and hz"
         )
     if matrix.indexed:
         other = f"; or, {GF4}" if matrix.entries.shape[1] <= 4 else ""
-        raise InputError(f"lists of qubits do not say X or Z, so give both hx and hz{other}")
+        raise InputError(
+            "lists of qubit indices do not say whether a check is X-type or Z-type, so give both "
+            f"hx and hz{other}"
+        )
     return _from_bits(matrix, gauge)
 
 
@@ -250,10 +258,13 @@ def _checked(found: FileContents, gauge: bool) -> StabilizerCode:
     text.require_size(code.m, 2 * code.n)
     if found.n not in (None, code.n):
         raise InputError(
-            f"it states n = {found.n}, but its checks are on {code.n} qubits ({SINGLE_MATRIX_HINT})"
+            f"the file states n = {found.n}, but its checks are on {code.n} qubits "
+            f"({SINGLE_MATRIX_HINT})"
         )
     if found.k is not None and found.k != code.k:
-        raise InputError(f"it states k = {found.k}, but its checks give k = {code.k}; {SUBSYSTEM}")
+        raise InputError(
+            f"the file states k = {found.k}, but its checks give k = {code.k}; {SUBSYSTEM}"
+        )
     return code
 
 

@@ -121,14 +121,16 @@ def _sections(path: Path) -> FileContents | None:
     headings = []
     for number, raw in enumerate(text.raw_lines(path), 1):
         if re.match(r"# type: sparse", raw):
-            raise InputError("Octave's sparse text is not read; save it with save -v7")
+            raise InputError(
+                "Octave's text format for sparse matrices is not supported; save it with save -v7"
+            )
         match = _HEADING.fullmatch(raw.strip()) if len(raw) < 60 else None
         if match and len(match[1]) > 1 and (css_name := named.css_name_of(match[1])):
             headings.append((number, css_name))
         elif match and headings and ("name:" in raw or _LOGICALS.fullmatch(match[1])):
             raise InputError(
-                f"line {number}: the rows under {match[1]!r} may be more checks, or something "
-                "else; keep only hx and hz in the file"
+                f"line {number}: the rows under {match[1]!r} may or may not be further checks; "
+                "keep only hx and hz in the file"
             )
     if sorted(css_name for _, css_name in headings) != ["hx", "hz"]:
         return None
@@ -146,7 +148,9 @@ def _sections(path: Path) -> FileContents | None:
 
 def _whole_text(path: Path, first_line: int = 1) -> str:
     if path.stat().st_size > MAX_NESTED_BYTES:
-        raise InputError(f"text with brackets is read up to {MAX_NESTED_BYTES >> 20} MiB; use .npz")
+        raise InputError(
+            f"a matrix written with brackets is limited to {MAX_NESTED_BYTES >> 20} MiB; use .npz"
+        )
     return "".join(islice(text.raw_lines(path), first_line - 1, None))
 
 

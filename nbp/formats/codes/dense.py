@@ -31,8 +31,8 @@ def is_paulis(line: Line) -> bool:
 
 def _ambiguous_line(line: Line, parts: int) -> InputError:
     return InputError(
-        f"line {line.number}: this may be one check in {parts} parts, or {parts} checks; "
-        "write each check on its own line, with no gaps or with a gap after every qubit"
+        f"line {line.number}: this may be one check in {parts} parts, or {parts} checks; write "
+        "each check on its own line, with no separators or with a separator after every qubit"
     )
 
 
@@ -76,7 +76,7 @@ def read_paulis(lines: Iterable[Line]) -> ParsedMatrix:
     ]
     is_signed = any(re.search("[-+]", line.text) for line in by_cells)
     if len({_margins(line, "I")[0] for line in by_cells}) > 1 and not is_signed:
-        raise InputError("its rows are not aligned, as if a cell is empty; write I for no entry")
+        raise InputError("the rows are not aligned, as if a cell is empty; write I for no entry")
     checks = []
     locations = []
     for line in given:
@@ -129,7 +129,8 @@ def _rows_on(line: Line, is_alone: bool) -> Iterator[_Row]:
             parts = groups
         elif any(" " in group.text for group in groups):
             raise InputError(
-                f"line {line.number}: its semicolons may end rows, or may stand between entries"
+                f"line {line.number}: the semicolons may separate either rows or entries; write "
+                "each row on its own line"
             )
     for part in parts:
         values = _values(part)
@@ -209,7 +210,7 @@ def read_table(lines: Iterator[Line], header: Line | None = None) -> ParsedMatri
         raise InputError(f"line {first.line.number}: expected rows after this header")
     has_zeros = any(not row.all() for row in table)
     if len({left for left, _ in layouts}) > 1 or (not has_zeros and len(layouts) > 1):
-        raise InputError("its rows are not aligned, as if a cell is empty; write 0 for no entry")
+        raise InputError("the rows are not aligned, as if a cell is empty; write 0 for no entry")
     if (
         titles
         and _has_row_numbers(titles, table, len(table[0]))

@@ -56,7 +56,9 @@ def read(path: Path) -> FileContents:
     except InputError:
         raise
     except NotImplementedError:
-        raise InputError("version 7.3 is HDF5, which is not read; save it with save -v7") from None
+        raise InputError(
+            "MATLAB's version 7.3 (HDF5) format is not supported; save the file with save -v7"
+        ) from None
     except Exception as error:  # SciPy can raise almost any exception on a damaged file.
         raise InputError(f"the .mat file is damaged or cut off ({error})") from None
     entries = []

@@ -92,7 +92,7 @@ def choose(entries: list[NamedValue], sizes: Mapping[str, Any]) -> FileContents:
     n = stated.get("n")
     k = stated.get("k")
     if any("gauge" in entry.name.lower() and not entry.is_empty for entry in entries):
-        raise InputError(f"it has gauge operators under a name of their own; {SUBSYSTEM}")
+        raise InputError(f"the file lists gauge operators separately from the checks; {SUBSYSTEM}")
     names = ", ".join(entry.name or "a value with no name" for entry in entries) or "none"
     if len(entries) > 1:
         entries = [

@@ -97,7 +97,7 @@ def _as_rows(group: _Group, is_outer: bool) -> list[Any]:
             and group.semicolons
         ):
             raise InputError(
-                f"line {group.line}: a block matrix is never evaluated; write its entries"
+                f"line {group.line}: block matrices are not supported; write out all entries"
             )
         is_spread = any(len(row) > 1 for row in group.split(group.semicolons | group.breaks))
         if is_outer and is_spread and not has_lists and len(group.split(group.semicolons)) > 1:
@@ -155,7 +155,7 @@ class _Parser:
             count = len(group.items)
             if token.kind == "end":
                 raise InputError(
-                    f"the file is cut off: a bracket from line {group.line} stays open"
+                    f"the file is cut off: a bracket from line {group.line} is never closed"
                 )
             if token.text == "," and closer and not group.named and count in {0, *group.commas}:
                 raise InputError(f"line {token.line}: a cell is empty; write 0 for no entry")
@@ -188,8 +188,8 @@ class _Parser:
         is_type = self.next.text == "[" and not name.text.endswith(("Form", "Array"))
         if not _WRAPPER.fullmatch(name.text) and name.text != "dict":
             raise InputError(
-                f"line {name.line}: {name.text[:30]} computes something, and text is never "
-                "evaluated; write the matrix itself"
+                f"line {name.line}: {name.text[:30]} is a function call, and expressions are "
+                "never evaluated; write out the matrix"
             )
         if is_type:
             return self.value(depth + 1, rows_deep)
@@ -202,7 +202,9 @@ class _Parser:
                 f"line {name.line}: expected the field GF(2), got order {options['order']}"
             )
         if len(group.items) != 1 or set(options) - {"dtype", "order", "device", "shape"}:
-            raise InputError(f"line {name.line}: expected {name.text} of one list and nothing else")
+            raise InputError(
+                f"line {name.line}: expected one list as the only argument of {name.text}"
+            )
         return group.items[0]
 
     def value(self, depth: int, rows_deep: int) -> Any:
@@ -258,8 +260,8 @@ def parse(text: str, line: int) -> Any:
     words = [item for item in top.items if isinstance(item, str)]
     if words and (top.named or len(words) < len(top.items)):
         raise InputError(
-            f"{words[0][:30]!r} stands outside the brackets; text is never evaluated, "
-            "and nothing like data is skipped"
+            f"{words[0][:30]!r} is outside the brackets, and expressions are never evaluated; "
+            "remove it, or start a comment with #"
         )
     if top.named and top.items:
         raise InputError("some values have names, and some have none; put all rows in one bracket")

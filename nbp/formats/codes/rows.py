@@ -27,8 +27,8 @@ GF4 = (
     "write the checks as Pauli strings"
 )
 CUT_SHORT = (
-    "the matrix was printed cut short, with ... in place of entries; "
-    "save all of it, as with numpy.savetxt or numpy.save"
+    "the matrix was printed cut short, with ... in place of entries; save the whole matrix, for "
+    "example with numpy.savetxt or numpy.save"
 )
 
 
@@ -109,13 +109,13 @@ def _of_products(checks: Sequence[str], locations: Sequence[str]) -> ParsedMatri
             raise InputError(f"{location}: expected a product like X0*Z1, got {check[:30]!r}")
         letters, numbers = zip(*FACTOR.findall(check), strict=True)
         if max(map(len, numbers)) > len(str(MAX_QUBITS)):
-            raise InputError(f"{location}: a qubit's number is over the limit of {MAX_QUBITS:,}")
+            raise InputError(f"{location}: a qubit index is over the limit of {MAX_QUBITS:,}")
         qubits.append(np.array(numbers).astype(np.int64))
         symbols.append(pauli.parse("".join(letters)))
         if not _are_indices(qubits[-1]):
             raise InputError(
-                f"{location}: a qubit stands twice in one check; "
-                "if these are several checks, give each its own line"
+                f"{location}: a qubit appears twice in one check; if these are several checks, "
+                "give each its own line"
             )
     width = max(int(row.max()) for row in qubits) + 1
     return ParsedMatrix(of_lists(qubits, width, symbols), paulis=True, indexed=True)

@@ -26,7 +26,8 @@ def unpacked(packed: Array, width: int) -> Array:
     bits = np.unpackbits(packed, axis=1, bitorder="little")
     if bits[:, width:].any():
         raise WrongWidthError(
-            f"expected {width} bits a shot, lowest first, got bits set in the padding after them"
+            f"expected {width} bits per shot, packed lowest bit first, but the padding bits after "
+            "them are not all 0"
         )
     return bits[:, :width]
 
@@ -44,7 +45,7 @@ def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
     if columns is None or (by_column and len(shape) > 2):
         raise WrongWidthError(
             f"expected an array of shape (shots, {width}), or of {(width + 7) // 8} packed bytes "
-            f"a shot as uint8, got {shape} of {dtype}",
+            f"per shot as uint8, got {shape} of {dtype}",
             math.prod(shape[1:]),
         )
     if dtype.kind not in "buif":
@@ -52,7 +53,7 @@ def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
     if by_column and not file.seekable():
         raise InputError("an array in Fortran order cannot be piped; give it as a file")
     origin = file.tell() if by_column else 0
-    cut_off = f"cut off: the header promises {shape[0]} shots"
+    cut_off = f"cut off: the header declares {shape[0]} shots"
     if by_column and file.seek(0, io.SEEK_END) - origin < math.prod(shape) * dtype.itemsize:
         raise InputError(cut_off)
     for first in range(0, shape[0], piece):
@@ -90,11 +91,14 @@ def _chosen(archive: zipfile.ZipFile, width: int, role: Role) -> str | None:
     if not names and predictions and role is Role.OBSERVABLE:
         raise InputError(
             f"the array {predictions[0]} seems to hold a decoder's predictions, and none of the "
-            f"arrays {', '.join(members)} is named as the true flips; name those `observables`"
+            f"arrays {', '.join(members)} is named as the true observable flips; name that array "
+            "`observables`"
         )
     names = names or [name for name, roles in fitting.items() if not roles]
     if len(names) > 1:
-        raise InputError(f"the arrays {', '.join(names)} could all be the shots; save one alone")
+        raise InputError(
+            f"the arrays {', '.join(names)} could all be the shots; save only one of them"
+        )
     return names[0] if names else None
 
 
@@ -124,7 +128,9 @@ def _from_archive(
         except InputError:
             raise
         except ValueError:
-            raise InputError("its detectors and observables differ in their shots") from None
+            raise InputError(
+                "the arrays of detectors and of observables have different numbers of shots"
+            ) from None
 
 
 def read_npz(

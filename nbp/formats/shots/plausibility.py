@@ -20,8 +20,8 @@ RANDOM_SHARE = 0.1  # The fraction of such detectors from which a warning is giv
 # many pairs per detector.
 PAIRS = 3
 CAUSES = (
-    "they may be raw measurements (stim m2d converts them), have another bit order, "
-    "end with their observables, or come from another circuit or noise"
+    "the shots may be raw measurements (stim m2d converts them), have another bit order, end "
+    "with their observables, or come from another circuit or noise model"
 )
 
 
@@ -51,7 +51,7 @@ def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]
     if size > packed.shape[1]:
         longer = packed.ravel()[: packed.size // size * size].reshape(-1, size)
         shots = np.unpackbits(longer, axis=1, count=width, bitorder="little")
-        yield "each shot ends with its observables; say appended=true", shots
+        yield "each shot ends with its observables; add appended=true", shots
 
 
 def _likely_format_mistake(problem: Problem, events: Array) -> str | None:
@@ -95,7 +95,7 @@ def _mismatch(problem: Problem, events: Array, is_guess: bool) -> str | None:
     if is_random.mean() >= RANDOM_SHARE or (is_far and not is_guess):
         return f"{summary}; {CAUSES}"
     if not problem.is_long and (cause := _likely_format_mistake(problem, events)):
-        return f"{summary}, but not in its patterns; it seems that {cause}"
+        return f"{summary}, but the detectors' correlations do not match; it seems that {cause}"
     return None
 
 
@@ -107,4 +107,6 @@ def warn_if_mismatched(problem: Problem, events: Array, name: str, is_guess: boo
     """
     events = events[: max(MOST_BITS // max(problem.detectors, 1), 1)]
     if events.size and (mismatch := _mismatch(problem, events, is_guess)):
-        warnings.warn(f"the shots of {name} may not be this model's: {mismatch}", stacklevel=2)
+        warnings.warn(
+            f"the shots of {name} may not match the error model: {mismatch}", stacklevel=2
+        )

@@ -78,7 +78,7 @@ def _packed(
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except MemoryError:
-        raise InputError(f"{path}: its shots do not fit in memory; split the file") from None
+        raise InputError(f"{path}: the shots do not fit in memory; split the file") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

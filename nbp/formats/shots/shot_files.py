@@ -65,8 +65,8 @@ def _is_text(start: bytes, width: int) -> bool:
 
 def _text_error(layout: str) -> InputError:
     return InputError(
-        f"it is text, and {layout} is a binary format; "
-        "rename the file to end in .01, or give 01 as its format"
+        f"the file is text, but {layout} is a binary format; rename the file to end in .01, or "
+        "give 01 as its format"
     )
 
 
@@ -93,7 +93,9 @@ def _pieces(
                 raise InputError(f"{error} It seems that {_text_error(layout)}") from None
             raise
     elif not width:
-        raise InputError(f"shots of no bits cannot be counted in the {layout} format")
+        raise InputError(
+            f"the shots have 0 bits, so the {layout} format cannot show how many there are"
+        )
     elif layout == "npz":
         yield from arrays.read_npz(file, detectors, observables, piece, notes)
     elif layout == "01":
@@ -122,7 +124,9 @@ def read(
                 content, layout, detectors, observables, [] if notes is None else notes
             )
     except MemoryError:
-        raise InputError("reading it takes more memory than there is; unpack it first") from None
+        raise InputError(
+            "there is not enough memory to read the file; decompress it first"
+        ) from None
 
 
 def _in_groups(pieces: Iterable[Array], width: int) -> Iterator[Array]:

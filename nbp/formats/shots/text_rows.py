@@ -164,7 +164,10 @@ class _Table:
             self._has_gap |= bool(self.rows and text.strip(_BLANKS + "[]()"))
             return None
         if self._has_gap:
-            raise InputError("the row before it has only empty cells; remove it if no shot is lost")
+            raise InputError(
+                "an earlier row has only empty cells; remove that row, unless it stands for a "
+                "missing shot"
+            )
         is_plain = len(bits) == self.width and not bits.strip("01") and text[0] not in ",;\t"
         if not self.rows:
             cells = _cells(text)
@@ -196,9 +199,9 @@ class _Table:
             # One or two shots cannot count beyond 1, so there the column's name decides.
             if column_role(name) is not Role.INDEX or len(self._presumed_values) < self.rows:
                 raise WrongWidthError(
-                    f"{self._wrong_width(self.width + 1)}: the column {name!r} holds only 0 and 1, "
-                    "so it is no index; remove the extra column, or name the detectors D0, D1, … "
-                    "and the observables L0, L1, …",
+                    f"{self._wrong_width(self.width + 1)}: the column {name!r} holds only 0 and "
+                    "1, so it cannot be a shot index; remove the extra column, or name the "
+                    "detectors D0, D1, … and the observables L0, L1, …",
                     self.width + 1,
                 )
 
@@ -221,7 +224,7 @@ def read(file: io.BufferedReader, detectors: int, observables: int, piece: int) 
             skipped = 0 if bits else skipped + 1
             if skipped > MAX_SKIPPED:
                 raise InputError(
-                    f"expected shots, got over {MAX_SKIPPED:,} lines in a row with none"
+                    f"expected shots, got over {MAX_SKIPPED:,} consecutive lines without a shot"
                 )
             if len(rows) >= max(piece, 3):
                 table.require_unambiguous_index()
@@ -229,7 +232,7 @@ def read(file: io.BufferedReader, detectors: int, observables: int, piece: int) 
                 rows = []
         table.require_unambiguous_index()
         if not table.rows and table.has_header:
-            raise InputError(f"expected shots of {width} bits, got only words")
+            raise InputError(f"expected shots of {width} bits, got only header lines")
     except InputError as error:
         error.args = (f"line {number}: {error}",)
         raise

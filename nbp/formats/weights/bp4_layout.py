@@ -87,7 +87,7 @@ def _matrix(arrays: dict[str, Array], name: str, width: int) -> Sparse:
     gf2.require_compressed(start, column, start.size - 1, width)
     matrix = sp.csr_matrix((np.ones(len(column), np.uint8), column, start), (len(start) - 1, width))
     if start[-1] != len(column) or gf2.mod2(matrix).nnz != len(column):
-        raise InputError(f"{name} has entries twice, or in no row")
+        raise InputError(f"{name} has duplicate entries, or entries outside every row")
     return matrix
 
 
@@ -107,7 +107,7 @@ def _code(known: About, arrays: dict[str, Array], n: int) -> StabilizerCode:
     for symmetry in code.shifts + code.mirrors:
         permutes = np.array_equal(np.sort(symmetry), np.arange(2 * n))
         if not permutes or (row_images(symmetry, code.symplectic) < 0).any():
-            raise InputError("a symmetry does not map its checks to checks")
+            raise InputError("a stored symmetry does not map checks to checks")
     return code
 
 
@@ -124,10 +124,10 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
     stored = arrays["graph.start"], arrays["graph.qubit"], arrays["graph.pauli"]
     derived = graph.check_start, graph.edge_variable, graph.edge_symbol
     if not all(map(np.array_equal, stored, derived)) or not graph.redundant.getnnz(axis=1).all():
-        raise InputError("its graph does not match its code")
+        raise InputError("the Tanner graph does not match the code")
     for ratios in (prior, likelihood):
         if ratios.shape != (code.n, 3) or not np.isfinite(ratios).all():
-            raise InputError("its priors are not three finite numbers a qubit")
+            raise InputError("the priors are not three finite numbers per qubit")
     kinds = [*PLAIN, "offset"] if "weights.offset" in arrays else PLAIN
     weights = BPWeights(**{kind: arrays[f"weights.{kind}"].astype(np.float32) for kind in kinds})
     weights.require_fit(graph)
@@ -146,5 +146,5 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
         np.array_equal(array, stored_kernel.get(name, [])) for name, array in kernel.items()
     )
     if not is_same or len(kernel) != len(stored_kernel) or about(trained).kernel != known.kernel:
-        raise InputError("its integers do not match its weights")
+        raise InputError("the fixed-point weights do not match the floating-point weights")
     return trained

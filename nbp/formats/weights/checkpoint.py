@@ -43,7 +43,7 @@ def load_lightning(content: bytes) -> dict[str, Any]:
             state = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise InputError(
-            "it holds pickled objects that could run code, so it was not loaded"
+            "the file holds pickled objects that could run code, so it was not loaded"
         ) from None
     except (*ZIP_FAULTS, KeyError, ValueError):
         raise InputError("the checkpoint is damaged or cut off") from None

@@ -220,7 +220,7 @@ def loads(content: bytes) -> Trained:
     except (safetensors.SafetensorError, *npy.ZIP_FAULTS, ValueError, KeyError) as error:
         raise InputError(f"damaged, cut off, or not a decoder file ({error})") from None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
-        raise InputError("it holds arrays, but was not written by nbp")
+        raise InputError("the file holds arrays, but was not written by nbp")
     require_version(header.get("version"), VERSION)
     try:
         return _build(Header.read(header), arrays)

@@ -52,7 +52,7 @@ def _text(packed: Array) -> str:
     stream = zlib.decompressobj()
     content = stream.decompress(packed.tobytes(), MAX_BYTES)
     if not stream.eof:
-        raise InputError("its model is cut off, or too large")
+        raise InputError("the stored error model is cut off, or too large")
     return content.decode()
 
 
@@ -81,7 +81,7 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         model.num_detectors,
         model.num_observables,
     ):
-        raise InputError("its circuit does not match its model")
+        raise InputError("the circuit does not match the error model")
     edge_keys = arrays["classes.edges"].astype(np.int64).ravel()
     variable_keys = arrays["classes.variables"].astype(np.int64).ravel()
 
@@ -96,14 +96,16 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
     if "priors" in arrays:
         priors = as_probabilities(arrays["priors"], "priors").astype(np.float64)
         if priors.shape != (model.num_errors,):
-            raise InputError("its priors do not match its model")
+            raise InputError("the priors do not match the error model")
     tables = {
         preset: arrays[name].astype(np.float32)
         for preset in calibration.PRESETS
         if (name := f"calibration.{preset}") in arrays
     }
     if any(x.shape != calibration.SHAPE or not np.isfinite(x).all() for x in tables.values()):
-        raise InputError(f"its calibration is not tables of {calibration.SHAPE} finite numbers")
+        raise InputError(
+            f"each calibration table must have the shape {calibration.SHAPE} and finite values"
+        )
     return TrainedLayers(
         problem=ModelProblem(model),
         weights=weight_set("", 2),

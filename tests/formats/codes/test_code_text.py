@@ -171,7 +171,7 @@ def test_spellings_of_a_whole_code(tmp_path, content):
         ('s = ["XXXX"]\ns = ["ZZZZ"]', "given twice"),
         ('["XXXX", "ZZZZ"', "cut off"),
         ("x0,z0,x1,z1\n1,0,1,0", "X columns in order"),
-        ("X0*Z0", "stands twice"),
+        ("X0*Z0", "appears twice"),
         ("[" * 5000, "nested too deeply"),
         (gzip.compress(TABLE.encode())[:-9], "damaged or cut off"),
         (written(scipy.io.savemat, {"hx": HAMMING, "hz": HAMMING})[:-30], "damaged or cut off"),

@@ -67,7 +67,7 @@ def test_unclear_columns_are_refused(text, observables, cause):
 def test_no_piece_is_passed_on_before_the_index_is_certain(monkeypatch):
     monkeypatch.setattr(shot_files, "PIECE_BITS", 9)
     file = io.BufferedReader(io.BytesIO(table("north,east,west,result", "abcy").encode()))
-    with pytest.raises(nbp.InputError, match="no index"):
+    with pytest.raises(nbp.InputError, match="cannot be a shot index"):
         next(shot_files.read(file, "01", 3))
 
 

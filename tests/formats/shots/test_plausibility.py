@@ -30,7 +30,7 @@ def foreign(model, kind):
         ("raw", "raw measurements"),
         ("noisier", "another circuit or noise"),
         ("order", "highest bit first"),
-        ("appended", "say appended=true"),
+        ("appended", "add appended=true"),
     ],
 )
 def test_shots_of_another_model_get_a_warning(name, kind, cause):
@@ -70,4 +70,4 @@ def test_decode_shows_the_warning(cli):
     stim.write_shot_data_file(data=events, path="a.b8", format="b8", num_detectors=120)
     with warnings.catch_warnings(action="always"):
         done = cli("decode", "circuit=surface_d5", "syndromes=a.b8", "out=a.01")
-    assert "warning: the shots of a.b8 may not be this model's" in done.err
+    assert "warning: the shots of a.b8 may not match the error model" in done.err

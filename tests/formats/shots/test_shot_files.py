@@ -88,9 +88,9 @@ def test_every_form_gives_the_same_bits(tmp_path, monkeypatch, name, width):
         ("a.csv", b"D0,D1,D2,D3\n0,0,1,1\n1,0,1,1\n", "got 4 bits"),
         ("a.csv", b"0,0,1,1\n1,0,1,1\n", "got 4 bits"),
         ("a.csv", b"0,0,1,1\n1,0,1,1\n3,0,1,1\n", "line 3"),
-        ("a.csv", b"some words\n", "only words"),
-        ("a.b8", b"001\n010\n", "it is text"),
-        ("a.r8", b"D0,D1,D2\n" + 9 * table(BITS), "it is text"),
+        ("a.csv", b"some words\n", "only header lines"),
+        ("a.b8", b"001\n010\n", "the file is text"),
+        ("a.r8", b"D0,D1,D2\n" + 9 * table(BITS), "the file is text"),
         ("a.npy", saved(np.save, np.packbits(BITS, axis=1)), "padding"),
         ("a.npy", 2 * saved(np.save, BITS), "more data follows"),
         ("a.npz", saved(np.savez, a=BITS, b=BITS), "a, b could all be"),
@@ -134,7 +134,7 @@ def test_the_sample_files(cli, samples):
     job = ["decode", f"circuit={folder / 'memory.stim.gz'}"]
     assert "Decoded 8 shots" in cli(*job, f"syndromes={folder / 'zipped.b8.gz'}", "out=a.01").err
     cli(*job, f"syndromes={folder / 'missing_row.csv'}", "out=b.01", fails="line 3")
-    cli(*job, f"syndromes={folder / 'text_named.b8'}", "out=b.01", fails="it is text")
+    cli(*job, f"syndromes={folder / 'text_named.b8'}", "out=b.01", fails="the file is text")
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_valid_binary_shots_may_look_like_text(content, layout, width, fired):
     [
         (b"\x28\xb5\x2f\xfd" + bytes(8), "b8", "zstd"),
         (gzip.compress(bytes(257) + b"ustar\x0000" + bytes(247)), "b8", "tar archive"),
-        (gzip.compress(b"\n" * 200_000), "01", "lines in a row"),
+        (gzip.compress(b"\n" * 200_000), "01", "consecutive lines"),
         (header("<U100000000", (10**6, 16)), "npy", "dtype <U"),
         (header("|u1", (10**19, 16), True), "npy", "cut off"),
         (header("|u1", (10**19, 16)), "npy", "cut off"),
