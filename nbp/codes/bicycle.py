@@ -1,5 +1,6 @@
 """MacKay, Mitchison and McFadden's bicycle codes, and Rigby et al.'s bicycle-like ones."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,7 +45,14 @@ def random_bicycle(n: int, k: int, weight: int, seed: int) -> StabilizerCode:
     as possible.
     """
     half = whole(n, "n", 2) // 2
-    first = random_circulant(generator(seed, Purpose.CODE), half, whole(weight, "weight", 2) // 2)
+    weight = whole(weight, "weight", 2)
+    if weight % 2:
+        warnings.warn(
+            f"weight={weight} is rounded down to {weight - 1}, because the rows of a bicycle code "
+            "have an even weight",
+            stacklevel=2,
+        )
+    first = random_circulant(generator(seed, Purpose.CODE), half, weight // 2)
     checks = _circulant_pair(n, first[0].indices)
     while checks.shape[0] > (n - whole(k, "k", 0, n - 2)) // 2:
         load = checks @ checks.getnnz(axis=0).astype(np.int64) ** 2
