@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from nbp import resources
-from nbp.cli import default_recipe, mistyped, paths
+from nbp.cli import default_recipe, end_at_closed_pipe, mistyped, paths
 from nbp.cli.mistyped import SWEEP_FLAGS
 from nbp.cli.sweeps import Finished, sweep_table
 from nbp.cli.usage import COMMANDS
@@ -113,20 +113,20 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             mistyped.check_words(command, typed)
             mistyped.check_overrides(arguments)
             hydra.main(str(resources.CONF), command, version_base="1.3")(task)()
+        if finished:
+            print(f"\n{sweep_table(finished).text()}")
+        print(end="", flush=True)  # So that a closed pipe is noticed here, and not at exit.
     except KeyboardInterrupt as stop:
         print(" ".join(["interrupted.", *getattr(stop, "__notes__", [])]), file=sys.stderr)
         return 128 + int(stop.args[0] if stop.args else signal.SIGINT)
     except (_Refusal, *MISTAKES) as caught:
         error = (isinstance(caught, _Refusal) and caught.__cause__) or caught
-        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, closed the pipe.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 128 + 13
+        if isinstance(error, BrokenPipeError):
+            return end_at_closed_pipe()
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         print(f"error: {_explain(command, error, typed)}", file=sys.stderr)
         return 1
-    if finished:
-        print(f"\n{sweep_table(finished).text()}")
     if failures:
         print("error: these jobs of the sweep failed:", *failures, sep="\n  ", file=sys.stderr)
         return 1

@@ -32,3 +32,13 @@ def test_the_help_of_train_lists_the_keys_of_its_groups(cli):
 def test_help_on_a_cp1252_console(arguments):
     narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
     assert b"usage" in subprocess.check_output([*NBP, *arguments], env=narrow)
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["train", "--help"], ["list"]])
+def test_a_closed_pipe_ends_the_command_quietly(arguments):
+    reader, writer = os.pipe()
+    os.close(reader)
+    buffered = {key: value for key, value in os.environ.items() if key != "PYTHONUNBUFFERED"}
+    done = subprocess.run([*NBP, *arguments], stdout=writer, stderr=subprocess.PIPE, env=buffered)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
