@@ -128,11 +128,15 @@ def _on_qubits(matrices: list[ParsedMatrix], n: int | None) -> list[ParsedMatrix
     used = np.concatenate([entries.indices for entries in listed])
     lowest = int(used.min())
     highest = int(used.max())
-    if lowest > 0 and highest != n and (n is None or highest < n):
-        sizes = f"{highest} qubits, or from 0, for {highest + 1}" if n is None else "or from 0"
+    if lowest > 0 and n is None:
         raise InputError(
-            f"no check names qubit 0, so the qubits may count from 1, {'for ' if n is None else ''}"
-            f"{sizes}; count from 0, or state n on a first line like n = {n or highest}"
+            f"no check names qubit 0, so the indices may count from 1 ({highest} qubits) or from 0 "
+            f"({highest + 1} qubits); count from 0, or state n on a first line like n = {highest}"
+        )
+    if lowest > 0 and n is not None and highest < n:
+        raise InputError(
+            f"no check names qubit 0 or qubit {n}, so the indices may count from 0 or from 1; "
+            f"write each check in full, as a Pauli string or a row of bits on all {n} qubits"
         )
     first = 1 if lowest > 0 else 0
     n = highest + 1 if n is None else n

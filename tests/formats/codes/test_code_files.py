@@ -193,3 +193,14 @@ def test_a_code_of_twenty_thousand_qubits(tmp_path):
     read = nbp.read_code(saved(tmp_path, alist.dumps(pauli.sparse_symbols(code.symplectic))))
     assert read.same_checks(code)
     assert read.n == 20_402
+
+
+def test_ambiguous_qubit_indices_get_advice_that_works(tmp_path):
+    checks = "X1*X2*X3*X4\nZ1*Z2*Z3*Z4\n"
+    with pytest.raises(nbp.InputError, match="like n = 4"):
+        nbp.read_code(saved(tmp_path, checks))
+    assert nbp.read_code(saved(tmp_path, f"n = 4\n{checks}")).n == 4
+    with pytest.raises(nbp.InputError, match="write each check in full") as caught:
+        nbp.read_code(saved(tmp_path, f"n = 5\n{checks}"))
+    assert "state n" not in str(caught.value)
+    assert nbp.read_code(saved(tmp_path, "IXXXX\nIZZZZ\n")).n == 5

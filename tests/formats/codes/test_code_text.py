@@ -139,7 +139,7 @@ def test_spellings_of_a_whole_code(tmp_path, content):
         ("XX,XX\nZZ,ZZ", "one check in 2 parts, or 2 checks"),
         ("[1, 1, 1, 1,\n 0, 0, 0, 0]", "2 rows if line breaks end rows, and 1 if"),
         ("[1 1\n 1 1; 0 0\n 1 1]", "4 rows if line breaks end rows, and 2 if"),
-        ("X1*X2*X3*X4\nZ1*Z2*Z3*Z4", "from 1, for 4 qubits, or from 0, for 5"),
+        ("X1*X2*X3*X4\nZ1*Z2*Z3*Z4", r"from 1 \(4 qubits\) or from 0 \(5 qubits\)"),
         ("the first check is XXXX\nZZZZ", "may be a title, or may hold a check"),
         ("checks 1 1 1 1\n0 0 1 1", "may be a title, or may hold a check"),
         ('{"x": [[1, 1]], "z": [[1, 1]]}', "or the two halves"),
