@@ -13,7 +13,7 @@ from nbp import compression
 from nbp.algebra import gf2
 from nbp.circuits import repeats, stim_models, stim_text
 from nbp.circuits.rounds import of_circuit, of_model
-from nbp.circuits.stim_models import Errors
+from nbp.circuits.stim_models import FlatErrors
 from nbp.errors import InputError
 from nbp.values import Array, Sparse, as_probabilities
 
@@ -136,12 +136,15 @@ class ErrorModel:
             )
         priors = as_probabilities(priors, "priors")
         if priors.shape not in ((), (count,)):
-            raise InputError(f"priors: expected one number or {count}, got shape {priors.shape}")
+            raise InputError(
+                f"priors: expected one probability or {count} probabilities, got shape "
+                f"{priors.shape}"
+            )
         priors = np.broadcast_to(priors, count)
         return cls(stim_models.assemble(checks, observables, priors), name=name)
 
     @cached_property
-    def errors(self) -> Errors:
+    def errors(self) -> FlatErrors:
         """The flattened errors. `repeat` blocks are not unrolled until this is first read."""
         return stim_models.flatten(self.dem)
 
@@ -182,7 +185,9 @@ class ErrorModel:
         """
         priors = as_probabilities(priors, "priors").astype(np.float64)
         if priors.shape != (self.num_errors,):
-            raise InputError(f"priors: expected {self.num_errors}, got shape {priors.shape}")
+            raise InputError(
+                f"priors: expected {self.num_errors} probabilities, got shape {priors.shape}"
+            )
         dem = stim_models.reweighted(self.dem, priors)
         return ErrorModel(dem, name=self.name, rounds=self._rounds)
 

@@ -17,19 +17,19 @@ from scipy.special import expit, logit
 from nbp.errors import InputError
 from nbp.evaluation.curves import Curves, curves_by_decoder, is_one_family
 from nbp.evaluation.facts import Facts
-from nbp.evaluation.results import BINS_AN_OCTAVE, Counts, Point, Results
+from nbp.evaluation.results import BINS_PER_OCTAVE, Counts, Point, Results
 from nbp.evaluation.statistics import bounded_distance, interval, per_round
 from nbp.values import Array, Settings, flag, number, one_of, whole
 
 QUANTITIES = {
     "fer": "frame error rate",
-    "per_round": "failures per round",
-    "degenerate": "share of successes that are degenerate",
+    "per_round": "logical error rate per round",
+    "degenerate": "fraction of successes that are degenerate",
     "iterations": "mean iterations",
 }
 FAILURES = ("fer", "per_round")
-GAP_AXES = {"dropped": "share of shots dropped, least sure first", "gap": "gap, in nats"}
-MEASURED_AXES = {"time": "µs a shot", **GAP_AXES}
+GAP_AXES = {"dropped": "fraction of shots discarded by post-selection", "gap": "logical gap (nats)"}
+MEASURED_AXES = {"time": "decoding time per shot (µs)", **GAP_AXES}
 MARKERS = "osD^PX*h<>p"
 ESTIMATE_LOOK = {"linestyle": ":", "markerfacecolor": "white"}
 SIZE_LINES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4)))
@@ -65,11 +65,13 @@ class Style:
     def __post_init__(self) -> None:
         one_of(self.y, "plot.y", QUANTITIES)
         if self.x == "dropped":
-            one_of(self.y, "plot.y (against the share dropped)", FAILURES)
+            one_of(self.y, "plot.y (with plot.x=dropped)", FAILURES)
         if self.x == "gap":
-            one_of(self.y, "plot.y (against the gap)", FAILURES[:1])
+            one_of(self.y, "plot.y (with plot.x=gap)", FAILURES[:1])
         if self.panels is not None and not flag(self.panels, "plot.panels") and self.needs_panels:
-            raise InputError("plot.panels=false draws against p, without plot.x and plot.bdd")
+            raise InputError(
+                "plot.panels=false cannot be combined with plot.bdd, or with a plot.x other than p"
+            )
         self.curves()
 
     @property
@@ -88,7 +90,7 @@ class Style:
             curves.append((whole(given.get("t"), "plot.bdd"), gamma))
         return curves
 
-    def place(self, point: Point) -> float:
+    def x_of(self, point: Point) -> float:
         """Returns a point's x coordinate. A point without a p is placed at its µs per shot."""
         if self.x == "p" and point.p is not None:
             return point.p
@@ -141,7 +143,10 @@ def _draw_estimates(
 
 def _draw_dropping(axes: Axes, point: Point, quantity: str, facts: Facts, look: Settings) -> None:
     if not point.counts.gaps:
-        raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=dropped")
+        raise InputError(
+            f"{point.label()} was evaluated without recording logical gaps; evaluate it again "
+            "with plot.x=dropped"
+        )
     dropped, shots, failures = point.counts.post_selected()
     shown = (dropped <= MOST_DROPPED) & (failures > 0)
     pairs = zip(shots[shown].tolist(), failures[shown].tolist(), strict=True)
@@ -159,17 +164,20 @@ def _draw_calibration(axes: Axes, point: Point, facts: Facts, look: Settings) ->
     to the mean predicted rate of its shots.
     """
     if not point.counts.gaps:
-        raise InputError(f"{point.label()} was counted without gaps; evaluate with plot.x=gap")
-    gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_AN_OCTAVE)
+        raise InputError(
+            f"{point.label()} was evaluated without recording logical gaps; evaluate it again "
+            "with plot.x=gap"
+        )
+    gaps = 2 ** ((np.array(list(point.counts.gaps), int) + 0.5) / BINS_PER_OCTAVE)
     shots, failures = np.array(list(point.counts.gaps.values())).T
     bins = np.searchsorted(GAP_BINS, gaps)
-    total, wrong, promised = (
+    total, wrong, predicted = (
         np.bincount(bins, values)[np.unique(bins)]
         for values in (shots, failures, shots * expit(-gaps))
     )
     pairs = zip(total.astype(int).tolist(), wrong.astype(int).tolist(), strict=True)
     counts = [Counts(exact=count - failed, unflagged=failed) for count, failed in pairs]
-    _draw(axes, -logit(np.maximum(promised / total, 1e-12)), counts, "fer", facts, look)
+    _draw(axes, -logit(np.maximum(predicted / total, 1e-12)), counts, "fer", facts, look)
 
 
 def _look(label: str, looks: dict[str, Settings]) -> Settings:
@@ -228,14 +236,14 @@ def _panel(
             label += f", p={point.p:g}"
         series[label].append(point)
     for index, (label, members) in enumerate(series.items()):
-        members.sort(key=style.place)
+        members.sort(key=style.x_of)
         look = _look(label, looks)
         if x == "dropped":
             _draw_dropping(axes, members[0], style.y, facts, look)
         elif x == "gap":
             _draw_calibration(axes, members[0], facts, look)
         else:
-            xs = np.array([style.place(point) for point in members])
+            xs = np.array([style.x_of(point) for point in members])
             is_counted = np.array([point.estimate is None for point in members])
             if is_counted.any():
                 counts = [point.counts for point in members if point.estimate is None]
@@ -254,10 +262,10 @@ def _panel(
     if x == "p" and not rates:  # Estimates for a file, which have neither a p nor a time.
         axes.set(xticks=[], xlabel="")
     if x == "gap":
-        promise: Settings = {"color": "0.35", "linestyle": ":", "linewidth": 1}
-        looks["1 / (1 + e^gap)"] = promise
+        prediction: Settings = {"color": "0.35", "linestyle": ":", "linewidth": 1}
+        looks["1 / (1 + e^gap)"] = prediction
         grid = np.linspace(0, GAP_BINS[-1], 50)
-        axes.plot(grid, expit(-grid), **promise)
+        axes.plot(grid, expit(-grid), **prediction)
     if x == "time":
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
@@ -380,7 +388,7 @@ def results_figure(results: Results, style: Style) -> Figure:
         bound = {"color": "0.35", "marker": "v", "fillstyle": "none", "linestyle": ""}
         looks["upper bound"] = bound
     if style.shows_estimates and any(point.estimate for point in results.measured):
-        looks["estimate, by splitting"] = {"color": "0.35", "marker": "o", **ESTIMATE_LOOK}
+        looks["splitting estimate"] = {"color": "0.35", "marker": "o", **ESTIMATE_LOOK}
     lines, labels = legend_entries(looks)
     figure.legend(lines, labels, loc="outside right center", fontsize="small", frameon=False)
     if style.title:
@@ -399,12 +407,16 @@ def tuning_figure(
     line, grid = figure.subplots(1, 2, width_ratios=[2, 3])
     shown = np.maximum(fer, fer[fer > 0].min(initial=1) / 2)
     line.semilogy(epsilon0, shown[0], "o-")
-    line.set(xlabel="prior ε0", ylabel="frame error rate", title="plain weights (w_r = 1)")
+    line.set(xlabel="prior ε0", ylabel="frame error rate", title="unweighted BP (w_r = 1)")
     line.grid(alpha=0.3, which="both")
     image = grid.imshow(shown, norm="log", cmap="viridis", aspect="auto")
     grid.set_xticks(range(len(epsilon0)), [f"{x:g}" for x in epsilon0])
     grid.set_yticks(range(len(w_r)), [f"{x:g}" for x in w_r])
-    grid.set(xlabel="prior ε0", ylabel="weight w_r of redundant checks", title="best in bold")
+    grid.set(
+        xlabel="prior ε0",
+        ylabel="weight w_r of redundant checks",
+        title="lowest frame error rate in bold",
+    )
     for (row, column), value in np.ndenumerate(fer):
         colour = "black" if image.norm(shown[row, column]) > 0.55 else "white"
         weight = "bold" if value == fer.min() else "normal"
@@ -427,7 +439,7 @@ def render(figure: Figure, suffix: str = ".png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(
         buffer,
-        format=one_of(suffix[1:].lower(), "the plot's ending", ("png", "pdf", "svg")),
+        format=one_of(suffix[1:].lower(), "the plot's file extension", ("png", "pdf", "svg")),
         dpi=130,
     )
     return buffer.getvalue()

@@ -74,7 +74,7 @@ class Ensemble(Wrapper):
             self._members = RestartMembers(problem, engines, likelihood, options, rng)
         self._cost = costs(likelihood)
         self._window = WINDOW * float(np.median(np.abs(likelihood).min(axis=1)))
-        self._stabilizers = as_checks(problem.moves)
+        self._stabilizers = as_checks(problem.stabilizers)
         self._hash_words = rng.integers(1 << 64, size=self._cost.shape[1:], dtype=np.uint64)
         words = rng.integers(1 << 64, size=problem.num_observables, dtype=np.uint64)
         labels = gf2.row_words(problem.symptoms[:, problem.detectors :], words)

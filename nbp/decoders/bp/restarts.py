@@ -47,7 +47,7 @@ def layered_stabilizers(problem: Problem) -> tuple[Sparse, Array]:
 
     The ONNX export applies a whole layer at once, and so gets the result of the sequential kernel.
     """
-    stabilizers = problem.moves
+    stabilizers = problem.stabilizers
     layers_at: list[set[int]] = [set() for _ in range(stabilizers.shape[1])]
     layers = np.zeros(stabilizers.shape[0], np.int64)
     for check, qubits in enumerate(np.split(stabilizers.indices, stabilizers.indptr[1:-1])):

@@ -70,8 +70,8 @@ class _Group(NamedTuple):
     commas: set[int]
     line: int
 
-    def split(self, places: set[int]) -> list[list[Any]]:
-        cuts = sorted({0, len(self.items), *places})
+    def split(self, positions: set[int]) -> list[list[Any]]:
+        cuts = sorted({0, len(self.items), *positions})
         return [self.items[low:high] for low, high in zip(cuts, cuts[1:], strict=False)]
 
 
@@ -97,7 +97,7 @@ def _as_rows(group: _Group, is_outer: bool) -> list[Any]:
             and group.semicolons
         ):
             raise InputError(
-                f"line {group.line}: a block matrix is never evaluated; write its entries"
+                f"line {group.line}: block matrices are not supported; write out all entries"
             )
         is_spread = any(len(row) > 1 for row in group.split(group.semicolons | group.breaks))
         if is_outer and is_spread and not has_lists and len(group.split(group.semicolons)) > 1:
@@ -121,26 +121,26 @@ def _as_rows(group: _Group, is_outer: bool) -> list[Any]:
 class _Parser:
     def __init__(self, text: str, line: int) -> None:
         self.tokens = _tokens(text, line)
-        self.place = 0
+        self.position = 0
         self.open_lists = 0
 
     @property
     def next(self) -> _Token:
-        return self.tokens[self.place]
+        return self.tokens[self.position]
 
     def take(self) -> _Token:
-        self.place += 1
-        return self.tokens[self.place - 1]
+        self.position += 1
+        return self.tokens[self.position - 1]
 
     def _touches(self) -> bool:
-        return self.tokens[self.place - 1].stop == self.next.start
+        return self.tokens[self.position - 1].stop == self.next.start
 
     def _name(self) -> str | None:
         """The name before an = or a :, if one comes next."""
         name = None
         if self.next.kind == "name":
             name = self.take().text.rstrip(":=<- \t")
-        elif self.next.kind in ("text", "word") and self.tokens[self.place + 1].text == ":":
+        elif self.next.kind in ("text", "word") and self.tokens[self.position + 1].text == ":":
             name = self.take().text.strip("\"'")
             self.take()
         while name is not None and self.next.text == "\n":
@@ -155,7 +155,7 @@ class _Parser:
             count = len(group.items)
             if token.kind == "end":
                 raise InputError(
-                    f"the file is cut off: a bracket from line {group.line} stays open"
+                    f"the file is cut off: a bracket from line {group.line} is never closed"
                 )
             if token.text == "," and closer and not group.named and count in {0, *group.commas}:
                 raise InputError(f"line {token.line}: a cell is empty; write 0 for no entry")
@@ -166,7 +166,7 @@ class _Parser:
                 if not _is_cell(group.items[-1]):
                     group.items[-1] += f"|{self.value(depth, rows_deep)}"
             elif token.text == "..." and self._continues_line(group):
-                self.place += 2
+                self.position += 2
             elif (name := self._name()) is not None:
                 group.named.append((name, self.value(depth, 0)))
             else:
@@ -180,16 +180,16 @@ class _Parser:
         MATLAB's "..." ends a line inside the outermost bracket. NumPy's "..." stands for entries
         that were not printed.
         """
-        before = self.tokens[self.place - 1].text
-        ends_line = self.tokens[self.place + 1].text == "\n" and before != "\n"
+        before = self.tokens[self.position - 1].text
+        ends_line = self.tokens[self.position + 1].text == "\n" and before != "\n"
         return ends_line and self.open_lists == 1 and all(map(_is_cell, group.items[-1:]))
 
     def _call(self, name: _Token, depth: int, rows_deep: int) -> Any:
         is_type = self.next.text == "[" and not name.text.endswith(("Form", "Array"))
         if not _WRAPPER.fullmatch(name.text) and name.text != "dict":
             raise InputError(
-                f"line {name.line}: {name.text[:30]} computes something, and text is never "
-                "evaluated; write the matrix itself"
+                f"line {name.line}: {name.text[:30]} is a function call, and expressions are "
+                "never evaluated; write out the matrix"
             )
         if is_type:
             return self.value(depth + 1, rows_deep)
@@ -202,7 +202,9 @@ class _Parser:
                 f"line {name.line}: expected the field GF(2), got order {options['order']}"
             )
         if len(group.items) != 1 or set(options) - {"dtype", "order", "device", "shape"}:
-            raise InputError(f"line {name.line}: expected {name.text} of one list and nothing else")
+            raise InputError(
+                f"line {name.line}: expected one list as the only argument of {name.text}"
+            )
         return group.items[0]
 
     def value(self, depth: int, rows_deep: int) -> Any:
@@ -258,8 +260,8 @@ def parse(text: str, line: int) -> Any:
     words = [item for item in top.items if isinstance(item, str)]
     if words and (top.named or len(words) < len(top.items)):
         raise InputError(
-            f"{words[0][:30]!r} stands outside the brackets; text is never evaluated, "
-            "and nothing like data is skipped"
+            f"{words[0][:30]!r} is outside the brackets, and expressions are never evaluated; "
+            "remove it, or start a comment with #"
         )
     if top.named and top.items:
         raise InputError("some values have names, and some have none; put all rows in one bracket")

@@ -9,7 +9,7 @@ import numpy as np
 
 from nbp.errors import InputError
 from nbp.formats.shots import shot_files
-from nbp.formats.shots.plausibility import MOST_BITS, warn_if_foreign
+from nbp.formats.shots.plausibility import MOST_BITS, warn_if_mismatched
 from nbp.problem import Problem, Shots
 from nbp.values import Array, flag, one_of
 
@@ -78,7 +78,7 @@ def _packed(
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except MemoryError:
-        raise InputError(f"{path}: its shots do not fit in memory; split the file") from None
+        raise InputError(f"{path}: the shots do not fit in memory; split the file") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -143,5 +143,5 @@ def read(data: Data, problem: Problem, is_guess: bool = False) -> Recording | No
     if problem.is_binary:
         first = recording.shots(slice(1 + MOST_BITS // max(detectors, 1))).syndromes
         assert first is not None
-        warn_if_foreign(problem, first, name, is_guess)
+        warn_if_mismatched(problem, first, name, is_guess)
     return recording.part(rows)
