@@ -43,7 +43,7 @@ def edges(model, options) -> int:
         return factored.graph.edges
     if options["sides"] == "both":
         return factored.merged.checks.nnz
-    return factored.components[factored.bearing_components][:, : factored.detectors].nnz
+    return factored.components[factored.is_observed_component][:, : factored.detectors].nnz
 
 
 def decoder_for(name, label, model, options):

@@ -37,7 +37,7 @@ NOISE = 1.0  # The standard deviation, in nats, by which the later OSD runs pert
 class Experiment:
     def __init__(self, model):
         decoder = nbp.make_decoder("circuit_bp", model, preset="one_pass", iterations=ITERATIONS)
-        self.bp = decoder._solver.engine
+        self.bp = decoder.unwindowed._solver.engine
         self.factored = factored = self.bp.factored
         self.costs = self.bp.given(None)
         self.marginal = factored.component_costs(self.costs)[0]

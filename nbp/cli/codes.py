@@ -1,6 +1,7 @@
 """nbp info and nbp list."""
 
 import textwrap
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from nbp.circuits.windows import typical_part
 from nbp.codes.overcomplete import redundant_checks
 from nbp.codes.stabilizer import StabilizerCode
 from nbp.config import group_option
+from nbp.decoders.kinds import circuit_bp
+from nbp.decoders.min_sum.heralded import without_heralds
 from nbp.decoders.split import css_sides
 from nbp.errors import InputError
 from nbp.formats.weights.checkpoint import read_trained
@@ -76,25 +79,47 @@ def _model_lines(model: ErrorModel) -> dict[str, str]:
     part = typical_part(model)
     if part is not model:
         lines["windows"] = f"it is decoded in windows; the rest is about the first, {part}"
-    return lines | _graph_lines(part)
+    return lines | _graph_lines(part) | _plan_lines(part)
+
+
+def _plan_lines(model: ErrorModel) -> dict[str, str]:
+    """Lists the steps that the presets of untrained circuit_bp run on the model."""
+    problem = ModelProblem(model)
+    lines = {}
+    for preset in ("fast", "accurate"):
+        options = circuit_bp.Options(preset)
+        decoded = problem
+        if (heralds := options.heralds(problem)) is not None:
+            lines["heralds"] = f"{len(heralds.detectors):,} detectors, which set each shot's priors"
+            decoded = without_heralds(problem, heralds)
+        steps = circuit_bp.plan(options, decoded, decoded.fault_priors).describe()
+        paragraphs = [
+            textwrap.fill(line, 78, initial_indent=label, subsequent_indent=" " * 5)
+            for number, step in enumerate(steps, 1)
+            for label, line in zip(
+                chain([f"{number}. "], repeat("   ")), step.splitlines(), strict=False
+            )
+        ]
+        lines[f"{preset} runs"] = "\n".join(paragraphs).replace("\n", "\n" + " " * 20)
+    return lines
 
 
 def _graph_lines(model: ErrorModel) -> dict[str, str]:
     factored = ModelProblem(model).factored
     merged = factored.merged
-    sizes = np.bincount(factored.side[: model.num_detectors])
+    sizes = np.bincount(factored.sector[: model.num_detectors])
     sizes = np.sort(sizes[sizes > 0])[::-1]
-    sides = ", ".join(f"{size:,}" for size in sizes[:6]) + (", ..." if len(sizes) > 6 else "")
-    bearing = int(factored.bearing[: model.num_detectors].sum())
+    listed = ", ".join(f"{size:,}" for size in sizes[:6]) + (", ..." if len(sizes) > 6 else "")
+    observed = int(factored.is_observed[: model.num_detectors].sum())
     graph = factored.graph
     lines = {
         "distinct errors": f"{merged.symptoms.shape[0]:,} that are uncertain and flip a detector",
-        "errors a shot": f"{model.priors.sum():.3g}",
+        "errors per shot": f"{model.priors.sum():.3g}",
         "whole graph": f"{merged.checks.nnz:,} edges; {_tally(merged.checks.getnnz(axis=0))}",
-        "sides": f"{len(sizes):,}, with {sides or 0} detectors; {bearing:,} bear on observables",
+        "sectors": f"{len(sizes):,}, with {listed or 0} detectors; predictions need {observed:,}",
     }
     if not len(factored.tied):
-        return lines | {"factored": "no: no error spans two sides, so it is decoded whole"}
+        return lines | {"factored": "no: no error spans two sectors, so it is decoded whole"}
     return lines | {
         "factored": f"into {factored.count:,} components, with {len(factored.tied):,} ties",
         "factored graph": f"{graph.edges:,} edges; {_tally(graph.check_weights)}",

@@ -38,7 +38,7 @@ class BySector(Decoder):
         problem = self.problem
         factored = problem.factored
         merged = factored.merged
-        chosen = factored.bearing_components == has_observables
+        chosen = factored.is_observed_component == has_observables
         checks = factored.components[chosen][:, : problem.detectors].T.tocsr()
         detectors = np.flatnonzero(checks.getnnz(axis=1))
         if not len(detectors):

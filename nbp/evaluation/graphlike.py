@@ -66,7 +66,7 @@ def graphlike_distance(problem: Problem) -> int | None:
     if is_edge.all():
         return int(upper)
     # A code's sectors are those of depolarizing noise, in which every fault occurs.
-    sectors = (problem if problem.is_binary else CodeProblem(problem.code)).factored.side
+    sectors = (problem if problem.is_binary else CodeProblem(problem.code)).factored.sector
     of_detector, of_observable = np.split(sectors, [problem.detectors])
     for sector in np.unique(of_observable):
         own = checks[:, of_detector == sector]

@@ -124,7 +124,7 @@ def dumps(trained: TrainedLayers) -> bytes:
     in_order = g.Pad(g.Gather(events, factored.detector_order), [len(factored.tied), 0, 0, 0])
     sweep = _Sweep(g, trained, classes.edges, in_order)
     flips = sp.csr_matrix(factored.components.T)
-    required = np.flatnonzero(factored.bearing[:detectors])
+    required = np.flatnonzero(factored.is_observed[:detectors])
     count = g.ReduceSum(events, [0])
     done = g.Equal(count, 0)
     steps = g.Mul(count, 0)

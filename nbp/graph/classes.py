@@ -1,6 +1,6 @@
 """Weights of layered min-sum, shared by classes of edges or variables with the same local shape.
 
-`graph/factoring.py` defines the terms component, tie and side (an X or Z sector).
+`graph/factoring.py` defines the terms component, tie and sector (an X or Z sector).
 """
 
 from dataclasses import dataclass, fields
@@ -81,9 +81,9 @@ def by_structure(factored: Factored) -> Classes:
     graph = factored.graph
     ties = len(factored.tied)
     detectors = factored.components[:, : factored.detectors].getnnz(axis=1)
-    component = _key(1, factored.bearing_components, detectors, factored.parts.getnnz(axis=0))
-    bearing_parts = factored.parts @ factored.bearing_components.astype(np.int64)
-    variable = factored.on_variables(_key(2, factored.parts.getnnz(axis=1), bearing_parts))
+    component = _key(1, factored.is_observed_component, detectors, factored.parts.getnnz(axis=0))
+    observed_parts = factored.parts @ factored.is_observed_component.astype(np.int64)
+    variable = factored.on_variables(_key(2, factored.parts.getnnz(axis=1), observed_parts))
     variable[: factored.count] = component
     check = np.concatenate([component[factored.tied], _key(3, np.zeros(graph.checks - ties))])
     return Classes.of_keys(_key(check[graph.edge_check], variable[graph.edge_variable]), variable)

@@ -4,8 +4,8 @@ This does for a circuit what BP4 does for a code. A Y-like error forms 4-cycles 
 parts, and these cycles make BP fail. The method that removes them is that of Maan et al. (GARI,
 2025). The code uses these terms:
 
-A *side* is a sector of detectors, such as X or Z. A side is *bearing* if it has an observable. A
-*component* is a distinct symptom (a set of flipped detectors and observables) within one side, so
+A *sector* is a set of detectors, such as X or Z. A sector is *observed* if it has an observable. A
+*component* is a distinct symptom (a set of flipped detectors and observables) within one sector, so
 every error is a sum of components. In the factored graph, detectors are connected to components
 only. A *tie* is an extra check, which makes a component equal to the XOR of the errors that contain
 it.
@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from scipy.special import expit
 
 from nbp.algebra import gf2
-from nbp.graph import sides
+from nbp.graph import sectors
 from nbp.graph.merging import Merged, costs_of, distinct_rows, odd_chances
 from nbp.graph.tanner import TannerGraph
 from nbp.values import Array, Sparse
@@ -35,7 +35,7 @@ class Factored:
     """
 
     merged: Merged
-    side: Array  # The side of each detector, and then of each observable.
+    sector: Array  # The sector of each detector, and then of each observable.
     components: Sparse  # (components, detectors + observables)
     parts: Sparse  # (errors, components): the components that each error consists of.
     recipes: Sparse  # (components, errors): for each component, a set of errors whose sum it is.
@@ -52,28 +52,33 @@ class Factored:
         return int(self.components.shape[0])
 
     @cached_property
-    def bearing(self) -> Array:
-        """Flags the detectors and observables whose side has an observable.
+    def is_observed(self) -> Array:
+        """Flags the detectors and observables whose sector has an observable.
 
         A prediction needs to explain only the flagged detectors. If the problem has no observables,
         every detector is flagged.
         """
-        observed = self.side[self.detectors :]
-        return np.isin(self.side, observed if len(observed) else self.side)
+        observed = self.sector[self.detectors :]
+        return np.isin(self.sector, observed if len(observed) else self.sector)
 
     @cached_property
-    def bearing_components(self) -> Array:
-        return np.asarray(self.bearing[self.components.indices[self.components.indptr[:-1]]])
+    def is_observed_component(self) -> Array:
+        return np.asarray(self.is_observed[self.components.indices[self.components.indptr[:-1]]])
+
+    def observed_symptoms(self) -> tuple[Sparse, int]:
+        """Returns the symptoms of the observed sector's components, and its number of detectors."""
+        symptoms = self.components[self.is_observed_component][:, self.is_observed]
+        return symptoms, int(self.is_observed[: self.detectors].sum())
 
     @cached_property
     def tied(self) -> Array:
         """The components that have a tie, in the order of the schedule."""
         tied = np.unique(self.parts[self.parts.getnnz(axis=1) > 1].indices)
-        # Ties on the observables' side come last, so they get the other side's messages within the
-        # same iteration. Ties of equal weight are adjacent, which spares the CPU branch
+        # Ties on the observables' sector come last, so they get the other sector's messages within
+        # the same iteration. Ties of equal weight are adjacent, which spares the CPU branch
         # mispredictions at the end of the loop over a tie's edges.
         weights = self.parts.getnnz(axis=0)[tied]
-        return np.asarray(tied[np.lexsort((weights, self.bearing_components[tied]))])
+        return np.asarray(tied[np.lexsort((weights, self.is_observed_component[tied]))])
 
     @cached_property
     def error_variable(self) -> Array:
@@ -86,8 +91,8 @@ class Factored:
 
     @cached_property
     def detector_order(self) -> Array:
-        """The detectors in the order of the schedule, which has the observables' side last."""
-        return np.argsort(self.bearing[: self.detectors], kind="stable")
+        """The detectors in the order of the schedule, which has the observables' sector last."""
+        return np.argsort(self.is_observed[: self.detectors], kind="stable")
 
     @cached_property
     def graph(self) -> TannerGraph:
@@ -107,8 +112,8 @@ class Factored:
 
     @cached_property
     def graphlike(self) -> bool:
-        """Whether no component on the observables' side has more than two detectors."""
-        checks = self.components[self.bearing_components][:, : self.detectors]
+        """Whether no component of the observed sector has more than two detectors."""
+        checks = self.components[self.is_observed_component][:, : self.detectors]
         return bool(checks.getnnz(axis=1).max(initial=0) <= 2)
 
     def marginals(self, chances: Array) -> Array:
@@ -116,7 +121,7 @@ class Factored:
         return odd_chances(self.parts.T, chances)
 
     def lone_share(self, chances: Array) -> float:
-        """Returns the share of the tied components' probability that is due to one-sided errors.
+        """Returns the share of the tied components' probability that is due to single-sector errors.
 
         For example, it is 1/2 if an X component comes from an X error and an equally likely Y
         error.
@@ -155,22 +160,22 @@ def _recipes(parts: Sparse, chances: Array) -> Sparse | None:
     return recipes
 
 
-def split(merged: Merged, side: Array, chances: Array) -> Factored | None:
-    """Factors along the given sides. Returns None if `_recipes` cannot isolate a component."""
+def split(merged: Merged, sector: Array, chances: Array) -> Factored | None:
+    """Factors along the given sectors. Returns None if `_recipes` cannot isolate a component."""
     entries = merged.symptoms.tocoo()
-    places = entries.row.astype(np.int64) * len(side) + side[entries.col]
+    places = entries.row.astype(np.int64) * len(sector) + sector[entries.col]
     pieces, piece = np.unique(places, return_inverse=True)
-    rows = sp.csr_matrix((entries.data, (piece, entries.col)), (len(pieces), len(side)))
+    rows = sp.csr_matrix((entries.data, (piece, entries.col)), (len(pieces), len(sector)))
     components, component = distinct_rows(rows)
     ones = np.ones(len(pieces), np.uint8)
     shape = entries.shape[0], components.shape[0]
-    parts = sp.csr_matrix((ones, (pieces // max(len(side), 1), component)), shape)
+    parts = sp.csr_matrix((ones, (pieces // max(len(sector), 1), component)), shape)
     recipes = _recipes(parts, chances)
-    return None if recipes is None else Factored(merged, side, components, parts, recipes)
+    return None if recipes is None else Factored(merged, sector, components, parts, recipes)
 
 
 def whole(merged: Merged) -> Factored:
-    """Returns the trivial factoring: there is one side, and each error is its own component."""
+    """Returns the trivial factoring: there is one sector, and each error is its own component."""
     same = sp.identity(merged.symptoms.shape[0], np.uint8, format="csr")
     return Factored(merged, np.zeros(merged.symptoms.shape[1], int), merged.symptoms, same, same)
 
@@ -181,14 +186,14 @@ def factor(merged: Merged, chances: Array, suggested: Sparse | None = None) -> F
     Args:
         merged: The distinct errors.
         chances: Their probabilities.
-        suggested: Symptoms that the model declares to be one-sided, as Stim does with ^.
+        suggested: Symptoms that the model declares to be single-sector, as Stim does with ^.
     """
     if not merged.symptoms.nnz:
         return whole(merged)
     found = []
-    for pieces in (sides.indivisible(merged), suggested):
+    for pieces in (sectors.indivisible(merged), suggested):
         if pieces is not None:
-            found.append(split(merged, sides.find_sides(merged, pieces, chances), chances))
+            found.append(split(merged, sectors.find_sectors(merged, pieces, chances), chances))
 
     def heaviest(factored: Factored) -> int:
         return int(factored.components[:, : merged.detectors].getnnz(axis=1).max())

@@ -102,7 +102,7 @@ class _SectorEngine(_ModuleEngine):
         factored = problem.factored
         super().__init__(network, CircuitReadout(problem), factored.graph.edges, limit)
         components = factored.components[self.readout.components]
-        self.detectors = np.flatnonzero(factored.bearing[: problem.detectors])
+        self.detectors = np.flatnonzero(factored.is_observed[: problem.detectors])
         self.observables = components[:, problem.detectors :]
         self.graph = TannerGraph.from_binary(components[:, self.detectors].T)
         costs = factored.component_costs(factored.merged.costs(problem.fault_priors[None]))

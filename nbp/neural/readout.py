@@ -82,8 +82,8 @@ class CircuitReadout(nn.Module):
     def __init__(self, problem: Problem) -> None:
         super().__init__()
         factored = problem.factored
-        rows = np.flatnonzero(factored.bearing)
-        self.components = np.flatnonzero(factored.bearing_components)
+        rows = np.flatnonzero(factored.is_observed)
+        self.components = np.flatnonzero(factored.is_observed_component)
         self.detectors = int((rows < factored.detectors).sum())
         self.rows = constant(rows)
         entries = factored.components[self.components][:, rows]

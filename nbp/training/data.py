@@ -26,7 +26,9 @@ def fault_components(problem: Problem) -> Sparse:
     """
     factored = problem.factored
     members = factored.merged.members.astype(np.uint8)
-    return gf2.multiply(members.T, factored.parts[:, np.flatnonzero(factored.bearing_components)])
+    return gf2.multiply(
+        members.T, factored.parts[:, np.flatnonzero(factored.is_observed_component)]
+    )
 
 
 def joined(parts: Sequence[Shots]) -> Shots:

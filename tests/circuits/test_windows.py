@@ -12,4 +12,4 @@ def test_a_window_factors_like_its_model(name):
     timeline = windows.timeline_of(nbp.load_circuit(name, rounds=1000))
     for window in islice(timeline.windows(*timeline.sizes(2, 2)), 2):
         factored = ModelProblem(timeline.contents(window.shape).model(name)).factored
-        assert len(set(factored.side)) == 2
+        assert len(set(factored.sector)) == 2

@@ -20,7 +20,7 @@ def test_factoring_needs_no_coordinates_and_no_order(name):
         model.checks[:, order], model.priors[order], model.observables[:, order]
     )
     factored = ModelProblem(bare).factored
-    assert len(set(factored.side)) == 2
+    assert len(set(factored.sector)) == 2
     assert not ((factored.parts @ factored.components - factored.merged.symptoms).data % 2).any()
     assert (factored.graph.matrix != ModelProblem(model).factored.graph.matrix).nnz == 0
 
@@ -82,7 +82,7 @@ def test_a_surface_code_factors_into_edges_with_the_observables_basis_last(basis
     assert model.checks.getnnz(axis=0).max() == 4
     assert factored.components[:, :-1].getnnz(axis=1).max() == 2
     assert factored.graphlike
-    assert factored.bearing.tolist() == [*has_memory_basis, True]
+    assert factored.is_observed.tolist() == [*has_memory_basis, True]
     assert has_memory_basis[factored.detector_order].tolist() == sorted(has_memory_basis)
 
 

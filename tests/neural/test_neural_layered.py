@@ -47,7 +47,7 @@ def oracle_beliefs(trained, events):
                 size = w["check"][t, edge] * np.abs(others).min() - w["offset"][t, edge]
                 delta[edge] = (-1) ** (bit + (others < 0).sum()) * max(size, 0)
             belief[graph.edge_variable[edges]] = mu + delta[edges]
-        yield belief[: factored.count][factored.bearing_components]
+        yield belief[: factored.count][factored.is_observed_component]
 
 
 def test_the_module_follows_the_oracle_and_the_kernel_follows_the_module():
@@ -57,7 +57,7 @@ def test_the_module_follows_the_oracle_and_the_kernel_follows_the_module():
     for shot in range(5):
         assert np.allclose(beliefs[shot], list(oracle_beliefs(trained, events[shot])), atol=1e-4)
     factored = trained.problem.factored
-    flips = factored.components[factored.bearing_components].toarray()[:, -1]
+    flips = factored.components[factored.is_observed_component].toarray()[:, -1]
     found = decoder_of([trained], "one_pass").predict(events)
     last = beliefs[np.arange(400), np.maximum(found.iterations - 1, 0)]
     # The kernel rounds to 1/32 of a nat, which turns a few close decisions.

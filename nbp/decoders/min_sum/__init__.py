@@ -1,10 +1,13 @@
-"""The integer min-sum decoder for circuits, with relay legs, ensembles and sliding windows.
+"""circuit_bp: the decoder for circuits, built around min-sum BP in 16-bit integers.
+
+Read plan.py first. It turns the options and the graph into a list of steps, which are defined in
+steps/ and run by cascade.py. engine.py runs min-sum itself, and windows/ handles long records.
 
 Terms that the modules of this package share:
 
 1. An *error* is a distinct error mechanism: all faults with the same detectors and observables.
-2. A *side* is a sector of the detectors, usually X or Z. The observables' side, also called the
-   *own* or *bearing* side, is the sector that a prediction needs.
+2. A *sector* is a set of detectors of one basis, usually X or Z. A prediction needs only the
+   *observed* sector, which is the one that has the observables.
 3. A *component* is the part of an error that lies in one sector. A *tie* is a check that makes a
    component the XOR of the errors that contain it. See graph/factoring.py.
 4. A *cost* is a prior log-likelihood ratio Λ = ln((1 − p) / p), in nats.

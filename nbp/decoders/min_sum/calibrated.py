@@ -4,7 +4,7 @@ import numpy as np
 
 from nbp.decoders.base import Prediction
 from nbp.decoders.engine import Estimate, Wrapper
-from nbp.decoders.min_sum.options import Solver
+from nbp.decoders.min_sum.plan import Solver
 from nbp.graph.calibration import GAPS, ITERATIONS
 from nbp.kernels.table import interpolated
 from nbp.values import Array, Sparse

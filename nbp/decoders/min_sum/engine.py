@@ -1,6 +1,6 @@
 """Fixed-point min-sum on a factored graph, with shared weights and relay legs.
 
-BP solves for *components*, the parts of the errors that lie in one sector (*side*) of the
+BP solves for *components*, the parts of the errors that lie in one sector (X or Z) of the
 detectors; see graph/factoring.py. A *solution* is a bit-packed set of components.
 """
 
@@ -52,6 +52,10 @@ class Schedule:
     def is_one_pass(self) -> bool:
         return self.legs == 1 and not self.osd
 
+    @property
+    def most_iterations(self) -> int:
+        return self.iterations + (self.legs - 1) * self.leg_iterations
+
     @cached_property
     def strengths(self) -> tuple[int, int]:
         """The middle of `gamma` and half its width, in the kernel's units."""
@@ -95,6 +99,8 @@ class MinSum(Engine):
             factored.graph.matrix[len(factored.tied) :, : factored.count]
         )
         self._observables = factored.components[:, factored.detectors :]
+        self._error_observables = factored.merged.symptoms[:, factored.detectors :]
+        self.num_observables = int(self._observables.shape[1])
         self._recombination = _recombination(factored)
         self._longest_recipe = int(factored.recipes.getnnz(axis=1).max(initial=1))
         self._relations = gf2.relations(factored.components[:, : factored.detectors].T).T.tocsr()
@@ -150,7 +156,7 @@ class MinSum(Engine):
         factored = self.factored
         detectors = finishing.Detectors(
             order=factored.detector_order,
-            first_required=int((~factored.bearing[: factored.detectors]).sum()),
+            first_required=int((~factored.is_observed[: factored.detectors]).sum()),
             matrix=self._matrix,
             work=local_osd.workspace(factored.detectors, factored.count),
             grow=not factored.graphlike,
@@ -253,6 +259,10 @@ class MinSum(Engine):
         """Returns the observables that each bit-packed solution flips."""
         rows = self._observables
         return parity.packed_parities(rows.indptr, rows.indices, rows.shape[1], solutions)
+
+    def flips_of_errors(self, errors: Sparse) -> Array:
+        """Returns the observables that each row of the (rows, errors) matrix flips."""
+        return np.asarray((errors @ self._error_observables).toarray() & 1)
 
     def is_possible(self, syndromes: Array) -> Array:
         """Flags the syndromes that some error can produce, by testing the detectors' parities."""

@@ -7,31 +7,36 @@ from nbp.circuits import stim_models
 from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
+from nbp.decoders.min_sum.options import Options
 from nbp.graph.heralds import Heralds
 from nbp.kernels.parity import flipped_by
 from nbp.problem import ModelProblem, Problem, fault_priors
 from nbp.values import Array
 
 
+def without_heralds(problem: Problem, heralds: Heralds) -> ModelProblem:
+    """Returns the problem that is left to decode once it is known which heralds have fired."""
+    symptoms = gf2.multiply(heralds.faults(), problem.symptoms)
+    detectors = problem.detectors
+    dem = stim_models.assemble(
+        symptoms[:, :detectors].T, symptoms[:, detectors:].T, problem.fault_priors[heralds.fault]
+    )
+    return ModelProblem(ErrorModel(dem, name=problem.name))
+
+
 class HeraldedDecoder(Decoder):
+    """Reads each shot's heralds, and decodes the other detectors with the priors that follow."""
+
     thread_safe = True
     _takes_priors = True
 
     def __init__(self, problem: Problem, heralds: Heralds, engine_for: EngineFor) -> None:
         self.problem = problem
         self._heralds = heralds
-        faults = heralds.faults()
-        symptoms = gf2.multiply(faults, problem.symptoms)
-        detectors = problem.detectors
-        dem = stim_models.assemble(
-            symptoms[:, :detectors].T,
-            symptoms[:, detectors:].T,
-            problem.fault_priors[heralds.fault],
-        )
-        self._rest = LayeredDecoder(ModelProblem(ErrorModel(dem, name=problem.name)), engine_for)
+        self._rest = LayeredDecoder(without_heralds(problem, heralds), engine_for)
         self._base_symptoms = problem.symptoms[heralds.base]
         self._base_bits = problem.fault_bits[heralds.base]
-        self._rest_bits = gf2.multiply(faults, problem.fault_bits)
+        self._rest_bits = gf2.multiply(heralds.faults(), problem.fault_bits)
 
     def _split(self, syndromes: Array, priors: Array | None) -> tuple[Array, Array, Array, Array]:
         """Separates the heralds from the rest of the problem.
@@ -62,3 +67,13 @@ class HeraldedDecoder(Decoder):
         found, gap = self._rest.solve(left, own)
         bits = flipped_by(self._rest_bits, found.corrections) ^ flipped_by(self._base_bits, fired)
         return DecodeResult(bits, found.converged, found.iterations), gap
+
+
+def decoder_of_whole_model(
+    problem: Problem, engine_for: EngineFor, options: Options
+) -> LayeredDecoder | HeraldedDecoder:
+    """Returns a decoder without sliding windows, which uses the problem's heralds if it has any."""
+    heralds = options.heralds(problem)
+    if heralds is None:
+        return LayeredDecoder(problem, engine_for)
+    return HeraldedDecoder(problem, heralds, engine_for)

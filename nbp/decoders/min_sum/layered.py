@@ -14,8 +14,8 @@ import numpy as np
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
 from nbp.decoders.min_sum.calibrated import Calibrated
 from nbp.decoders.min_sum.engine import MinSum
-from nbp.decoders.min_sum.options import Solver
-from nbp.decoders.min_sum.places import ByPlace
+from nbp.decoders.min_sum.plan import Solver
+from nbp.decoders.min_sum.segments import SegmentDecoder
 from nbp.graph.classes import LayerWeights
 from nbp.kernels import parity
 from nbp.problem import Problem, fault_priors
@@ -32,7 +32,7 @@ class _Shots(NamedTuple):
 
     syndromes: Array
     costs: Array  # (1 or shots, distinct errors)
-    doubts: Array  # (1 or shots, faults): min(p, 1 − p).
+    flip_probabilities: Array  # (1 or shots, faults): min(p, 1 − p).
     likely: Array  # (1 or shots, faults) bits.
     likely_observables: Array
 
@@ -45,23 +45,27 @@ class _OnFaults:
         self.merged = engine.factored.merged
         self.observables = self.merged.symptoms[:, self.merged.detectors :]
 
-    def faults(self, errors: Array, doubts: Array) -> Array:
+    def faults(self, errors: Array, flip_probabilities: Array) -> Array:
         """Returns (shots, faults) bits, with the likeliest fault for each distinct error."""
         members = self.merged.members
         shot, error = np.divmod(np.flatnonzero(errors.view(bool)), max(errors.shape[1], 1))
-        row = shot if len(doubts) > 1 else np.zeros_like(shot)
+        row = shot if len(flip_probabilities) > 1 else np.zeros_like(shot)
         first = members.indptr[error]
         last = members.indptr[error + 1] - 1
         fault = members.indices[first]
         for step in range(1, int((last - first).max(initial=0)) + 1):
             rival = members.indices[np.minimum(first + step, last)]
-            fault = np.where(doubts[row, rival] > doubts[row, fault], rival, fault)
+            fault = np.where(
+                flip_probabilities[row, rival] > flip_probabilities[row, fault], rival, fault
+            )
         faults = np.zeros((len(errors), members.shape[1]), np.uint8)
         faults[shot, fault] = 1
         return faults
 
 
 class LayeredDecoder(Decoder):
+    """Decodes a whole problem, without windows, with the engine that `engine_for` builds."""
+
     thread_safe = True
     _takes_priors = True
     _min_chunk = 256
@@ -95,9 +99,9 @@ class LayeredDecoder(Decoder):
         likely = (priors > 0.5).astype(np.uint8)
         flips = parity.flipped_by(self.problem.symptoms, likely)
         detectors = self.problem.detectors
-        doubts = np.minimum(priors, 1 - priors)
+        flip_probabilities = np.minimum(priors, 1 - priors)
         costs = solver.merged.costs(priors)
-        return _Shots(flips[:, :detectors], costs, doubts, likely, flips[:, detectors:])
+        return _Shots(flips[:, :detectors], costs, flip_probabilities, likely, flips[:, detectors:])
 
     def _prepare(self, syndromes: Array, priors: Array | None) -> tuple[_OnFaults, _Shots]:
         solver = self._solver
@@ -111,10 +115,10 @@ class LayeredDecoder(Decoder):
 
     def _prediction_bytes(self) -> int:
         # A low figure gives large chunks. Each run of the ensemble has a fixed cost, and the time
-        # windows of `ByPlace` must fill the SIMD lanes of several decoders.
+        # segments of a `SegmentDecoder` must fill the SIMD lanes of several decoders.
         engine = self._solver.engine
-        is_by_place = isinstance(engine.base if isinstance(engine, Calibrated) else engine, ByPlace)
-        return self.problem.detectors // (8 if is_by_place else 2)
+        base = engine.base if isinstance(engine, Calibrated) else engine
+        return self.problem.detectors // (8 if isinstance(base, SegmentDecoder) else 2)
 
     def _predict(self, syndromes: Array, priors: Array | None) -> Prediction:
         if priors is None and not self._has_likely:
@@ -139,7 +143,7 @@ class LayeredDecoder(Decoder):
             shots.syndromes, None if priors is None else shots.costs[..., None]
         )
         assert found.gap is not None
-        corrections = solver.faults(found.symbols, shots.doubts)
+        corrections = solver.faults(found.symbols, shots.flip_probabilities)
         corrections ^= shots.likely
         if not self.problem.is_binary:
             corrections = parity.flipped_by(self.problem.fault_bits, corrections)

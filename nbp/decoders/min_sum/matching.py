@@ -49,10 +49,10 @@ class Edges:
     def __init__(self, factored: Factored) -> None:
         checks = factored.components[:, : factored.detectors]
         sizes = checks.getnnz(axis=1)
-        bearing = factored.bearing_components
+        is_observed = factored.is_observed_component
         is_edge = (sizes > 0) & factored.graphlike
         if sizes.max(initial=0) > 2:
-            is_edge &= bearing
+            is_edge &= is_observed
         self.is_whole = bool(sizes.max(initial=0) <= 2)
         self.boundary = factored.detectors
         self.components = np.flatnonzero(is_edge)
@@ -60,10 +60,10 @@ class Edges:
         last = checks.indices[checks.indptr[self.components + 1] - 1]
         self.ends = np.stack([first, np.where(first == last, self.boundary, last)], axis=1)
         self._open_from = self.boundary if factored.open_from is None else factored.open_from
-        own = factored.bearing[: factored.detectors]
+        own = factored.is_observed[: factored.detectors]
         rest = ~own & self.is_whole
         self.detectors = np.array([own, rest, own | rest], np.uint8)
-        self.masks = packed(np.array([is_edge & bearing, is_edge & ~bearing, is_edge]))
+        self.masks = packed(np.array([is_edge & is_observed, is_edge & ~is_observed, is_edge]))
 
     def graph(self, floor: Array) -> paths.Graph:
         """Returns the kernels' graph. `floor` is a lower bound on each component's weight."""

@@ -1,21 +1,9 @@
-"""The options of circuit_bp, and the engine that they select for a given graph.
+"""The options of circuit_bp, and the min-sum schedule that they give on a graph."""
 
-A *vote* is ensemble decoding: several members decode a shot, and the likeliest logical class wins.
-"""
+from dataclasses import dataclass
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-
-import numpy as np
-
-from nbp.decoders.min_sum.cascade import Cascade
-from nbp.decoders.min_sum.effort import effort_on
 from nbp.decoders.min_sum.engine import MinSum, Schedule
-from nbp.decoders.min_sum.ensemble import Ensemble
 from nbp.decoders.min_sum.layout import MAX_BITS
-from nbp.decoders.min_sum.own_side import OwnSide
-from nbp.decoders.min_sum.places import ByPlace, by_place
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.factoring import Factored
@@ -29,10 +17,6 @@ PASS_ITERATIONS = 8
 # Up to this many detectors, the ensemble solves an unconverged shot sooner than relay legs do.
 SMALL = 200
 REVISION = 3
-USUAL_AGREE = 16
-
-FirstFor = Callable[[Factored, Array], MinSum]
-Solver = MinSum | Cascade | ByPlace
 
 
 @dataclass(frozen=True)
@@ -61,31 +45,31 @@ class Options:
         whole(or_default(self.members, 1), "members", 1, 4096)
         whole(or_default(self.agree, 1), "agree", 1)
         whole(self.quick, "quick")
-        if not self.votes and (self.agree is not None or self.quick):
-            no_effect("quick" if self.quick else "agree", "with one member there is no vote")
+        if not self.has_ensemble and (self.agree is not None or self.quick):
+            no_effect("quick" if self.quick else "agree", "with one member there is no ensemble")
 
     @property
-    def finishes(self) -> bool:
+    def uses_osd(self) -> bool:
         """Whether OSD or matching solves the shots on which BP does not converge."""
         return self.preset != "one_pass" if self.osd is None else flag(self.osd, "osd")
 
     @property
-    def votes(self) -> bool:
+    def has_ensemble(self) -> bool:
         if self.members is not None:
             return self.members > 1
-        return self.preset == "accurate" or (self.preset == "fast" and self.finishes)
+        return self.preset == "accurate" or (self.preset == "fast" and self.uses_osd)
 
     @property
-    def goes_by_place(self) -> bool:
-        """Whether long shots are decoded again only in low-confidence time windows (`ByPlace`)."""
-        return self.preset == "fast" and self.members is None and self.finishes
+    def allows_segments(self) -> bool:
+        """Whether long shots are decoded again only in their low-confidence time segments."""
+        return self.preset == "fast" and self.members is None and self.uses_osd
 
     def revision(self) -> Settings:
         """Returns the decoder's revision, which a result file records.
 
         The revision keeps apart the counts of decoder versions that give different answers.
         """
-        return {"revision": REVISION} if self.votes or self.finishes else {}
+        return {"revision": REVISION} if self.has_ensemble or self.uses_osd else {}
 
     def heralds(self, problem: Problem) -> Heralds | None:
         """Returns the problem's erasure flags, which are converted into per-shot priors.
@@ -93,47 +77,9 @@ class Options:
         Returns None if there are no such flags. It also returns None unless both the ensemble and
         OSD or matching are on, and the problem is then decoded unchanged.
         """
-        if not (self.votes and self.finishes):
+        if not (self.has_ensemble and self.uses_osd):
             return None
         return Heralds.of(problem.symptoms, problem.detectors, problem.fault_priors)
-
-    def engine(self, factored: Factored, costs: Array, first_for: FirstFor) -> Solver:
-        """Returns the engine of the preset.
-
-        `first_for` builds the min-sum engine that makes the first attempt at a shot. It is called
-        for the whole graph, and for the graph of each time window that is decoded again.
-        """
-        if not self.votes:
-            return first_for(factored, costs)
-        whole = self._cascade(first_for, factored, costs)
-        if not (self.goes_by_place and whole.is_local):
-            return whole
-        return by_place(whole, partial(self._cascade, first_for, is_part=True))
-
-    def _cascade(
-        self, first_for: FirstFor, factored: Factored, costs: Array, is_part: bool = False
-    ) -> Cascade:
-        is_thorough = self.preset == "accurate" or self.members is not None
-        effort = effort_on(factored, costs, is_thorough)
-        voting = effort.voting
-        doubt = replace(effort.doubt, quick=self.quick, exact=self.finishes)
-        if is_part:  # A time window may have few faults while the whole shot has many.
-            doubt = replace(doubt, half_distance=False)
-        if self.members is not None:  # An explicit `members` runs the ensemble on every shot.
-            voting = replace(voting, members=self.members, agree=USUAL_AGREE, brief=None)
-            doubt = replace(doubt, margin=np.inf, slow=self.quick)
-        if not self.finishes:
-            voting = replace(voting, agree=USUAL_AGREE, brief=None)
-            doubt = replace(doubt, slow=self.quick)
-        if self.agree is not None:
-            voting = replace(voting, agree=self.agree)
-        engines = [first_for(factored, costs)]
-        if effort.unfactored:
-            engines.append(self.untrained(factoring.whole(factored.merged), costs))
-        own_side = None
-        if self.finishes and self.members is None and not (is_part or effort.unfactored):
-            own_side = OwnSide.of(factored, costs, self.untrained)
-        return Cascade(engines[0], Ensemble(engines, voting, own_side), doubt)
 
     def untrained(self, factored: Factored, costs: Array) -> MinSum:
         classes = one_class(factored)
@@ -149,7 +95,7 @@ class Options:
         """
         iterations = trained_for or plain_iterations(factored)
         legs = 1 if factored.graphlike else 3
-        osd = self.finishes
+        osd = self.uses_osd
         if self.preset == "one_pass":
             iterations = trained_for or PASS_ITERATIONS
             legs = 1

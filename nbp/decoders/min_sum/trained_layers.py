@@ -13,17 +13,16 @@ from scipy.special import expit, logit
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import needs_windows, typical_part
-from nbp.decoders.base import Decoder
 from nbp.decoders.min_sum.calibrated import Calibrated
 from nbp.decoders.min_sum.engine import MinSum
 from nbp.decoders.min_sum.options import (
     PASS_ITERATIONS,
     Options,
-    Solver,
     plain_iterations,
     plain_scale,
 )
-from nbp.decoders.min_sum.windowed import layered_decoder
+from nbp.decoders.min_sum.plan import Solver, plan_for
+from nbp.decoders.min_sum.windows.circuit_decoder import CircuitDecoder
 from nbp.errors import InputError
 from nbp.graph.classes import Classes, LayerWeights, by_structure, compacted
 from nbp.graph.factoring import Factored
@@ -192,7 +191,9 @@ def settings(trained: TrainedLayers, preset: str, changes: Settings) -> Settings
     return {**asdict(options), **options.revision()}
 
 
-def _first(trained: TrainedLayers, options: Options, factored: Factored, costs: Array) -> MinSum:
+def _trained_bp(
+    trained: TrainedLayers, options: Options, factored: Factored, costs: Array
+) -> MinSum:
     is_alone = options.schedule(factored).is_one_pass
     chosen = trained.weights if is_alone or trained.tuned is None else trained.tuned
     if is_alone and (options.iterations or 0) >= chosen.stages:
@@ -208,7 +209,7 @@ def _engine(
 ) -> Solver | Calibrated:
     factored = options.factoring(problem, priors)
     costs = factored.merged.costs(problem.fault_priors)
-    engine = options.engine(factored, costs, partial(_first, trained, options))
+    engine = plan_for(options, factored, costs, partial(_trained_bp, trained, options)).engine()
     table = trained.calibration.get(options.preset)
     # The calibration holds only for the options that it was measured with. Other options change the
     # meaning of the gap and of the iteration count.
@@ -216,7 +217,7 @@ def _engine(
     return Calibrated(engine, table) if table is not None and is_as_trained else engine
 
 
-def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> Decoder:
+def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> CircuitDecoder:
     if len(members) > 1:
         raise InputError(f"a decoder for a circuit takes one checkpoint, got {len(members)}")
     trained = members[0]
@@ -224,4 +225,4 @@ def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) ->
     options = _options(trained, preset, changes)
     options.check()
     engine_for = partial(_engine, trained, options)
-    return layered_decoder(trained.learned_problem, engine_for, options)
+    return CircuitDecoder(trained.learned_problem, engine_for, options)

@@ -1,6 +1,6 @@
 """Post-processing for shots in which BP leaves detectors violated, from time-averaged beliefs.
 
-A component is the part of an error that lies in one *side*, an X or Z sector of the detectors. If
+A component is the part of an error that lies in one sector (X or Z) of the detectors. If
 every component of a sector flips at most two detectors, the post-processing is exact matching
 (belief matching; Higgott et al., 2023). Otherwise it is OSD of order 0.
 """
@@ -52,31 +52,31 @@ def finish(
     edges: Edges,
     floor: Array,
     lane: int,
-    sides: int,
+    sectors: int,
     syndrome: Array,
     solution: Array,
 ) -> bool:
-    """Changes the bit-packed `solution` of one lane so that it explains the sectors `sides`.
+    """Changes the bit-packed `solution` of one lane so that it explains the given `sectors`.
 
     Returns False if that is impossible. For matching, an edge with the mean belief b has the weight
     ln(1 + e^b), which is −ln P(edge), plus the edge's entry in `floor`.
     """
     key = detectors.key
-    if edges.is_enough[OWN] and (sides != REST or edges.is_enough[REST]):
+    if edges.is_enough[OWN] and (sectors != REST or edges.is_enough[REST]):
         last = len(edges.softplus) - 1
         for component in range(len(key)):
             belief = int(item(state.mean, component * SHORT_LANES + lane))
             soft = item(edges.softplus, min(abs(belief), last))
             key[component] = edges.scale * max(belief, 0) + soft + floor[component]
-        used = edges.detectors[sides]
-        is_matched = rematch(edges.matcher, key, syndrome, used, edges.masks[sides], solution)
-        if is_matched and edges.is_enough[sides]:
+        used = edges.detectors[sectors]
+        is_matched = rematch(edges.matcher, key, syndrome, used, edges.masks[sectors], solution)
+        if is_matched and edges.is_enough[sectors]:
             return True
     for place in range(len(detectors.order)):
         detectors.syndrome[place] = item(syndrome, item(detectors.order, place))
     for component in range(len(key)):
         key[component] = item(state.mean, component * SHORT_LANES + lane)
-    first = detectors.first_required if sides == OWN else 0
+    first = detectors.first_required if sectors == OWN else 0
     return local_osd.mend(
         detectors.matrix, detectors.work, detectors.syndrome, first, key, solution, detectors.grow
     )

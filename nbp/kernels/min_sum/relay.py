@@ -5,8 +5,8 @@ the end of a leg, the next leg continues from its beliefs with new random memory
 an attempt ends, its lane starts the next attempt at once. The random numbers depend only on the
 seed, the member and the leg, so the result does not depend on the lane.
 
-A *side* is an X or Z sector of the detectors, and an attempt has converged once it explains the
-sector that contains the observables. A *stage* is the set of weights of one iteration. iteration.py
+An attempt has converged once it explains the sector (X or Z) of the detectors that contains the
+observables. A *stage* is the set of weights of one iteration. iteration.py
 explains components and ties.
 """
 
@@ -173,10 +173,10 @@ def _retire(
     shot = attempts.shot[attempt]
     complete = out.iterations[attempt] > plan.complete_after
     if (explained == OWN and complete and detectors.first_required) or (not solved and plan.finish):
-        sides = REST if solved else BOTH if complete else OWN
+        sectors = REST if solved else BOTH if complete else OWN
         floor = attempts.floors[shot if len(attempts.floors) > 1 else 0]
         syndrome = attempts.syndromes[shot]
-        solved = finish(state, detectors, edges, floor, lane, sides, syndrome, solution)
+        solved = finish(state, detectors, edges, floor, lane, sectors, syndrome, solution)
     out.solved[attempt] = solved
     if explained != NEITHER and plan.solutions == 1:
         out.margin[attempt] = state.lane[iteration.MARGIN, lane]

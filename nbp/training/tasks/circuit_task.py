@@ -137,7 +137,7 @@ class CircuitTask(TrainingTask):
             initial = replace(
                 cast(NeuralLayeredBP, network)._initial, weights=LayerWeights(**varied)
             )
-            self._hardness_decoder = decoder_of([initial], "one_pass")
+            self._hardness_decoder = trained_layers.decoder([initial], "one_pass", {}).unwindowed
         return cast(LayeredDecoder, self._hardness_decoder).reweighted(weights)
 
     def trained(self, network: nn.Module, search: Search | None) -> Trained:

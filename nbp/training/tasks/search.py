@@ -86,7 +86,7 @@ class Search(nn.Module):
         _, self._kept = compacted(classes, varied)
         start = replace(start, edge_keys=classes.edge_keys, variable_keys=classes.variable_keys)
         decoder = trained_layers.decoder([replace(start, tuned=varied)], "fast", {"members": 1})
-        self._decoder = cast(LayeredDecoder, decoder)
+        self._decoder = cast(LayeredDecoder, decoder.unwindowed)
 
     def _values(self) -> Array:
         return np.asarray(self.pace * self.scalars.detach().cpu().numpy())

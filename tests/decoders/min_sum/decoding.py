@@ -9,6 +9,10 @@ from tests.models import flips_of
 PRESETS = ["fast", "accurate"]
 
 
+def engine_of(decoder):
+    return decoder.unwindowed._solver.engine
+
+
 def assert_consistent(decoder, events):
     """Alone or in a batch, predicted or corrected, and after a pickle."""
     found = decoder.predict(events, 1)

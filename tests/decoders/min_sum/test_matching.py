@@ -6,8 +6,8 @@ import pytest
 import stim
 
 import nbp
-from nbp.decoders.min_sum.effort import FAST_ON_EDGES
 from nbp.decoders.min_sum.matching import Matching
+from nbp.decoders.min_sum.plan import THRESHOLDS
 from nbp.problem import ModelProblem
 from tests.models import mistakes, shots_of
 
@@ -53,7 +53,7 @@ def test_accepted_matchings_lose_few_shots_to_correlated_matching():
     events, flips = shots_of(model, 10_000)
     is_wrong = mistakes(nbp.make_decoder("mwpm", model), events, flips)
     events, flips = events[is_wrong], flips[is_wrong]
-    matching = matching_of(model, FAST_ON_EDGES.doubt.margin)
+    matching = matching_of(model, THRESHOLDS["fast", "graphlike"].margin)
     is_accepted = matching.plain(events, None, complete=False)[1] >= matching.safe_gap
     is_correctable = ~mistakes(nbp.make_decoder("mwpm_correlated", model), events, flips)
     assert len(events) > 150

@@ -8,7 +8,7 @@ import stim
 
 import nbp
 from nbp.circuits import windows
-from nbp.decoders.min_sum import own_side, trained_layers
+from nbp.decoders.min_sum import logical_weight, trained_layers
 from nbp.graph import calibration
 from nbp.graph.classes import RANGES
 from nbp.problem import ModelProblem
@@ -125,7 +125,7 @@ def _with_extreme_weights(rng, model):
 
 
 # With this limit, small models also take the path for codes of large distance.
-@patch.object(own_side, "LEAST_DISTANCE", 0)
+@patch.object(logical_weight, "LARGE_DISTANCE", 0)
 def decode_model(rng, seed):
     model = random_model(rng, seed)
     flips, syndromes, priors = _shots(rng, model, SHOTS)

@@ -5,9 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import nbp
-from nbp.decoders.min_sum.distance import HalfDistance
-from nbp.decoders.min_sum.matching import Matching
-from nbp.problem import ModelProblem
+from nbp.decoders.min_sum.steps.half_distance import HalfDistance
+from tests.decoders.min_sum.decoding import engine_of
 from tests.models import circuit_named, failing, shots_of
 
 
@@ -18,10 +17,9 @@ def side_by_side(model, copies):
 
 def test_the_search_agrees_with_enumeration_on_seven_sectors():
     chain = np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int)
-    problem = ModelProblem(side_by_side(nbp.ErrorModel.from_matrices(chain, 0.1, np.eye(1, 5)), 7))
-    factored = problem.factored
-    costs = factored.merged.costs(problem.fault_priors)
-    rule = HalfDistance(factored, Matching(factored, costs, 0), costs)
+    model = side_by_side(nbp.ErrorModel.from_matrices(chain, 0.1, np.eye(1, 5)), 7)
+    engine = engine_of(nbp.make_decoder("circuit_bp", model))
+    factored, rule = engine.factored, engine.step(HalfDistance)
     assert rule.faults == 2
     flips = factored.merged.checks.toarray()
     by_size = [np.array([sum(x) % 2 for x in combinations(flips, size)]) for size in (1, 2, 3)]

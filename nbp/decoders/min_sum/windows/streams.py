@@ -9,7 +9,7 @@ import numpy as np
 
 from nbp.circuits.windows import Window
 from nbp.decoders.base import Prediction, Stream
-from nbp.decoders.min_sum.window_decoders import WindowDecoders
+from nbp.decoders.min_sum.windows.decoders import WindowDecoders
 from nbp.errors import InputError
 from nbp.kernels.parity import flipped_by
 from nbp.values import Array, as_bits, as_probabilities, whole

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nbp.graph.sides import find_sides, indivisible
+from nbp.graph.sectors import find_sectors, indivisible
 from tests.models import merged_of, surface_memory
 
 
 def sides_of(symptoms, detectors, priors=0.01):
     merged, chances = merged_of(symptoms, detectors, priors)
-    return find_sides(merged, indivisible(merged), chances)
+    return find_sectors(merged, indivisible(merged), chances)
 
 
 def same_groups(labels, expected):

@@ -7,13 +7,8 @@ from tests.models import circuit_named, mistakes, shots_of
 
 
 @pytest.mark.slow
-def test_only_a_code_of_large_distance_trusts_one_side():
-    def sides(model):
-        return nbp.make_decoder("circuit_bp", model)._solver.engine._ensemble.own_side
-
-    assert sides(circuit_named("bb_72", rounds=3)) is None
+def test_sector_members_correct_shots_on_which_the_first_attempt_fails():
     model = circuit_named("bb_144", rounds=3, p=0.007)
-    assert sides(model) is not None
     events, flips = shots_of(model, 1500)
     decoder = nbp.make_decoder("circuit_bp", model)
     alone = nbp.make_decoder("circuit_bp", model, members=1)

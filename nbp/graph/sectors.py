@@ -1,7 +1,7 @@
-"""Splits the detectors into *sides*, such as the X and Z sectors, without using coordinates.
+"""Splits the detectors into *sectors*, such as X and Z, without using coordinates.
 
-Observables are treated like detectors here, so each observable belongs to one side. A *symptom* is
-the set of detectors and observables that an error flips.
+Observables are treated like detectors here, so each observable belongs to one sector. A *symptom*
+is the set of detectors and observables that an error flips.
 """
 
 from collections import Counter
@@ -56,44 +56,44 @@ def indivisible(merged: Merged) -> Sparse:
     return symptoms[~_unions(first, weight, hashes, np.argsort(hashes))]
 
 
-def _joined_fragments(merged: Merged, sides: Array, chances: Array) -> Array:
-    """Returns `sides` with stray fragments joined to the side that they belong to.
+def _joined_fragments(merged: Merged, sectors: Array, chances: Array) -> Array:
+    """Returns `sectors` with stray fragments joined to the sector that they belong to.
 
     Near a boundary, an error on two detectors can be the union of two errors on one detector each.
-    The error then does not link its detectors, and some are left as small sides of their own. Two
-    sides that share errors are joined if no error then flips more detectors in the joined side than
-    some error already flips in one of the two. Two detectors are always allowed.
+    The error then does not link its detectors, and some are left as small sectors of their own. Two
+    sectors that share errors are joined if no error then flips more detectors in the joined sector
+    than some error already flips in one of the two. Two detectors are always allowed.
     """
-    count = int(sides.max()) + 1
-    weights = (merged.checks.astype(np.int64) @ gf2.selection(sides[: merged.detectors], count)).T
+    count = int(sectors.max()) + 1
+    weights = (merged.checks.astype(np.int64) @ gf2.selection(sectors[: merged.detectors], count)).T
     touched = weights.astype(bool).astype(np.float64)
     shared = sp.triu(touched @ sp.diags(chances) @ touched.T, 1).tocoo()
     weights = weights.tocsr()
     parts = {}
-    for side in np.union1d(shared.row, shared.col):
-        span = slice(weights.indptr[side], weights.indptr[side + 1])
+    for sector in np.union1d(shared.row, shared.col):
+        span = slice(weights.indptr[sector], weights.indptr[sector + 1])
         sizes = zip(weights.indices[span].tolist(), weights.data[span].tolist(), strict=True)
-        parts[side] = Counter(dict(sizes))
-    heaviest = {side: max(2, *sizes.values()) for side, sizes in parts.items()}
+        parts[sector] = Counter(dict(sizes))
+    heaviest = {sector: max(2, *sizes.values()) for sector, sizes in parts.items()}
     home = np.arange(count)
     for pair in np.argsort(-shared.data, kind="stable"):
         ends = home[shared.row[pair]], home[shared.col[pair]]
-        small, large = sorted(ends, key=lambda side: len(parts[side]))
+        small, large = sorted(ends, key=lambda sector: len(parts[sector]))
         limit = max(heaviest[small], heaviest[large])
         fits = (size + parts[large][error] <= limit for error, size in parts[small].items())
         if small != large and all(fits):
             parts[large].update(parts.pop(small))
             heaviest[large] = limit
             home[home == small] = large
-    return np.asarray(np.unique(home[sides], return_inverse=True)[1])
+    return np.asarray(np.unique(home[sectors], return_inverse=True)[1])
 
 
-def find_sides(merged: Merged, pieces: Sparse, chances: Array) -> Array:
-    """Returns the side of each detector and observable. No row of `pieces` spans two sides."""
+def find_sectors(merged: Merged, pieces: Sparse, chances: Array) -> Array:
+    """Returns the sector of each detector and observable. No row of `pieces` spans two sectors."""
     entries = pieces.tocoo()
     firsts = pieces.indices[pieces.indptr[entries.row]]
     links = sp.coo_matrix(
         (entries.data.astype(bool), (firsts, entries.col)), (pieces.shape[1],) * 2
     )
-    sides = connected_components(links, directed=False)[1]
-    return _joined_fragments(merged, sides, chances)
+    sectors = connected_components(links, directed=False)[1]
+    return _joined_fragments(merged, sectors, chances)

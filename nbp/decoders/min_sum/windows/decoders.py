@@ -10,7 +10,7 @@ import numpy as np
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import Contents, Shape, Timeline, Window, timeline_of
-from nbp.decoders.min_sum.heralded import HeraldedDecoder
+from nbp.decoders.min_sum.heralded import HeraldedDecoder, decoder_of_whole_model
 from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
 from nbp.decoders.min_sum.options import Options
 from nbp.graph.lookahead import needed_rounds
@@ -19,7 +19,7 @@ from nbp.values import Array, Sparse
 
 T = TypeVar("T")
 SHORT_BUFFER = 0.75  # A buffer shorter than this share of the needed rounds causes a warning.
-# With `ByPlace`, a long window costs no more per round than a short one, and overlaps less with the
+# With segments, a long window costs no more per round than a short one, and overlaps less with the
 # next. So a window then commits about this many errors by default.
 COMMITTED_ERRORS = 60_000
 MOST_COMMIT = 200  # The most rounds that COMMITTED_ERRORS may ask for.
@@ -60,12 +60,7 @@ class WindowDecoders:
         problem = ModelProblem(contents.model(self._name), open_from)
         flips = problem.symptoms.multiply(contents.is_final[:, None]).tocsr()
         flips.eliminate_zeros()
-        heralds = self._options.heralds(problem)
-        decoder: LayeredDecoder | HeraldedDecoder
-        if heralds is None:
-            decoder = LayeredDecoder(problem, self._engine_for)
-        else:
-            decoder = HeraldedDecoder(problem, heralds, self._engine_for)
+        decoder = decoder_of_whole_model(problem, self._engine_for, self._options)
         return Prepared(decoder, contents.is_final, contents.priors, flips)
 
     @cached_property
@@ -86,7 +81,7 @@ class WindowDecoders:
         is_widened = buffer is None and self._options.preset != "one_pass"
         buffer = buffer or max(timeline.usual_buffer, needed if is_widened else 0)
         least_commit = 0
-        if self._options.goes_by_place:
+        if self._options.allows_segments:
             least_commit = min(COMMITTED_ERRORS // timeline.errors_a_round, MOST_COMMIT)
         size, step = timeline.sizes(buffer, commit, least_commit)
         if size < timeline.detectors and buffer < SHORT_BUFFER * needed:

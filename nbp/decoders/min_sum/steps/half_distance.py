@@ -10,8 +10,11 @@ common logical failures.
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
+from nbp.decoders.engine import Engine
 from nbp.decoders.min_sum.matching import Matching
+from nbp.decoders.min_sum.steps.batch import Batch, Candidates, Step
 from nbp.graph.factoring import Factored
 from nbp.kernels import few_errors, parity
 from nbp.kernels.rows import Rows, packed, rows_of
@@ -24,27 +27,60 @@ SEARCH_STEPS = 3_000_000
 QUICK_STEPS = 30_000
 # The most detectors for the exact search, which stores a bit for each pair of detector and error.
 MOST_SEARCHED = 5000
-MOST_SIDES = 4  # Sectors that prune the search separately. All further sectors form one group.
-FLAT_COST = 12.0  # If every error has this cost, the likeliest correction has the fewest errors.
+MOST_SECTORS = 4  # Sectors that prune the search separately. All further sectors form one group.
+UNIFORM_COST = 12.0  # With equal costs, the likeliest correction has the fewest errors.
 
 
-class HalfDistance:
-    """Finds the shots that fewer than d/2 faults explain, and decides which correction wins.
+class HalfDistance(Step):
+    """Finds the shots that fewer than d/2 faults explain, and may replace their answers.
+
+    `decoder` runs the earlier steps of the plan. With uniform priors, it looks for the correction
+    that has the fewest faults.
 
     Attributes:
         faults: The most faults that are corrected in this way, or 0 if the distance is not known.
-        flat_costs: (1, errors) uniform costs, with which a decoder minimises the number of faults.
         most_events: The most detection events that `faults` faults can cause.
     """
 
-    def __init__(self, factored: Factored, matching: Matching, costs: Array) -> None:
+    reviews_accepted_shots = True
+
+    def __init__(self, factored: Factored, matching: Matching, decoder: Engine) -> None:
         self._factored = factored
         self._matching = matching
-        self._costs = costs
-        self.flat_costs = np.full((1, len(costs)), FLAT_COST, np.float32)
+        self._decoder = decoder
+        self._costs = decoder.prior[:, 0]
         self.faults = max(matching.fewest_edges - 1, 0) // 2
         self.most_events = self.faults * int(factored.merged.checks.getnnz(axis=1).max(initial=0))
-        self._most_edges = self.faults * len(set(factored.side[factored.detectors :]))
+        self._most_edges = self.faults * len(set(factored.sector[factored.detectors :]))
+
+    def run(self, batch: Batch) -> None:
+        if batch.costs is not None or batch.matched is None:
+            return
+        shots, edges = self._few_edges(
+            batch.syndromes, batch.matched.events, batch.matched.solutions
+        )
+        shots = shots[(batch.bp.flips(edges) != batch.predicted()[shots]).any(axis=1)]
+        shots = shots[~self.are_ruled_out(batch.syndromes[shots])]
+        if not len(shots):
+            return
+        syndromes, prior = batch.syndromes[shots], self._decoder.prior
+        fewest = self._decoder.run(syndromes, np.full_like(prior, UNIFORM_COST))
+        self.mend(syndromes, fewest.symbols)
+        likeliest = self._decoder.run(syndromes, prior)
+        is_taken = self._prefers(fewest.symbols, likeliest.symbols) & fewest.converged
+        batch.iterations[shots] += fewest.iterations + likeliest.iterations
+        taken = Candidates(sp.csr_matrix(fewest.symbols[is_taken]), shots[is_taken])
+        batch.gap[taken.shot] = 0
+        if batch.winners is not None:
+            kept = batch.winners.only(~np.isin(batch.winners.shot, taken.shot))
+            taken = Candidates.joined(kept, taken)
+        batch.winners = taken
+
+    def describe(self) -> str:
+        return (
+            f"A shot that at most {self.faults} faults explain gets their logical class, unless "
+            "another class is much likelier."
+        )
 
     def agrees(self, events: int, edges: int) -> bool:
         """Returns True if this rule certainly leaves a matching unchanged.
@@ -54,7 +90,7 @@ class HalfDistance:
         """
         return edges <= self.faults or events > 2 * self._most_edges
 
-    def few_edges(self, syndromes: Array, events: Array, matched: Array) -> tuple[Array, Array]:
+    def _few_edges(self, syndromes: Array, events: Array, matched: Array) -> tuple[Array, Array]:
         """Returns the shots that at most `faults` faults might explain, and the edges that do so.
 
         `events` is each shot's number of detection events, and `matched` is its bit-packed matching
@@ -80,8 +116,8 @@ class HalfDistance:
         np.bitwise_or.at(flips, (entries.row, entries.col >> 6), bits)
         likeliest_first = entries.row[np.lexsort((self._costs[entries.row], entries.col))]
         of_check = Rows(rows_of(checks.T).start, likeliest_first.astype(np.int32))
-        sector = np.unique(factored.side[: factored.detectors], return_inverse=True)[1]
-        group = np.minimum(sector, MOST_SIDES)
+        sector = np.unique(factored.sector[: factored.detectors], return_inverse=True)[1]
+        group = np.minimum(sector, MOST_SECTORS)
         groups = group == np.unique(group)[:, None]
         most = (checks @ groups.T.astype(np.int64)).max(axis=0)
         return few_errors.Faults(of_check, flips, packed(groups), most, 1)
@@ -109,7 +145,7 @@ class HalfDistance:
             is_found = few_errors.explain(self._searched, self.faults, events, steps, errors)
             fewest[shots[is_found]] = errors[is_found]
 
-    def prefers(self, fewest: Array, likeliest: Array) -> Array:
+    def _prefers(self, fewest: Array, likeliest: Array) -> Array:
         """Flags the shots that get `fewest` and not `likeliest`. Both are (shots, errors) bits."""
         rival = likeliest @ self._costs
         lead = fewest @ self._costs - rival

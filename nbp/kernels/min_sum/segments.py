@@ -1,6 +1,6 @@
-"""Cuts time windows ("slabs") out of long shots, so that only those rounds are decoded again.
+"""Cuts time segments out of long shots, so that only those rounds are decoded again.
 
-The slabs surround the detectors at which the first decoding pass has low confidence.
+The segments surround the detectors at which the first decoding pass has low confidence.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from nbp.jit import kernel
 from nbp.kernels.rows import ONE, Rows
 from nbp.values import Array
 
-WHOLE = 0  # A slab length that means that the whole shot must be decoded again.
+WHOLE = 0  # A segment length that means that the whole shot must be decoded again.
 
 
 class Components(NamedTuple):
@@ -25,16 +25,18 @@ class Components(NamedTuple):
 
 @kernel
 def around(marks: Array, size: int, margin: int, lengths: Array) -> Array:
-    """Returns non-overlapping slabs that cover the marks, as rows (shot, first round, length).
+    """Returns non-overlapping segments that cover the marks, as rows (shot, first round, length).
 
     `marks` is (shots, detectors) and flags the detectors with low confidence. A round has `size`
-    detectors. Each slab extends at least `margin` rounds beyond its marks, as far as the shot
+    detectors. Each segment extends at least `margin` rounds beyond its marks, as far as the shot
     allows. Its length, in rounds, is one of the increasing `lengths`. A shot that would need a
-    longer slab gets a single row with the length WHOLE.
+    longer segment gets a single row with the length WHOLE.
     """
     rounds = -(-marks.shape[1] // size)
-    slabs = np.empty((len(marks) * (rounds // lengths[0] + 1), 3), np.int64)
-    needs = np.empty((rounds + 1, 2), np.int64)  # The rounds that each slab of a shot must cover.
+    segments = np.empty((len(marks) * (rounds // lengths[0] + 1), 3), np.int64)
+    needs = np.empty(
+        (rounds + 1, 2), np.int64
+    )  # The rounds that each segment of a shot must cover.
     count = 0
     for shot in range(len(marks)):
         own = count
@@ -47,36 +49,36 @@ def around(marks: Array, size: int, margin: int, lengths: Array) -> Array:
             while seen:
                 choice = np.searchsorted(lengths, high - low)
                 if choice == len(lengths):
-                    slabs[own] = shot, 0, WHOLE
+                    segments[own] = shot, 0, WHOLE
                     count = own + 1
                     break
                 start = min(max(high - lengths[choice], 0), rounds - lengths[choice])
                 if count > own:
-                    start = max(start, slabs[count - 1, 1] + slabs[count - 1, 2])
+                    start = max(start, segments[count - 1, 1] + segments[count - 1, 2])
                 if start <= low and start + lengths[choice] <= rounds:
-                    slabs[count] = shot, start, lengths[choice]
+                    segments[count] = shot, start, lengths[choice]
                     needs[count - own] = low, high
                     count += 1
                     break
-                count -= 1  # This slab would overlap the previous one, so the two are merged.
+                count -= 1  # This segment would overlap the previous one, so the two are merged.
                 low = needs[count - own, 0]
-            if count > own and slabs[own, 2] == WHOLE:
+            if count > own and segments[own, 2] == WHOLE:
                 break
-    return slabs[:count]
+    return segments[:count]
 
 
 @kernel
 def take(components: Components, solutions: Array, shots: Array, starts: Array, size: int) -> Array:
-    """Removes the components that lie entirely inside each slab from the bit-packed `solutions`.
+    """Removes the components that lie entirely inside each segment from the bit-packed `solutions`.
 
-    Slab i covers `size` detectors of the shot shots[i], from the detector starts[i] on. Returns the
-    (slabs, size) detection events that the removed components explained.
+    Segment i covers `size` detectors of the shot shots[i], from the detector starts[i] on. Returns
+    the (segments, size) detection events that the removed components explained.
     """
     events = np.zeros((len(shots), size), np.uint8)
     rows = components.detectors
-    for slab in range(len(shots)):
-        solution = solutions[shots[slab]]
-        start = starts[slab]
+    for segment in range(len(shots)):
+        solution = solutions[shots[segment]]
+        start = starts[segment]
         stop = min(start + size, len(components.first_from) - 1)
         component = components.first_from[start]
         while component < components.first_from[stop]:
@@ -84,6 +86,6 @@ def take(components: Components, solutions: Array, shots: Array, starts: Array, 
             if word & ONE and rows.entry[rows.start[component + 1] - 1] < stop:
                 solution[component >> 6] ^= ONE << np.uint64(component & 63)
                 for place in range(rows.start[component], rows.start[component + 1]):
-                    events[slab, rows.entry[place] - start] ^= 1
+                    events[segment, rows.entry[place] - start] ^= 1
             component += 1 if word else 64 - (component & 63)
     return events
