@@ -103,8 +103,8 @@ def sample_or(name: str, fallback: str | None = None):
     return nbp.load_circuit(fallback) if fallback else None
 
 
-def failures(decoder, events, flips) -> int:
-    return int((decoder.predict(events).observables != flips).any(axis=1).sum())
+def failures(decoder, events, flips, threads=None) -> int:
+    return int((decoder.predict(events, threads).observables != flips).any(axis=1).sum())
 
 
 def run_sections(*sections) -> None:

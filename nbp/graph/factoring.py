@@ -121,7 +121,7 @@ class Factored:
         return odd_chances(self.parts.T, chances)
 
     def lone_share(self, chances: Array) -> float:
-        """Returns the share of the tied components' probability that is due to single-sector errors.
+        """Returns the share of the tied components' probability due to single-sector errors.
 
         For example, it is 1/2 if an X component comes from an X error and an equally likely Y
         error.

@@ -72,11 +72,13 @@ THRESHOLDS = {
 }
 # The ensemble of `accurate` on a hypergraph, if the observed sector can be decoded alone. On colour
 # codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short members
-# find more than a few long ones. The first round is small, and lets only unanimous shots leave.
+# find more than a few long ones. The first two rounds are small, and only unanimous shots leave.
+_UNANIMOUS = Round(iterations=6, explores=False, gap=15, dissent=0.1, needs_convergence=True)
 MIXED_ROUNDS = (
-    Round(3, 4, iterations=6, explores=False, gap=15, dissent=0.1, needs_convergence=True),
-    Round(12, 12, iterations=6, explores=False, gap=10, dissent=0.5, needs_convergence=True),
-    Round(32, 32, iterations=6),
+    replace(_UNANIMOUS, sector=4, needs_first_convergence=True),
+    replace(_UNANIMOUS, joint=3),
+    replace(_UNANIMOUS, joint=12, sector=12, gap=10, dissent=0.5),
+    Round(joint=32, sector=32, iterations=6),
 )
 GROWTH = 4  # In the other ensembles, each round multiplies the size by this factor.
 PLAIN_FIRST_MEMBERS = 16  # Replaces `first_members` if `members` is given, or if `osd` is false.

@@ -36,6 +36,7 @@ class Round:
         dissent: The share of the candidates in other classes must be below this.
         needs_convergence: Whether BP must have converged for some sector member. Members that are
             all caught in one trapping set agree on a wrong class, so agreement is not enough.
+        needs_first_convergence: Whether BP must also have converged in its first attempt.
     """
 
     joint: int = 0
@@ -45,6 +46,7 @@ class Round:
     gap: float = 0
     dissent: float = np.inf
     needs_convergence: bool = False
+    needs_first_convergence: bool = False
 
     def describe(self) -> str:
         members = []
@@ -59,8 +61,10 @@ class Round:
         if self.dissent < 1:
             conditions.append(f"under {self.dissent:.0%} of the candidates disagree")
         if self.needs_convergence:
-            conditions.append("BP has converged on the sector")
-        stop = f". It stops if {', and '.join(conditions)}" if conditions else ""
+            conditions.append("a member on the sector has converged")
+        if self.needs_first_convergence:
+            conditions.append("the first run of BP has converged")
+        stop = f". A shot leaves if {', and '.join(conditions)}" if conditions else ""
         return f"{' and '.join(members)}{stop}."
 
 
@@ -96,6 +100,7 @@ class EnsembleRounds(Step):
         pool = Candidates.joined(*batch.candidates)
         winners = [pool.only(np.arange(0))]
         has_converged = np.zeros(len(batch.syndromes), bool)
+        has_first_converged = batch.iterations < batch.bp.schedule.most_iterations
         joint = sector = range(1)  # The numbers of a round's members. Member 0 was BP itself.
         for one in self.rounds if batch.costs is None else self.rounds_with_priors:
             if not len(batch.open):
@@ -115,6 +120,8 @@ class EnsembleRounds(Step):
             is_decided = (gaps >= one.gap) & (dissent < one.dissent)
             if one.needs_convergence:
                 is_decided &= has_converged[leaders.shot]
+            if one.needs_first_convergence:
+                is_decided &= has_first_converged[leaders.shot]
             decided = leaders.shot[is_decided]
             winners.append(leaders.only(is_decided))
             batch.gap[decided] = np.minimum(batch.gap[decided], gaps[is_decided])

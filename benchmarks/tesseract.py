@@ -1,0 +1,70 @@
+"""circuit_bp on the SI1000 circuits of Tesseract's benchmark (docs/circuit-results.md).
+
+The circuits are from quantumlib/tesseract-decoder. Both presets decode the same shots, in chunks
+whose counts are saved, so that an interrupted run continues. Arguments name the circuits to run.
+"""
+
+import sys
+import time
+from functools import partial
+
+from common import RUNS, failures, kept, sample_or, table
+
+import nbp
+from nbp.evaluation.statistics import describe
+from nbp.problem import ModelProblem
+from nbp.seeds import Purpose, generator
+
+CHUNK = 10_000
+LEAST_FAILURES = 50  # Further chunks are decoded until `accurate` has failed this often.
+MOST_SECONDS = 7200
+# The logical error rate per shot that Tesseract's authors report with the long beam, and the fewest
+# shots that are decoded here.
+CIRCUITS = {
+    "surface_d7": (0.00155, 400_000),
+    "surface_d9": (0.00048, 600_000),
+    "surface_d11": (0.00018, 600_000),
+    "colour_d5": (0.0145, 100_000),
+    "colour_d7": (0.0069, 100_000),
+    "colour_d9": (0.0029, 80_000),
+    "colour_d11": (0.0016, 0),
+    "bb_72": (0.0063, 80_000),
+    "bb_108": (0.00011, 0),
+    "bb_144": (6.4e-5, 0),
+}
+PRESETS = ("fast", "accurate")
+
+
+def decoded(problem, decoders, chunk):
+    """Returns each decoder's failures and CPU seconds on one chunk of shots."""
+    events, flips, _ = problem.sample(generator(0, Purpose.EVALUATION, chunk), CHUNK)
+    found = []
+    for decoder in decoders:
+        decoder.predict(events[:16], 1)
+        began = time.process_time()
+        found.append([failures(decoder, events, flips, threads=1), time.process_time() - began])
+    return found
+
+
+def row(name):
+    theirs, least_shots = CIRCUITS[name]
+    problem = ModelProblem(sample_or(f"{name}_si1000_0.002"))
+    decoders = [nbp.make_decoder("circuit_bp", problem.model, preset=one) for one in PRESETS]
+    wrong, seconds, shots = [0, 0], [0, 0], 0
+    while (shots < least_shots or wrong[1] < LEAST_FAILURES) and seconds[1] < MOST_SECONDS:
+        chunk = shots // CHUNK
+        path = RUNS / "tesseract" / f"{name}_{chunk}.json"
+        for index, found in enumerate(kept(path, partial(decoded, problem, decoders, chunk))[0]):
+            wrong[index] += found[0]
+            seconds[index] += found[1]
+        shots += CHUNK
+    cells = [name, f"{shots:,}", f"{theirs:g}"]
+    for count, spent in zip(wrong, seconds, strict=True):
+        ratio = count / shots / theirs
+        cells += [describe(count, shots), f"{ratio:.2f}", f"{1e3 * spent / shots:.2g}"]
+    return cells
+
+
+if __name__ == "__main__":
+    header = ["Circuit", "Shots", "Tesseract", "`fast`", "Ratio", "ms", "`accurate`", "Ratio", "ms"]
+    table("Logical error rate per shot", header, map(row, sys.argv[1:] or CIRCUITS))
