@@ -11,27 +11,22 @@ PAGE = Path(__file__).with_name("reference.md")
 OPENING = """\
 # Reference
 
-Every public name, from its docstring. The tests run the examples. `python docs/make_reference.py`
-writes this page.
+This page lists every public name, with its signature, its purpose and an example that the tests
+run. In Python, `help(nbp.train)` and the like also explain each argument and attribute.
+`python docs/make_reference.py` writes this page from the docstrings.
 """
 
 
-def _section(title, text):
-    body = textwrap.dedent(text).strip()
-    if title == "Examples":
-        return f"```pycon\n{body}\n```"
-    if title == "Returns":
-        return f"**Returns:** {body}"
-    items = re.split(r"\n(?=\S)", body)
-    lines = [re.sub(r"^([*\w]+):", r"- `\1`:", " ".join(item.split())) for item in items]
-    return f"**{title}:**\n\n" + "\n".join(lines)
+def _description(item):
+    return re.split(r"^(?:Args|Attributes|Returns|Examples):", inspect.getdoc(item), flags=re.M)[0]
 
 
-def _markdown(item):
-    text, *parts = re.split(
-        r"^(Args|Attributes|Returns|Examples):\n", inspect.getdoc(item), flags=re.M
-    )
-    return "\n\n".join([text.strip(), *map(_section, parts[::2], parts[1::2])])
+def _summary(item):
+    return inspect.getdoc(item).split("\n\n")[0]
+
+
+def _example(item):
+    return f"```pycon\n{textwrap.dedent(inspect.getdoc(item).split('Examples:')[1]).strip()}\n```"
 
 
 def _call(name, function):
@@ -59,9 +54,10 @@ def page():
         parts.append(f"## {name}")
         if "Args:" in inspect.getdoc(item):
             parts.append(_call(f"nbp.{name}", item))
-        parts.append(_markdown(item))
-        for method_name, method in public_methods(item) if inspect.isclass(item) else ():
-            parts += [f"### {name}.{method_name}", _call(method_name, method), _markdown(method)]
+        parts += [_description(item).strip(), _example(item)]
+        methods = public_methods(item) if inspect.isclass(item) else ()
+        if lines := [f"- {_call(*method)}: {_summary(method[1])}" for method in methods]:
+            parts.append("\n".join(lines))
     return "\n\n".join(parts) + "\n"
 
 

@@ -73,12 +73,18 @@ THRESHOLDS = {
 # The ensemble of `accurate` on a hypergraph, if the observed sector can be decoded alone. On colour
 # codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short members
 # find more than a few long ones. The first two rounds are small, and only unanimous shots leave.
+# The last three are for close calls on which BP does not converge. They lower the logical error
+# rate of the distance-9 colour code by about a tenth.
 _UNANIMOUS = Round(iterations=6, explores=False, gap=15, dissent=0.1, needs_convergence=True)
+_CLEAR = Round(iterations=6, gap=10, dissent=0.35)
 MIXED_ROUNDS = (
     replace(_UNANIMOUS, sector=4, needs_first_convergence=True),
     replace(_UNANIMOUS, joint=3),
-    replace(_UNANIMOUS, joint=12, sector=12, gap=10, dissent=0.5),
-    Round(joint=32, sector=32, iterations=6),
+    replace(_UNANIMOUS, joint=12, sector=12, dissent=0.2),
+    replace(_CLEAR, joint=32, sector=32, is_last_if_converged=True),
+    replace(_CLEAR, joint=63, seed=1, gap=8),
+    replace(_CLEAR, joint=63, seed=2, gap=6),
+    Round(joint=63, iterations=6, seed=3),
 )
 GROWTH = 4  # In the other ensembles, each round multiplies the size by this factor.
 PLAIN_FIRST_MEMBERS = 16  # Replaces `first_members` if `members` is given, or if `osd` is false.

@@ -32,21 +32,27 @@ class Round:
         sector: The number of sector members.
         iterations: If set, joint members run one leg of this length, and not the whole schedule.
         explores: Whether sector members run more legs, some with strongly perturbed priors.
+        seed: If not 0, it is added to the decoder's seed, and the members are numbered from 1
+        again.
+            This avoids the strong perturbations that the kernel gives to members from 64 on.
         gap: The leading class must have at least this logical gap, in nats.
         dissent: The share of the candidates in other classes must be below this.
         needs_convergence: Whether BP must have converged for some sector member. Members that are
             all caught in one trapping set agree on a wrong class, so agreement is not enough.
         needs_first_convergence: Whether BP must also have converged in its first attempt.
+        is_last_if_converged: Whether `gap` and `dissent` are waived if that attempt has converged.
     """
 
     joint: int = 0
     sector: int = 0
     iterations: int | None = None
     explores: bool = True
+    seed: int = 0
     gap: float = 0
     dissent: float = np.inf
     needs_convergence: bool = False
     needs_first_convergence: bool = False
+    is_last_if_converged: bool = False
 
     def describe(self) -> str:
         members = []
@@ -65,6 +71,8 @@ class Round:
         if self.needs_first_convergence:
             conditions.append("the first run of BP has converged")
         stop = f". A shot leaves if {', and '.join(conditions)}" if conditions else ""
+        if self.is_last_if_converged:
+            stop += ". The gap and the disagreement are ignored if BP converged in its first run"
         return f"{' and '.join(members)}{stop}."
 
 
@@ -105,6 +113,8 @@ class EnsembleRounds(Step):
         for one in self.rounds if batch.costs is None else self.rounds_with_priors:
             if not len(batch.open):
                 break
+            if one.seed:
+                joint = range(1)
             joint = range(joint.stop, joint.stop + one.joint)
             sector = range(sector.stop, sector.stop + one.sector)
             if sector:
@@ -112,12 +122,14 @@ class EnsembleRounds(Step):
                 pool = Candidates.joined(pool, found)
                 has_converged[converged] = True
             if joint:
-                more = self._joint_members(batch, np.array(joint), one.iterations)
+                more = self._joint_members(batch, np.array(joint), one)
                 pool = Candidates.joined(pool, *more)
             if not len(pool.shot):
                 continue
             leaders, gaps, dissent = self._merge(pool, batch.bp.given(batch.costs))
             is_decided = (gaps >= one.gap) & (dissent < one.dissent)
+            if one.is_last_if_converged:
+                is_decided |= has_first_converged[leaders.shot]
             if one.needs_convergence:
                 is_decided &= has_converged[leaders.shot]
             if one.needs_first_convergence:
@@ -130,14 +142,13 @@ class EnsembleRounds(Step):
             pool = pool.only(np.isin(pool.shot, batch.open))
         batch.winners = Candidates.joined(*winners)
 
-    def _joint_members(
-        self, batch: Batch, members: Array, iterations: int | None
-    ) -> list[Candidates]:
+    def _joint_members(self, batch: Batch, members: Array, one: Round) -> list[Candidates]:
         """Returns the candidates of the joint members with the given numbers."""
         found = []
         for index, engine in enumerate(self.engines):
-            if iterations:
-                engine = engine.rescheduled(iterations=iterations, legs=1)
+            if one.iterations:
+                seed = engine.schedule.seed + one.seed
+                engine = engine.rescheduled(iterations=one.iterations, legs=1, seed=seed)
             numbers = members[members % len(self.engines) == index] // len(self.engines)
             shot = np.repeat(batch.open, len(numbers))
             member = np.tile(numbers, len(batch.open))

@@ -1,0 +1,62 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nbp
+from nbp.decoders.kinds import circuit_bp
+from nbp.problem import ModelProblem
+from tests.models import circuit_named
+
+SEARCHING = ["RunBP", "PairSearch", "Escalation", "EnsembleRounds"]
+
+
+def plan_of(model, **options):
+    problem = ModelProblem(model)
+    return circuit_bp.plan(circuit_bp.Options(**options), problem, problem.fault_priors)
+
+
+def names(plan):
+    return [type(step).__name__ for step in plan.steps]
+
+
+@pytest.mark.parametrize(
+    ("circuit", "options", "steps"),
+    [
+        ("surface_d5", {}, ["PlainMatching", *SEARCHING, "HalfDistance"]),
+        ("surface_d5", {"preset": "one_pass"}, ["RunBP"]),
+        ("surface_d5", {"members": 1}, ["RunBP"]),
+        ("surface_d5", {"members": 4, "osd": False}, ["RunBP", "Escalation", "EnsembleRounds"]),
+        ("bb_72", {}, SEARCHING),
+        ("bb_144", {}, ["SectorPass", *SEARCHING]),
+        ("bb_144", {"preset": "accurate"}, SEARCHING),
+    ],
+)
+def test_the_steps_follow_from_the_options_and_the_graph(circuit, options, steps):
+    plan = plan_of(circuit_named(circuit, rounds=3), **options)
+    assert names(plan) == steps
+    assert len(plan.describe()) == len(steps)
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(members=st.integers(2, 300), agree=st.integers(1, 40))
+def test_the_rounds_add_up_to_the_members_and_the_last_round_decides_every_shot(members, agree):
+    model = nbp.ErrorModel.from_matrices([[1, 1, 0], [0, 1, 1]], 0.1)
+    rounds = plan_of(model, members=members, agree=agree, osd=False).steps[-1].rounds
+    assert 1 + sum(one.joint for one in rounds) == members
+    assert 1 + rounds[0].joint == min(max(agree, 2), members)
+    assert (rounds[-1].gap, rounds[-1].dissent > 1) == (0, True)
+
+
+def test_only_a_long_record_is_cut_into_segments():
+    assert plan_of(circuit_named("surface_d5")).segmentation is None
+    long = circuit_named("surface_d5", rounds=40, p=0.005)
+    assert plan_of(long).segmentation.margin == 4  # One round less than the distance.
+    assert plan_of(long, preset="accurate").segmentation is None
+
+
+def test_info_prints_the_plan_that_the_decoder_runs(cli):
+    printed = " ".join(cli("info", "circuit=surface_d5").out.split())
+    for preset in ("fast", "accurate"):
+        decoder = nbp.make_decoder("circuit_bp", circuit_named("surface_d5"), preset=preset)
+        for number, step in enumerate(decoder.unwindowed._solver.engine.steps, 1):
+            assert f"{number}. {' '.join(step.describe().split())}" in printed
