@@ -10,7 +10,7 @@ from common import SAMPLES, circuit_shots, failures, run_sections, sample_or, ta
 
 import nbp
 from nbp.decoders.kinds import circuit_bp
-from nbp.decoders.min_sum.steps.ensemble import EnsembleRounds
+from nbp.decoders.min_sum.steps.ensemble import TieredEnsemble
 from nbp.decoders.min_sum.steps.first_pass import SectorPass
 from nbp.decoders.min_sum.steps.half_distance import HalfDistance
 from nbp.decoders.min_sum.steps.searches import PairSearch, PriorOSD
@@ -40,8 +40,8 @@ def without_segments(plan):
 
 
 def without_sector_members(plan):
-    (ensemble,) = (step for step in plan.steps if isinstance(step, EnsembleRounds))
-    ensemble.rounds = ensemble.rounds_with_priors
+    (ensemble,) = (step for step in plan.steps if isinstance(step, TieredEnsemble))
+    ensemble.tiers = ensemble.tiers_with_priors
     return plan
 
 
@@ -66,7 +66,7 @@ def pairs_of_faults(model, count):
 
 def measured(decoder, events, flips):
     """Returns the failures, and the CPU time per shot in µs."""
-    decoder.predict(events[: len(events) // 10], 1)  # This also builds the segments' decoders.
+    decoder.predict(events[:3000], 1)  # This also builds the segments' decoders.
     began = time.process_time()
     wrong = failures(decoder, events, flips, threads=1)
     return wrong, 1e6 * (time.process_time() - began) / len(events)

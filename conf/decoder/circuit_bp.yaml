@@ -17,5 +17,5 @@ bits: 12  # The width of a message in bits, including the sign: 4 to 12.
 members: null
 jitter: 1.2  # The most by which a member perturbs a prior log-likelihood ratio, in nats.
 quick: 0  # If BP converges within this many iterations, the ensemble is skipped.
-agree: null  # The number of members in the ensemble's first round.
+agree: null  # The size of the ensemble when it first checks whether one class clearly leads.
 seed: 0

@@ -5,8 +5,8 @@ from functools import partial
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.by_sector import BySector
+from nbp.decoders.min_sum.decoder import MinSumDecoder
 from nbp.decoders.min_sum.engine import MinSum, Schedule
-from nbp.decoders.min_sum.layered import LayeredDecoder
 from nbp.graph import factoring
 from nbp.graph.classes import LayerWeights, one_class
 from nbp.graph.merging import Merged
@@ -63,5 +63,5 @@ def build(problem: Problem, options: Options) -> Decoder:
     )
     engine_for = partial(_engine, schedule, number(options.gamma0, "gamma0", -0.99, 0.99))
     if one_of(options.sides or "apart", "sides", ("apart", "both")) == "both":
-        return LayeredDecoder(problem, engine_for)
-    return BySector(problem, partial(LayeredDecoder, engine_for=engine_for))
+        return MinSumDecoder(problem, engine_for)
+    return BySector(problem, partial(MinSumDecoder, engine_for=engine_for))

@@ -34,8 +34,10 @@ class Cascade(Engine):
 
     def _decoded(self, syndromes: Array, prior: Array | None, complete: bool) -> Batch:
         batch = Batch(self.bp, syndromes, as_costs(prior), complete)
-        for step in self.steps:
-            if len(batch.open) or batch.is_all_open or step.reviews_accepted_shots:
+        first, *later = self.steps
+        first.run(batch)  # Even on an empty batch, because it creates the arrays of the answers.
+        for step in later:
+            if len(batch.open) or step.reviews_accepted_shots:
                 step.run(batch)
         return batch
 
@@ -58,7 +60,7 @@ class Cascade(Engine):
         return Prediction(batch.predicted(), solved, batch.iterations, batch.gap * solved)
 
     def _one_easy_shot(self, syndromes: Array) -> Prediction | None:
-        """Returns the prediction for a single shot if its plain matching stands, or else None.
+        """Returns the prediction for a single shot if `PlainMatching` accepts it, or else None.
 
         The answer is the same as in a batch, without the overhead of the array operations.
         """

@@ -6,7 +6,7 @@ from nbp.algebra import gf2
 from nbp.circuits import stim_models
 from nbp.circuits.error_model import ErrorModel
 from nbp.decoders.base import Decoder, DecodeResult, Prediction
-from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
+from nbp.decoders.min_sum.decoder import EngineFor, MinSumDecoder
 from nbp.decoders.min_sum.options import Options
 from nbp.graph.heralds import Heralds
 from nbp.kernels.parity import flipped_by
@@ -33,7 +33,7 @@ class HeraldedDecoder(Decoder):
     def __init__(self, problem: Problem, heralds: Heralds, engine_for: EngineFor) -> None:
         self.problem = problem
         self._heralds = heralds
-        self._rest = LayeredDecoder(without_heralds(problem, heralds), engine_for)
+        self._rest = MinSumDecoder(without_heralds(problem, heralds), engine_for)
         self._base_symptoms = problem.symptoms[heralds.base]
         self._base_bits = problem.fault_bits[heralds.base]
         self._rest_bits = gf2.multiply(heralds.faults(), problem.fault_bits)
@@ -71,9 +71,9 @@ class HeraldedDecoder(Decoder):
 
 def decoder_of_whole_model(
     problem: Problem, engine_for: EngineFor, options: Options
-) -> LayeredDecoder | HeraldedDecoder:
+) -> MinSumDecoder | HeraldedDecoder:
     """Returns a decoder without sliding windows, which uses the problem's heralds if it has any."""
     heralds = options.heralds(problem)
     if heralds is None:
-        return LayeredDecoder(problem, engine_for)
+        return MinSumDecoder(problem, engine_for)
     return HeraldedDecoder(problem, heralds, engine_for)

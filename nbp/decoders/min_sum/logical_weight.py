@@ -11,16 +11,16 @@ from nbp.kernels.rows import unpacked
 from nbp.values import Sparse
 
 LARGE_DISTANCE = 10
-PRODUCTS = 2  # How many products of observables are searched for a low-weight logical error.
+PRODUCTS = 2  # How many random XORs of observables are searched for a low-weight logical error.
 TRIALS = 32
 HALVINGS = 8
 UNIFORM_COST = 6.0
 
 
 def _lowest_weight(checks: Sparse, untrained: Untrained) -> int:
-    """Returns the fewest errors that a random search finds to flip only the last check.
+    """Returns the lowest weight of a logical error that a random search finds.
 
-    The last column of `checks` is an observable, so such a set of errors is a logical error. Each
+    The last column of `checks` is an observable, and a logical error flips that column alone. Each
     step keeps a random half of a trial's logical error, and BP completes that half anew.
     """
     errors, count = checks.shape

@@ -15,6 +15,7 @@ from nbp.decoders.workspace import PerThread
 from nbp.graph.factoring import Factored
 from nbp.kernels.matching import blossom, paths, shots
 from nbp.kernels.matching.shots import LEAST_WEIGHT, STEPS, Logicals, Matcher
+from nbp.kernels.min_sum.finishing import BOTH, OWN, REST
 from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
@@ -217,7 +218,7 @@ class Matching:
         """
         matcher = self._matcher(costs is None)
         logicals = self._logicals if costs is None else NO_LOGICALS
-        used = self.edges.detectors[2 if complete else 0]
+        used = self.edges.detectors[BOTH if complete else OWN]
         return shots.on_priors(
             matcher, logicals, self._weights_for(costs), used, syndromes, UNMARKED
         )
@@ -229,7 +230,7 @@ class Matching:
     @cached_property
     def _for_one(self) -> tuple[Logicals, Array, Array, Rows]:
         observables = rows_of(self._factored.components[:, self._factored.detectors :])
-        return self._logicals, self._weights[0], self.edges.detectors[0], observables
+        return self._logicals, self._weights[0], self.edges.detectors[OWN], observables
 
     @property
     def can_mark(self) -> bool:
@@ -252,7 +253,7 @@ class Matching:
         events, and the (shots, detectors) flags.
         """
         marks = np.zeros_like(syndromes)
-        used = self.edges.detectors[2]
+        used = self.edges.detectors[BOTH]
         matcher = self._matcher(True)
         solutions, gaps = shots.on_priors(
             matcher, self._logicals, self._weights, used, syndromes, marks
@@ -261,7 +262,7 @@ class Matching:
 
     def fewest(self, syndromes: Array) -> Array:
         """Returns the matchings of the observables' sector that have the fewest edges."""
-        used = self.edges.detectors[0]
+        used = self.edges.detectors[OWN]
         return shots.on_priors(
             self._matcher(False), NO_LOGICALS, self._ones, used, syndromes, UNMARKED
         )[0]
@@ -300,10 +301,10 @@ class Matching:
             return [first]
         given = self._usual_given if costs is None else self._given(costs)
         weights = self._weights_for(costs)
-        used = self.edges.detectors[2]
+        used = self.edges.detectors[BOTH]
         matcher = self._matcher(False)
         second = shots.on_partners(matcher, self._pairs[0], given, weights, used, syndromes, first)
         own, rest, _ = self.edges.masks
-        if not self.edges.detectors[1].any():  # Every sector has an observable.
+        if not self.edges.detectors[REST].any():  # Every sector has an observable.
             return [first, second]
         return [first & own | second & rest, second & own | first & rest]

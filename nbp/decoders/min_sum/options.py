@@ -14,8 +14,8 @@ from nbp.values import Array, Settings, flag, no_effect, number, one_of, whole
 
 PRESETS = ("one_pass", "fast", "accurate")
 PASS_ITERATIONS = 8
-# Up to this many detectors, the ensemble solves an unconverged shot sooner than relay legs do.
-SMALL = 200
+# Up to this many detectors, the ensemble solves an unconverged shot in less time than Relay-BP.
+FEW_DETECTORS = 200
 REVISION = 3
 
 
@@ -35,8 +35,8 @@ class Options:
     bits: int = MAX_BITS
     members: int | None = None
     jitter: float = 1.2
-    quick: int = 0
-    agree: int | None = None
+    quick: int = 0  # An answer of BP within this many iterations skips the ensemble.
+    agree: int | None = None  # The size of the ensemble after its first tier of members.
     seed: int = 0
 
     def check(self) -> None:
@@ -74,8 +74,8 @@ class Options:
     def heralds(self, problem: Problem) -> Heralds | None:
         """Returns the problem's erasure flags, which are converted into per-shot priors.
 
-        Returns None if there are no such flags. It also returns None unless both the ensemble and
-        OSD or matching are on, and the problem is then decoded unchanged.
+        The flags are used only by a decoder that has both the ensemble and OSD or matching. For
+        other decoders, and if there are no flags, the result is None.
         """
         if not (self.has_ensemble and self.uses_osd):
             return None
@@ -101,7 +101,7 @@ class Options:
             legs = 1
         elif not osd:
             legs = 12
-        elif self.preset == "fast" and self.members is None and factored.detectors <= SMALL:
+        elif self.preset == "fast" and self.members is None and factored.detectors <= FEW_DETECTORS:
             iterations = min(iterations, PASS_ITERATIONS)
             legs = 1
         gamma = number(self.gamma, "gamma", 0, 0.4)

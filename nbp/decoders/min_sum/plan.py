@@ -21,7 +21,7 @@ from nbp.decoders.min_sum.sector_bp import SectorBP
 from nbp.decoders.min_sum.segments import Segmentation, SegmentDecoder, segmentation_of
 from nbp.decoders.min_sum.steps.batch import Step
 from nbp.decoders.min_sum.steps.bp import Escalation, RunBP
-from nbp.decoders.min_sum.steps.ensemble import EnsembleRounds, Round
+from nbp.decoders.min_sum.steps.ensemble import Tier, TieredEnsemble
 from nbp.decoders.min_sum.steps.first_pass import PlainMatching, SectorPass
 from nbp.decoders.min_sum.steps.half_distance import HalfDistance
 from nbp.decoders.min_sum.steps.searches import PairSearch, PriorOSD
@@ -39,13 +39,13 @@ class Thresholds:
 
     Attributes:
         slow: The ensemble runs if BP takes more iterations than this.
-        first_members: The size of the ensemble after its first round, BP's own attempt included.
+        first_members: The size of the ensemble after its first tier, BP's own attempt included.
         members: The largest size of the ensemble.
         gap: The logical gap, in nats, at which the ensemble stops.
-        later_gap: Replaces `gap` after the first round, when the gap fluctuates less.
-        first_iterations: If set, the first round's members run only this many iterations.
-        margin: The logical gap, in nats, at which a plain matching is accepted, before the
-            allowance for correlations is added; see `Matching.safe_gap`.
+        later_gap: Replaces `gap` after the first tier, when the gap fluctuates less.
+        first_iterations: If set, the first tier's members run only this many iterations.
+        margin: The logical gap, in nats, at which a plain matching is accepted. Plain matching
+            ignores Y errors' correlations, so `Matching.safe_gap` adds a further amount for them.
         small_gap: The ensemble runs if the plain matching's gap is below this many nats.
     """
 
@@ -70,27 +70,32 @@ THRESHOLDS = {
     ("accurate", "hypergraph"): Thresholds(2, 8, 64, gap=6),
     ("accurate", "mostly Y"): Thresholds(0, 16, 64, gap=6, margin=6),
 }
-# The ensemble of `accurate` on a hypergraph, if the observed sector can be decoded alone. On colour
-# codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short members
-# find more than a few long ones. The first two rounds are small, and only unanimous shots leave.
-# The last three are for close calls on which BP does not converge. They lower the logical error
-# rate of the distance-9 colour code by about a tenth.
-_UNANIMOUS = Round(iterations=6, explores=False, gap=15, dissent=0.1, needs_convergence=True)
-_CLEAR = Round(iterations=6, gap=10, dissent=0.35)
-MIXED_ROUNDS = (
-    replace(_UNANIMOUS, sector=4, needs_first_convergence=True),
-    replace(_UNANIMOUS, joint=3),
-    replace(_UNANIMOUS, joint=12, sector=12, dissent=0.2),
-    replace(_CLEAR, joint=32, sector=32, is_last_if_converged=True),
+# The ensemble of `accurate` on a hypergraph, if the observables' sector can be decoded alone. On
+# colour codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short
+# members find more than a few long ones. The first tiers are small, and a shot leaves them only if
+# nearly all candidates agree. The last three tiers are for close calls on which BP does not
+# converge. They lower the logical error rate of the distance-9 colour code by about a tenth.
+_STRICT = Tier(iterations=6, explores=False, gap=15, dissent=0.1, needs_convergence=True)
+_CLEAR = Tier(iterations=6, gap=10, dissent=0.35)
+MIXED_TIERS = (
+    replace(_STRICT, sector=4, needs_first_convergence=True),
+    replace(_STRICT, joint=3),
+    replace(_STRICT, joint=12, sector=12, dissent=0.2),
+    replace(_CLEAR, joint=32, sector=32, accepts_if_first_converged=True),
     replace(_CLEAR, joint=63, seed=1, gap=8),
     replace(_CLEAR, joint=63, seed=2, gap=6),
-    Round(joint=63, iterations=6, seed=3),
+    Tier(joint=63, iterations=6, seed=3),
 )
-GROWTH = 4  # In the other ensembles, each round multiplies the size by this factor.
-PLAIN_FIRST_MEMBERS = 16  # Replaces `first_members` if `members` is given, or if `osd` is false.
+GROWTH = 4  # In the other ensembles, each tier multiplies the size by this factor.
+# If `members` is given, or `osd` is false, every shot gets the ensemble, which starts at this size.
+FIRST_MEMBERS_IF_FORCED = 16
 SECTOR_PASS_ITERATIONS = 2
-FEW_ERRORS = 128  # Up to this many errors, BP is least reliable and ensemble members are cheapest.
-LEAST_LONE_SHARE = 0.4  # If `Factored.lone_share` is below this, the errors are mostly Y.
+# On a model with few errors, BP is least reliable and ensemble members are cheapest. So `accurate`
+# gives every shot a large ensemble.
+FEW_ERRORS = 128
+SMALL_MODEL_MEMBERS = 128
+# A model is "mostly Y" if errors within one sector have less than this share of the probability.
+LEAST_LONE_SHARE = 0.4
 MOST_DETECTORS_FOR_PRIOR_OSD = 512
 
 
@@ -131,12 +136,14 @@ def _thresholds(options: Options, kind: str, errors: int) -> Thresholds:
     is_thorough = options.preset == "accurate" or options.members is not None
     found = THRESHOLDS["accurate" if is_thorough else "fast", kind]
     if is_thorough and errors <= FEW_ERRORS:
-        found = replace(found, slow=0, first_members=FEW_ERRORS, members=FEW_ERRORS)
+        found = replace(
+            found, slow=0, first_members=SMALL_MODEL_MEMBERS, members=SMALL_MODEL_MEMBERS
+        )
     if options.members is not None or not options.uses_osd:  # Every shot gets the ensemble.
         found = replace(
             found,
             slow=options.quick,
-            first_members=PLAIN_FIRST_MEMBERS,
+            first_members=FIRST_MEMBERS_IF_FORCED,
             members=options.members or found.members,
             first_iterations=None,
             margin=np.inf,
@@ -144,43 +151,44 @@ def _thresholds(options: Options, kind: str, errors: int) -> Thresholds:
     return replace(found, first_members=options.agree or found.first_members)
 
 
-def _growing_rounds(thresholds: Thresholds) -> list[Round]:
-    """Returns rounds of joint members, which end with an ensemble of `thresholds.members`."""
+def _growing_tiers(thresholds: Thresholds) -> list[Tier]:
+    """Returns tiers of joint members, which end with an ensemble of `thresholds.members`."""
     sizes = [1, min(max(thresholds.first_members, 2), thresholds.members)]
     while sizes[-1] < thresholds.members:
         sizes.append(min(GROWTH * sizes[-1], thresholds.members))
     later_gap = thresholds.later_gap or thresholds.gap
-    rounds = [Round(int(added), gap=later_gap, dissent=0.5) for added in np.diff(sizes)]
-    rounds[0] = replace(rounds[0], iterations=thresholds.first_iterations, gap=thresholds.gap)
-    rounds[-1] = replace(rounds[-1], gap=0, dissent=np.inf)
-    return rounds
+    tiers = [Tier(int(added), gap=later_gap, dissent=0.5) for added in np.diff(sizes)]
+    tiers[0] = replace(tiers[0], iterations=thresholds.first_iterations, gap=thresholds.gap)
+    tiers[-1] = replace(tiers[-1], gap=0, dissent=np.inf)
+    return tiers
 
 
-def _until_converged(rounds: list[Round], thresholds: Thresholds) -> list[Round]:
-    """Returns `rounds` with a further round for shots on which no sector member has converged.
+def _until_converged(tiers: list[Tier], thresholds: Thresholds) -> list[Tier]:
+    """Returns `tiers` with a further tier for shots on which no sector member has converged.
 
     At low noise on a code of large distance, these shots are trapping sets and set the error floor.
     """
-    further = Round(sector=(GROWTH - 1) * thresholds.members)
-    return [*(replace(one, needs_convergence=True) for one in rounds), further]
+    further = Tier(sector=(GROWTH - 1) * thresholds.members)
+    return [*(replace(one, needs_convergence=True) for one in tiers), further]
 
 
 def _sector_steps(
     options: Options, bp: MinSum, thresholds: Thresholds
-) -> tuple[SectorBP | None, list[Step], list[Round]]:
-    """Returns the observed sector's decoder if it is used, its first pass, and the rounds."""
-    rounds = _growing_rounds(thresholds)
-    is_distant = has_large_distance(bp.factored, options.untrained)
-    is_mixed = options.preset == "accurate" and options.agree is None and len(rounds) > 1
-    if not (is_distant or is_mixed):
-        return None, [], rounds
+) -> tuple[SectorBP | None, list[Step], list[Tier]]:
+    """Returns the observed sector's decoder if it is used, its first pass, and the tiers."""
+    tiers = _growing_tiers(thresholds)
+    is_large = has_large_distance(bp.factored, options.untrained)
+    has_both_kinds = options.preset == "accurate" and options.agree is None and len(tiers) > 1
+    if not (is_large or has_both_kinds):
+        return None, [], tiers
     sector = SectorBP(bp.factored, bp.prior[:, 0], options.untrained)
     if options.preset == "fast":
-        rounds = [replace(one, joint=0, sector=one.joint) for one in rounds]
+        tiers = [replace(one, joint=0, sector=one.joint) for one in tiers]
         first_pass = SectorPass(sector, SECTOR_PASS_ITERATIONS)
-        return sector, [first_pass], _until_converged(rounds, thresholds)
-    rounds = list(MIXED_ROUNDS) if is_mixed else [replace(one, sector=one.joint) for one in rounds]
-    return sector, [], _until_converged(rounds, thresholds) if is_distant else rounds
+        return sector, [first_pass], _until_converged(tiers, thresholds)
+    doubled = [replace(one, sector=one.joint) for one in tiers]
+    tiers = list(MIXED_TIERS) if has_both_kinds else doubled
+    return sector, [], _until_converged(tiers, thresholds) if is_large else tiers
 
 
 def _steps(options: Options, bp: MinSum, is_segment: bool) -> list[Step]:
@@ -192,7 +200,7 @@ def _steps(options: Options, bp: MinSum, is_segment: bool) -> list[Step]:
 
     # A cheap first pass accepts the easy shots.
     matching = sector = None
-    rounds = joint_rounds = _growing_rounds(thresholds)
+    tiers = joint_tiers = _growing_tiers(thresholds)
     is_automatic = options.uses_osd and options.members is None
     if options.uses_osd and factored.graphlike:
         matching = Matching(factored, costs, thresholds.margin)
@@ -202,7 +210,7 @@ def _steps(options: Options, bp: MinSum, is_segment: bool) -> list[Step]:
         and kind == "hypergraph"
         and not (is_segment or factored.is_observed_component.all())
     ):
-        sector, steps, rounds = _sector_steps(options, bp, thresholds)
+        sector, steps, tiers = _sector_steps(options, bp, thresholds)
 
     # BP on the whole graph decides most of the others.
     steps.append(RunBP(bp, thresholds.slow, thresholds.gap))
@@ -217,9 +225,10 @@ def _steps(options: Options, bp: MinSum, is_segment: bool) -> list[Step]:
     engines = [bp]
     if kind == "mostly Y":  # One sector alone then says little, so factoring can mislead BP.
         engines.append(options.untrained(factoring.whole(factored.merged), costs))
-    steps.append(EnsembleRounds(engines, rounds, sector, joint_rounds))
+    steps.append(TieredEnsemble(engines, tiers, sector, joint_tiers))
 
-    # A segment may have few faults while its shot has many, so this rule is for whole shots.
+    # A segment may have few faults while its shot has many, so the half-distance rule is for whole
+    # shots.
     if matching is not None and kind == "graphlike" and not is_segment:
         rule = HalfDistance(factored, matching, Cascade(bp, list(steps)))
         if rule.faults:

@@ -20,10 +20,12 @@ from nbp.kernels.min_sum import relay
 from nbp.kernels.rows import packed, scatter_bits, unpacked
 from nbp.values import Array, Sparse
 
-MISTRUST = 0.6  # The share of a member's prior that ignores the other sector's solution.
+# Without a partner in the other sector's solution, a component's odds are a mixture: this share of
+# its marginal odds, and for the rest its odds of occurring alone.
+MISTRUST = 0.6
 LEAST_COST = 0.3  # In nats. It keeps a conditioned probability below 1/2.
 # At low noise, the hard shots are trapping sets. Many short relay legs with unscaled messages and
-# large memory strengths escape them. With strengths around zero, a tenth as many members converge.
+# large memory strengths escape them. With gamma near 0, BP converges ten times less often.
 MEMBER_SCHEDULE = {"iterations": 6, "legs": 4, "leg_iterations": 8, "gamma": (-0.2, 0.8)}
 EXPLORING_LEGS = 12
 
@@ -65,7 +67,7 @@ class SectorBP:
         )
         probabilities = expit(-costs.astype(np.float64))
         parts = factored.parts.astype(np.float64)
-        alone = factored.recipes @ costs
+        alone = factored.recipes @ costs  # Each component's cost if it occurs without any other.
         self._usual_odds = (1 - MISTRUST) * np.exp(-alone[is_own]) + MISTRUST * np.exp(-own_costs)
         together = parts.T @ sp.diags(probabilities) @ parts[:, is_own]
         # (components, observed components): how much each component of the other sector, if it
@@ -108,6 +110,7 @@ class SectorBP:
         events = np.tile(syndromes.take(self._detectors, axis=1), (2, 1))
         costs = np.vstack([costs, np.broadcast_to(engine.given(None), costs.shape)])
         row = shot + len(syndromes) * is_unconditioned
+        # The kernel perturbs strongly from the member number BOLD_FROM on, and member 0 not at all.
         out = engine.attempts(events, costs, row, member - 1 + relay.BOLD_FROM * is_bold, 0)
         solutions = others[shot]
         scatter_bits(out.solutions, self._components, solutions)

@@ -3,8 +3,8 @@
 A long shot nearly always has a hard stretch somewhere, but most of its rounds are easy. The first
 pass solves the whole shot, and marks the detectors where it is unsure. A *segment* is a stretch of
 a few rounds around such marks, and is decoded again as a small problem of its own. The first pass's
-solution is kept outside the segments. So a segment has no open time boundary, and its ends lie
-where the first pass was confident.
+solution is kept outside the segments. A segment's syndrome is that of the first pass's errors
+inside it. The segment therefore needs no open boundary in time.
 
 A *component* is the part of an error that lies in one sector (X or Z) of the detectors.
 """
@@ -108,8 +108,9 @@ def segmentation_of(whole: Cascade, cascade_for: CascadeFor) -> Segmentation | N
         return None
     first, last = _ends(factored.components[:, : factored.detectors])
     size = round_size(last - first)
-    # A segment must hold all faults of a logical failure. Matching gives their number from the
-    # distance. Without matching, it is estimated from the number of detectors in a round.
+    # The faults of a logical failure can lie in consecutive rounds, so the margin is about as many
+    # rounds as the distance. Without matching, the distance is unknown, and is taken to grow with
+    # the square root of the number of detectors in a round.
     margin = round(np.sqrt(size) / 3) if matching is None else matching.fewest_edges - 1
     margin = max(margin, LEAST_MARGIN)
     lengths = [2 * margin + 1]
@@ -134,12 +135,12 @@ class SegmentDecoder(Engine):
         self.factored = factored = whole.factored
         self._whole = whole
         self._segmentation = segmentation
-        # The exact searches apply to whole shots with few events, so those shots are not cut.
+        # `PairSearch` and `HalfDistance` need a whole shot, so shots with few events are not cut.
         self._few_events = max(step.most_events for step in whole.steps)
         checks = factored.components[:, : factored.detectors]
         first_from = _ends(checks)[0].searchsorted(np.arange(factored.detectors + 1))
         self._components = segments.Components(rows_of(checks), first_from)
-        self._own = packed(factored.is_observed_component[None])[0]
+        self._observed_mask = packed(factored.is_observed_component[None])[0]
         self._first, self._last = _ends(factored.merged.checks)
         symptoms = factored.merged.symptoms
         columns = symptoms.indices
@@ -212,9 +213,9 @@ class SegmentDecoder(Engine):
     def _cheap_pass(self, syndromes: Array) -> tuple[Array, Array, Array, Array]:
         """Solves every sector by matching, or else by a short run of BP and OSD.
 
-        Returns the bit-packed solutions, whether each can be kept outside its segments, the marks
+        Returns the bit-packed solutions, whether each is reliable away from its marks, the marks
         on low-confidence detectors, and the iteration counts. Without matching, the marks are the
-        detectors of the observables' sector that BP left for OSD to explain.
+        detectors of the observables' sector at which OSD changed BP's solution.
         """
         matching = self._segmentation.matching
         if matching is not None:
@@ -222,8 +223,8 @@ class SegmentDecoder(Engine):
         engine = self._whole.bp.rescheduled(iterations=self._segmentation.iterations, legs=1)
         shots = np.arange(len(syndromes))
         out = engine.attempts(syndromes, None, shots, np.zeros_like(shots), 0, with_unfinished=True)
-        mended = (out.solutions ^ out.unfinished) & self._own
-        marks = parity.packed_parities(*self._components.detectors, syndromes.shape[1], mended)
+        osd_changes = (out.solutions ^ out.unfinished) & self._observed_mask
+        marks = parity.packed_parities(*self._components.detectors, syndromes.shape[1], osd_changes)
         return out.solutions, out.solved, marks, out.iterations
 
     def _cuts(self, solutions: Array, found: Array) -> Iterator[_Cut]:

@@ -16,7 +16,7 @@ from nbp.circuits.windows import needs_windows
 from nbp.decoders.base import Decoder
 from nbp.decoders.bp.post_processing import PostProcessing
 from nbp.decoders.min_sum import trained_layers
-from nbp.decoders.min_sum.layered import LayeredDecoder
+from nbp.decoders.min_sum.decoder import MinSumDecoder
 from nbp.decoders.min_sum.options import plain_scale
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
@@ -138,7 +138,7 @@ class CircuitTask(TrainingTask):
                 cast(NeuralLayeredBP, network)._initial, weights=LayerWeights(**varied)
             )
             self._hardness_decoder = trained_layers.decoder([initial], "one_pass", {}).unwindowed
-        return cast(LayeredDecoder, self._hardness_decoder).reweighted(weights)
+        return cast(MinSumDecoder, self._hardness_decoder).reweighted(weights)
 
     def trained(self, network: nn.Module, search: Search | None) -> Trained:
         if not isinstance(network, NeuralLayeredBP):

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from nbp.decoders.min_sum import trained_layers
-from nbp.decoders.min_sum.layered import LayeredDecoder
+from nbp.decoders.min_sum.decoder import MinSumDecoder
 from nbp.graph.classes import ON_EDGES, RANGES, LayerWeights, compacted
 from nbp.graph.roles import CHECK_ROLES, COMPONENT_ROLES, VARIABLE_ROLES, Roles, roles_of
 from nbp.jit import in_threads
@@ -86,7 +86,7 @@ class Search(nn.Module):
         _, self._kept = compacted(classes, varied)
         start = replace(start, edge_keys=classes.edge_keys, variable_keys=classes.variable_keys)
         decoder = trained_layers.decoder([replace(start, tuned=varied)], "fast", {"members": 1})
-        self._decoder = cast(LayeredDecoder, decoder.unwindowed)
+        self._decoder = cast(MinSumDecoder, decoder.unwindowed)
 
     def _values(self) -> Array:
         return np.asarray(self.pace * self.scalars.detach().cpu().numpy())
@@ -94,7 +94,7 @@ class Search(nn.Module):
     def weights(self) -> LayerWeights:
         return _changed(self._start, self._roles, self._values())
 
-    def decoder(self, change: Array | float = 0) -> LayeredDecoder:
+    def decoder(self, change: Array | float = 0) -> MinSumDecoder:
         weights = _changed(self._start, self._roles, self._values() + change)
         return self._decoder.reweighted(weights.of_classes(*self._kept))
 

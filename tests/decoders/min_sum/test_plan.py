@@ -7,7 +7,7 @@ from nbp.decoders.kinds import circuit_bp
 from nbp.problem import ModelProblem
 from tests.models import circuit_named
 
-SEARCHING = ["RunBP", "PairSearch", "Escalation", "EnsembleRounds"]
+SEARCHING = ["RunBP", "PairSearch", "Escalation", "TieredEnsemble"]
 
 
 def plan_of(model, **options):
@@ -25,7 +25,7 @@ def names(plan):
         ("surface_d5", {}, ["PlainMatching", *SEARCHING, "HalfDistance"]),
         ("surface_d5", {"preset": "one_pass"}, ["RunBP"]),
         ("surface_d5", {"members": 1}, ["RunBP"]),
-        ("surface_d5", {"members": 4, "osd": False}, ["RunBP", "Escalation", "EnsembleRounds"]),
+        ("surface_d5", {"members": 4, "osd": False}, ["RunBP", "Escalation", "TieredEnsemble"]),
         ("bb_72", {}, SEARCHING),
         ("bb_144", {}, ["SectorPass", *SEARCHING]),
         ("bb_144", {"preset": "accurate"}, SEARCHING),
@@ -39,12 +39,12 @@ def test_the_steps_follow_from_the_options_and_the_graph(circuit, options, steps
 
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(members=st.integers(2, 300), agree=st.integers(1, 40))
-def test_the_rounds_add_up_to_the_members_and_the_last_round_decides_every_shot(members, agree):
+def test_the_tiers_add_up_to_the_members_and_the_last_tier_decides_every_shot(members, agree):
     model = nbp.ErrorModel.from_matrices([[1, 1, 0], [0, 1, 1]], 0.1)
-    rounds = plan_of(model, members=members, agree=agree, osd=False).steps[-1].rounds
-    assert 1 + sum(one.joint for one in rounds) == members
-    assert 1 + rounds[0].joint == min(max(agree, 2), members)
-    assert (rounds[-1].gap, rounds[-1].dissent > 1) == (0, True)
+    tiers = plan_of(model, members=members, agree=agree, osd=False).steps[-1].tiers
+    assert 1 + sum(one.joint for one in tiers) == members
+    assert 1 + tiers[0].joint == min(max(agree, 2), members)
+    assert (tiers[-1].gap, tiers[-1].dissent > 1) == (0, True)
 
 
 def test_only_a_long_record_is_cut_into_segments():

@@ -44,11 +44,12 @@ class Batch:
         bp: The min-sum engine, whose graph defines the errors and their components.
         syndromes: (shots, detectors) bits.
         costs: (1 or shots, errors) prior log-likelihood ratios, or None for those of the model.
-        complete: Whether an answer must explain every sector, and not only the observed sector.
+        complete: Whether an answer must explain both the X and Z detectors, or only the
+        observables' sector.
 
     Attributes:
         open: The indices of the shots whose answer no step has accepted yet.
-        solutions: Each shot's answer, as bit-packed components.
+        solutions: Each shot's answer, as a bit for each component (the X or Z part of an error).
         winners: Answers as sets of errors, at most one for a shot. They override `solutions`.
         solved: Whether each answer explains the shot's detection events.
         matched: The result of `PlainMatching`, if that step has run.

@@ -7,6 +7,7 @@ import numpy as np
 from nbp.decoders.min_sum.engine import NEVER, MinSum
 from nbp.decoders.min_sum.matching import Matching
 from nbp.decoders.min_sum.steps.batch import EARLY_BONUS, Batch, Candidates, Step
+from nbp.kernels.min_sum.finishing import BOTH
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class RunBP(Step):
 
     Attributes:
         complete_after: A shot that takes more iterations than this will go to the ensemble, which
-            needs every sector to be explained. So BP explains every sector of such a shot at once.
+            needs every sector to be explained. So BP does that in the same run.
         base_gap: In nats. It is added to BP's confidence score, so that an accepted answer ranks
             above the answers on which the ensemble ends with a small gap.
     """
@@ -48,9 +49,9 @@ class RunBP(Step):
 class Escalation(Step):
     """Accepts BP's answer, unless there is a reason for low confidence in it.
 
-    The reasons are slow convergence, a small gap of the plain matching, and an earlier step's
-    correction in another logical class. An escalated shot stays open, and BP's correction becomes
-    its first candidate.
+    The reasons are that BP converged slowly, that the plain matching's gap was small, or that an
+    earlier step disagrees with BP on the logical class. An escalated shot stays open, and BP's
+    correction becomes its first candidate.
 
     Attributes:
         slow: A shot is escalated if BP took more iterations than this.
@@ -96,7 +97,7 @@ class Escalation(Step):
             is_solved[is_partial] = again.solved
         solutions = [batch.solutions[shots]]
         if self.matching is not None:
-            unmatched = solutions[0] & ~self.matching.edges.masks[2]
+            unmatched = solutions[0] & ~self.matching.edges.masks[BOTH]
             matchings = self.matching.solutions(batch.open_syndromes(), batch.open_costs())
             solutions += [matching | unmatched for matching in matchings]
         shot = shots[is_solved]

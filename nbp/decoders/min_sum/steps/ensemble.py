@@ -1,9 +1,10 @@
 """Ensemble decoding: members decode a shot with perturbed priors, and the likeliest class wins.
 
-The ensemble grows in rounds, and a shot leaves it as soon as one logical class clearly leads. There
-are two kinds of member. A *joint* member decodes the whole graph, and so sees the correlations
-between the sectors. A *sector* member decodes only the observed sector, with relay legs. It is
-several times cheaper, and escapes trapping sets in which all joint members are caught.
+The ensemble grows by one *tier* of members at a time, and a shot leaves it as soon as one logical
+class clearly leads. There are two kinds of member. A *joint* member decodes the whole graph, and so
+sees the correlations between the sectors. A *sector* member decodes only the observed sector, with
+relay legs. It is several times cheaper, and escapes trapping sets in which all joint members are
+caught.
 """
 
 from collections.abc import Sequence
@@ -22,8 +23,8 @@ from nbp.values import Array
 
 
 @dataclass(frozen=True)
-class Round:
-    """The members that a round adds, and the conditions under which a shot then leaves.
+class Tier:
+    """The members that a tier adds, and the conditions under which a shot then leaves.
 
     With the default conditions, every shot that has a candidate leaves.
 
@@ -32,15 +33,15 @@ class Round:
         sector: The number of sector members.
         iterations: If set, joint members run one leg of this length, and not the whole schedule.
         explores: Whether sector members run more legs, some with strongly perturbed priors.
-        seed: If not 0, it is added to the decoder's seed, and the members are numbered from 1
-        again.
-            This avoids the strong perturbations that the kernel gives to members from 64 on.
+        seed: If not 0, it is added to the decoder's seed, and the joint members are numbered from 1
+            again. Members from the number `relay.BOLD_FROM` on would be perturbed too strongly.
         gap: The leading class must have at least this logical gap, in nats.
         dissent: The share of the candidates in other classes must be below this.
         needs_convergence: Whether BP must have converged for some sector member. Members that are
             all caught in one trapping set agree on a wrong class, so agreement is not enough.
         needs_first_convergence: Whether BP must also have converged in its first attempt.
-        is_last_if_converged: Whether `gap` and `dissent` are waived if that attempt has converged.
+        accepts_if_first_converged: Whether a shot on which BP converged in its first attempt leaves
+            even if it does not meet `gap` and `dissent`.
     """
 
     joint: int = 0
@@ -52,7 +53,7 @@ class Round:
     dissent: float = np.inf
     needs_convergence: bool = False
     needs_first_convergence: bool = False
-    is_last_if_converged: bool = False
+    accepts_if_first_converged: bool = False
 
     def describe(self) -> str:
         members = []
@@ -71,34 +72,34 @@ class Round:
         if self.needs_first_convergence:
             conditions.append("the first run of BP has converged")
         stop = f". A shot leaves if {', and '.join(conditions)}" if conditions else ""
-        if self.is_last_if_converged:
+        if self.accepts_if_first_converged:
             stop += ". The gap and the disagreement are ignored if BP converged in its first run"
         return f"{' and '.join(members)}{stop}."
 
 
-class EnsembleRounds(Step):
-    """Adds members to the open shots round by round, and decides each shot.
+class TieredEnsemble(Step):
+    """Adds members to the open shots tier by tier, and decides each shot.
 
     Args:
         engines: The joint members use these in turn. They have the same errors, but may factor
             them differently.
-        rounds: The rounds.
-        sector: The decoder of the sector members, if the rounds have any.
-        rounds_with_priors: The rounds for shots with priors of their own, which `sector` cannot
+        tiers: The tiers.
+        sector: The decoder of the sector members, if the tiers have any.
+        tiers_with_priors: The tiers for shots with priors of their own, which `sector` cannot
             take. They have only joint members.
     """
 
     def __init__(
         self,
         engines: Sequence[MinSum],
-        rounds: Sequence[Round],
+        tiers: Sequence[Tier],
         sector: SectorBP | None,
-        rounds_with_priors: Sequence[Round],
+        tiers_with_priors: Sequence[Tier],
     ) -> None:
         self.engines = engines
-        self.rounds = rounds
+        self.tiers = tiers
         self.sector = sector
-        self.rounds_with_priors = rounds_with_priors
+        self.tiers_with_priors = tiers_with_priors
         self._merged = merged = engines[0].factored.merged
         labels = row_hashes(merged.symptoms[:, merged.detectors :])
         marks = mixed(np.arange(len(labels)))
@@ -109,8 +110,8 @@ class EnsembleRounds(Step):
         winners = [pool.only(np.arange(0))]
         has_converged = np.zeros(len(batch.syndromes), bool)
         has_first_converged = batch.iterations < batch.bp.schedule.most_iterations
-        joint = sector = range(1)  # The numbers of a round's members. Member 0 was BP itself.
-        for one in self.rounds if batch.costs is None else self.rounds_with_priors:
+        joint = sector = range(1)  # The numbers of a tier's members. Member 0 was BP itself.
+        for one in self.tiers if batch.costs is None else self.tiers_with_priors:
             if not len(batch.open):
                 break
             if one.seed:
@@ -128,7 +129,7 @@ class EnsembleRounds(Step):
                 continue
             leaders, gaps, dissent = self._merge(pool, batch.bp.given(batch.costs))
             is_decided = (gaps >= one.gap) & (dissent < one.dissent)
-            if one.is_last_if_converged:
+            if one.accepts_if_first_converged:
                 is_decided |= has_first_converged[leaders.shot]
             if one.needs_convergence:
                 is_decided &= has_converged[leaders.shot]
@@ -142,13 +143,13 @@ class EnsembleRounds(Step):
             pool = pool.only(np.isin(pool.shot, batch.open))
         batch.winners = Candidates.joined(*winners)
 
-    def _joint_members(self, batch: Batch, members: Array, one: Round) -> list[Candidates]:
+    def _joint_members(self, batch: Batch, members: Array, one: Tier) -> list[Candidates]:
         """Returns the candidates of the joint members with the given numbers."""
         found = []
         for index, engine in enumerate(self.engines):
+            engine = engine.rescheduled(seed=engine.schedule.seed + one.seed)
             if one.iterations:
-                seed = engine.schedule.seed + one.seed
-                engine = engine.rescheduled(iterations=one.iterations, legs=1, seed=seed)
+                engine = engine.rescheduled(iterations=one.iterations, legs=1)
             numbers = members[members % len(self.engines) == index] // len(self.engines)
             shot = np.repeat(batch.open, len(numbers))
             member = np.tile(numbers, len(batch.open))
@@ -174,7 +175,7 @@ class EnsembleRounds(Step):
         return Candidates(errors, shot[solved]), shot[converged]
 
     def _merge(self, pool: Candidates, costs: Array) -> tuple[Candidates, Array, Array]:
-        """Merges each shot's candidates into the likeliest correction.
+        """Splices the best pieces of each shot's candidates into one correction.
 
         Returns the corrections, their logical gaps, and the share of each shot's candidates that
         lie in another logical class. Shots without a candidate are left out.
@@ -195,7 +196,7 @@ class EnsembleRounds(Step):
         return Candidates(leaders, shots), gaps, dissent
 
     def describe(self) -> str:
-        lines = ["Ensemble decoding with perturbed priors, in rounds:"]
+        lines = ["Ensemble decoding with perturbed priors, in tiers:"]
         if len(self.engines) > 1:
             lines[0] = f"{lines[0][:-1]}; every second member decodes the model unfactored:"
-        return "\n".join([*lines, *(f"- {one.describe()}" for one in self.rounds)])
+        return "\n".join([*lines, *(f"- {one.describe()}" for one in self.tiers)])

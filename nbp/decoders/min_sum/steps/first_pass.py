@@ -8,6 +8,7 @@ from nbp.decoders.min_sum.matching import Matching
 from nbp.decoders.min_sum.sector_bp import SectorBP
 from nbp.decoders.min_sum.steps.batch import EARLY_BONUS, Batch, Matched, Step
 from nbp.kernels import parity
+from nbp.kernels.min_sum.finishing import OWN
 from nbp.values import Array
 
 
@@ -20,7 +21,7 @@ def _explain_other_sectors(batch: Batch, shots: Array, other_components: Array) 
 
 @dataclass(frozen=True)
 class PlainMatching(Step):
-    """Matches on the priors, and accepts the matching if its logical gap is large."""
+    """Runs matching with the prior weights, and accepts the result if its logical gap is large."""
 
     matching: Matching
 
@@ -29,10 +30,11 @@ class PlainMatching(Step):
         solutions, gaps = matching.plain(batch.syndromes, batch.costs, batch.complete)
         events = parity.weights(batch.syndromes)
         batch.matched = Matched(solutions.copy(), gaps, events)
-        batch.record(solutions, gaps >= 0, np.minimum(events, 1), gaps + np.float32(EARLY_BONUS))
+        is_solved = gaps >= 0  # The gap is negative if no matching exists.
+        batch.record(solutions, is_solved, np.minimum(events, 1), gaps + np.float32(EARLY_BONUS))
         is_accepted = gaps >= matching.safe_gap
         if batch.complete and not matching.edges.is_whole:
-            _explain_other_sectors(batch, np.flatnonzero(is_accepted), ~matching.edges.masks[0])
+            _explain_other_sectors(batch, np.flatnonzero(is_accepted), ~matching.edges.masks[OWN])
         batch.open = np.flatnonzero(~is_accepted)
 
     def describe(self) -> str:

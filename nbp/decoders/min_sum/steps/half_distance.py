@@ -1,10 +1,12 @@
-"""Corrects errors of fewer than d/2 faults on graphlike models, where d is the distance.
+"""Prefers a correction of fewer than d/2 faults on graphlike models, where d is the distance.
 
-Choosing the likeliest logical class does not guarantee this, because a few rare faults can be less
-likely than a larger number of common faults. So if fewer than d/2 faults explain a shot, the shot
-gets their class, provided that this barely raises the logical error rate. That holds if the
-likelier correction (the *rival*) is not much likelier, and is itself much rarer than the most
-common logical failures.
+The likeliest logical class need not be that of the fewest faults, because a few rare faults can be
+less likely than a larger number of common faults. So if fewer than d/2 faults explain a shot, the
+shot gets their class instead of the likelier correction, which is called the *rival*.
+
+Whenever the rival was the true error, this causes a failure. So the rule applies only if that adds
+little to the logical error rate: the rival must not be much likelier, and must be much rarer than
+the errors that already cause most failures. Those errors are halves of a lowest-cost logical error.
 """
 
 from functools import cached_property
@@ -17,11 +19,12 @@ from nbp.decoders.min_sum.matching import Matching
 from nbp.decoders.min_sum.steps.batch import Batch, Candidates, Step
 from nbp.graph.factoring import Factored
 from nbp.kernels import few_errors, parity
+from nbp.kernels.min_sum.finishing import OWN
 from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 LEAD = 2.0  # The rival may be likelier by this many nats for each correctable fault.
-# The rival's cost must exceed half the weight of the lowest-weight logical error by this many nats.
+# The rival's cost must exceed half the cost of the lowest-cost logical error by this many nats.
 RARITY = 2.0
 SEARCH_STEPS = 3_000_000
 QUICK_STEPS = 30_000
@@ -97,9 +100,9 @@ class HalfDistance(Step):
         on the priors.
         """
         shots = np.flatnonzero(events <= self.most_events)
-        own = parity.weights(syndromes[shots] & self._matching.edges.detectors[0])
+        own = parity.weights(syndromes[shots] & self._matching.edges.detectors[OWN])
         shots = shots[own <= 2 * self._most_edges]
-        edges = matched[shots] & self._matching.edges.masks[0]
+        edges = matched[shots] & self._matching.edges.masks[OWN]
         is_long = np.bitwise_count(edges).sum(axis=1) > self.faults
         if is_long.any():
             edges[is_long] = self._matching.fewest(syndromes[shots[is_long]])
@@ -150,5 +153,5 @@ class HalfDistance(Step):
         rival = likeliest @ self._costs
         lead = fewest @ self._costs - rival
         is_rare = rival >= self._matching.lightest_logical / 2 + RARITY
-        is_cheap = lead <= LEAD * self.faults * is_rare
+        is_cheap = lead <= np.where(is_rare, LEAD * self.faults, 0)
         return np.asarray(is_cheap & (fewest.sum(axis=1) <= self.faults))

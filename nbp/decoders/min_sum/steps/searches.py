@@ -9,7 +9,8 @@ from nbp.kernels.min_sum import pairs
 from nbp.kernels.osd import sweep_osd
 from nbp.kernels.rows import Rows, rows_of
 
-SWEEP_TRIALS = 10_000  # The budget, per shot, of pairs of errors outside OSD's basis.
+# The sweep's order is this number divided by the number of errors, which bounds its time per shot.
+SWEEP_TRIALS = 10_000
 
 
 class PairSearch(Step):

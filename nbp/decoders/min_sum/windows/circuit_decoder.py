@@ -11,8 +11,8 @@ import numpy as np
 
 from nbp.circuits.windows import Window
 from nbp.decoders.base import Decoder, DecodeResult, Prediction, Stream
+from nbp.decoders.min_sum.decoder import EngineFor, MinSumDecoder
 from nbp.decoders.min_sum.heralded import HeraldedDecoder, decoder_of_whole_model
-from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
 from nbp.decoders.min_sum.options import Options
 from nbp.decoders.min_sum.windows.decoders import WindowDecoders
 from nbp.decoders.min_sum.windows.streams import Progress, WindowStream
@@ -23,7 +23,7 @@ MIN_WINDOWED_CHUNK = 16  # The fewest shots that a thread decodes at once in sli
 
 
 class CircuitDecoder(Decoder):
-    """The decoder around the engine that `engine_for` builds.
+    """Decodes a model whole or in sliding windows, with engines that `engine_for` builds.
 
     Attributes:
         unwindowed: The decoder of the whole model, or None if the model is too long for one.
@@ -36,11 +36,11 @@ class CircuitDecoder(Decoder):
         self.problem = problem
         self._engine_for = engine_for
         self._options = options
-        self.unwindowed: LayeredDecoder | HeraldedDecoder | None = None
+        self.unwindowed: MinSumDecoder | HeraldedDecoder | None = None
         if problem.is_long:
             self._sizes = self._windows.sizes()
             first = next(self._windows.timeline.windows(*self._sizes))
-            self._window_errors = len(self._windows.for_shape(first.shape).is_final)
+            self._window_errors = len(self._windows.for_shape(first.shape).is_committed)
             self._min_chunk = MIN_WINDOWED_CHUNK
         else:
             self.unwindowed = decoder_of_whole_model(problem, engine_for, options)
@@ -56,7 +56,8 @@ class CircuitDecoder(Decoder):
     def _prediction_bytes(self) -> int:
         if self.unwindowed is not None:
             return self.unwindowed._prediction_bytes()
-        return (self.problem.detectors + self._window_errors) // 16  # Each call has a fixed cost.
+        # This understates the bytes, so that chunks are large: each window has a fixed overhead.
+        return (self.problem.detectors + self._window_errors) // 16
 
     def _in_windows(
         self, events: Array, priors: Array | None, corrections: Array | None

@@ -10,8 +10,8 @@ import numpy as np
 
 from nbp.circuits.error_model import ErrorModel
 from nbp.circuits.windows import Contents, Shape, Timeline, Window, timeline_of
+from nbp.decoders.min_sum.decoder import EngineFor, MinSumDecoder
 from nbp.decoders.min_sum.heralded import HeraldedDecoder, decoder_of_whole_model
-from nbp.decoders.min_sum.layered import EngineFor, LayeredDecoder
 from nbp.decoders.min_sum.options import Options
 from nbp.graph.lookahead import needed_rounds
 from nbp.problem import ModelProblem
@@ -19,16 +19,17 @@ from nbp.values import Array, Sparse
 
 T = TypeVar("T")
 SHORT_BUFFER = 0.75  # A buffer shorter than this share of the needed rounds causes a warning.
-# With segments, a long window costs no more per round than a short one, and overlaps less with the
-# next. So a window then commits about this many errors by default.
+# If only low-confidence rounds are decoded again (see segments.py), a long window costs no more per
+# round than a short one, and fewer rounds are decoded twice. A window then commits this many
+# errors.
 COMMITTED_ERRORS = 60_000
 MOST_COMMIT = 200  # The most rounds that COMMITTED_ERRORS may ask for.
 MOST_SHAPES = 256  # The most window shapes whose decoders are cached.
 
 
 class Prepared(NamedTuple):
-    decoder: LayeredDecoder | HeraldedDecoder
-    is_final: Array
+    decoder: MinSumDecoder | HeraldedDecoder
+    is_committed: Array  # Flags the errors that no later window decodes again.
     priors: Array
     final_flips: Sparse  # (errors, detectors + observables). Uncommitted errors have empty rows.
 
@@ -87,14 +88,14 @@ class WindowDecoders:
         if size < timeline.detectors and buffer < SHORT_BUFFER * needed:
             warnings.warn(
                 f"windows with buffer={buffer} lose distance on {self._name}: its logical errors "
-                f"weigh as much as {needed} rounds of misread checks, so it needs buffer={needed}",
+                f"are as rare as {needed} measurement errors in a row, so it needs buffer={needed}",
                 stacklevel=4,
             )
         is_held = timeline.sizes(buffer, commit)[0] >= timeline.detectors
         if is_widened and is_held and timeline.detectors > 2 * timeline.sizes(None, commit)[0]:
             warnings.warn(
                 f"a logical error of {self._name} runs through time, so the whole record is held "
-                "and decoded at once; a stream's buffer= bounds the memory, and loses distance",
+                "and decoded at once; give a stream buffer= to limit memory, at a loss of distance",
                 stacklevel=4,
             )
         return min(size, timeline.detectors), step

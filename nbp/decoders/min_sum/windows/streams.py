@@ -75,7 +75,7 @@ class Progress:
         found.iterations[:] += result.iterations
         np.minimum(found.gap, gap, out=found.gap)
         if self._corrections is not None:
-            final = prepared.is_final
+            final = prepared.is_committed
             self._corrections[:, window.errors()[final]] = result.corrections[:, final]
         self._window = next(self._windows, None)
 

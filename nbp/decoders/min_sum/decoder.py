@@ -24,7 +24,7 @@ from nbp.values import Array
 # Builds the engine for a problem. The array holds the priors that decide which errors can occur.
 EngineFor = Callable[[Problem, Array], Solver | Calibrated]
 # Replaces a prior of 0, so that the error stays in the graph and per-shot priors can allow it.
-OPEN = 1e-9
+LEAST_PRIOR = 1e-9
 
 
 class _Shots(NamedTuple):
@@ -63,7 +63,7 @@ class _OnFaults:
         return faults
 
 
-class LayeredDecoder(Decoder):
+class MinSumDecoder(Decoder):
     """Decodes a whole problem, without windows, with the engine that `engine_for` builds."""
 
     thread_safe = True
@@ -77,8 +77,11 @@ class LayeredDecoder(Decoder):
         self._usual = self._without_likely(self._solver, problem.fault_priors[None])
         self._has_likely = bool(self._usual.likely.any())
 
-    def reweighted(self, weights: LayerWeights) -> "LayeredDecoder":
-        """Returns a cheap copy with other weights. The engine must be a plain `MinSum`."""
+    def reweighted(self, weights: LayerWeights) -> "MinSumDecoder":
+        """Returns a cheap copy with other weights, which training uses on the model's own priors.
+
+        The engine must be a plain `MinSum`.
+        """
         other = copy(self)
         other._solver = copy(self._solver)
         assert isinstance(self._solver.engine, MinSum)
@@ -86,12 +89,12 @@ class LayeredDecoder(Decoder):
         return other
 
     @cached_property
-    def _open_solver(self) -> _OnFaults:
+    def _per_shot_solver(self) -> _OnFaults:
         """The solver for per-shot priors, which also has the faults of probability 0 or 1."""
         priors = self.problem.fault_priors
         if ((priors > 0) & (priors < 1)).all():
             return self._solver
-        engine = self._engine_for(self.problem, np.clip(priors, OPEN, 1 - OPEN))
+        engine = self._engine_for(self.problem, np.clip(priors, LEAST_PRIOR, 1 - LEAST_PRIOR))
         return _OnFaults(engine)
 
     def _without_likely(self, solver: _OnFaults, priors: Array) -> _Shots:
@@ -107,15 +110,16 @@ class LayeredDecoder(Decoder):
         solver = self._solver
         base = self._usual
         if priors is not None:
-            solver = self._open_solver
+            solver = self._per_shot_solver
             base = self._without_likely(solver, fault_priors(priors))
         if base.syndromes.any():
             syndromes = syndromes ^ base.syndromes
         return solver, base._replace(syndromes=syndromes)
 
     def _prediction_bytes(self) -> int:
-        # A low figure gives large chunks. Each run of the ensemble has a fixed cost, and the time
-        # segments of a `SegmentDecoder` must fill the SIMD lanes of several decoders.
+        # This understates the bytes per shot, so that chunks are large. Each run of the ensemble
+        # has a fixed cost, and the time segments of a `SegmentDecoder` must fill the SIMD lanes of
+        # several decoders.
         engine = self._solver.engine
         base = engine.base if isinstance(engine, Calibrated) else engine
         return self.problem.detectors // (8 if isinstance(base, SegmentDecoder) else 2)
