@@ -8,7 +8,7 @@ beliefs. Both orderings get the same shots, and are tried in three searches:
 2. One run of BP, and 16 runs of OSD with perturbed orderings.
 3. The ensemble of circuit_bp: 16 runs of BP with perturbed priors, each followed by OSD.
 
-Arguments name the circuits to run.
+Arguments name the circuits to run; the default is colour_d9.
 """
 
 import sys
@@ -26,7 +26,7 @@ from nbp.kernels.rows import as_matrix, packed, rows_of
 from nbp.kernels.simd.vectors import SHORT_LANES
 from nbp.seeds import Purpose, generator
 
-SHOTS = {"colour_d7": 16_000, "colour_d9": 16_000, "bb_72": 16_000}
+SHOTS = {"colour_d9": 16_000, "colour_d7": 16_000, "bb_72": 16_000}
 ITERATIONS = 8
 TRAINING_SHOTS = 1500
 STEPS = 3000
@@ -141,5 +141,5 @@ def rows(name):
 if __name__ == "__main__":
     torch.set_num_threads(1)
     header = ["Circuit", "Shots", "Ordering", "One OSD run", "16 OSD runs", "16 ensemble members"]
-    found = (row for name in sys.argv[1:] or SHOTS for row in rows(name))
+    found = (row for name in sys.argv[1:] or ["colour_d9"] for row in rows(name))
     table("Failures on the shots where BP does not converge", header, found)
