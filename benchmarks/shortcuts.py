@@ -6,7 +6,7 @@ It prints the table of docs/circuit-results.md. The arguments name the sections 
 import time
 from functools import partial
 
-from common import SAMPLES, circuit_shots, failures, run_sections, sample_or, table, train
+from common import circuit_shots, failures, run_sections, sample_or, table
 
 import nbp
 from nbp.decoders.kinds import circuit_bp
@@ -130,20 +130,5 @@ def segments():
     table("Time segments", HEADER, rows)
 
 
-def evolution():
-    """Compares `fast` after training with and without the evolution strategy."""
-    rows = []
-    for name, count in (("colour_d7", 40_000), ("bb_72", 60_000)):
-        job = f"circuit={SAMPLES}/circuits/{name}_si1000_0.002.stim", "recipe.stages=1"
-        run = train(f"shortcuts/{name}", *job, "recipe.steps=300", "recipe.probes=4")
-        tuned = nbp.load_decoder(run / "last.ckpt")
-        shots = circuit_shots(tuned.model, count)
-        found = [
-            measured(one, *shots) for one in (tuned, nbp.make_decoder("circuit_bp", tuned.model))
-        ]
-        rows.append(["Evolution strategy", name, f"{count:,}", *cells(found)])
-    table("Training", HEADER, rows)
-
-
 if __name__ == "__main__":
-    run_sections(searches, sector, segments, evolution)
+    run_sections(searches, sector, segments)

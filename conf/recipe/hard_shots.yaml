@@ -38,11 +38,10 @@ shot_clip: 0.3  # Per-sample gradient clipping, at each iteration. 0 turns it of
 # The remaining keys are for circuits only. Circuits ignore the keys from overcomplete to recover,
 # except iterations.
 boost: null  # Train at this multiple of the noise. null raises the noise until enough shots fail.
-# Pairs of trials per step of an evolution strategy, which tunes the whole decoder with its relay
-# legs and OSD. With 0, the whole decoder is offered the weights trained for one pass.
+# These three keys are accepted for existing scripts, and have no effect.
 probes: 0
-probe_shots: null  # Shots per trial. null chooses by the circuit's size.
-probe_pace: 2.0  # The learning rate of the evolution strategy, as a multiple of learning_rate.
+probe_shots: null
+probe_pace: 2.0
 # true counts the detectors' loss only while the observables are right, so converging to a wrong
 # logical class is not rewarded. See docs/code-method.md.
 gate: false

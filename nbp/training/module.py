@@ -22,7 +22,6 @@ from nbp.trained import Trained
 from nbp.training import device_shots
 from nbp.training.data import harder
 from nbp.training.objective import Batch, LossFunction, Objective
-from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import LaterPhase, TrainingTask
 from nbp.values import Settings
 
@@ -62,7 +61,6 @@ class Training(LightningModule):
         self.readout = readout_of(task.shots.problems[0])
         self.objective = Objective(task.recipe, loss)
         self.fused = fused and is_built_in(self.model)
-        self.search = task.search()
         self.phases = task.phases()
         self.phase = self.phases[0]
         self.metrics: dict[str, Tensor | float] = {}
@@ -118,14 +116,11 @@ class Training(LightningModule):
     def _recorded_share(self, step: int) -> float:
         return RECORDED_SHARE * step / len(self.phase.steps)
 
-    def _pool(self, rng: np.random.Generator, wanted: int | None, step: int) -> Shots:
-        count = self.recipe.pool * (wanted or 1)
-        return self.task.shots.pool(rng, count, self._recorded_share(step))
-
     def _cpu_shots(self, rng: np.random.Generator, step: int) -> Shots:
         if self._later is not None:
             return self._later.batch(rng, self.recipe.batch or 1)
-        pool = self._pool(rng, self.recipe.batch, step)
+        count = self.recipe.pool * (self.recipe.batch or 1)
+        pool = self.task.shots.pool(rng, count, self._recorded_share(step))
         if self.recipe.pool == 1:
             return pool
         hardness = self.task.shots.hardness(pool, self.task.one_pass(self.model), self.threads)
@@ -163,15 +158,6 @@ class Training(LightningModule):
             )
         return pool if size == count else device_shots.harder(pool, count, self.model, self.readout)
 
-    def _search_loss(self, rng: np.random.Generator, search: Search, step: int) -> Tensor:
-        if self._later is not None:  # DDP wants a gradient for every parameter.
-            return 0 * search.scalars.sum()
-        pool = self._pool(rng, self.recipe.probe_shots, step)
-        hardness = self.task.shots.hardness(pool, search.decoder(), self.threads)
-        probability = np.minimum(hardness / hardness.mean() / self.recipe.pool, 1)
-        picked = np.flatnonzero(rng.random(pool.size) < probability)
-        return search.loss(rng, pool.take(picked), 1 / probability[picked], self.threads)
-
     def _seed_torch(self, step: int) -> None:
         """Seeds torch anew for each step, so that a resumed run draws the same random numbers."""
         seed = int(generator(self.seed, Purpose.TORCH, self.global_rank, step).integers(2**63))
@@ -196,8 +182,7 @@ class Training(LightningModule):
             else:
                 batch = self._device_batch(step)
         fused = self.fused and is_cpu and self._parameter.dtype == torch.float32
-        loss = self.objective(self.model, self.readout, batch, fused)
-        return loss if self.search is None else loss + self._search_loss(rng, self.search, step)
+        return self.objective(self.model, self.readout, batch, fused)
 
     def training_step(self, *_: Any) -> Tensor:
         step = self.global_step
@@ -233,10 +218,19 @@ class Training(LightningModule):
     def trained(self) -> Trained:
         """Returns the present weights, as a decoder file would hold them."""
         later = self._later
-        trained = self.task.trained(self.model, self.search) if later is None else later.trained()
+        trained = self.task.trained(self.model) if later is None else later.trained()
         trained = self.task.with_own_state(trained, self.model)
         history = replace(trained.history, settings=self.settings, step=self.global_step)
         return replace(trained, history=history)
 
     def on_save_checkpoint(self, state: dict[str, Any]) -> None:
         state["nbp"] = checkpoint.entry(self.to_save or self.trained())
+
+    def on_load_checkpoint(self, state: dict[str, Any]) -> None:
+        """Drops the last parameter of a run that an earlier release began with `recipe.probes`.
+
+        That parameter belonged to an evolution strategy. The best decoder so far is kept.
+        """
+        if state["state_dict"].pop("search.scalars", None) is not None:
+            (optimizer,) = state["optimizer_states"]
+            optimizer["state"].pop(optimizer["param_groups"][0]["params"].pop(), None)

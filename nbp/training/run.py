@@ -41,7 +41,8 @@ from nbp.training.tasks.task import Request, TrainingTask
 from nbp.values import Settings, differences, whole
 
 # The keys of the circuit recipe whose defaults changed when training in stages was added.
-RETUNED = ("steps", "learning_rate", "logical_weight", "boost", "probes", "gate", "stages")
+RETUNED = ("steps", "learning_rate", "logical_weight", "boost", "gate", "stages")
+UNUSED_KEYS = ("probes", "probe_shots", "probe_pace")  # Recipe keys that have no effect.
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> Non
     if "trainer" not in old:  # Version 1 recorded neither "trainer" nor "accurate".
         old["trainer"] = settings["trainer"]
         old["accurate"] = dict(saved.accurate)
-    old["recipe"] = ADDED_KEYS | old.get("recipe", {})
+    unused = {key: settings["recipe"][key] for key in UNUSED_KEYS}
+    old["recipe"] = ADDED_KEYS | old.get("recipe", {}) | unused
     if changed := differences(old, dict(settings)):
         raise InputError(f"cannot resume {out}, which had other settings: {changed}")
 
@@ -121,6 +123,8 @@ def _as_begun(recipe: Recipe, saved: Trained) -> Recipe:
     old = (saved.history.settings or {}).get("recipe", {})
     if recipe.legs is None:  # Earlier releases chose a number by themselves.
         recipe = replace(recipe, legs=old.get("legs", 0))
+    if old.get("probes") and recipe.boost is None:  # Such a run chose its noise by another rule.
+        recipe = replace(recipe, boost=old["boost"])
     if "restarts" not in old:
         sharing = "orbit" if recipe.sharing == "translation" else recipe.sharing
         recipe = replace(recipe, sharing=sharing, restarts=recipe.restarts or 0, recover=False)

@@ -1,7 +1,7 @@
 """Validates at intervals, keeps the best decoder, and saves the state that a run resumes from."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, cast
@@ -33,7 +33,7 @@ class ValidationRecord:
     latest: list[float]
     best: list[float]
     best_step: int
-    cost: float  # The `Score.cost` of the best weights.
+    cost: float  # The sum of `best`, which new weights must get below.
     objection: str | None = None  # The extra test that last rejected a winner of the validation.
 
 
@@ -104,7 +104,7 @@ class Selection(Callback):
         trainer.limit_val_batches = 0
         part = slice(trainer.global_rank, None, trainer.world_size)
         self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
-        presets = {name: x for phase in training.phases for name, x in phase.presets.items()}
+        presets = list(dict.fromkeys(name for phase in training.phases for name in phase.presets))
         if self.records:
             self._scores(trainer, training, task.first(), presets)  # Later scores compare with it.
             self._enter_phase(trainer, training)
@@ -156,10 +156,9 @@ class Selection(Callback):
         if not is_new:
             return
         # A preset that this phase is the first to improve must beat the weights kept so far.
-        presets = phases[number].presets
-        added = presets.keys() - phases[number - 1].presets.keys()
+        added = set(phases[number].presets) - set(phases[number - 1].presets)
         for preset, score in self._scores(trainer, training, self._best, sorted(added)).items():
-            self._record(preset, score, presets[preset], self._best.history.step or 0)
+            self._record(preset, score, self._best.history.step or 0)
 
     def _scores(
         self, trainer: Trainer, training: Training, trained: Trained, presets: Iterable[str]
@@ -172,21 +171,19 @@ class Selection(Callback):
             scores[preset] = Score(total.cpu().numpy())
         return scores
 
-    def _record(self, preset: str, score: Score, work_exponent: float, step: int) -> None:
+    def _record(self, preset: str, score: Score, step: int) -> None:
         """Makes the score the best one of its preset."""
         fer = score.fer.tolist()
         known = self.records.get(preset, ValidationRecord(fer, fer, fer, step, 0))
-        cost = score.cost(work_exponent)
+        cost = float(score.fer.sum())
         self.records[preset] = replace(known, latest=fer, best=fer, best_step=step, cost=cost)
 
-    def _is_better(
-        self, training: Training, latest: Trained, preset: str, score: Score, work_exponent: float
-    ) -> bool:
+    def _is_better(self, training: Training, latest: Trained, preset: str, score: Score) -> bool:
         record = self.records.get(preset)
         if record is None:
             return True
         record.latest = score.fer.tolist()
-        if not score.beats_baseline(work_exponent) or score.cost(work_exponent) >= record.cost:
+        if not score.beats_baseline() or score.fer.sum() >= record.cost:
             return False
         objection = training.task.objection(latest, preset, training.threads)
         record.objection = objection or record.objection
@@ -198,16 +195,16 @@ class Selection(Callback):
         return replace(trained, history=replace(trained.history, validation=validation))
 
     def _validate(
-        self, trainer: Trainer, training: Training, presets: Mapping[str, float]
+        self, trainer: Trainer, training: Training, presets: Sequence[str]
     ) -> dict[str, float]:
         """Scores the present weights, keeps them if they are the best, and returns the metrics."""
         task = training.task
         latest = training.trained()
         scores = self._scores(trainer, training, latest, presets)
         better = []
-        for preset, exponent in presets.items():
-            if self._is_better(training, latest, preset, scores[preset], exponent):
-                self._record(preset, scores[preset], exponent, trainer.global_step)
+        for preset in presets:
+            if self._is_better(training, latest, preset, scores[preset]):
+                self._record(preset, scores[preset], trainer.global_step)
                 better.append(preset)
         fast = self.records["fast"]
         self._has_improved = bool(better)

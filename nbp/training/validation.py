@@ -1,7 +1,7 @@
 """Scores a decoder on fixed shots, running it as its users would.
 
 Each decoder is compared shot by shot with a *baseline*, which in training is the decoder with the
-initial weights. *Work* is the number of BP iterations.
+initial weights.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,9 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 # The columns of `Score.counts` after the outcomes: the total iterations, the shots that only the
-# baseline fails on, the shots that only this decoder fails on, and the baseline's total iterations.
-ITERATIONS, GAINED, LOST, BASELINE_ITERATIONS = range(len(OUTCOMES), len(OUTCOMES) + 4)
+# baseline fails on, and the shots that only this decoder fails on.
+ITERATIONS, GAINED, LOST = range(len(OUTCOMES), len(OUTCOMES) + 3)
 SIGNIFICANCE = 2.0  # Standard deviations.
-# In `Score.cost`, halving the iterations is worth as much as 15% fewer failures: 0.5^0.23 = 0.85.
-WORK_EXPONENT = 0.23
 
 
 @dataclass(frozen=True)
@@ -58,26 +56,14 @@ class Score:
         lost = self.counts[:, LOST]
         return bool((lost - gained > SIGNIFICANCE * np.sqrt(gained + lost)).any())
 
-    def cost(self, work_exponent: float) -> float:
-        """Returns FER · iterations^work_exponent, each summed over the sets. Lower is better."""
-        return float(self.fer.sum() * self.iterations.sum() ** work_exponent)
-
-    def beats_baseline(self, work_exponent: float = 0) -> bool:
+    def beats_baseline(self) -> bool:
         """Tells whether the decoder is significantly better than the baseline, by McNemar's test.
 
-        The test keeps a lucky validation from replacing better initial weights. Saved iterations
-        are converted into an equivalent number of gained shots, but the decoder must also fail less
-        often than the baseline.
+        The test keeps a lucky validation from replacing better initial weights.
         """
-        if self.is_worse:
-            return False
-        gained = self.counts[:, GAINED]
-        lost = self.counts[:, LOST]
-        totals = self.counts.sum(axis=0)
-        work = (totals[ITERATIONS] + 1) / (totals[BASELINE_ITERATIONS] + 1)
-        lead = gained.sum() - lost.sum()
-        saved = (self.fer * self.shots).sum() * (1 - work**work_exponent)
-        return bool(lead > 0 and lead + saved > SIGNIFICANCE * np.sqrt((gained + lost).sum()))
+        gained = self.counts[:, GAINED].sum()
+        lost = self.counts[:, LOST].sum()
+        return not self.is_worse and bool(gained - lost > SIGNIFICANCE * np.sqrt(gained + lost))
 
 
 @dataclass(frozen=True)
@@ -110,7 +96,7 @@ class FixedShots:
             for index, sample in enumerate(samples)
         ]
         self.syndromes = [self.referee.events(shots) for shots in self.shots]
-        self._baselines: dict[tuple[str, int], tuple[Array, int]] = {}
+        self._baselines: dict[tuple[str, int], Array] = {}
 
     def decode(
         self, decoders: Sequence[Decoder], threads: int | None
@@ -129,8 +115,7 @@ class FixedShots:
         for index, (shots, found) in enumerate(zip(self.shots, answers, strict=True)):
             outcomes = self.referee.judge(shots, found)
             now = failed(outcomes)
-            work = int(found.iterations.sum())
-            then, work_then = self._baselines.setdefault((name, index), (now, work))
-            changes = [work, (then & ~now).sum(), (now & ~then).sum(), work_then]
+            then = self._baselines.setdefault((name, index), now)
+            changes = [int(found.iterations.sum()), (then & ~now).sum(), (now & ~then).sum()]
             counts.append([*np.bincount(outcomes, minlength=len(OUTCOMES)), *changes])
         return Score(np.array(counts, np.int64))

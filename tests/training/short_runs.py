@@ -14,8 +14,6 @@ from tests.shots import code_named
 TINY_CIRCUIT = ["train", "circuit=surface", "circuit.d=3", "circuit.p=0.008", "trainer.threads=1"]
 TINY_CIRCUIT += [
     "recipe.batch=32",
-    "recipe.probe_shots=64",
-    "recipe.probes=1",
     "validation.shots=2000",
 ]
 QUICK = ["recipe.iterations=6", "recipe.batch=32", "validation.shots=500", "trainer.threads=1"]

@@ -37,8 +37,9 @@ def test_an_unfinished_run_of_a_release_goes_on(cli, steps_taken, folder):
 def test_a_run_of_version_2_resumes_with_its_own_recipe(cli):
     shutil.copytree(Path(__file__).parent / "version_2", "run")
     job = [*TINY_CIRCUIT, "recipe.steps=12", "validation.every=4", "out=run", "resume=true"]
+    job += ["recipe.probe_shots=64", "recipe.probes=1"]  # The run has an evolution strategy.
     assert read_trained("run/last.ckpt").history.step == 4
-    cli(*job)
+    assert "recipe.probes has no effect" in cli(*job).err
     last = read_trained("run/last.ckpt")
     assert (last.history.step, last.later) == (12, None)
     assert last.history.settings["recipe"]["logical_weight"] == 20

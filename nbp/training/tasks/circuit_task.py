@@ -33,7 +33,6 @@ from nbp.training.tasks import calibrating, learned_noise
 from nbp.training.tasks.boosting import BoostingPhase
 from nbp.training.tasks.priors import learn_priors, twins_of
 from nbp.training.tasks.safety import Safety
-from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import (
     MODULE_SLOWDOWN,
     LaterPhase,
@@ -42,16 +41,16 @@ from nbp.training.tasks.task import (
     TrainingTask,
     Validation,
 )
-from nbp.training.validation import WORK_EXPONENT, FixedShots, Sample
+from nbp.training.validation import FixedShots, Sample
 from nbp.values import Settings, no_effect, whole
 
-# The noise is raised until the initial weights have this failure rate in the preset being trained.
+# The noise is raised until the initial weights have this logical error rate. Training needs many
+# failures of "one_pass", and the calibration of the gap needs many failures of "fast".
 ENOUGH_FAILURES = {"fast": 0.02, "one_pass": 0.05}
 MOST_BOOST = 1000
 FEWEST_HELD_OUT = 100
 SMALL_GRAPH = 5000  # Edges. A larger graph gets fewer shots.
 MOST_SHOTS = 200_000
-MOST_PROBE_SHOTS = 1024
 MOST_BATCH = 128
 REUSE = 2  # A later phase trains on each of its unconverged shots about this many times.
 
@@ -69,14 +68,10 @@ class CircuitTask(TrainingTask):
         steps = self.recipe.steps
         each = _later_steps(self.recipe)
         starts = [steps - each * left for left in range(self.recipe.stages - 1, 0, -1) if each]
-        # Only the evolution strategy (`Search`) optimises the number of iterations.
-        work = WORK_EXPONENT if self.recipe.probes else 0.0
-        first = {"fast": work, "one_pass": 0.0}
-        later = {f"one_pass_{self.initial.all_iterations.stages}": 0.0}
-        if (
-            self.initial.network is not None
-        ):  # For a user's network, `fast` runs all its iterations.
-            first = later = {"fast": 0.0}
+        first = ["fast", "one_pass"]
+        later = [f"one_pass_{self.initial.all_iterations.stages}"]
+        if self.initial.network is not None:  # Then `fast` runs all of the network's iterations.
+            first = later = ["fast"]
         rest = [Phase(range(step, step + each), later) for step in starts]
         return [Phase(range(min([steps, *starts])), first), *rest]
 
@@ -113,11 +108,6 @@ class CircuitTask(TrainingTask):
     def network(self) -> nn.Module:
         return self.request.network_on(self._for_training())
 
-    def search(self) -> Search | None:
-        if not self.recipe.probes:
-            return None
-        return Search(self._for_training(), self.recipe.probes, self.recipe.probe_pace)
-
     def one_pass(self, network: nn.Module) -> Decoder:
         problem = self.shots.problems[0]
         if self.initial.network is not None:
@@ -140,12 +130,12 @@ class CircuitTask(TrainingTask):
             self._hardness_decoder = trained_layers.decoder([initial], "one_pass", {}).unwindowed
         return cast(MinSumDecoder, self._hardness_decoder).reweighted(weights)
 
-    def trained(self, network: nn.Module, search: Search | None) -> Trained:
+    def trained(self, network: nn.Module) -> Trained:
         if not isinstance(network, NeuralLayeredBP):
             return self.initial
         latest = network._trained()
-        tuned = latest.weights if search is None else search.weights()
-        if search is None and not network._has_changed_weights():
+        tuned = latest.weights
+        if not network._has_changed_weights():
             tuned = cast(LayerWeights, latest.tuned)  # The initial decoder is the one to beat.
         return replace(
             latest,
@@ -321,9 +311,6 @@ def _for_user_network(initial: TrainedLayers, request: Request) -> tuple[Trained
         # Phases need to know which iteration each parameter belongs to, and here that is unknown.
         recipe = replace(recipe, stages=1)
     initial = cast(TrainedLayers, request.with_own_state(initial, network))
-    if initial.network is not None and recipe.probes:
-        no_effect("recipe.probes", "the evolution strategy tunes only the built-in network")
-        recipe = replace(recipe, probes=0)
     return initial, recipe
 
 
@@ -332,6 +319,8 @@ def prepare(model: ErrorModel, recording: Recording | None, request: Request) ->
     recipe, validation = request.recipe, request.validation
     seed, threads = request.seed, request.threads
     _require_trainable(model, recipe, validation)
+    if recipe.probes:
+        no_effect("recipe.probes", "nbp does not tune the whole decoder by an evolution strategy")
     init = cast(TrainedLayers | None, request.init)
     initial = init or trained_layers.untrained(ModelProblem(model), recipe.iterations)
     if not initial.problem.factored.graph.edges:
@@ -357,9 +346,7 @@ def prepare(model: ErrorModel, recording: Recording | None, request: Request) ->
     if _later_steps(recipe):
         initial = _with_later_iterations(initial, recipe.stages)
     problem = initial.learned_problem
-    boost = recipe.boost or _enough_noise(
-        initial, "fast" if recipe.probes else "one_pass", seed, threads
-    )
+    boost = recipe.boost or _enough_noise(initial, "one_pass", seed, threads)
     noisier = problem.boosted(boost)
     second_opinion = _decoder(initial, "fast", noisier) if recipe.gate else None
     if request.network is not None:
@@ -379,7 +366,6 @@ def prepare(model: ErrorModel, recording: Recording | None, request: Request) ->
         legs=0,
         boost=boost,
         batch=recipe.batch or _affordable(problem, MOST_BATCH, 0.35),
-        probe_shots=recipe.probe_shots or _affordable(problem, MOST_PROBE_SHOTS, 0.95),
     )
     graph = problem.factored.graph
     # Recorded shots have the model's own noise strength, so they are not mixed with boosted shots.

@@ -24,7 +24,6 @@ from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
 from nbp.training.tasks import tuning
 from nbp.training.tasks.finishing import Finishing
-from nbp.training.tasks.search import Search
 from nbp.training.tasks.task import MODULE_SLOWDOWN, Request, TrainingTask
 from nbp.training.validation import Sample
 from nbp.values import Settings, no_effect, rates_of, whole
@@ -59,7 +58,7 @@ class CodeTask(TrainingTask):
             self.initial, weights=joined(weights, self.legs), history=history, integers={}
         )
 
-    def trained(self, network: nn.Module, search: Search | None) -> Trained:
+    def trained(self, network: nn.Module) -> Trained:
         latest = network._trained() if isinstance(network, NeuralBP4) else self.initial
         return self._with_legs(latest.weights)
 

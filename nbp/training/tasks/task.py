@@ -18,7 +18,6 @@ from nbp.seeds import Purpose, generator
 from nbp.trained import Trained
 from nbp.training.data import TrainingShots
 from nbp.training.recipe import Recipe
-from nbp.training.tasks.search import Search
 from nbp.training.validation import Sample
 from nbp.values import Settings
 
@@ -88,17 +87,16 @@ class Phase(NamedTuple):
 
     Attributes:
         steps: The numbers of those steps.
-        presets: The presets that the phase improves, each with an exponent. A preset is judged by
-            its failure rate times its mean iterations to the power of that exponent.
+        presets: The presets that the phase improves.
     """
 
     steps: range
-    presets: Mapping[str, float]
+    presets: Sequence[str]
 
     @property
     def main_preset(self) -> str:
         """The preset that runs the trained iterations and nothing more."""
-        return list(self.presets)[-1]
+        return self.presets[-1]
 
 
 class LaterPhase(Protocol):
@@ -142,7 +140,7 @@ class TrainingTask(ABC):
         return self.recipe.recover and not self.initial.problem.is_binary
 
     def phases(self) -> list[Phase]:
-        return [Phase(range(self.recipe.steps), {"fast": 0.0})]
+        return [Phase(range(self.recipe.steps), ["fast"])]
 
     def later_phase(
         self, number: int, network: nn.Module, kept: Trained, rng: np.random.Generator, threads: int
@@ -160,15 +158,12 @@ class TrainingTask(ABC):
     def network(self) -> nn.Module:
         return self.request.network_on(self.initial)
 
-    def search(self) -> Search | None:
-        return None
-
     @abstractmethod
     def one_pass(self, network: nn.Module) -> Decoder:
         """Returns a decoder with the network's present weights, for picking hard shots."""
 
     @abstractmethod
-    def trained(self, network: nn.Module, search: Search | None) -> Trained:
+    def trained(self, network: nn.Module) -> Trained:
         """Returns `initial` with the network's present built-in weights."""
 
     def with_own_state(self, trained: Trained, network: nn.Module) -> Trained:

@@ -12,7 +12,7 @@ from tests.models import circuit_named, mistakes, shots_of
 @pytest.mark.slow
 def test_later_phases_correct_unconverged_shots_and_leave_the_first_iterations_alone(cli):
     job = ["train", "circuit=surface_d5", "trainer.threads=1", "recipe.iterations=2"]
-    job += ["recipe.steps=80", "recipe.stages=3", "recipe.learning_rate=0.02", "recipe.probes=0"]
+    job += ["recipe.steps=80", "recipe.stages=3", "recipe.learning_rate=0.02"]
     text = cli(*job, "recipe.batch=64", "recipe.boost=1.5", "validation.shots=4000", "out=run").out
     assert "one_pass_6: The best weights are from step" in text
     trained = read_trained("run")

@@ -19,13 +19,11 @@ def test_training_improves_one_pass_and_leaves_the_whole_decoder_no_worse(cli):
         "circuit=surface_d5",
         "trainer.threads=1",
         "recipe.steps=60",
-        "recipe.probes=1",
         "recipe.stages=1",
     ]
     cli(
         *job,
         "recipe.learning_rate=0.02",
-        "recipe.probe_shots=64",
         "validation.shots=10000",
         "out=run",
     )
