@@ -148,7 +148,7 @@ class _Function(torch.autograd.Function):
         padded = np.pad(pulls[order], (padding, (0, 0), (0, 0)))
         blocks = padded.reshape(-1, LANES, steps, values).transpose(0, 2, 3, 1)
         shots = np.pad(symbols[order], (padding, (0, 0)))
-        # The blocks go to the threads round-robin, so each gets some with many and few iterations.
+        # The blocks go to the threads round-robin, to balance the iterations among the threads.
         dealt = np.argsort(np.arange(len(blocks)) % torch.get_num_threads(), kind="stable")
         shots = shots.reshape(-1, LANES, qubits)[dealt].reshape(-1, qubits)
 

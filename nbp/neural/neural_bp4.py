@@ -63,7 +63,7 @@ class NeuralBP4(Unrolled):
 
     This is the network of Miao et al. A subclass may replace `check_update`, `variable_update`,
     `forward` or the losses, and may have parameters of its own. An argument that is None takes the
-    value that `nbp.train` has chosen, or else the code's own or the default.
+    value that `nbp.train` has chosen, or else the value in the code's config, or else the default.
 
     Args:
         code: The code to decode.

@@ -57,7 +57,7 @@ class Layer(nn.Module):
 
 
 class WeightRows(nn.Module):
-    """One kind of weight: the rows of the frozen iterations, and initial rows of those trained."""
+    """One kind of weight, with a row for each `frozen` and each trained (`initial`) iteration."""
 
     def __init__(self, frozen: Array, initial: Array) -> None:
         super().__init__()
@@ -80,7 +80,7 @@ class NeuralLayeredBP(Unrolled):
 
     Attributes:
         model: The model that it decodes.
-        iterations: The number of iterations, including those that later stages of training add.
+        iterations: The number of iterations, including those that later phases of training add.
         iteration: The index, from 0, of the iteration that is running.
 
     Examples:
@@ -175,8 +175,9 @@ class NeuralLayeredBP(Unrolled):
 
         Returns:
             (shots, iterations, components) log-likelihood ratios. A component is the part of an
-            error that lies in the observables' X or Z sector, and a negative ratio speaks for it.
-            During a later stage of training, only that stage's iterations are returned.
+            error that lies in the observables' X or Z sector. A negative ratio means that the
+            component has more likely happened than not.
+            During a later phase of training, only that phase's iterations are returned.
 
         Examples:
             >>> import nbp
@@ -392,5 +393,6 @@ class NeuralLayeredBP(Unrolled):
         trained = replace(self._initial, weights=self._learned_rows().then(for_legs), integers={})
         if not self._has_changed_weights():
             return trained
-        # Drops `tuned`, `later` and the calibration, which were fitted to the initial weights.
+        # Drops the full decoder's own weights (`tuned`), the later phases' iterations (`later`) and
+        # the calibration of the logical gap, because all were fitted to the initial weights.
         return replace(trained, tuned=None, later=None, calibration={})

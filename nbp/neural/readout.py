@@ -21,7 +21,7 @@ from nbp.problem import Problem
 
 
 class CodeReadout(nn.Module):
-    """Reads (n, 3, shots) beliefs in the errors X, Z and Y on each qubit of a code.
+    """Reads a code's (n, 3, shots) beliefs: ln(P(I) / P(ζ)) on each qubit, for ζ = X, Z and Y.
 
     Attributes:
         normaliser: The graph whose rows are the stabilizer checks, and then the logical operators.

@@ -11,7 +11,7 @@ from nbp.errors import InputError
 from nbp.neural.readout import CodeReadout, Readout
 from nbp.neural.unrolled import Unrolled
 
-# Why an option has no effect on a network that is not `is_stepwise`.
+# The reason given in the warning that an option is ignored because `is_stepwise` is false.
 IGNORES_PRIORS = "a network with its own forward method cannot run with perturbed priors"
 
 

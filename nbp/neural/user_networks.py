@@ -48,7 +48,7 @@ def is_built_in(network: nn.Module) -> bool:
 
 
 def _copied(network: nn.Module) -> nn.Module:
-    """Returns a deep copy. A tensor that the last call has left in an attribute is detached."""
+    """Returns a deep copy, in which non-leaf tensors in attributes are detached from autograd."""
     left = (x for module in network.modules() for x in vars(module).values())
     memo = {id(x): x.detach() for x in left if isinstance(x, Tensor) and not x.is_leaf}
     return copy.deepcopy(network, memo)
@@ -137,7 +137,7 @@ def with_user_network(
 
 
 def snapshot(network: Unrolled) -> Trained:
-    """Returns all that it takes to decode with the network's present weights."""
+    """Returns the network's present weights as a `Trained`, from which decoders are built."""
     if is_built_in(network):
         return replace(network._trained(), network=None)
     return with_user_network(network._trained(), network, _copied(network), network._setup)

@@ -23,8 +23,8 @@ def _untrained(trained: TrainedBP4) -> Iterator[tuple[str, Any]]:
     yield "correlated matching", "mwpm_correlated"
     yield "correlated BP+OSD", "bposd_correlated"
     yield "bp4, accurate", {"name": "bp4", "preset": "accurate"}
-    # circuit_bp loses on the codes that come with their own settings, and compiling it would add a
-    # minute to a first run.
+    # On codes whose config has tuned settings, circuit_bp is not the best untrained decoder, and
+    # compiling it would add a minute to a first run.
     if not trained.code.hints.rates:
         yield "circuit_bp, accurate", {"name": "circuit_bp", "preset": "accurate"}
 

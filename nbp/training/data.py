@@ -61,7 +61,7 @@ class TrainingShots:
         return fault_components(self.problems[0])
 
     def components(self, errors: Array) -> Array | None:
-        """Returns the components of a model's (shots, errors), if the loss needs them."""
+        """Converts (shots, model errors) bits to (shots, components) bits, if `with_errors`."""
         if not self.with_errors:
             return None
         return flipped_by(self._components, errors ^ (self.problems[0].fault_priors > 0.5))

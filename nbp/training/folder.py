@@ -69,7 +69,11 @@ def _state(path: Path) -> dict[str, Any]:
 
 
 def read_saved(out: Path) -> Saved:
-    """Reads last.ckpt. Before version 3, the best decoder was only in the other files."""
+    """Returns the decoders in last.ckpt.
+
+    A checkpoint older than version 3 lacks the best decoder, which is then read from the other
+    files.
+    """
     latest = checkpoint.read_trained(out / LAST)
     kept = _state(out / LAST).get(KEPT, {})
     if "best" in kept:

@@ -227,9 +227,10 @@ class Training(LightningModule):
         state["nbp"] = checkpoint.entry(self.to_save or self.trained())
 
     def on_load_checkpoint(self, state: dict[str, Any]) -> None:
-        """Drops the last parameter of a run that an earlier release began with `recipe.probes`.
+        """Drops the parameter "search.scalars" and its optimizer state, if the checkpoint has them.
 
-        That parameter belonged to an evolution strategy. The best decoder so far is kept.
+        Earlier releases saved that parameter for an evolution strategy (`recipe.probes`), which
+        this release does not have. The best decoder so far is kept.
         """
         if state["state_dict"].pop("search.scalars", None) is not None:
             (optimizer,) = state["optimizer_states"]

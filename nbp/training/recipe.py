@@ -61,7 +61,7 @@ class Recipe:
     rule: str = "sum_product"
     legs: int | None = 0
     boost: float | None = None
-    probes: int = 0
+    probes: int = 0  # This key and the next two have no effect. Older configs may set them.
     probe_shots: int | None = None
     probe_pace: float = 2.0
     learn_priors: bool = True

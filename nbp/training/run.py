@@ -40,7 +40,7 @@ from nbp.training.selection import Selection
 from nbp.training.tasks.task import Request, TrainingTask
 from nbp.values import Settings, differences, whole
 
-# The keys of the circuit recipe whose defaults changed when training in stages was added.
+# The keys of the circuit recipe whose defaults changed when training in phases was added.
 RETUNED = ("steps", "learning_rate", "logical_weight", "boost", "gate", "stages")
 UNUSED_KEYS = ("probes", "probe_shots", "probe_pace")  # Recipe keys that have no effect.
 
@@ -121,9 +121,10 @@ def _require_same_settings(saved: Trained, settings: Settings, out: Path) -> Non
 def _as_begun(recipe: Recipe, saved: Trained) -> Recipe:
     """Returns the recipe with the defaults of the release that began the run."""
     old = (saved.history.settings or {}).get("recipe", {})
-    if recipe.legs is None:  # Earlier releases chose a number by themselves.
+    if recipe.legs is None:  # Earlier releases chose the number of relay legs automatically.
         recipe = replace(recipe, legs=old.get("legs", 0))
-    if old.get("probes") and recipe.boost is None:  # Such a run chose its noise by another rule.
+    # Earlier releases chose `boost` by another rule if `probes` was set, so keep the saved value.
+    if old.get("probes") and recipe.boost is None:
         recipe = replace(recipe, boost=old["boost"])
     if "restarts" not in old:
         sharing = "orbit" if recipe.sharing == "translation" else recipe.sharing

@@ -34,7 +34,7 @@ class ValidationRecord:
     best: list[float]
     best_step: int
     cost: float  # The sum of `best`, which new weights must get below.
-    objection: str | None = None  # The extra test that last rejected a winner of the validation.
+    objection: str | None = None  # The last test in tasks/safety.py that rejected new weights.
 
 
 def records_of(state: Settings) -> dict[str, ValidationRecord]:
@@ -106,7 +106,7 @@ class Selection(Callback):
         self._fixed = FixedShots(task.samples, training.seed, Purpose.VALIDATION, part)
         presets = list(dict.fromkeys(name for phase in training.phases for name in phase.presets))
         if self.records:
-            self._scores(trainer, training, task.first(), presets)  # Later scores compare with it.
+            self._scores(trainer, training, task.first(), presets)  # Restores the baseline.
             self._enter_phase(trainer, training)
             return
         if trainer.is_global_zero:
@@ -145,7 +145,7 @@ class Selection(Callback):
             self._enter_phase(trainer, training)
 
     def _enter_phase(self, trainer: Trainer, training: Training) -> None:
-        """Turns to the phase of the next step."""
+        """Begins or resumes the training phase that contains the next step."""
         step = trainer.global_step
         phases = training.phases
         number = sum(phase.steps.start <= step for phase in phases) - 1
@@ -155,7 +155,7 @@ class Selection(Callback):
         training.enter(number, self._phase_start)
         if not is_new:
             return
-        # A preset that this phase is the first to improve must beat the weights kept so far.
+        # For each preset that is new in this phase, the best weights so far set the score to beat.
         added = set(phases[number].presets) - set(phases[number - 1].presets)
         for preset, score in self._scores(trainer, training, self._best, sorted(added)).items():
             self._record(preset, score, self._best.history.step or 0)

@@ -118,8 +118,8 @@ class CircuitTask(TrainingTask):
             return self._hardness_decoder
         weights = cast(NeuralLayeredBP, network)._trained().weights
         if self._hardness_decoder is None:
-            # A decoder merges the classes whose weights are equal. With weights that differ
-            # everywhere it merges none, so that any later weights fit into it.
+            # A decoder merges the classes of edges or variables whose weights are equal. This one
+            # is built with distinct dummy weights, so that `reweighted` can take any weights.
             varied = {
                 kind: np.linspace(0.1, 0.5, values.size, dtype=np.float32).reshape(values.shape)
                 for kind, values in weights.arrays().items()
@@ -302,13 +302,13 @@ def _require_trainable(model: ErrorModel, recipe: Recipe, validation: Validation
 
 
 def _for_user_network(initial: TrainedLayers, request: Request) -> tuple[TrainedLayers, Recipe]:
-    """Returns the initial weights as the user's constructor makes them, and a recipe that suits."""
+    """Returns the initial weights that the user's constructor makes, and the adapted recipe."""
     recipe = request.recipe
     network = request.network_on(initial)
     if isinstance(network, NeuralLayeredBP):
         initial = replace(network._initial, network=initial.network)
     else:
-        # Phases need to know which iteration each parameter belongs to, and here that is unknown.
+        # Training in phases needs each parameter's iteration, which an arbitrary module hides.
         recipe = replace(recipe, stages=1)
     initial = cast(TrainedLayers, request.with_own_state(initial, network))
     return initial, recipe

@@ -69,7 +69,7 @@ class CodeTask(TrainingTask):
         return [decoder_of([trained], preset)] * len(self.samples)
 
     def finished(self, best: Trained, threads: int) -> Trained:
-        """Adds the restarts of `fast`, and tunes `accurate` on a code that has no settings."""
+        """Adds the restarts of `fast`, and tunes `accurate` if the code has no tuned settings."""
         trained = cast(TrainedBP4, best)
         takes_priors = trained.network is None or is_stepwise(self.network())
         if self.recipe.restarts == 0 or not takes_priors or not trained.restarts.is_empty:

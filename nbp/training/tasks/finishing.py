@@ -21,11 +21,12 @@ from nbp.values import Array, Settings
 
 RESTARTS = 6
 SOLUTIONS = 3
-# Each value gives one plan to try, whose `patience` restarts about this share of the shots.
+# Each value gives one plan to try. The plan's `patience`, a number of iterations, is set so that
+# about this share of the shots needs more iterations and is restarted.
 RESTARTED_SHARES = (0.04, 0.08, 0.16, 0.25, 0.35, 0.5)
 RELAY_RUNS = (2, 4, 12)
-# The limits on the mean work of a shot hold at the error rate of training. At lower rates, restarts
-# and relay runs cost less.
+# Limits on the work, which is the mean number of BP iterations per shot. They hold at the physical
+# error rate of training. At lower rates, restarts and relay runs cost less.
 MOST_WITH_RESTARTS = 2.0  # Times the work of one pass.
 MOST_WITH_RELAY = 3.0  # Times the work with one relay run.
 WORTH_RELAY = 0.15  # Relay runs are tried if at least this share of the failures did not converge.

@@ -43,8 +43,8 @@ def _patches(problem: ModelProblem, probabilities: Array, has_flips: bool) -> Sp
     """Returns the (patches, detectors + observables) matrix of the patches.
 
     A patch has the detectors of one error, and their most strongly correlated neighbours. If the
-    observables were recorded (`has_flips`), it also has the error's observables where only they
-    distinguish it from another error. The i-th member of a patch has the entry 2^i, so the product
+    observables were recorded (`has_flips`) and another error flips the same detectors, the patch
+    also has the error's observables. The i-th member of a patch has the entry 2^i, so the product
     with a shot's bits is the index of the shot's pattern.
     """
     merged = problem.factored.merged

@@ -41,7 +41,7 @@ def lengthened(model: ErrorModel) -> ErrorModel | None:
 
 
 class Safety:
-    """Compares trained weights with the `initial` weights. `count` sets the tests' shots."""
+    """Compares trained weights with the `initial` weights, on about `count` shots per test."""
 
     def __init__(
         self, initial: TrainedLayers, decoder_for: DecoderFor, count: int, seed: int, threads: int

@@ -37,7 +37,7 @@ class Validation:
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has asked for, as far as it decides the task.
+    """The arguments of `nbp.train` from which a `TrainingTask` is prepared.
 
     Attributes:
         init: The weights to start from, already moved to the code or the circuit.
@@ -119,7 +119,7 @@ class TrainingTask(ABC):
         recipe: The request's recipe, with the values that it left open filled in.
         samples: The sets of shots to validate on.
         notes: What the preparation has found, for the user.
-        pictures: Figures of the same, by name.
+        pictures: Figures that illustrate the notes, by name.
     """
 
     request: Request

@@ -28,14 +28,14 @@ W_R_GRID = (1.0, 0.5, 0.25, 0.1)
 TARGET_FER = 0.1  # The paper's recipes validate at the p where the initial weights have this FER.
 
 # Training cures most shots on which BP does not converge, but few on which BP converges to a wrong
-# class. So the default recipe judges initial weights with OSD behind them. The next values
+# class. So the default recipe scores initial weights by the failures of BP+OSD. The next values
 # come from the codes of benchmarks/own_codes.py.
 TRAINABLE_W_R_GRID = (0.1, 0.05)  # With 0.2, training on a colour code diverges at first.
 GRAPHLIKE_W_R_GRID = (0.25, 0.1)  # Where each X or Z error flips at most two checks.
 MOST_TRAINABLE_EPSILON0 = 0.4  # From 0.5, training on a planar code does not settle.
 UNCONVERGED_COST = 0.1  # An unconverged shot counts as this much of a failure.
 TARGET_FER_WITH_OSD = 0.05  # The default recipe trains at the p where plain BP+OSD has this FER.
-CLEAR_GAIN = 1.1  # Redundant checks cost time, so they must lower the estimate by this factor.
+CLEAR_GAIN = 1.1  # Redundant checks cost time, so must cut the estimated FER by this factor.
 LOWER_RATE = 0.8  # The second rate to validate at, as a share of the first.
 
 
@@ -116,7 +116,7 @@ class Tuner:
 
 
 def highest_rate(code: StabilizerCode, noise: Noise) -> float:
-    """The strength at which the noisiest qubit has an error 7 times in 10."""
+    """Returns the noise strength p at which the noisiest qubit has error probability 0.7."""
     return 0.7e-6 / float(noise.assumed(code, 1e-6).probabilities[:, 1:].sum(axis=1).max())
 
 
@@ -135,7 +135,7 @@ def _search(
     if graph.secondary.any():
         trainable = GRAPHLIKE_W_R_GRID if is_graphlike else TRAINABLE_W_R_GRID
         weights = list(trainable if for_training else W_R_GRID)
-    if graph.redundant.nnz:  # A weight of 0 asks whether the derived checks help at all.
+    if graph.redundant.nnz:  # w_r = 0 tests whether the redundant checks help at all.
         weights.insert(0, 0.0)
     weights = weights if w_r is None else [w_r]
     measure = tuner.trainability if for_training else tuner.grid
@@ -206,7 +206,7 @@ def prepare(
 ) -> Preparation:
     """Returns the initial weights and the error rates.
 
-    What neither the recipe nor the code's config settles is measured.
+    Values that neither the recipe nor the code's config gives are chosen by decoding sampled shots.
     """
     if code.field_bits > 1:
         raise InputError(f"neural BP4 is for qubits, and {code} is a code on qudits")
