@@ -393,6 +393,6 @@ class NeuralLayeredBP(Unrolled):
         trained = replace(self._initial, weights=self._learned_rows().then(for_legs), integers={})
         if not self._has_changed_weights():
             return trained
-        # Drops the full decoder's own weights (`tuned`), the later phases' iterations (`later`) and
+        # Drops `tuned` (the weights used before relay legs or OSD), `later` (extra iterations) and
         # the calibration of the logical gap, because all were fitted to the initial weights.
         return replace(trained, tuned=None, later=None, calibration={})
