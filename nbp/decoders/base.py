@@ -124,8 +124,8 @@ class Stream(ABC):
         """Returns the prediction, once all of the model's detectors have been pushed.
 
         Returns:
-            The prediction, with a shot axis only if the stream has `shots`. Its gap is the least of
-            any window.
+            The prediction, with a shot axis only if the stream has `shots`. Its gap is the smallest
+            of the windows' gaps.
 
         Examples:
             >>> import nbp
@@ -169,7 +169,7 @@ def checked_output(output: Any, shots: int, widths: Mapping[int, str], author: s
 
 
 class Origin(Protocol):
-    """How one of nbp's own decoders was made, from a name or from trained weights."""
+    """Records how one of nbp's own decoders was made: from a name, or from trained weights."""
 
     @property
     def name(self) -> str: ...

@@ -41,8 +41,8 @@ class Estimate:
     def absorb(self, shots: Array, later: "Estimate") -> None:
         """Merges in a later attempt at the given shots.
 
-        Its corrections are taken where it converged, and its iterations are added for all its
-        shots.
+        The corrections of `later` replace the present ones where `later` converged. Its iteration
+        counts are added for all of `shots`.
         """
         self.iterations[shots] += later.iterations
         solved = shots[later.converged]

@@ -73,7 +73,7 @@ class _CircuitFunction(ObservableDecoder):
 
 
 class _FromSinter(ObservableDecoder):
-    """A `sinter.Decoder`. Like sinter, it is given a decomposed model where there is one."""
+    """Wraps a `sinter.Decoder`, and gives it a decomposed model if possible, as sinter does."""
 
     def __init__(self, problem: Problem, decoder: Any) -> None:
         self.problem = problem
@@ -93,7 +93,7 @@ class _FromSinter(ObservableDecoder):
 
     @cached_property
     def _compiled(self) -> Any:
-        """None for a decoder that works only through files."""
+        """The compiled decoder, or None for a decoder that works only through files."""
         if hasattr(self._decoder, "compile_decoder_for_dem"):
             with suppress(NotImplementedError):
                 return self._decoder.compile_decoder_for_dem(dem=self._dem)
@@ -141,7 +141,8 @@ def as_decoder(thing: Any, problem: Problem) -> Decoder:
         problem.require_decodable_by(thing.problem)
         if problem.is_binary or gf2.equal(problem.code.logicals, thing.problem.code.logicals):
             return thing
-        return _CodeFunction(problem, thing.decode_batch)  # It predicts other logical operators.
+        # The decoder's code has other logical operators, so only its corrections are used.
+        return _CodeFunction(problem, thing.decode_batch)
     if is_sinter_decoder(thing):
         return _FromSinter(problem, thing)
     if callable(thing):

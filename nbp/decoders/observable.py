@@ -12,7 +12,11 @@ from nbp.values import Array
 
 
 class ObservableDecoder(Decoder):
-    """A decoder that predicts observables. For a correction, OSD finds any error in that class."""
+    """A decoder that predicts observables.
+
+    If a correction is asked for, OSD finds an arbitrary error that has the shot's syndrome and
+    flips the predicted observables.
+    """
 
     _finds_errors = False
 

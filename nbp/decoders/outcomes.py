@@ -10,6 +10,9 @@ from nbp.kernels import parity
 from nbp.problem import Problem, Shots
 from nbp.values import Array, Sparse
 
+# A correction is "exact" if it equals the error, and "degenerate" if it is equivalent to the error.
+# A failure is "flagged" if the correction does not reproduce the syndrome, and otherwise it is
+# "unflagged": a logical error.
 OUTCOMES = ("exact", "degenerate", "flagged", "unflagged")
 
 

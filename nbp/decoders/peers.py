@@ -46,8 +46,9 @@ class Predictor(Peer, ObservableDecoder):
     """A peer that only predicts observables. For a correction, OSD finds an error of that class.
 
     Most peers go wrong on probabilities above 1/2. So each such error is assumed to have happened,
-    and the peer decodes the remaining syndrome on the `peer_model`, which has the error's absence
-    in its place. A subclass whose peer gets the original probabilities clears `_assumes_likely`.
+    and its flips are removed from the syndrome. The peer decodes the rest on the `peer_model`, in
+    which that error has probability 1 − p. A subclass whose peer gets the original probabilities
+    sets `_assumes_likely` to False.
     """
 
     _assumes_likely = True
@@ -104,8 +105,9 @@ def peer_model(
     A probability p above 1/2 becomes 1 − p. Errors that flip no detector are left out, since no
     decoder can find them and Tesseract prints a warning about them to standard output.
 
-    A model that had to be changed is sorted by probability. Of several errors with the same
-    detectors, PyMatching keeps the observables of the first, and belief matching those of the last.
+    If the model has to be changed, its errors are also sorted by probability, with the likeliest
+    first unless `likeliest_last` is set. The order matters for errors with the same detectors:
+    PyMatching keeps the observables of the first of them, and belief matching those of the last.
     """
     errors = stim_models.flatten(dem)
     detectors = dem.num_detectors

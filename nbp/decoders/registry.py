@@ -20,8 +20,8 @@ from nbp.noise import Noise
 from nbp.problem import Problem, as_model, as_source, problem_of
 from nbp.values import Settings, number, one_of, record
 
-# In revision 1, these packages' decoders got errors with p > 1/2 unchanged, and decoded them
-# wrongly.
+# A result file records a decoder's *revision*, which is raised when its answers change. In revision
+# 1, these packages' decoders got errors with p > 1/2 unchanged, and decoded them wrongly.
 LIKELY_ERROR_PEERS = ("matching", "belief_matching", "tesseract")
 
 

@@ -18,7 +18,10 @@ from nbp.values import Array
 
 
 def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
-    """Returns the rows that detect X errors with their binary graph, and then the same for Z."""
+    """Returns a pair (check rows, binary Tanner graph) for each sector ("side") of a CSS code.
+
+    The first pair is for the checks that detect X errors, and the second for Z errors.
+    """
     if code.field_bits > 1:
         raise InputError(f"separate X and Z decoding needs qubits, and {code} is a code on qudits")
     if code.css_rows is None:

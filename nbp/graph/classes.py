@@ -93,8 +93,9 @@ def by_structure(factored: Factored) -> Classes:
 class LayerWeights:
     """Float32 (stages, classes) weights; kernels/min_sum/iteration.py has the equations.
 
-    A *stage* here is one row of weights. Iteration t of the first leg of relay BP uses row t, and
-    iterations beyond the last but one row repeat that row. All later legs use the last row.
+    A *stage* here is one row of weights. Iteration t of the first leg of relay BP uses row t. The
+    last row is reserved for all later legs, so a first leg that runs out of rows repeats the row
+    before the last.
     """
 
     variable: Array

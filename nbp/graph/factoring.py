@@ -29,9 +29,9 @@ from nbp.values import Array, Sparse
 class Factored:
     """A factored problem. The variables of `graph` are the components, then the errors in ties.
 
-    If no error contains a component together with another component, then that component needs no
-    tie, and one variable stands for both the component and its error. A problem that does not
-    factor has only such components.
+    A component needs a tie only if it is part of an error with several components. Otherwise the
+    component is an error by itself, and one variable stands for both. A problem that does not
+    factor has no ties.
     """
 
     merged: Merged
@@ -96,7 +96,7 @@ class Factored:
 
     @cached_property
     def graph(self) -> TannerGraph:
-        """The factored Tanner graph. Its checks are the ties, then the `detector_order`."""
+        """The Tanner graph. Its checks are the ties, then detectors in `detector_order`."""
         variables = max(self.count, int(self.error_variable.max(initial=-1)) + 1)
         own = gf2.selection(self.tied, variables)
         errors = self.parts.T.tocsr()[self.tied] @ gf2.selection(self.error_variable, variables)

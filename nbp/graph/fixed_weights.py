@@ -11,7 +11,7 @@ from nbp.values import Array, Settings, whole
 
 MOST_BITS = 12
 FINEST_UNIT = 64  # The most integer steps per nat of a log-likelihood ratio.
-SMALLEST_RANGE = 16  # Nats. Messages have about this range or more, however few their bits.
+SMALLEST_RANGE = 16  # In nats. Messages reach about this magnitude or more, at any bit width.
 # The fractional bits of the weights, and the limits of the values that they multiply. Edge weights
 # are below 16 and qubit weights below 4, so no product overflows a 16-bit integer.
 EDGE_FRACTION = 11

@@ -19,7 +19,9 @@ from nbp.graph.merging import Merged, mixed, row_hashes
 from nbp.values import Array, Sparse
 
 MOST_ERRORS = 16  # The most errors that one herald may have: the Paulis on two qubits.
-EVEN = 0.49  # Replaces priors near 1/2, so that a correction with fewer errors is still likelier.
+# Priors between EVEN and 1 − EVEN are set to EVEN. At a prior of 1/2 an error would cost nothing,
+# whereas at EVEN a correction with fewer errors is still the likelier.
+EVEN = 0.49
 
 
 def _is_erasure(hashes: list[int], alone: int) -> bool:
@@ -51,7 +53,10 @@ def _heralds_of(merged: Merged) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Heralds:
-    """The heralds of a problem. The reduced problem keeps all detectors, but flips no herald.
+    """The heralds of a problem, and how its faults map to the errors of the reduced problem.
+
+    The *reduced problem* is the result of the replacement that the module's docstring describes. It
+    has the same detectors, but none of its errors flips a herald.
 
     Attributes:
         detectors: The indices of the detectors that are heralds.

@@ -1,8 +1,9 @@
 """Relay legs (Müller et al., 2025) as further iterations of flooding BP4.
 
-Weights that share the code's symmetry cannot free BP from a symmetric trapping set. Memory
-strengths that differ from qubit to qubit, and change every few iterations, can. A *leg* is a block
-of iterations with one set of memory strengths. Only shots that have not yet converged run the legs.
+Weights that share the code's symmetry cannot free BP from a symmetric trapping set. Relay legs
+break the symmetry, with memory strengths that differ from qubit to qubit and change every few
+iterations. A *leg* is a block of iterations with one set of memory strengths. Only shots that have
+not yet converged run the legs.
 """
 
 import numpy as np

@@ -18,7 +18,8 @@ from nbp.circuits import stim_models
 from nbp.graph.merging import Merged
 from nbp.values import Array
 
-# Each `repeat` block is first cut to this many repetitions, which double while the distance grows.
+# The distance is computed on a shortened model, in which each `repeat` block is cut to this many
+# repetitions. The number of repetitions is then doubled until the distance stops growing.
 FIRST_TURNS = 3
 MOST_ERRORS = 400_000  # If the distance still grows at this model size, it counts as unbounded.
 MOST_OBSERVABLES = 64

@@ -63,7 +63,8 @@ class Merged:
 
     symptoms: Sparse  # (distinct errors, detectors + observables)
     detectors: int
-    # (distinct errors, the problem's errors): what was merged. The likeliest is first in each row.
+    # (distinct errors, the problem's errors). A row lists the *members* of a distinct error, which
+    # are the errors that were merged into it. The likeliest member comes first.
     members: Sparse
 
     @classmethod
@@ -93,8 +94,9 @@ class Merged:
     def shared_out(self, chances: Array, priors: Array) -> Array:
         """Returns priors for the problem's errors that give the distinct errors these `chances`.
 
-        The members of a distinct error keep the shares of its ln(1 − 2p) that they have in
-        `priors`. Errors that are a member of no distinct error keep their prior.
+        The ln(1 − 2p) of a distinct error is the sum of the ln(1 − 2p) of its members. Starting
+        from `priors`, all terms of that sum are scaled by the same factor. An error that is a
+        member of no distinct error keeps its prior.
         """
         doubts = np.minimum(np.minimum(priors, 1 - priors), 0.5 - 1e-12)
         growth = np.log1p(-2 * np.minimum(chances, 0.5 - 1e-12)) / np.log1p(

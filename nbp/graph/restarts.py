@@ -7,17 +7,17 @@ from nbp.values import Settings, number, whole
 
 @dataclass(frozen=True)
 class RestartPlan:
-    """What `fast` does with a shot on which the first pass of BP was slow or did not converge.
+    """How the preset `fast` decodes a shot again if BP's first pass was slow or did not converge.
 
     Attributes:
-        restarts: The most further passes of the trained iterations for one shot.
+        restarts: The maximum number of further passes of trained BP on one shot.
         solutions: A restarted shot stops once so many of its passes have converged.
         patience: A first pass that converges within this many iterations is accepted at once. With
             None, every first pass that converges is accepted.
         perturbation: A restart multiplies each qubit's prior log-likelihood ratios by a random
             factor. This is the standard deviation of the factor's logarithm.
-        relay_runs: The most runs of untrained relay BP that follow the restarts. Each run that
-            converges counts as a solution too.
+        relay_runs: The maximum number of runs of untrained relay BP after the restarts. Each run
+            that converges also counts towards `solutions`.
     """
 
     restarts: int = 0

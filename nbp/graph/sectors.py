@@ -60,9 +60,11 @@ def _joined_fragments(merged: Merged, sectors: Array, chances: Array) -> Array:
     """Returns `sectors` with stray fragments joined to the sector that they belong to.
 
     Near a boundary, an error on two detectors can be the union of two errors on one detector each.
-    The error then does not link its detectors, and some are left as small sectors of their own. Two
-    sectors that share errors are joined if no error then flips more detectors in the joined sector
-    than some error already flips in one of the two. Two detectors are always allowed.
+    The error then does not link its detectors, and some are left as small sectors of their own.
+
+    Call the most detectors that one error flips within a sector the sector's *degree*. Two sectors
+    that share errors are joined if the joined sector's degree is at most the larger of their own
+    degrees, or at most 2.
     """
     count = int(sectors.max()) + 1
     weights = (merged.checks.astype(np.int64) @ gf2.selection(sectors[: merged.detectors], count)).T
@@ -89,7 +91,10 @@ def _joined_fragments(merged: Merged, sectors: Array, chances: Array) -> Array:
 
 
 def find_sectors(merged: Merged, pieces: Sparse, chances: Array) -> Array:
-    """Returns the sector of each detector and observable. No row of `pieces` spans two sectors."""
+    """Returns the sector of each detector and observable.
+
+    Each row of `pieces` is a set of detectors and observables that must lie in the same sector.
+    """
     entries = pieces.tocoo()
     firsts = pieces.indices[pieces.indptr[entries.row]]
     links = sp.coo_matrix(

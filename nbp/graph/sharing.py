@@ -62,8 +62,9 @@ def translations(code: StabilizerCode) -> list[Array]:
 def share(code: StabilizerCode, graph: TannerGraph, by: str) -> Sharing:
     """Returns the groups of edges and of qubits that share a parameter.
 
-    "edge" and "check" give a group to each edge or check. "orbit" groups the edges that the code's
-    exact shifts map to each other, and "translation" does so with `translations`.
+    With `by` = "edge" each edge is a group, and with "check" the edges of each check are a group.
+    "orbit" groups the edges that the code's exact shifts map to each other. "translation" does the
+    same with the symmetries that `translations` finds, which may be partial.
     """
     if one_of(by, "sharing", SHARINGS) in ("edge", "check"):
         edges = np.arange(graph.edges) if by == "edge" else graph.edge_check.astype(np.int64)

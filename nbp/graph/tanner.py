@@ -17,9 +17,11 @@ class TannerGraph:
 
     A variable takes one of `symbols` values: 2 for a bit, 4 for a qubit, 4^l for a qudit. `matrix`
     is (checks, variables), and holds the symbol that each edge carries, such as the check's Pauli
-    on that qubit. The measured checks come first, and row i of `redundant` gives the i-th later
-    check as a sum of measured checks. A fault is a single-variable error, that is a pair (variable,
-    non-zero symbol). Beliefs and priors have one entry for each fault.
+    on that qubit. The measured checks come first, and any redundant checks follow. Row i of
+    `redundant` gives the i-th redundant check as a sum of measured checks.
+
+    A *fault* is a single-variable error, that is a pair (variable, non-zero symbol). Beliefs and
+    priors have one entry for each fault.
     """
 
     matrix: Sparse
@@ -88,7 +90,10 @@ class TannerGraph:
 
     @cached_property
     def symbol_masks(self) -> Array:
-        """Bit masks: error ζ flips a check that carries η if ζ & symbol_masks[η] has odd parity."""
+        """A bit mask for each symbol, which gives the commutation rule.
+
+        An error ζ flips a check whose edge has the symbol η if ζ & symbol_masks[η] has odd parity.
+        """
         symbol = np.arange(self.symbols, dtype=np.int32)
         half = (self.symbols.bit_length() - 1) // 2
         return np.asarray((symbol >> half) | ((symbol & ((1 << half) - 1)) << half), np.int32)

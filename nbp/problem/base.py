@@ -62,8 +62,8 @@ class Problem(ABC):
     is_binary: bool  # Whether its variables are bits, and not qubits or qudits.
     needs_correction: bool  # Whether non-convergence is a failure even with correct observables.
     hints = Hints()
-    # Set if the problem is a time window of a longer record. Errors on detectors from this index on
-    # may also flip detectors beyond the window's end.
+    # Set if the problem is a time window of a longer record. An error that flips a detector with
+    # this index or a higher one may also flip detectors beyond the window's end.
     open_from: int | None = None
 
     @property
@@ -136,7 +136,7 @@ class Problem(ABC):
 
     @property
     def circuit(self) -> stim.Circuit | None:
-        """The circuit that it came from, if any."""
+        """The Stim circuit that the problem came from, if any."""
         return None
 
     @property
@@ -162,7 +162,7 @@ class Problem(ABC):
         return stim_models.assemble(checks, observables, self.fault_priors)
 
     def decomposed_dem(self) -> stim.DetectorErrorModel | None:
-        """Returns Stim's model with its errors decomposed by ^, if all parts are graphlike."""
+        """Returns Stim's model with errors decomposed by ^, or None unless it is graphlike."""
         return None
 
     @property
@@ -201,7 +201,7 @@ class Problem(ABC):
 
     @cached_property
     def fault_bits(self) -> Sparse:
-        """(faults, width): each fault as a correction."""
+        """A (faults, width) matrix, whose rows are the faults written as corrections."""
         return sp.identity(self.width, np.uint8, format="csr")
 
     @cached_property

@@ -18,7 +18,8 @@ from nbp.problem import CodeProblem
 from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
-# Every setting of the ten flags, with Table III on neither half of the variables or on one half.
+# A *rule* defines a two-bit decoder: ten flags, and the paper's update table (I or III) for each
+# half of the variables. The candidates are all rules except those with Table III on both halves.
 CANDIDATES = range(3 << FIRST_HALF)
 FINALISTS = 48
 PIECE = 16_384

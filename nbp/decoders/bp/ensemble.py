@@ -24,14 +24,15 @@ from nbp.seeds import Purpose, generator
 from nbp.values import Array
 
 EXPANSIONS = 24  # The number of errors in each class whose neighbours are added to the sum.
-# A neighbour is summed if its cost exceeds the lowest in its class by at most this many times the
-# cost of a typical single error.
+# An error's *cost* is its negative log odds against no error. A neighbour is added to the sum if
+# its cost is at most the lowest in its class plus WINDOW times the cost of a typical single error.
 WINDOW = 2.2
 SINGLE_CLASS_GAP = 20.0  # The logical gap, in nats, of a shot for which only one class was found.
 # Once this many members have found the lowest-weight candidate, a better one is unlikely to exist.
 ENOUGH_REPEATS = 5
-GROWTH = 3  # Until then, each round multiplies a shot's limit on members by this factor.
-SMALL = 26  # Up to this n + k, every member decodes every shot, since that is cheap.
+# While a shot has fewer repeats than that, its limit on members is multiplied by this factor.
+GROWTH = 3
+SMALL = 26  # On a code with n + k up to this, every member decodes every shot, since that is cheap.
 
 
 class _Candidates(NamedTuple):
@@ -55,7 +56,10 @@ def _uses_relay_members(
 
 
 class Ensemble(Wrapper):
-    """Runs the first engine on every shot, and then members on the hard shots until they agree."""
+    """Runs the first engine on every shot, and then the ensemble members on the hard shots.
+
+    More members decode a hard shot until enough of them agree on its logical class.
+    """
 
     def __init__(
         self,
@@ -92,9 +96,9 @@ class Ensemble(Wrapper):
     def _hard_shots(self, syndromes: Array, found: Estimate) -> Array:
         """Returns the indices of the shots that the members decode again.
 
-        A correction is accepted if BP found it within `quick` iterations. The exception is a
-        correction of d/2 or more errors whose syndrome fewer errors might explain, because a
-        lower-weight correction may then lie in another logical class.
+        A correction is accepted if BP found it within `quick` iterations. It is not accepted if
+        it has d/2 or more errors and fewer errors might explain the syndrome, because that
+        lower-weight correction may lie in another logical class.
         """
         quick = self.options.quick
         if quick is None and self._is_small:
@@ -111,9 +115,10 @@ class Ensemble(Wrapper):
     def _low_weight_candidates(
         self, syndromes: Array, shots: Array, collected: _Candidates
     ) -> _Candidates:
-        """Returns lowest-weight candidates, for the shots with none below half the distance.
+        """Returns the candidates that an exhaustive search for low-weight errors finds.
 
-        On a dense code, all members can agree on the same high-weight correction.
+        Only shots without a candidate of weight below half the distance are searched. The search is
+        needed because, on a dense code, all members can agree on the same high-weight correction.
         """
         has_one = np.zeros(len(syndromes), bool)
         radius = min(self._radius, self._search.radius)

@@ -1,6 +1,6 @@
 """The two kinds of member in BP's ensemble: restarts of the decoder, and runs of relay BP.
 
-A restart is one more run of the decoder on a symmetric image of the shot, with perturbed priors.
+A restart runs the decoder again with perturbed priors, on the syndrome permuted by a code symmetry.
 Relay BP runs BP4 in relay legs, each with new random memory strengths.
 """
 
@@ -26,7 +26,8 @@ from nbp.values import Array
 OWN_RUN = 48
 MEMORY_CENTRE = 0.05
 MEMORY_SPREAD = 0.5
-# From this check weight on, a small code's checks overlap so much that BP needs redundant checks.
+# A code counts as *dense* if it has a check of at least this weight. The checks of a small dense
+# code overlap so much that BP needs redundant checks.
 DENSE_CHECK_WEIGHT = 8
 MOST_AGREEING = 12
 
@@ -48,7 +49,8 @@ class Jobs(NamedTuple):
 
 class Members(Protocol):
     count: int  # The most members that decode a shot, the first pass included.
-    # A shot stops after this many members if they keep finding its lowest-weight correction.
+    # The initial limit on a shot's members. It is raised towards `count` only for a shot on which
+    # few members have found the lowest-weight candidate correction.
     first_count: int
 
     def required_agreement(self, iterations: Array) -> Array:
@@ -59,9 +61,9 @@ class Members(Protocol):
 
 
 class RestartMembers:
-    """Members that each run one of `engines` through a symmetry, with a perturbed prior.
+    """Members that each run one of `engines` on a permuted syndrome, with a perturbed prior.
 
-    A symmetry together with its perturbation is called a view; see views.py.
+    The permutation is a code symmetry. With its perturbation it is called a *view*; see views.py.
     """
 
     def __init__(
@@ -79,8 +81,8 @@ class RestartMembers:
         self._views = views = Views(problem, self.count, jitter, rng)
         priors = [views.seen(engines[x % len(engines)].prior, x) for x in range(self.count)]
         self._priors = np.array(priors) * views.scales
-        # A member's OSD must weigh errors by the noise as the member sees it. None means that every
-        # symmetry leaves the noise as it is.
+        # A member's OSD needs the channel's log-likelihood ratios, permuted by that member's
+        # symmetry. None means that no symmetry changes them.
         likelihoods = views.seen(likelihood, np.arange(self.count))
         self._likelihoods = None if (likelihoods == likelihood).all() else likelihoods
 

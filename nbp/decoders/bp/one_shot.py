@@ -89,7 +89,7 @@ class OneShot:
         self._memory = threading.local()
 
     def solve(self, syndrome: Array, prior: Array, bits: Array, beliefs: Array = NO_BELIEFS) -> int:
-        """See `one_shot.run`."""
+        """Writes a correction into `bits`. Returns the iterations, negated if not converged."""
         if not hasattr(self._memory, "work"):
             self._memory.work = aligned((self._rows, LANES))
         work = self._memory.work

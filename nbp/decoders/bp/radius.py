@@ -10,8 +10,8 @@ from nbp.kernels import few_errors
 from nbp.kernels.rows import packed, rows_of
 from nbp.values import Array
 
-# The usual limit on the steps of the search. It is low because many shots converge to a high-weight
-# correction, and nearly all of those corrections are right.
+# The limit on search steps for a correction that is not suspect (see `_steps`). It is low because
+# many shots converge to a high-weight correction, and nearly all of those corrections are right.
 USUAL_STEPS = 10_000
 STEPS_IF_SUSPECT = 10_000_000
 # The limit on the search tree of `LowWeightSearch`. It allows three errors on checks of weight 64.

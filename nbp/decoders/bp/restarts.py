@@ -1,4 +1,8 @@
-"""What `fast` adds to one pass of trained BP4, while it stays BP alone: restarts and relay runs."""
+"""Restarts and runs of relay BP, which the preset `fast` adds to one pass of trained BP4.
+
+Both use only BP, without OSD. A restart runs trained BP again in another *view* of the problem:
+permuted by an automorphism of the code, and with a perturbed prior.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -19,11 +23,12 @@ from nbp.values import Array, Sparse
 
 # The settings of a relay run. benchmarks/own_codes.py has their ablation.
 LEGS_PER_RUN = 16
-MEMORY_RANGE = (-0.4, 0.7)  # Of a qubit's memory strength in a leg.
+MEMORY_RANGE = (-0.4, 0.7)  # The range of a qubit's random memory strength in a leg.
 DAMPING = 0.15  # The share of its last message that an edge keeps.
 PRIOR_SCALE = 3.0  # With large log-likelihood ratios, sum-product BP acts much like min-sum.
-# The loss ignores stabilizers, so trained BP may return a high-weight member of the right class.
-# Before solutions are compared, this many sweeps over the checks lower their weights.
+# The training loss ignores stabilizers, so trained BP may return a high-weight error of the right
+# logical class. Before solutions are compared, their weights are lowered by multiplying them by
+# stabilizer generators, in this many sweeps over the generators.
 SWEEPS = 8
 TIE = 1e-3  # Nats. A later solution must be likelier by this much to replace an earlier one.
 
@@ -79,7 +84,8 @@ class Restarts(SingleShotWrapper):
     """Runs the base engine again on slow shots, each time in another view of the problem.
 
     Runs of relay BP (Müller et al., 2025) follow for the shots that still lack solutions. Of all
-    attempts that converge, the correction with the lowest `class_cost` is kept.
+    attempts that converge, the correction with the lowest *class cost* is kept. The class cost is
+    an estimate of −ln P(logical class); see kernels/bp/class_cost.py.
     """
 
     def __init__(

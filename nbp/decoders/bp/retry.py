@@ -107,7 +107,10 @@ class Augmented(Retry):
 
 
 class Perturbed(Retry):
-    """Each attempt raises the error odds on a frustrated check by factors up to 1 + `delta`."""
+    """Each attempt perturbs the priors on the qubits of one frustrated check.
+
+    The odds of each error on those qubits are multiplied by a random factor from 1 to 1 + `delta`.
+    """
 
     def __init__(self, base: Repeatable, attempts: int, delta: float, seed: int = 0) -> None:
         super().__init__(base, attempts, seed)

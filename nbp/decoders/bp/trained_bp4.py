@@ -160,8 +160,9 @@ def _options(trained: TrainedBP4, preset: str, changes: Settings) -> _Options:
 
 
 def with_preset(trained: TrainedBP4, preset: str, changes: Settings) -> TrainedBP4:
-    """Returns weights whose preset `fast` has the iterations and the restarts of `preset`.
+    """Returns `trained` with the iterations and the restarts of `preset` as its defaults.
 
+    The preset `fast` of the result then runs those iterations and restarts.
     `changes` may set only options of the restarts.
     """
     options = _options(trained, preset, changes)

@@ -1,7 +1,8 @@
-"""Views of a problem through its symmetries, each with a randomly perturbed prior.
+"""Permutes a problem by the code's symmetries, so that further passes of BP give new corrections.
 
+A *view* is the problem permuted by one symmetry (an automorphism), with a randomly perturbed prior.
 Trained BP is not symmetric, so a pass on a shifted or mirrored syndrome finds another correction.
-Restarts and the members of an ensemble are such passes.
+Each restart, and each ensemble member that restarts the decoder, is a pass in its own view.
 """
 
 import numpy as np
@@ -64,7 +65,8 @@ class Views:
         variables: Variable i of the problem is variable variables[i] of a view.
         is_exchanged: Whether a view exchanges X and Z.
         faults: Entry p of a view's flattened prior is entry faults[p] of the problem's.
-        scales: The factor on each variable's prior. `jitter` is the deviation of its logarithm.
+        scales: The random factor on each variable's prior log-likelihood ratios. `jitter` is the
+            standard deviation of the factor's logarithm.
     """
 
     def __init__(

@@ -26,7 +26,11 @@ class Options:
 
 
 class AdjustedDecoder(SplitDecoder):
-    """The adjusted decoder if `attempts` is 0, and otherwise the combined decoder."""
+    """The adjusted decoder if `attempts` is 0, and otherwise the combined decoder.
+
+    If BP2 converges in only one of the X and Z sectors, the other sector is decoded again with
+    priors conditioned on that correction. The combined decoder also retries with repeated checks.
+    """
 
     engines: Sequence[Augmented]
     _takes_priors = False

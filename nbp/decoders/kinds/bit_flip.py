@@ -31,7 +31,8 @@ def build(problem: Problem, options: Options) -> Decoder:
         z_rules = [ONE_BIT]
     else:
         x_rules = [parse_rule(text) for text in texts]
-        # Hx = [A | B] has its blocks in the other order from Hz = [Bᵀ | Aᵀ].
+        # A rule has an update table for each half of the qubits. The tables are swapped for Z
+        # errors, because Hx = [A | B] has its blocks in the opposite order to Hz = [Bᵀ | Aᵀ].
         z_rules = [swap_tables(rule) for rule in x_rules]
     (_, x_graph), (_, z_graph) = css_sides(problem.code)
     x_engine = BitFlip(x_graph, x_rules, options.iterations)

@@ -26,6 +26,7 @@ class Options:
     epsilon0: float | str | None = None
 
     def settled(self, problem: Problem) -> Settings:
+        """Returns, for a result file, whether errors are split by X and Z sector ("sides")."""
         return {"split": "sides"} if problem.is_binary and self.correlated else {}
 
 

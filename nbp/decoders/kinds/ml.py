@@ -51,7 +51,7 @@ class MaximumLikelihood(Decoder):
         for logical in range(1, len(table)):
             self._best[table[logical] > table[0]] = logical
             np.maximum(table[0], table[logical], out=table[0])
-        # Row i: an error that flips row i of `rows` and no other.
+        # Row i is an error that flips the check or observable rows[i], and no other in `rows`.
         self._errors = gf2.express(sp.identity(self._bits, np.uint8, format="csr"), flips[rows].T)
 
     def _decode(self, syndromes: Array, priors: Array | None) -> DecodeResult:

@@ -18,7 +18,7 @@ LEGS = 601  # The legs of Relay-BP-5. Revision 1 had the 301 legs of Relay-BP-1 
 
 @dataclass(frozen=True)
 class RelayOptions:
-    """The options that "relay" shares with "relay_bp", the package of its authors."""
+    """The options shared by nbp's "relay" and by "relay_bp", which runs the authors' package."""
 
     solutions: int
     iterations: int
@@ -28,6 +28,7 @@ class RelayOptions:
     gamma_low: float
     gamma_high: float
     seed: int = 0
+    # "apart" (the default) decodes the X and Z sectors separately, and "both" decodes them jointly.
     sides: str | None = None
 
 
@@ -36,7 +37,8 @@ class Options(RelayOptions):
     def settled(self, problem: Problem) -> Settings:
         """Returns the revision for a result file.
 
-        Revision 2 changed only the default number of legs, so other numbers record no revision.
+        Revision 2 changed only the default number of legs, so a decoder with any other number of
+        legs records no revision.
         """
         return {"revision": 2} if self.legs == LEGS else {}
 

@@ -36,6 +36,12 @@ SMALLEST_RANGE = 16  # In nats. Messages keep at least this range, however few b
 
 @dataclass(frozen=True)
 class Schedule:
+    """How long min-sum runs, and what follows it.
+
+    A *leg* is one run of BP in a relay (Müller et al., 2025). Each leg continues from the beliefs
+    of the previous leg, with new random memory strengths.
+    """
+
     iterations: int  # The iteration limit of the first leg.
     legs: int
     leg_iterations: int
@@ -44,7 +50,7 @@ class Schedule:
     # If True, runs Relay-BP as published: a flooding schedule, and messages cleared for each leg.
     parallel: bool = False
     osd: bool = True
-    jitter: float = 0.0
+    jitter: float = 0.0  # In nats. The size of an ensemble member's perturbation of the priors.
     bits: int = layout.MAX_BITS
     seed: int = 0
 
@@ -75,8 +81,8 @@ def _vectors(count: int) -> Array:
 class MinSum(Engine):
     """Decodes the distinct errors of a problem by running min-sum on their components.
 
-    `costs` are the errors' prior log-likelihood ratios Λ. The methods also have a `costs` argument,
-    which is either (shots, errors) per-shot values or None for the constructor's.
+    `costs` are the errors' prior log-likelihood ratios Λ. Where a method has its own `costs`
+    argument, that is a (shots, errors) array of per-shot Λ, or None to use the constructor's Λ.
     """
 
     def __init__(
@@ -241,11 +247,14 @@ class MinSum(Engine):
         )
 
     def errors(self, solutions: Array, costs: Array | None, shot: Array, member: Array) -> Sparse:
-        """Returns, as (attempts, errors), low-weight errors with each solution's components."""
+        """Converts each solution into a low-weight set of errors that has the same components.
+
+        The result is a sparse (attempts, errors) matrix.
+        """
         return as_matrix(self._recombined(solutions, costs, shot, member), len(self.prior))
 
     def error_bits(self, solutions: Array, costs: Array | None) -> Array:
-        """Returns `errors` as dense (shots, errors) bits, given one solution for each shot."""
+        """Returns the result of the method `errors` as dense bits, for one solution per shot."""
         shots = np.arange(len(solutions))
         start, error = self._recombined(solutions, costs, shots, np.zeros_like(shots))
         bits = np.zeros((len(shots), len(self.prior)), np.uint8)

@@ -25,7 +25,8 @@ def fraction(value: Any) -> Any:
 def weight_table(weights: LayerWeights, unit: float) -> Array:
     """Returns the weights as an int16 table of shape (stages, rows).
 
-    Each class of edges has three rows, and after those each class of variables has three.
+    A stage is one set of weights; see `LayerWeights`. Within a stage, each class of edges has three
+    entries (the kinds in `ON_EDGES`), and then each class of variables has three (`ON_VARIABLES`).
     """
     rows = {}
     for kind, values in weights.arrays().items():

@@ -20,9 +20,9 @@ from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 MOST_OBSERVABLES = 32  # With more observables than this, no logical gap is computed.
-# See `_correlation_allowance`. On surface-code memories of distance 5 to 9, a share of 1 with
-# a margin of 3 nats gave the same logical error rate as this share with a margin of 5 nats, but
-# decoding took about 1.4 times as long at distance 17 and p = 0.001.
+# The factor on the typical increase in `_correlation_allowance`. It is used with a margin of 5
+# nats. A factor of 1 with a margin of 3 nats gave the same logical error rate on surface-code
+# memories of distance 5 to 9, but took about 1.4 times as long at distance 17 and p = 0.001.
 TYPICAL_SHARE = 0.5
 UNMARKED = np.zeros((1, 0), np.uint8)
 NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
@@ -118,11 +118,11 @@ def _between(sides: Array) -> Array:
 def _correlation_allowance(marginal: Array, informed: Array) -> int:
     """Returns the extra logical gap that plain matching needs because it ignores the other sector.
 
-    Knowing the other sector raises the weight of a logical error. The allowance is `TYPICAL_SHARE`
-    of the typical increase, which is the median over the detectors of the increase for the
-    lowest-weight logical error through each detector. It is never less than the increase of the
-    graph's distance. That increase alone would be too small, because the lowest-weight logical
-    error often lies in the first or last round, where the other sector has no detectors.
+    A logical error has a higher weight once the other sector is known to show no error. This
+    increase is computed for the lowest-weight logical error through each detector. The allowance is
+    `TYPICAL_SHARE` times the median of these increases, or the increase of the graph's distance if
+    that is larger. The increase of the distance alone would be too small, because the lowest-weight
+    logical error often lies in the first or last round, where the other sector has no detectors.
 
     Args:
         marginal: `Edges.sides` of each observable, with the weights of plain matching.
@@ -147,9 +147,9 @@ class Matching:
     """Plain and correlated matching on the priors, and how far the plain answer can be trusted.
 
     Attributes:
-        safe_gap: The logical gap, in nats, from which a plain matching is accepted. It is `margin`
-            plus an allowance for the correlations between the sectors, which plain matching
-            ignores. The allowance grows with the code distance.
+        safe_gap: The smallest logical gap, in nats, at which a plain matching is accepted. It is
+            `margin` plus an allowance for the correlations between the sectors, which plain
+            matching ignores. The allowance grows with the code distance.
         fewest_edges: The fewest edges in any logical error, or 0 if gaps cannot be computed.
         lightest_logical: The lowest weight of a logical error, in nats, if the other sector shows
             no error.
@@ -199,8 +199,8 @@ class Matching:
     def _matcher(self, is_usual: bool) -> Matcher:
         """Returns this thread's matcher, for the model's own weights if `is_usual`.
 
-        The model's own weights are an exact lower bound on themselves, which prunes most of the
-        path search. Any other weights get a lower bound of zero.
+        The path search is pruned by a lower bound on each edge's weight. For the model's own
+        weights the bound is exact, which prunes most of the search. For other weights it is zero.
         """
         if is_usual:
             return self._memory.get("usual", lambda: new_matcher(self._graph))
@@ -224,7 +224,7 @@ class Matching:
         )
 
     def one(self, syndrome: Array, flips: Array) -> tuple[float, int, int]:
-        """See `shots.on_one`."""
+        """Matches a single shot. `shots.on_one` describes the results."""
         return shots.on_one(self._matcher(True), *self._for_one, syndrome, flips)
 
     @cached_property
@@ -269,7 +269,11 @@ class Matching:
 
     @cached_property
     def _pairs(self) -> tuple[Rows, Array, Array]:
-        """The partners of each component, and for each entry its component and the joint error."""
+        """Lists every ordered pair (component, partner), grouped by component.
+
+        The three parts are the partners of each component, the component of each pair, and the
+        error that consists of each pair.
+        """
         parts = self._factored.parts
         errors = np.flatnonzero(parts.getnnz(axis=1) == 2)
         pairs = parts[errors].indices.reshape(-1, 2)

@@ -34,7 +34,7 @@ from nbp.values import Array, Settings, no_effect, whole
 # Weights transfer to a model with another number of observables only if at least this share of its
 # edges belongs to trained classes.
 RELATED = 0.5
-# A model that has less than this share of the trained edge classes gets no trained weights.
+# A model in which less than this share of the trained edge classes occurs gets untrained weights.
 FEWEST_KINDS = 0.05
 LEARNED = ("scale", "offset", "factor")  # Options of circuit_bp that trained weights fix.
 

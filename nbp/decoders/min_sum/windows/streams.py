@@ -20,7 +20,11 @@ PriorsFor = Callable[[Window, Array], Array | None]
 
 
 class Progress:
-    """The state of a batch of shots that is being decoded window by window."""
+    """The state of a batch of shots that is being decoded window by window.
+
+    `sizes` holds a window's size and its step, both in detectors. `given` counts the detectors that
+    have been fed so far, and `found` is the prediction from the windows decoded so far.
+    """
 
     def __init__(
         self,
@@ -81,7 +85,7 @@ class Progress:
 
 
 class _Given(NamedTuple):
-    """The priors of one push."""
+    """The per-shot priors that came with one call of `push`, and the errors that they are for."""
 
     stop: int  # The first detector of each of these errors comes before this index.
     errors: Array
