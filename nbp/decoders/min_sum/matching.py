@@ -20,9 +20,9 @@ from nbp.kernels.rows import Rows, packed, rows_of
 from nbp.values import Array
 
 MOST_OBSERVABLES = 32  # With more observables than this, no logical gap is computed.
-# The factor on the typical increase in `_correlation_allowance`. It is used with a margin of 5
-# nats. A factor of 1 with a margin of 3 nats gave the same logical error rate on surface-code
-# memories of distance 5 to 9, but took about 1.4 times as long at distance 17 and p = 0.001.
+# The factor on the median increase in `_correlation_allowance`. Two settings gave the same logical
+# error rate on surface-code memories of distance 5 to 9: this factor with a margin of 5 nats, and a
+# factor of 1 with 3 nats. The second took about 1.4 times as long at distance 17 and p = 0.001.
 TYPICAL_SHARE = 0.5
 UNMARKED = np.zeros((1, 0), np.uint8)
 NO_LOGICALS = Logicals(np.zeros((0, 2, 0), np.int32), np.zeros(0, np.int64), 0)
