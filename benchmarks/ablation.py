@@ -1,4 +1,7 @@
-"""What each part of the default recipe is worth on toric_L8, for docs/training.md."""
+"""Trains on toric_L8 with one part of the default recipe changed at a time, and measures the FER.
+
+It prints the ablation table of docs/training-results.md.
+"""
 
 from common import evaluate, rate, table, train
 

@@ -1,4 +1,4 @@
-"""The FER tables and plots of docs/results.md. Name codes as arguments to run only those."""
+"""Measures the FER tables and plots of docs/results.md. Arguments name the codes to run."""
 
 import sys
 
@@ -10,7 +10,7 @@ from nbp.formats import atomic
 
 TORIC = ["toric_L4", "toric_L6", "toric_L8", "toric_L10"]
 OTHERS = ["gb_a1", "gb_a2", "gb_a3", "gb_a4", "bb_144"]
-# Fixed shot counts for nbp and matching; rarer failures get more.
+# The shots at each p, for nbp and correlated matching. Lower error rates get more shots.
 TORIC_SHOTS = {0.09: 60_000, 0.06: 400_000, 0.03: 1_000_000, 0.01: 2_000_000}
 OTHER_SHOTS = {0.08: 12_000, 0.06: 60_000, 0.04: 100_000}
 

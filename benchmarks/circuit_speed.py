@@ -1,4 +1,7 @@
-"""The speed tables of docs/circuit-results.md, for an idle machine. Arguments name sections."""
+"""Measures the time and memory of circuit_bp, and its streams, for docs/circuit-results.md.
+
+Run it on an idle machine. Arguments name the sections to run.
+"""
 
 import subprocess
 import sys
@@ -35,7 +38,10 @@ def bb_72():
 
 
 def peer_for(model):
-    """Its name, and its calls for a batch and for one shot. PyMatching is called directly."""
+    """Returns the decoder to compare with: its name, and its functions for a batch and one shot.
+
+    PyMatching is called directly, without nbp's wrapper.
+    """
     if "bb_" in model.name:
         bposd = nbp.make_decoder("bposd", model, iterations=30, scale=0.625, osd_order=0)
         return BPOSD, bposd.predict, lambda shot: bposd.predict(shot[None])

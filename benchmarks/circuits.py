@@ -1,6 +1,7 @@
-"""The failure table of docs/circuit-results.md. Name circuits as arguments to run only those.
+"""Measures the logical error rates of circuit_bp and other decoders (docs/circuit-results.md).
 
-All but the named ones are other projects' files, which it looks for in ../shared/samples.
+Arguments name the circuits to run. All circuits except surface_d5 are other projects' files, which
+are read from ../shared/samples. A circuit whose file is missing is skipped.
 """
 
 import sys
@@ -10,7 +11,8 @@ from common import circuit_shots, failures, sample_or, table
 import nbp
 from nbp.evaluation.statistics import describe
 
-# The peers with their shots. A slow peer gets the first ones.
+# A peer is a decoder to compare with. Each peer maps to a limit on its shots, so that a slow peer
+# decodes only the first of a circuit's shots.
 MATCHING = {"mwpm": 10**9, "mwpm_correlated": 10**9}
 
 

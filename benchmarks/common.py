@@ -1,4 +1,4 @@
-"""Timing, evaluating and printing, for the scripts beside this file."""
+"""Helpers that the benchmark scripts share, for sampling, timing, evaluating and printing."""
 
 import contextlib
 import io
@@ -28,13 +28,13 @@ IMAGES = ROOT / "docs" / "images"
 
 
 def shots(code, p: float, count: int, noise: str = "depolarizing"):
-    """Errors and their syndromes."""
+    """Returns `count` sampled errors on a code, and their syndromes."""
     errors = Noise(noise).at(code, p).sample(np.random.default_rng(0), count)
     return errors, Referee(CodeProblem(code)).syndromes(errors)
 
 
 def circuit_shots(model, count: int):
-    """Detection events and observables, from the stream that training never draws on."""
+    """Returns detection events and observable flips, from a random stream that training avoids."""
     events, flips, _ = ModelProblem(model).sample(generator(0, Purpose.EVALUATION), count)
     return events, flips
 
@@ -50,7 +50,10 @@ def train(folder: str, *overrides: str) -> Path:
 
 
 def race(*jobs, rounds: int = 9) -> list[float]:
-    """The median seconds of each job. They take turns, so a noisy machine slows all alike."""
+    """Returns the median time of each job in seconds, after one round of warm-up.
+
+    The jobs take turns, so that other load on the machine slows them all alike.
+    """
     times = [[] for _ in jobs]
     for _ in range(rounds + 1):
         for job, record in zip(jobs, times, strict=True):
@@ -70,7 +73,7 @@ def evaluate(folder: str, *overrides: str) -> results.Results:
 
 
 def kept(path, compute):
-    """What `compute` returns and the seconds that it took. A later call reads them from a file."""
+    """Returns the result of `compute()` and its time in seconds, cached in the JSON file `path`."""
     if not path.exists():
         began = time.perf_counter()
         atomic.write(path, json.dumps([compute(), time.perf_counter() - began]))
@@ -88,7 +91,7 @@ def table(title: str, header, rows) -> None:
 
 
 def by_decoder(title: str, points, rates) -> None:
-    """A row for each decoder, and a column for each error rate."""
+    """Prints a table of failure rates, with a row for each decoder and a column for each p."""
     cells = {(point.label(), point.p): rate(point) for point in points}
     labels = dict.fromkeys(label for label, _ in cells)
     rows = [[label, *(cells.get((label, p), "") for p in rates)] for label in labels]
@@ -96,7 +99,10 @@ def by_decoder(title: str, points, rates) -> None:
 
 
 def sample_or(name: str, fallback: str | None = None):
-    """Another project's circuit from the sample files, or else a named one like it."""
+    """Returns the circuit in the sample file `name`.stim, which comes from another project.
+
+    If the file is missing, the result is nbp's named circuit `fallback`, or None without one.
+    """
     found = sorted(SAMPLES.glob(f"*/{name}.stim"))
     if found:
         return nbp.ErrorModel.from_stim(found[0])
@@ -108,7 +114,7 @@ def failures(decoder, events, flips, threads=None) -> int:
 
 
 def run_sections(*sections) -> None:
-    """Those that the command line names, or else all."""
+    """Calls the functions that the command line names, or all of them if it has no arguments."""
     for section in sections:
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

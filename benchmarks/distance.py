@@ -1,4 +1,7 @@
-"""The scaling plot and the hard cases of docs/circuit-results.md. Arguments name sections."""
+"""Measures circuit_bp against the code distance and on unusual noise (docs/circuit-results.md).
+
+Arguments name the sections to run.
+"""
 
 import warnings
 

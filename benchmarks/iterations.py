@@ -1,4 +1,8 @@
-"""BP alone under a cap on its iterations, for docs/circuit-training.md. Arguments name circuits."""
+"""Measures BP without post-processing, under a cap on its iterations (docs/training-results.md).
+
+It compares trained BP, untrained BP and Relay-BP. The logical error rate is sampled at p = SAMPLED,
+and estimated by splitting at p = ESTIMATED. Arguments name the circuits to run.
+"""
 
 import sys
 from functools import partial
@@ -21,11 +25,15 @@ SAMPLED = 0.003
 ESTIMATED = 0.001
 CAPS = {"trained": (8, 16, 32), "untrained": (8, 16, 32), "Relay-BP": (8, 32, 128)}
 GOAL = Goal(span=5, runs=20, population=16)
-TRIAL_SHARE = 40  # Relay's settings are chosen on this many times fewer shots.
+TRIAL_SHARE = 40  # Relay-BP's options are chosen on the first 1 / TRIAL_SHARE of the shots.
 
 
 def best_relay(model, cap, events, flips):
-    """Of one long leg or four short ones, on one side or both. It returns the options."""
+    """Returns the options with which Relay-BP fails least often within `cap` iterations.
+
+    It tries one long leg and four short legs, each on the observables' sector alone (sides=apart)
+    and on the X and Z sectors together (sides=both).
+    """
     choices = [
         {"sides": sides, "legs": legs, "iterations": cap // legs, "leg_iterations": cap // legs}
         for sides in ("apart", "both")
@@ -37,7 +45,7 @@ def best_relay(model, cap, events, flips):
 
 
 def edges(model, options) -> int:
-    """That one iteration updates."""
+    """Returns the number of edges that one iteration of the decoder with `options` updates."""
     factored = ModelProblem(model).factored
     if "sides" not in options:
         return factored.graph.edges
@@ -55,7 +63,7 @@ def decoder_for(name, label, model, options):
 
 
 def measured(name, label, cap):
-    """The rate with its interval at each p, and the edge updates that the cap allows."""
+    """Returns the logical error rate and its interval at both p, and the edge updates at `cap`."""
     model = nbp.load_circuit(name, p=SAMPLED)
     count = SHOTS[name]
     events, flips = circuit_shots(model, count)

@@ -1,6 +1,8 @@
-"""Unknown noise and the calibrated gap, for the docs on circuits. Arguments name sections.
+"""Measures decoding of Sycamore's recorded shots, learned priors and the calibrated logical gap.
 
-It looks for the Sycamore recordings in ../shared/samples.
+The section fitted_model is for docs/circuit-results.md, and flat_guess (learning from uniform
+priors) and gaps are for docs/training-results.md. Arguments name the sections to run. The
+recordings are read from ../shared/samples.
 """
 
 import numpy as np
@@ -15,11 +17,12 @@ FLAT = 0.003
 RECORDINGS = ("d3_r05", "d5_r05", "d5_r15")
 GOOGLE = ("correlated_matching", "belief_matching", "tensor_network_contraction")
 BINS = (1, 2.5, 4, 6)
-PRIORS_ALONE = "recipe.steps=1", "validation.shots=20000"  # BP's weights are for one_pass.
+# BP's weights get only one training step, since they are for the preset one_pass, not used here.
+PRIORS_ALONE = "recipe.steps=1", "validation.shots=20000"
 
 
 def flat_model(name):
-    """The path of the recording's model, with every probability at the same guess."""
+    """Writes the recording's error model with every probability at FLAT, and returns its path."""
     circuit = stim.Circuit.from_file(SAMPLES / "sycamore" / name / "circuit_noisy.stim")
     flat = stim.DetectorErrorModel()
     for line in circuit.detector_error_model(decompose_errors=True).flattened():
@@ -49,7 +52,10 @@ def odd_shots(name):
 
 
 def fitted_model():
-    """With the probabilities that Google fitted to the even shots, and no training."""
+    """Decodes the odd shots without training, with Google's model fitted to the even shots.
+
+    Google's own decoders are scored on the same shots, from their recorded predictions.
+    """
     rows = []
     for name in RECORDINGS:
         events, flips = odd_shots(name)
@@ -77,6 +83,11 @@ def flat_guess():
 
 
 def promises(label, weights, events, flips):
+    """Yields a row for each preset, with the predicted and observed failures in each bin of gaps.
+
+    The last cell is the factor on the logical error rate after discarding the 5% of shots with the
+    smallest logical gaps.
+    """
     for preset in ("fast", "accurate"):
         found = nbp.load_decoder(weights, preset).predict(events)
         wrong = (found.observables != flips).any(axis=1)

@@ -1,7 +1,7 @@
-"""Default training on codes that have no settings of their own, for docs/results.md.
+"""Measures default training on codes that have no settings of their own, for docs/results.md.
 
 Arguments name the codes to run, or the sections "toric" and "relay". Each code's qubits and checks
-are shuffled first. The matrices are read from the sample files beside the checkout.
+are shuffled first. The check matrices are read from ../shared/samples.
 """
 
 import sys
@@ -15,7 +15,7 @@ from nbp.decoders.bp import restarts
 from nbp.evaluation.statistics import describe
 
 BIASED = {"kind": "biased", "ratios": [1, 1, 100]}
-# The files, the error rate, the noise and the untrained peer of each code.
+# For each code: its files, the error rate, the noise, and the untrained decoder to compare with.
 CODES = {
     "planar_d9": (["planar_d9_hx", "planar_d9_hz"], 0.09, "depolarizing", "mwpm_correlated"),
     "colour_d9": (["colour_d9", "colour_d9"], 0.09, "depolarizing", "bposd_correlated"),
@@ -42,7 +42,7 @@ def shuffled_code(name: str) -> nbp.StabilizerCode:
 
 
 def trained(name: str):
-    """The run's folder, and the minutes of CPU time that training took on one thread."""
+    """Trains on the code, and returns the run's folder and its CPU minutes on one thread."""
     folder = RUNS / "own_codes" / name
 
     def train() -> float:
@@ -86,7 +86,10 @@ def toric_row(size: int):
 
 
 def relay_rows():
-    """The relay runs of gb_70 and hgp_225, with one of their constants changed at a time."""
+    """Yields the FER and time on gb_70 and hgp_225, with one relay constant changed at a time.
+
+    The constants are those of the Relay-BP runs in decoders/bp/restarts.py.
+    """
     for name, value in (
         ("DAMPING", restarts.DAMPING),
         ("DAMPING", 0),

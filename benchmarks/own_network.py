@@ -1,4 +1,4 @@
-"""The time of a training step with a user's own network or loss, for docs/training.md."""
+"""Times a training step with a user's own network or loss, for docs/your-network.md."""
 
 import statistics
 import time
@@ -35,7 +35,10 @@ class Clock(Callback):
 
 
 def step_seconds(threads: int, **parts) -> float:
-    """The median over 30 steps of the default recipe on toric_L6, with its mining."""
+    """Returns the median seconds per step, over 30 steps of the default recipe on toric_L6.
+
+    The time includes the mining of hard shots.
+    """
     clock = Clock()
     quick = {"recipe": {"steps": 30, "restarts": 0}, "validation": {"shots": 16}, "verbose": False}
     nbp.train("toric_L6", trainer={"threads": threads}, callbacks=[clock], **quick, **parts)

@@ -1,4 +1,7 @@
-"""The tables and plots of docs/papers.md. Name experiments as arguments to run only those."""
+"""Runs the experiments of docs/papers.md, and makes their tables and plots.
+
+Arguments name the experiments to run.
+"""
 
 import sys
 

@@ -46,13 +46,16 @@ BICYCLE = ("gb_a1", "gb_a2", "gb_a3", "gb_a4")
 
 
 def chain(priors):
-    """A repetition code."""
+    """Returns the error model of a repetition code whose bits flip with the given probabilities."""
     checks = np.eye(len(priors), dtype=int)
     return nbp.ErrorModel.from_matrices((checks + np.roll(checks, 1, 1))[:-1], priors, checks[:1])
 
 
 def enumerated(priors) -> float:
-    """The probability that the complement of the error is the likelier of the two."""
+    """Returns the exact failure rate of maximum-likelihood decoding on `chain(priors)`.
+
+    That is the probability that an error is less likely than its complement.
+    """
     probabilities = np.ones(1)
     for p in priors:
         probabilities = np.concatenate([probabilities * (1 - p), probabilities * p])
@@ -100,9 +103,9 @@ def coverage():
 
 
 def descents(name, population, most_seconds, **options):
-    """The runs that evaluate.py makes on bb_144 at p = 0.001, here on one core.
+    """Makes the splitting runs of `nbp evaluate method=rare` on bb_144 at p = 0.001, on one core.
 
-    It returns the estimate, and each run's last sets.
+    Returns the `Splitting`, the estimate, and each run's failing sets at the last noise level.
     """
     problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
     decoder = nbp.make_decoder(name, problem.model, **options)
@@ -130,7 +133,7 @@ def gross_code():
 
 
 def gross_check():
-    """Direct sampling of the plot's lowest estimate for bb_144, with the same priors."""
+    """Checks the estimate for bb_144 at p = 0.002 by direct sampling, with priors of p = 0.001."""
     problem = ModelProblem(nbp.load_circuit("bb_144", p=0.001))
     examiner = Examiner(FaultTable(problem), nbp.make_decoder("circuit_bp", problem.model), 1)
     sampler = Sampler(examiner.faults, boosted_probabilities(examiner.faults, 2.0))
@@ -206,7 +209,7 @@ def curves():
 
 
 def fewest(*job) -> str:
-    """The size of the smallest failing set that an audit finds, and the seconds that it takes."""
+    """Runs an audit, and returns the size of its smallest failing set and its seconds, as text."""
     began = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()) as out:
         main(["audit", *job])
@@ -217,7 +220,7 @@ def fewest(*job) -> str:
 
 
 def audit_table(heading, jobs, fast="null", accurate="null"):
-    """`fast` and `accurate` are the presets' budgets."""
+    """Prints the audits of both presets. `fast` and `accurate` are their budgets, in shots."""
     presets = ("preset=fast", f"shots={fast}"), ("preset=accurate", f"shots={accurate}")
     rows = ([name, *(fewest(*job, *preset) for preset in presets)] for name, job in jobs.items())
     table("Fewest faults that cause a failure", [heading, "`fast`", "`accurate`"], rows)

@@ -1,4 +1,7 @@
-"""The shipped code decoders beside Relay-BP on both sides, on the same shots at p = 0.06."""
+"""Compares the shipped code decoders with Relay-BP on the same shots, for docs/results.md.
+
+The error rate is p = 0.06. Relay-BP decodes the X and Z sectors together (sides=both).
+"""
 
 from common import evaluate, rate, table
 

@@ -1,4 +1,4 @@
-"""How time and memory grow from toric L = 10 to L = 32, on one core, for docs/results.md."""
+"""Measures how time and memory grow from toric L = 10 to L = 32 on one core (docs/results.md)."""
 
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +20,10 @@ def build(size):
 
 
 def megabytes(job):
-    """The peak of NumPy's and Python's memory, in a new thread so that its scratch counts."""
+    """Returns the peak memory that Python and NumPy allocate for `job`, in MB.
+
+    The job runs in a new thread, so that its per-thread scratch buffers are allocated and counted.
+    """
     tracemalloc.start()
     with ThreadPoolExecutor(1) as thread:
         thread.submit(job).result()
@@ -30,7 +33,7 @@ def megabytes(job):
 
 
 def tasks(size):
-    """For each task: the job, its units of work, and a fresh job for measuring memory."""
+    """Returns, by task: the job to time, its units of work, and the job to measure memory on."""
     code, graph = build(size)
     errors, syndromes = shots(code, 0.06, SHOTS)
     decode = partial(

@@ -1,4 +1,7 @@
-"""The speed tables of docs/results.md, for an idle machine. Arguments name sections to run."""
+"""Measures the speed tables of docs/results.md.
+
+Run it on an idle machine. Arguments name the sections to run.
+"""
 
 import os
 import subprocess
@@ -41,7 +44,7 @@ def each(decoders, parts):
 
 
 def ldpc_sides(code, syndromes, **settings):
-    """ldpc's BP on X errors and on Z errors."""
+    """Returns ldpc's BP decoders for X errors and for Z errors, and the syndromes of each."""
     x_rows, z_rows = code.css_rows
     matrices = code.symplectic[z_rows, code.n :], code.symplectic[x_rows, : code.n]
     parts = [syndromes.take(rows, axis=1) for rows in (z_rows, x_rows)]
@@ -49,7 +52,7 @@ def ldpc_sides(code, syndromes, **settings):
 
 
 def correlated_matching(code):
-    """PyMatching at its fastest: it predicts the logicals, and builds no correction."""
+    """Returns PyMatching in its fastest use: predicting the logical flips, with no correction."""
     model = error_model(code, Noise().at(code, P).probabilities, pauli.swap_halves(code.logicals))
     return pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
 

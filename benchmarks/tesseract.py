@@ -1,4 +1,4 @@
-"""circuit_bp on the SI1000 circuits of Tesseract's benchmark (docs/circuit-results.md).
+"""Measures circuit_bp on the SI1000 circuits of Tesseract's benchmark (docs/circuit-results.md).
 
 The circuits are from quantumlib/tesseract-decoder. Both presets decode the same shots, in chunks
 whose counts are saved, so that an interrupted run continues. Arguments name the circuits to run.

@@ -9,7 +9,7 @@ from nbp.formats import atomic
 FAILURES = 2000
 BP_RATES = [0.11, 0.12, 0.13, 0.14, 0.15, 0.16]
 HIGH_RATES = [0.15, 0.16, 0.17, 0.18]
-# The preset or peer, the weights, the lattice sizes and the error rates.
+# For each fit: nbp's preset or another decoder, the weights, the lattice sizes and the error rates.
 FITS = [
     ("one_pass", "of each size", [6, 8, 10], BP_RATES),
     ("one_pass", "toric_L16", [8, 12], BP_RATES),

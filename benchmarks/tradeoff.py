@@ -1,4 +1,7 @@
-"""Failures against time on one core, for the README. It needs an idle machine."""
+"""Plots each decoder's failure rate against its time per shot on one core, for docs/results.md.
+
+Run it on an idle machine.
+"""
 
 import time
 
@@ -14,7 +17,7 @@ from nbp.problem import problem_of
 from nbp.seeds import Purpose, generator
 
 P = 0.06
-TIMED = 30_000  # Shots in a batch, as in the tables.
+TIMED = 30_000  # The most shots in a timed batch, as in the speed tables.
 PEERS = {
     "PyMatching": ("mwpm", {}),
     "PyMatching, correlated": ("mwpm_correlated", {}),
@@ -25,7 +28,7 @@ PEERS = {
     "belief matching": ("belief_matching", {}),
     "Tesseract": ("tesseract", {}),
 }
-# The weights, the shots for nbp, and those for each of the PEERS.
+# For each checkpoint: the shots for nbp, and the shots for each of PEERS in order (0 skips it).
 PROBLEMS = {
     "toric_L8": (200_000, [200_000, 200_000, 15_000, 0, 10_000, 200_000, 0, 0]),
     "bb_144": (100_000, [0, 0, 15_000, 10_000, 20_000, 100_000, 0, 0]),
@@ -35,7 +38,11 @@ PROBLEMS = {
 
 
 def measured(problem, decoder, shots) -> Counts:
-    """A decoder that takes seconds is timed once, and another as in the tables."""
+    """Returns a decoder's failures and its time on `shots`.
+
+    A decoder that takes 4 s or more is timed once. A faster decoder, or one with a faster
+    `predict`, gets the median time of three batches of up to TIMED shots, as in the speed tables.
+    """
     referee = Referee(problem)
     events = referee.events(shots)
     decoder.predict(events[:64], 1)

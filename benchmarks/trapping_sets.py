@@ -1,6 +1,8 @@
-"""Checks the shipped two-bit sets on every pattern up to weight 5 in ghp_882's trapping sets.
+"""Checks the shipped sets of two-bit bit-flipping decoders on ghp_882, for docs/papers.md.
 
-One pattern stands for all that a shift of the code maps it to.
+It decodes every error pattern of weight up to 5 inside the code's trapping sets. Of the patterns
+that the code's cyclic shifts map to each other, only one is decoded. The exit status is 1 if
+collective_tbf leaves any pattern uncorrected.
 """
 
 import numpy as np
