@@ -1,4 +1,4 @@
-"""The table that ends a sweep."""
+"""The summary table that is printed after a --multirun sweep."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

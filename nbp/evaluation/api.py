@@ -45,10 +45,10 @@ SHOTS = 1_000_000
 def _models_with_own_rates(
     given: Sequence[sources.Source], rates: Sequence[float]
 ) -> list[CodeOrCircuit] | None:
-    """Returns each fixed circuit with its own rate if `rates` lists these rates, or else None.
+    """Pairs circuit i with rates[i] if `rates` gives each circuit's own p, or else returns None.
 
-    Such a list is recognised by its repeated rates, since each rate occurs once per distance. A
-    list of rates to sweep has no repeats.
+    That case is recognised by one rate per circuit with some rates repeated, since each rate occurs
+    once per distance. A list of rates to sweep has no repeats.
     """
     models = [x for x in given if not isinstance(x, StabilizerCode)]
     if len(models) < len(given) or any(isinstance(x, Mapping) and "p" in x for x in models):

@@ -12,7 +12,10 @@ from nbp.noise import Noise
 
 
 def _common_noise(parts: Mapping[str, Results]) -> Results:
-    """Returns a part with the noise that all codes share. A circuit has its own noise."""
+    """Returns a part whose noise setting holds for all parts, or raises InputError if none does.
+
+    Only parts with codes are compared, since a circuit defines its own noise.
+    """
     with_codes = [
         (source, part)
         for source, part in parts.items()

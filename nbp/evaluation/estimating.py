@@ -16,8 +16,8 @@ from nbp.rare.estimate import FEWEST_RUNS, Ladder, Run, SplittingEstimate
 from nbp.rare.splitting import REVISION, Splitting
 from nbp.values import number, whole
 
-# A problem is large if its symptom matrix has more non-zero entries than this. Hard shots then take
-# milliseconds each.
+# A problem is large if its symptom matrix (the detectors and observables that each error flips) has
+# more non-zero entries than this. Hard shots then take milliseconds each.
 LARGE = 200_000
 
 
@@ -44,6 +44,12 @@ class Rare:
 
 
 class Goal(NamedTuple):
+    """The settings of splitting for one point.
+
+    Runs are added until the interval's upper end is at most `span` times its lower end, or until
+    there are `runs` runs. Each run carries `population` failing sets.
+    """
+
     span: float
     runs: int
     population: int

@@ -85,8 +85,8 @@ class Trial:
     seed: int
     threads: int | None
     recording: Recording | None = None
-    # Whether to tally logical gaps even where corrections are decoded. Corrections come without a
-    # gap, so that takes a second decoding of each shot.
+    # Whether to record logical gaps on a code too. There `decode_batch` returns corrections without
+    # gaps, so each shot is decoded a second time with `predict`.
     with_gaps: bool = False
     warm: bool = False
 

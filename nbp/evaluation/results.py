@@ -82,7 +82,7 @@ class Point:
     settings: Settings  # All settings that affect the decoder's corrections.
     counts: Counts = field(default_factory=Counts)
     estimate: SplittingEstimate | None = None  # Set with method=rare, which leaves `counts` empty.
-    superseded: str | None = None  # Names the decoder's version, if nbp has since changed it.
+    superseded: str | None = None  # Labels an earlier version of the decoder; None if current.
 
     @property
     def method(self) -> str:

@@ -127,9 +127,10 @@ class _Model:
 
 
 def size_effects(data: Observations) -> tuple[Array, Array]:
-    """Returns the error rates with several sizes, and how the failure rate grows with the size.
+    """Returns the error rates that were measured at several distances, and a z-score for each.
 
-    The growth is the slope of the log-odds against ln d, in units of its standard error.
+    The score is the slope of the log-odds against ln d, divided by its standard error. It is
+    negative if larger codes fail less often.
     """
     rates, scores = [], []
     for p in np.unique(data.p):

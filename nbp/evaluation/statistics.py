@@ -20,7 +20,7 @@ def interval(failures: int, shots: int) -> tuple[float, float]:
 
 
 def describe(failures: int, shots: int) -> str:
-    """A rate with its interval, for people."""
+    """Returns the failure rate and its 95% interval as text, or an upper bound if none failed."""
     low, high = interval(failures, shots)
     if not failures:
         return f"< {high:.2g}" if shots else "no shots"

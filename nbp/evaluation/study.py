@@ -202,7 +202,7 @@ class Study:
             threads = 1  # A Dask worker already runs one chunk in each of its threads.
         threads = thread_count(threads)
         if out is None or overwrite or not (out / results.FILE).exists():
-            self._require_sizes()  # Saved results may add sizes, so `_open` checks those runs.
+            self._require_sizes()  # A resumed run is checked in `_open`, with its saved sizes.
         with cluster.runner_for(workers) as runner, ExitStack() as stack:
             if out is not None:
                 stack.enter_context(atomic.exclusive(out))

@@ -30,7 +30,11 @@ def _column(ratios: Array) -> Array:
 
 
 def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
-    """Returns the (1, shots) class costs of kernels/bp/class_cost.py, after its descent."""
+    """Returns the (1, shots) costs of the corrections' logical classes, which rank solutions.
+
+    As in kernels/bp/class_cost.py, a greedy descent first lowers the correction's cost by
+    multiplying it by stabilizers.
+    """
     n = trained.code.n
     cost_x, cost_z, cost_y = trained.likelihood.T[..., None]
     ordered, layers = layered_stabilizers(trained.problem)
@@ -67,9 +71,9 @@ def _class_costs(g: Graph, trained: TrainedBP4, bits: str) -> str:
 
 
 def _restart(trained: TrainedBP4, measured: str) -> Attempt:
-    """Returns the attempt that repeats the trained pass on a view of the problem.
+    """Returns the `Attempt` for restarts, each of which runs the trained BP on another view.
 
-    A view is the problem permuted by a symmetry of the code, with perturbed priors.
+    A view is the decoding problem permuted by a symmetry of the code, with perturbed priors.
     """
     plan = trained.restarts
     n = trained.code.n

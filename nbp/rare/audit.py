@@ -16,7 +16,7 @@ from nbp.values import Array
 
 MOST_KEPT = 1000  # The most failing sets that an audit keeps.
 # The default budget in shots is DEFAULT_WORK divided by the number of non-zero entries of the
-# symptom matrix. An audit then takes a few minutes.
+# matrix `FaultTable.symptoms`. An audit then takes a few minutes.
 DEFAULT_WORK = 3e10
 DEFAULT_SHOTS = (100_000, 4_000_000)  # The lower and upper limit of the default budget.
 SLOW_ITERATIONS = 20  # Under the default budget, this many BP iterations cost one extra shot.

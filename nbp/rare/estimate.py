@@ -142,7 +142,11 @@ class SplittingEstimate:
         return np.asarray(np.maximum(rates, 0))
 
     def _bound_from_above(self, rates: Array) -> float:
-        """Returns an upper bound: the interval's upper end at the lowest noise where runs agree."""
+        """Returns an upper bound on the failure rate, for runs that disagree at the real noise.
+
+        It is the upper end of the interval at the last level before the effective sample size
+        becomes too small, or that of the interval of `rates` if this is higher.
+        """
         if not all(run.levels for run in self.runs):
             return 1.0
         levels = list(

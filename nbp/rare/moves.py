@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from nbp.rare.faults import FaultTable
 from nbp.values import Array, Sparse
 
-MOST_PAIRED = 12  # Faults with more detectors than this are not grouped by their pairs.
+MOST_PAIRED = 12  # A fault that flips more detectors joins no group of a detector pair.
 
 
 def boosted_probabilities(faults: FaultTable, boost: float) -> Array:
@@ -30,7 +30,8 @@ class Sampler:
 
     def __init__(self, faults: FaultTable, probabilities: Array) -> None:
         self._faults = faults
-        # A site is hit by a Poisson number of draws, and the first of them is its fault.
+        # Each site gets a Poisson number of draws, whose mean makes P(at least one draw) equal to
+        # the site's error probability. The first draw is the site's fault.
         total = np.bincount(faults.site, probabilities)[faults.site]
         share = np.divide(probabilities, total, out=np.zeros(len(probabilities)), where=total > 0)
         self._running = np.cumsum(-np.log1p(-total) * share)

@@ -20,8 +20,8 @@ HALVING_PATIENCE = 12  # The halving phase ends after this many steps without a 
 # Replaces HALVING_PATIENCE once the budget is spent. Halving goes on briefly because its steps are
 # cheap, and a large failing set is of little use.
 GRACE = 3
-# Moves choose faults by their odds to this power. The search minimises the number of faults, so a
-# rare fault counts as much as a common one.
+# Moves choose faults in proportion to their odds raised to this power. A power below 1 evens out
+# the choice, because the search minimises the number of faults, however unlikely they are.
 FLATTENING = 0.3
 
 

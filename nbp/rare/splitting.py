@@ -34,17 +34,18 @@ COMMON = 0.01  # The ladder starts where about this share of shots fails.
 SURVIVAL = 0.4  # The target ratio between the failure rates of consecutive levels.
 TRIES = 3  # Thinned copies of each set, on each step.
 SWEEPS = 3  # Metropolis moves of each set after a step.
-# The tries that determine a surviving set's weight stop at this number, or rather at the end of the
-# batch that reaches it, after 711 tries. If a try fails with probability q, the set's mean weight
-# is then too low by the fraction (1 − q)^711, which is 0.1% at q = 0.01 and 49% at q = 0.001. So
-# the estimate is too low if it depends on failing sets that almost any further fault makes
-# correctable. On surface_d5 (mwpm), bb_72 (circuit_bp) and gb_a1 (bp4), none of 22,000 sets needed
-# more than 11 tries.
+# The limit on the tries that determine a surviving set's weight (see `_tries_up`). Tries come in
+# growing batches, so the last batch ends at 711 tries. If a try gives a decoding failure with
+# probability q, the set's mean weight is too low by the fraction (1 − q)^711, which is 0.1% at
+# q = 0.01 and 49% at q = 0.001. So the estimate is too low if it depends on failing sets that
+# almost any further fault makes correctable. On surface_d5 (mwpm), bb_72 (circuit_bp) and gb_a1
+# (bp4), none of 22,000 sets needed more than 11 tries.
 MOST_TRIES_UP = 512
 MOST_SEED_SHOTS = 1000  # The limit on directly sampled shots, per set of the population.
 MOST_STEPS = 400
 TRIAL_POPULATION = 64
-LEAST_FALL = 0.3  # The least fall of ln(rate) assumed for a step of the noisy trial descent.
+# The trial descent's rates are noisy, so each step is taken to lower ln(rate) by at least this.
+LEAST_FALL = 0.3
 CHECK_DROP = 5.0  # The self-check samples directly where the rate has fallen by this factor.
 CHECK_FAILURES = 8  # The expected failures per run in the self-check.
 
@@ -140,7 +141,10 @@ class Splitting:
     def _step(
         self, rng: np.random.Generator, examiner: Examiner, sets: Array, high: float, low: float
     ) -> tuple[Array, float]:
-        """Returns the population at the boost `low`, and the rate there over the rate at `high`."""
+        """Moves the failing sets from the boost `high` down to the boost `low`.
+
+        Returns the new population, and the ratio of the failure rate at `low` to that at `high`.
+        """
         faults = self._faults
         if not len(sets):
             return sets, 0.0
