@@ -23,7 +23,7 @@ from nbp.user_code import description, imported
 from nbp.values import Settings, flag
 
 KINDS = ("name", "checkpoint", "decoder")  # An entry has exactly one of these keys.
-TAKE_LISTS = ("checkpoint", "rules")  # For any other option, a list is a sweep.
+TAKE_LISTS = ("checkpoint", "rules")  # For other options, each value in a list gives a decoder.
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Choice:
         build: Returns the decoder for a problem at an error rate.
         settings: Returns all settings that affect the decoder's corrections on a problem.
         own_problem: The code or model that a checkpoint or a decoder object was made for.
-        noise: The kind of noise that it was made for, if that is known.
-        members: The trained weights, if it is a checkpoint.
+        noise: The kind of noise that the decoder was made for, if that is known.
+        members: For a checkpoint, the trained weights of each ensemble member.
     """
 
     name: str
@@ -54,7 +54,10 @@ def _is_trained(thing: Any) -> bool:
 
 
 def as_entry(given: Any) -> Settings:
-    """Returns any way to give one decoder as a mapping with one of `KINDS`, and options."""
+    """Returns the entry for one decoder, which the caller may give in any accepted form.
+
+    An entry is a mapping with exactly one of the keys in `KINDS`. Its other keys are options.
+    """
     if isinstance(given, Mapping):
         if sum(key in given for key in KINDS) != 1:
             raise InputError(
@@ -117,7 +120,10 @@ def _without(entry: Settings, *keys: str) -> Settings:
 
 
 def _named(entry: Settings, rate_is_prior: bool) -> Choice:
-    """The entry's "config" stands in for the file under conf/decoder."""
+    """Returns the choice of a named decoder.
+
+    If the entry has the key "config", its value is used in place of the file under conf/decoder.
+    """
     options = _without(entry, "name", "label", "config")
     settings = changed(entry.get("config") or resources.config("decoder", entry["name"]), options)
 

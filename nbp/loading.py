@@ -59,7 +59,7 @@ def load_decoder(
 
     Args:
         source: A shipped name, a run's folder, or a .safetensors, .npz or .ckpt file. For a code,
-            a list of them makes an ensemble.
+            a list of such sources makes an ensemble.
         preset: "fast", "accurate" or "one_pass". docs/choosing.md compares them.
         code: The code to decode. Weights for another code are refused, unless `transfer` is set.
         model: For weights that were trained on a circuit, another detector error model to decode:

@@ -36,8 +36,9 @@ def single_decoder(
 ) -> tuple[Decoder, Problem]:
     """Returns the decoder, and the problem whose errors it is to decode.
 
-    `p` is the noise of a named circuit, or the prior of a named decoder on a code. With
-    `rebuilds_circuit`, it also applies to the named circuit that a checkpoint was trained on.
+    `p` is the noise strength of a named circuit, or the prior of a named decoder on a code. If
+    `rebuilds_circuit` is set and a checkpoint was trained on a named circuit, that circuit is built
+    again with the noise strength `p`.
     """
     given = sources.unbuilt_source(code, circuit)
     if isinstance(given, Mapping) and "p" in given and p is not None:

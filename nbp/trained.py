@@ -37,7 +37,7 @@ class History:
     settings: Settings | None = None  # The training settings, which a resumed run must match.
     step: int | None = None
     validation: Settings | None = None
-    trained_iterations: int | None = None  # Set if untrained relay legs follow the trained ones.
+    trained_iterations: int | None = None  # Set if untrained relay legs follow these iterations.
     fixed_point: Settings | None = None
 
     def entries(self) -> Settings:
@@ -144,7 +144,7 @@ class Trained(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrainedBP4(Trained):
-    """Flooding BP4, with weights by edge."""
+    """Quaternary BP (BP4) with a flooding schedule, and weights for each edge of the graph."""
 
     kind = "bp4"
     problem_noun = "the code"
@@ -195,10 +195,12 @@ class TrainedBP4(Trained):
 class TrainedLayers(Trained):
     """Layered min-sum, with one weight per class of similar edges or variables.
 
-    `edge_keys` and `variable_keys` identify the classes in any detector error model. `weights` are
-    for a single pass of BP without post-processing: a row for each iteration, and a last row for
-    relay legs. If `tuned` is set, it replaces `weights` in decoders where relay legs or OSD follow
-    the pass. `later` has the weights of further iterations, for a pass that is asked to run longer.
+    `edge_keys` and `variable_keys` identify the classes in any detector error model.
+
+    `weights` are trained for a single pass of BP without post-processing. They have a row for each
+    iteration, and one more row for any relay legs (further runs of BP, as in Relay-BP). If `tuned`
+    is set, it replaces `weights` in decoders where relay legs or OSD follow the pass. `later` has
+    the weights of further iterations, for a pass that is asked to run longer.
     """
 
     kind = "layered"

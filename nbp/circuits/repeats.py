@@ -12,8 +12,8 @@ from nbp.circuits.stim_text import require_depth
 from nbp.errors import InputError
 
 # Unrolling may add `SPARE_INSTRUCTIONS` instructions, plus the allowance below for each detector.
-# Per detector, a memory experiment needs under 3 instructions other than errors in its model, and
-# under 100 instructions in its circuit.
+# For comparison, the model of a memory experiment has under 3 instructions per detector, not
+# counting errors. Its circuit has under 100 instructions per detector.
 SPARE_INSTRUCTIONS = 5_000_000
 MODEL_INSTRUCTIONS_PER_DETECTOR = 4
 CIRCUIT_INSTRUCTIONS_PER_DETECTOR = 1000

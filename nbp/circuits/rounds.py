@@ -11,15 +11,16 @@ import stim
 from nbp.circuits.stim_models import MAX_UNROLLED, flipped_detectors
 from nbp.values import Array
 
-# The repetitions of each `repeat` block that are visited, to see which measurements its detectors
-# compare.
+# Only this many repetitions of each `repeat` block are read, to see which measurements the block's
+# detectors compare.
 VISITED_REPETITIONS = 3
 
 
 def _steps(circuit: stim.Circuit, weight: int = 1) -> Iterator[tuple[Any, int]]:
     """Yields (instruction, multiplicity), for the first `VISITED_REPETITIONS` of each block.
 
-    The multiplicities of a block's first repetition also count the repetitions that are skipped.
+    The multiplicity is the number of executions that a yielded instruction stands for. A block's
+    first repetition stands for itself and for all repetitions that are skipped.
     """
     for step in circuit:
         if not isinstance(step, stim.CircuitRepeatBlock):
@@ -81,10 +82,13 @@ def _has_both_ends(dem: stim.DetectorErrorModel, times: Array) -> bool:
     its first detectors compare round 1 with the preparation, and its last compare the readout with
     round r.
 
-    Two kinds of model look the same but have fewer times. Stim's color code has no detectors in
-    round 1. It is recognised by having both a boundary and errors that flip three detectors at one
-    time. Other models lack the first or the last comparison. Each detector at that end of the
-    experiment is then flipped alone by a measurement error.
+    Two kinds of model also have equally many detectors at each time, but fewer than r + 1 times.
+    The result is False for both:
+
+    - Stim's color code has no detectors in round 1. It is recognised by having both errors that
+      flip a single detector (a boundary) and errors that flip three detectors of the same time.
+    - Other models lack the first or the last comparison. For each detector at that end of the
+      experiment, there is then a measurement error that flips only this detector.
     """
     layers = np.unique(times, return_inverse=True)[1]
     is_flipped_alone = np.zeros(len(times), bool)
@@ -101,8 +105,9 @@ def _has_both_ends(dem: stim.DetectorErrorModel, times: Array) -> bool:
     is_open = [bool(layer.all()) for layer in np.split(is_flipped_alone, len(widest))]
     if len(widest) < 3 or is_open[1]:
         return True
-    # In a small code, each detector is also flipped alone by some data error. Such an end is told
-    # from a missing comparison by its errors that flip pairs of detectors.
+    # In a small code, data errors can also flip each detector of the first or last time alone. That
+    # time counts as complete if some error flips more of its detectors than any error does at the
+    # second time.
     return not any(is_open[end] and widest[end] <= widest[1] for end in (0, -1))
 
 

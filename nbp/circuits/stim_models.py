@@ -19,7 +19,7 @@ MAX_DETECTORS = 100_000_000
 MAX_ERRORS = 900_000_000
 MAX_OBSERVABLES = 1_000_000
 NAMED_DETECTORS = 5  # The most detectors that a warning lists by name.
-MAX_UNROLLED = 5_000_000  # The most errors, and the most detectors, of a model that is unrolled.
+MAX_UNROLLED = 5_000_000  # A model with more errors or more detectors is not unrolled.
 
 
 class FlatErrors(NamedTuple):

@@ -145,7 +145,7 @@ class Shape(NamedTuple):
     """
 
     size: int  # The number of detectors in the window.
-    step: int  # The errors that start on the first `step` detectors are committed ("final").
+    step: int  # Errors whose first detector is among the first `step` are committed ("final").
     cuts: tuple[_Cut, ...]
 
 
@@ -282,10 +282,10 @@ class Timeline:
     def _moved(self, cut: _Cut, parts: Sparse, size: int) -> Sparse:
         """Returns the parts of a run's errors, with their columns renumbered for the window.
 
-        A part that loses detectors at the end of the window also loses its observables. If it had
-        an observable and still has several detectors, it is dropped altogether. Such a part might
-        no longer be the union of two other parts, which would prevent the factoring of
-        graph/factoring.py.
+        A part that loses detectors at the end of the window also loses its observables. If such a
+        part had an observable and still has several detectors, it is dropped altogether. Otherwise
+        it might no longer be the union of two other parts, and graph/factoring.py could then not
+        factor the window's model.
         """
         entries = parts.tocoo()
         is_detector = entries.col < cut.run.detectors

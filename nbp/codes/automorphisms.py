@@ -18,14 +18,15 @@ from nbp.values import Array, Sparse
 MOST_QUBITS = 2000  # nauty holds the graph as a dense matrix, so larger codes are not searched.
 MOST_ELEMENTS = 1024  # Of a larger group, this many random elements are tried as translations.
 MOST_MIRRORS = 8
-PROBES = 4  # Columns on which two symmetries are tested for commuting, to rank them.
+PROBES = 4  # Whether two symmetries commute is tested on only this many columns.
 
 
 class Automorphisms(NamedTuple):
     """Generators, as permutations of the 2n columns.
 
     Attributes:
-        shifts: They generate a subgroup that maps no edge of a check to another edge of that check.
+        shifts: Generators of a subgroup that acts like translations: it maps no edge of a check to
+            another edge of that check.
         mirrors: Up to `MOST_MIRRORS` of nauty's generators of the whole group. They may be
             rotations, reflections, translations, or an exchange of X and Z on every qubit.
         order: The size of the whole group, or None if the code is too large to search.
@@ -81,7 +82,7 @@ def _elements(generators: list[Array]) -> Array:
 
 
 def _translations(checks: Sparse, generators: list[Array]) -> list[Array]:
-    """Returns generators of a large subgroup that keeps the edges of every check apart."""
+    """Returns generators of a large subgroup in which no two edges of a check share an orbit."""
     columns = checks.shape[1]
     elements = _elements(generators)
     moves_all = (elements != np.arange(columns)).all(axis=1)

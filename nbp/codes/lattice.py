@@ -20,17 +20,18 @@ from nbp.values import Array, Sparse
 MOST_NODES = 6000  # The search holds the distance between every two nodes.
 HORIZON = 5  # Distances in the Tanner graph are compared up to this many edges.
 TARGETS = 18  # The central check is mapped to this many of the nearest checks of its kind.
-SLACK = 2  # Edges by which a translation may move a node more or less far than the central check.
+SLACK = 2  # A node's displacement may differ from the central check's by this many edges.
 MOST_EXTENSIONS = 24  # The maximum number of candidate maps for each target check.
 ATTEMPTS = 4  # The number of greedy selections of consistent maps that are tried.
-LEAST_SHARE = 0.25  # A map is discarded unless it takes this share of the checks to checks.
-# A boundary lengthens some paths. So this share of a node's distances to nearby nodes may change.
+LEAST_SHARE = 0.25  # A map is discarded unless it maps this fraction of the checks onto checks.
+# A map may change this fraction of a node's distances to nearby nodes, because a boundary lengthens
+# some paths.
 MOST_CHANGED = 0.3
 UNMAPPED = -1
 
 
 class _TannerDistances:
-    """Nodes are the qubits, and then the checks."""
+    """The distances between the nodes of a Tanner graph, with the qubits numbered first."""
 
     def __init__(self, checks: Sparse) -> None:
         symbols = pauli.sparse_symbols(checks)
@@ -82,7 +83,11 @@ class _TannerDistances:
             yield from self._frames(image.copy(), near, step)
 
     def translations(self, centre: int, target: int) -> Iterator[tuple[float, Array]]:
-        """Yields maps of the qubits that move `centre` to `target`, each with its unevenness."""
+        """Yields (unevenness, map of the qubits) for maps that move `centre` to `target`.
+
+        The unevenness is the mean absolute difference between a node's displacement and that of
+        `centre`, in edges.
+        """
         image = np.full(len(self.distance), UNMAPPED)
         image[centre] = target
         order = np.argsort(self.distance[centre], kind="stable")[1:]
@@ -97,8 +102,8 @@ class _TannerDistances:
 def find_lattice_translations(checks: Sparse) -> list[Array]:
     """Returns partial maps of the 2n columns, with −1 for a column that leaves the lattice.
 
-    No two edges of one check are related by the maps, however they are composed. The list is empty
-    for a code that is no lattice.
+    No composition of the maps takes an edge of a check to another edge of that check. The list is
+    empty if the code is not a lattice code.
     """
     rows, columns = checks.shape
     if rows + columns // 2 > MOST_NODES:

@@ -15,7 +15,7 @@ def non_css(construction: int, size: int, blocks: int, weight: int, seed: int) -
     rng = generator(seed, Purpose.CODE)
     size = whole(size, "size", 1)
     halves: tuple[list[sp.coo_matrix], list[sp.coo_matrix]] = [], []
-    # One P for all blocks gives the published k; with a P for each, k is one less.
+    # All blocks share one P, which gives the published k. With a P for each block, k is one less.
     p = sp.identity(size, np.uint8, format="csr")[rng.permutation(size)]
     for _ in range(whole(blocks, "blocks", 1)):
         for half in halves:

@@ -18,13 +18,14 @@ from nbp.jit import kernel
 from nbp.seeds import Purpose, generator
 from nbp.values import Array, Sparse, whole
 
-# A code with at least this many measured checks per independent check gets no more by default.
+# By default, no redundant checks are added if the ratio of measured checks to rank is this or more.
 ALREADY_OVERCOMPLETE = 1.5
 # The default total of rows per measured check, which is the ratio for the toric code.
 AUTO_ROWS = 3
-# A class of new checks is added whole if the total of rows per measured check stays within this.
+# A whole class of redundant checks (see `_automatic`) is added only if the matrix then has at most
+# this many rows per measured check.
 MOST_ROWS = 4.5
-PATIENCE = 300  # Information sets without a new stabilizer before the search ends.
+PATIENCE = 300  # The search ends after this many information sets in a row find nothing new.
 MAX_TRIALS = 20_000
 WORD_OPERATIONS = 4e9  # The budget of the search, in operations on 64-bit words.
 
@@ -63,7 +64,7 @@ def _redundant_checks(code: StabilizerCode) -> Sparse:
 
 
 def _connected(code: StabilizerCode, combined: Sparse) -> Sparse:
-    """Drops the products of a measured check with a stabilizer on other qubits.
+    """Drops each row that is the product of a measured check and a stabilizer on other qubits.
 
     Such a product tells BP nothing that its two factors do not.
     """
@@ -92,8 +93,8 @@ def _automatic(code: StabilizerCode, pairs: Sparse, check_weight: int, limit: in
     `check_weight`, the largest weight of a measured check, only if there are fewer than m pairs.
 
     Adding an arbitrary part of a class would make the Tanner graph irregular, so that few edges
-    could share a trained weight. So a class is cut only if it is far too large, and then along the
-    orbits of the code's shifts.
+    could share a trained weight. So a class is split only if it is far too large. Its orbits under
+    the code's shifts (translations) are then kept whole as far as they fit.
     """
     searched = search(code, limit if pairs.shape[0] < code.m else min(check_weight, limit))
     found = sp.vstack([pairs, searched], format="csr")

@@ -12,10 +12,12 @@ MAX_Q = 256
 
 
 def extend(base: StabilizerCode, q: int, extension: str) -> StabilizerCode:
-    """The code on qudits of dimension q.
+    """Returns the extension of the CSS code `base` to qudits of dimension q = 2^l.
 
-    "css" is equation 11, the rows ω^i·H of a dual-containing code. "generalized" is equation 12
-    for any CSS code: l multiples of Hx that span the X operators and l of Hz that span the Z.
+    The extension "css" is Lai and Kuo's equation 11. It needs a dual-containing code, Hx = Hz = H,
+    and has the rows ω^i·H. The extension "generalized" is their equation 12, for any CSS code. It
+    has l multiples of Hx that span the X operators, and l multiples of Hz that span the Z
+    operators.
     """
     bits = whole(q, "q", 2, MAX_Q).bit_length() - 1
     if q != 1 << bits:

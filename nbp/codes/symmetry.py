@@ -114,9 +114,9 @@ def keeping_edges_apart(checks: Sparse, symmetries: Iterable[Array]) -> list[Arr
 
 
 def find_shifts(checks: Sparse) -> list[Array]:
-    """Returns a list of the block-cyclic shift with the longest blocks that preserves the checks.
+    """Returns a list with one block-cyclic shift that preserves the checks, or an empty list.
 
-    The list is empty if there is no such shift.
+    If several shifts preserve the checks, the shift with the longest blocks is chosen.
     """
     qubits = checks.shape[1] // 2
     for size in range(qubits, 2, -1):

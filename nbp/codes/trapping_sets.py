@@ -77,7 +77,7 @@ class TrappingSets:
                     yield from self._walks([*path, variable], [*used, check], size)
 
     def cycles(self, length: int) -> set[Variables]:
-        """Returns the variable nodes of each cycle of `length` edges that has no shorter cycle."""
+        """Returns the variable nodes of each `length`-edge cycle that contains no shorter cycle."""
         size = length // 2
         found = set()
         for start in range(len(self.checks_of)):

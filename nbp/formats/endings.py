@@ -1,4 +1,4 @@
-"""Chooses output formats, so that a file's extension ("ending") never names another format."""
+"""Chooses the format of an output file, and rejects an extension ("ending") of another format."""
 
 import warnings
 from collections.abc import Sequence

@@ -106,7 +106,7 @@ def _css_matrix(path: Path, name: str) -> tuple[ParsedMatrix, int | None]:
 
 
 def _binary(matrix: ParsedMatrix, name: str) -> ParsedMatrix:
-    """Returns hx or hz, as `name` says, as a binary matrix, even if it was written as Paulis."""
+    """Returns `matrix` as bits, even if it was written as Paulis. `name` is "hx" or "hz"."""
     if not matrix.paulis:
         return matrix
     if not np.isin(matrix.entries.data, (0, 1 if name == "hx" else 2)).all():

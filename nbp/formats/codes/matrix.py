@@ -15,7 +15,7 @@ class ParsedMatrix(NamedTuple):
     interleaved: bool = False
     # The file lists qubit indices, which are used as columns and may count from 0 or from 1.
     indexed: bool = False
-    bar: int | None = None  # The column before which every row has a |.
+    bar: int | None = None  # The number of columns left of a |, if every row has one there.
 
 
 class FileContents(NamedTuple):

@@ -73,7 +73,7 @@ def read_npy(file: IO[bytes], width: int, piece: int) -> Iterator[Array]:
 
 
 def _chosen(archive: zipfile.ZipFile, width: int, role: Role) -> str | None:
-    """Returns the name of the one array whose shape fits, preferring a name that says `role`.
+    """Returns the name of the one array whose shape fits, preferring a name that suggests `role`.
 
     A decoder's predictions are not taken for recorded shots, unless the file holds nothing else.
     """

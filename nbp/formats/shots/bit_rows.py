@@ -27,7 +27,7 @@ def read_b8(file: io.BufferedReader, width: int, piece: int) -> Iterator[Array]:
 
 
 def write(file: BinaryIO, layout: str, width: int, pieces: Iterable[Array]) -> None:
-    """Write pieces of (shots, width) bits; .npy needs a file that can seek."""
+    """Writes batches of (shots, width) bits. For the format npy, `file` must be seekable."""
 
     def header(shots: int) -> None:
         # NumPy pads the header so that the first axis can grow in place.

@@ -10,12 +10,12 @@ from nbp.problem import Problem
 from nbp.values import Array
 
 MOST_BITS = 1 << 21  # At most this many detector bits from the start of a file are examined.
-SIGMAS = 5.0  # The standard deviations from which a difference counts as significant.
+SIGMAS = 5.0  # A difference is significant if it exceeds this many standard deviations.
 FAR = 3.0  # The measured and the expected detection rates may differ by up to this factor.
 # A detector that fires in this fraction of the shots, when the model expects far fewer, looks like
 # a raw measurement.
 RANDOM = 0.4
-RANDOM_SHARE = 0.1  # The fraction of such detectors from which a warning is given.
+RANDOM_SHARE = 0.1  # A warning is given if at least this fraction of the detectors look raw.
 # The correlation test uses the detector pairs that are likeliest to fire together, and takes this
 # many pairs per detector.
 PAIRS = 3
@@ -39,7 +39,7 @@ def _expected(problem: Problem) -> Array:
 
 
 def _misreadings(events: Array, observables: int) -> Iterator[tuple[str, Array]]:
-    """Yields common format mistakes, each as a description and the shots with it undone."""
+    """Yields (description, corrected shots) for each common mistake in a file's format."""
     width = events.shape[1]
     packed = np.packbits(events, axis=1, bitorder="little")
     yield (

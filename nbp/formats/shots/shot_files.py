@@ -114,7 +114,7 @@ def read(
     """Yields pieces of (shots, detectors + observables) bits.
 
     NumPy's files are recognised by their content, whatever `layout` says. If a .npz file has
-    several arrays, a phrase that names each array that is read is appended to `notes`.
+    several arrays, `notes` gets a phrase for each array that is read, to tell the user its name.
     """
     try:
         if layout in SPARSE:

@@ -66,7 +66,8 @@ class _Table:
         self._headers: dict[int, list[str]] = {}  # Header lines, by their number of columns.
         self._names: list[str] = []  # The header that has as many columns as the first shot.
         self._columns: list[int] | None = None  # Set if columns are skipped or reordered.
-        # A skipped column that is presumed to be an index, while it has held only 0 and 1.
+        # A column that is skipped as a presumed shot index. It is reset to None once a value other
+        # than 0 and 1 confirms that the column is no detector.
         self._presumed_index: int | None = None
         self._presumed_values: set[str | None] = set()
         self._index = -1  # The last value of an index column that has no header.

@@ -112,7 +112,7 @@ def _code(known: About, arrays: dict[str, Array], n: int) -> StabilizerCode:
 
 
 def build(known: About, arrays: dict[str, Array]) -> TrainedBP4:
-    """Returns the decoder that a file's header entries `known` and its `arrays` describe.
+    """Returns the decoder that a file describes with its header (`known`) and its `arrays`.
 
     The compiled kernels do not check array bounds, so every value that becomes an index is
     validated here.
