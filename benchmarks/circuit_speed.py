@@ -74,7 +74,7 @@ def batches():
         own, other = 1e6 * np.array(race(*jobs, rounds=3)) / [count, few]
         times = f"{own:,.1f}", peer, f"{other:,.1f}", f"{own / other:.2g}"
         rows.append([model.name, p, model.rounds, f"`{preset}`", *times])
-    header = ["Circuit", "p", "Rounds", "Preset", "µs a shot", "Peer", "Its µs", "Ratio"]
+    header = ["Circuit", "p", "Rounds", "Preset", "µs per shot", "Peer", "Its µs", "Ratio"]
     table("Batches", header, rows)
 
 

@@ -47,4 +47,4 @@ def rows_of(name):
 
 if __name__ == "__main__":
     rows = (row for name in sys.argv[1:] or CIRCUITS for row in rows_of(name))
-    table("Failures", ["Circuit", "Decoder", "Shots", "Failures a shot"], rows)
+    table("Failures", ["Circuit", "Decoder", "Shots", "Logical error rate"], rows)

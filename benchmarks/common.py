@@ -109,6 +109,14 @@ def sample_or(name: str, fallback: str | None = None):
     return nbp.load_circuit(fallback) if fallback else None
 
 
+def required_sample(name: str):
+    """Returns another project's circuit from the sample files, or stops if it is missing."""
+    model = sample_or(name)
+    if model is None:
+        raise SystemExit(f"this benchmark needs {name}.stim in a folder under {SAMPLES}")
+    return model
+
+
 def failures(decoder, events, flips, threads=None) -> int:
     return int((decoder.predict(events, threads).observables != flips).any(axis=1).sum())
 

@@ -65,7 +65,7 @@ def fitted_model():
         counts += [(odd_flips(name, f"predicted_by_{peer}") != flips).sum() for peer in GOOGLE]
         rows.append([name, *(f"{count:,}" for count in counts)])
     theirs = ["Google's correlated matching", "Its belief matching", "Its tensor network"]
-    table("Mistakes", ["Recording", "`fast`", "`accurate`", *theirs], rows)
+    table("Logical errors", ["Recording", "`fast`", "`accurate`", *theirs], rows)
 
 
 def flat_guess():
@@ -78,8 +78,8 @@ def flat_guess():
         decoders += [nbp.load_decoder(weights, preset) for preset in ("fast", "accurate")]
         counts = [failures(decoder, events, flips) for decoder in decoders]
         rows.append([name, *(f"{count:,}" for count in counts)])
-    header = ["Recording", "Flat guess, `accurate`", "Learned, `fast`", "Learned, `accurate`"]
-    table("Mistakes", header, rows)
+    header = ["Recording", "Uniform priors, `accurate`", "Learned, `fast`", "Learned, `accurate`"]
+    table("Logical errors", header, rows)
 
 
 def promises(label, weights, events, flips):
@@ -107,7 +107,9 @@ def gaps():
         weights = trained_on_even("d5_r05", with_observables)
         rows += promises(f"d5_r05, {label}", weights, *odd_shots("d5_r05"))
     bins = ["Gap below 1", "To 2.5", "To 4", "To 6", "Above"]
-    table("Promised / seen", ["Shots", "Preset", *bins, "Left after dropping 5%"], rows)
+    table(
+        "Predicted / observed failures", ["Shots", "Preset", *bins, "Left after dropping 5%"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import sys
 
 import numpy as np
 import torch
-from common import sample_or, table
+from common import required_sample, table
 
 import nbp
 from nbp.graph.merging import mixed, row_hashes
@@ -123,7 +123,7 @@ class Experiment:
 
 
 def rows(name):
-    experiment = Experiment(sample_or(f"{name}_si1000_0.002"))
+    experiment = Experiment(required_sample(f"{name}_si1000_0.002"))
     learned = experiment.fitted()
     noise = NOISE * generator(0, Purpose.DECODER).normal(size=(RUNS, experiment.factored.count))
     noise[0] = 0

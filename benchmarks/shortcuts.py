@@ -6,7 +6,7 @@ It prints the table of docs/circuit-results.md. The arguments name the sections 
 import time
 from functools import partial
 
-from common import circuit_shots, failures, run_sections, sample_or, table
+from common import circuit_shots, failures, required_sample, run_sections, table
 
 import nbp
 from nbp.decoders.kinds import circuit_bp
@@ -97,8 +97,16 @@ def searches():
         half("surface_d5, p = 0.005", count=200_000),
         pairs("surface_d5, two faults", model=surface(p=0.001), count=2_000_000),
         pairs("bb_72, two faults", model=nbp.load_circuit("bb_72", p=0.001), count=300_000),
-        pairs("colour_d5, two faults", model=sample_or("colour_d5_si1000_0.002"), count=300_000),
-        row("OSD on priors", "y_biased_d5", without(PriorOSD), sample_or("y_biased_d5"), 10_000),
+        pairs(
+            "colour_d5, two faults", model=required_sample("colour_d5_si1000_0.002"), count=300_000
+        ),
+        row(
+            "OSD on priors",
+            "y_biased_d5",
+            without(PriorOSD),
+            required_sample("y_biased_d5"),
+            10_000,
+        ),
     ]
     table("Exact searches", HEADER, rows)
 
@@ -106,7 +114,7 @@ def searches():
 def sector():
     gross = partial(nbp.load_circuit, "bb_144")
     members = partial(row, "Sector members", change=without_sector_members)
-    colour = sample_or("colour_d9_si1000_0.002")
+    colour = required_sample("colour_d9_si1000_0.002")
     rows = [
         row("Sector pass", "bb_144, p = 0.001", without(SectorPass), gross(p=0.001), 20_000),
         members("bb_144, p = 0.005", model=gross(p=0.005), count=5000),

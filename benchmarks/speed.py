@@ -72,7 +72,7 @@ def against_peers():
     )
     theirs = partial(nbp.make_decoder("bposd", code, p=P, osd_order=0).decode_batch, syndromes)
     rows.append(compare("toric L = 100, `bp4` and OSD", ours, 16, "ldpc BP+OSD-0", theirs, 16, 3))
-    table("Trained decoders", ["nbp", "µs a shot", "Peer", "µs a shot", "Speed-up"], rows)
+    table("Trained decoders", ["nbp", "µs per shot", "Peer", "µs per shot", "Speed-up"], rows)
 
 
 def in_integers():
@@ -124,7 +124,7 @@ def baselines():
             rows.append(
                 compare(label, run, 20_000, "ldpc minimum_sum", each(decoders[:1], parts[:1]), 3000)
             )
-    table("Baselines", ["nbp", "µs a shot", "Peer", "µs a shot", "Speed-up"], rows)
+    table("Baselines", ["nbp", "µs per shot", "Peer", "µs per shot", "Speed-up"], rows)
 
 
 def overheads():

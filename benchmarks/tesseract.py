@@ -8,7 +8,7 @@ import sys
 import time
 from functools import partial
 
-from common import RUNS, failures, kept, sample_or, table
+from common import RUNS, failures, kept, required_sample, table
 
 import nbp
 from nbp.evaluation.statistics import describe
@@ -48,7 +48,7 @@ def decoded(problem, decoders, chunk):
 
 def row(name):
     theirs, least_shots = CIRCUITS[name]
-    problem = ModelProblem(sample_or(f"{name}_si1000_0.002"))
+    problem = ModelProblem(required_sample(f"{name}_si1000_0.002"))
     decoders = [nbp.make_decoder("circuit_bp", problem.model, preset=one) for one in PRESETS]
     wrong, seconds, shots = [0, 0], [0, 0], 0
     while (shots < least_shots or wrong[1] < LEAST_FAILURES) and seconds[1] < MOST_SECONDS:

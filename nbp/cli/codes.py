@@ -14,7 +14,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.config import group_option
 from nbp.decoders.kinds import circuit_bp
 from nbp.decoders.min_sum.heralded import without_heralds
-from nbp.decoders.split import css_sides
+from nbp.decoders.split import css_sectors
 from nbp.errors import InputError
 from nbp.formats.weights.checkpoint import read_trained
 from nbp.graph.sharing import share, translations
@@ -37,7 +37,7 @@ def _code_lines(code: StabilizerCode) -> dict[str, str]:
     full = TannerGraph.from_code(code, redundant_checks(code))
     cycles = f"{graph.four_cycles():,}"
     if code.css_rows is not None and code.field_bits == 1:
-        hz, hx = (side.four_cycles() for _, side in css_sides(code))
+        hz, hx = (side.four_cycles() for _, side in css_sectors(code))
         cycles += f" ({hx:,} in hx, {hz:,} in hz)"
     return {
         "n, k": f"{code.n}, {code.k}",

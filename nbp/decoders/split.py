@@ -17,7 +17,7 @@ from nbp.problem import Problem
 from nbp.values import Array
 
 
-def css_sides(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
+def css_sectors(code: StabilizerCode) -> list[tuple[Array, TannerGraph]]:
     """Returns a pair (check rows, binary Tanner graph) for each sector ("side") of a CSS code.
 
     The first pair is for the checks that detect X errors, and the second for Z errors.
@@ -60,7 +60,7 @@ class SplitDecoder(Decoder):
         # Slices copy far faster than index lists, and from_css keeps each sector's rows together.
         self._parts = [
             slice(rows[0], rows[-1] + 1) if len(rows) and np.ptp(rows) < len(rows) else rows
-            for rows, _ in css_sides(problem.code)
+            for rows, _ in css_sectors(problem.code)
         ]
 
     def _solve(self, syndromes: list[Array], priors: Array | None) -> list[Estimate]:

@@ -10,7 +10,7 @@ from nbp.codes.stabilizer import StabilizerCode
 from nbp.codes.trapping_sets import TrappingSets, Variables
 from nbp.decoders.bit_flip.engine import BitFlip, format_rule
 from nbp.decoders.outcomes import Referee, failed
-from nbp.decoders.split import css_sides
+from nbp.decoders.split import css_sectors
 from nbp.jit import in_threads
 from nbp.kernels.bit_flip import FIRST_HALF, SHOTS
 from nbp.noise import Noise
@@ -27,7 +27,7 @@ PIECE = 16_384
 
 def trapping_sets(code: StabilizerCode, sector: int = 0) -> TrappingSets:
     """Returns the trapping sets of the checks for X errors (sector 0) or Z errors (sector 1)."""
-    sectors = css_sides(code)
+    sectors = css_sectors(code)
     shifts = [shift[: code.n] for shift in code.shifts]
     return TrappingSets(sectors[sector][1].matrix, sectors[1 - sector][1].matrix, shifts)
 
@@ -95,7 +95,7 @@ class Search:
         self.iterations = iterations
         self.seed = seed
         self.threads = threads
-        self._rows, self._graph = css_sides(code)[0]
+        self._rows, self._graph = css_sectors(code)[0]
         self._referee = Referee(CodeProblem(code))
         self._engine = BitFlip(self._graph, [0], iterations)
         self.rules: list[int] = []

@@ -21,7 +21,7 @@ from nbp.decoders.bp.retry import Repeatable
 from nbp.decoders.bp.scalar import BP, RULES, SCHEDULES
 from nbp.decoders.by_sector import BySector
 from nbp.decoders.engine import Engine, JointDecoder
-from nbp.decoders.split import SplitDecoder, css_sides, sector_prior
+from nbp.decoders.split import SplitDecoder, css_sectors, sector_prior
 from nbp.errors import InputError
 from nbp.graph.tanner import TannerGraph
 from nbp.graph.weights import BPWeights
@@ -131,7 +131,7 @@ def sector_engines(problem: Problem, options: BPOptions) -> list[BP]:
         raise InputError(
             "binary BP does not support checks=overcomplete; use measured or independent"
         )
-    sectors = css_sides(problem.code)
+    sectors = css_sectors(problem.code)
     probabilities = assumed_channel(problem, options.epsilon0).probabilities
     return [
         _scalar_bp(problem, graph, sector_prior(probabilities, sector), options)

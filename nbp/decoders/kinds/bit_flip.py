@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from nbp.decoders.base import Decoder
 from nbp.decoders.bit_flip.engine import BitFlip, parse_rule, swap_tables
-from nbp.decoders.split import SplitDecoder, css_sides
+from nbp.decoders.split import SplitDecoder, css_sectors
 from nbp.errors import InputError
 from nbp.kernels.bit_flip import ONE_BIT
 from nbp.problem import Problem
@@ -34,7 +34,7 @@ def build(problem: Problem, options: Options) -> Decoder:
         # A rule has an update table for each half of the qubits. The tables are swapped for Z
         # errors, because Hx = [A | B] has its blocks in the opposite order to Hz = [Bᵀ | Aᵀ].
         z_rules = [swap_tables(rule) for rule in x_rules]
-    (_, x_graph), (_, z_graph) = css_sides(problem.code)
+    (_, x_graph), (_, z_graph) = css_sectors(problem.code)
     x_engine = BitFlip(x_graph, x_rules, options.iterations)
     z_engine = BitFlip(z_graph, z_rules, options.iterations)
     return _Flipping(problem, [x_engine, z_engine])

@@ -12,7 +12,7 @@ from nbp.decoders.base import Decoder, DecodeResult
 from nbp.decoders.bp.plain import assumed_channel
 from nbp.decoders.by_sector import BySector
 from nbp.decoders.peers import LOCK, Peer
-from nbp.decoders.split import css_sides, joint_table
+from nbp.decoders.split import css_sectors, joint_table
 from nbp.errors import InputError
 from nbp.noise import FLOOR
 from nbp.problem import Problem
@@ -85,7 +85,7 @@ class _CSS(Peer):
     """
 
     def __init__(self, problem: Problem, code: StabilizerCode, options: Options) -> None:
-        self._sectors = css_sides(code)
+        self._sectors = css_sectors(code)
         super().__init__(problem)
         self._options = options
         channel = assumed_channel(problem, options.epsilon0)
