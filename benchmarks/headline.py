@@ -21,6 +21,5 @@ if __name__ == "__main__":
         p=[0.04, 0.05, 0.06, 0.08, 0.1, 0.12],
         failures=100,
         out=RUNS / "headline",
-        plot={"title": "Toric code [[128, 2, 8]], depolarizing noise"},
     )
     atomic.write(IMAGES / "headline.png", plots.render(results.plot()))

@@ -187,7 +187,8 @@ def surface_curves():
 def gross_counts():
     job = "rare/curves_bb_144", "circuit=bb_144", "failures=20"
     evaluate(*job, "decoders=[{name:circuit_bp,label:'nbp, fast'}]", "p=[0.004,0.005]")
-    return evaluate(*job, "decoders=[{name:relay,label:Relay-BP-5}]", "p=[0.003,0.004,0.005]")
+    relay = "decoders=[{name:relay,legs:301,label:Relay-BP-5}]"
+    return evaluate(*job, relay, "p=[0.003,0.004,0.005]")
 
 
 def gross_relay():
