@@ -66,7 +66,7 @@ THRESHOLDS = {
     ("fast", "graphlike"): Thresholds(NEVER, 4, 16, gap=3, margin=5, small_gap=1),
     ("fast", "hypergraph"): Thresholds(6, 4, 16, gap=3, first_iterations=6),
     ("fast", "mostly Y"): Thresholds(0, 8, 32, gap=3, margin=3),
-    ("accurate", "graphlike"): Thresholds(0, 8, 64, gap=6, later_gap=2, margin=6),
+    ("accurate", "graphlike"): Thresholds(NEVER, 8, 64, gap=6, later_gap=2, margin=6, small_gap=6),
     ("accurate", "hypergraph"): Thresholds(2, 8, 64, gap=6),
     ("accurate", "mostly Y"): Thresholds(0, 16, 64, gap=6, margin=6),
 }
