@@ -79,4 +79,4 @@ def test_the_audit_does_not_blame_a_decoder_for_gauge_operators(tmp_path):
 
     report = nbp.audit(padded, code)
     assert report.weight == 2
-    assert not any(verdict.is_decoders for verdict in report._verdicts)
+    assert not any(one.is_caused_by_decoder for one in report._comparisons)

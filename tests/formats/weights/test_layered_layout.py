@@ -56,7 +56,7 @@ def test_the_memory_strength_of_a_leg_saturates_instead_of_changing_its_sign():
 
     def iterations(memory):
         trained = with_last_row("tuned_memory", memory)
-        engine = trained_layers._first(trained, options, problem.factored, costs)
+        engine = trained_layers._trained_bp(trained, options, problem.factored, costs)
         return engine.rescheduled(gamma=(0.2, 0.4)).run(events).iterations
 
     assert np.array_equal(iterations(1), iterations(0.875))

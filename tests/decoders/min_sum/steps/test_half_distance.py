@@ -18,7 +18,7 @@ def side_by_side(model, copies):
 def test_the_search_agrees_with_enumeration_on_seven_sectors():
     chain = np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int)
     model = side_by_side(nbp.ErrorModel.from_matrices(chain, 0.1, np.eye(1, 5)), 7)
-    engine = engine_of(nbp.make_decoder("circuit_bp", model))
+    engine = engine_of(nbp.make_decoder("circuit_bp", model, preset="accurate"))
     factored, rule = engine.factored, engine.step(HalfDistance)
     assert rule.faults == 2
     flips = factored.merged.checks.toarray()
