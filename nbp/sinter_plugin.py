@@ -21,7 +21,9 @@ from nbp.loading import with_network
 from nbp.trained import Trained
 from nbp.values import number
 
-FIRST_NAMED_REVISION = 2  # The first revision whose sinter names include the revision number.
+# A *revision* is a version of the decoding algorithm, and revisions differ in their predictions.
+# From this revision on, the decoder names include its number, like the r3 in nbp-fast-r3-untrained.
+FIRST_NAMED_REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,10 @@ def sinter_decoders(
     a warning that gives the current name.
 
     Args:
-        checkpoint: Weights trained on a circuit: a shipped name, a file or a run's folder. The
-            weights are transferred to the detector error model of each sinter task. The default is
-            the environment variable NBP_CHECKPOINT, or else no weights.
+        checkpoint: Weights trained on a circuit: the name of a checkpoint that comes with nbp, a
+            file, or the folder of a training run. The weights are transferred to the detector error
+            model of each sinter task. The default is the environment variable NBP_CHECKPOINT, or
+            else no weights.
         discard_below: Shots whose logical gap is smaller than this count as sinter's discards. The
             gap is the log-likelihood ratio of the two likeliest logical classes, in nats.
         network: The class of your own network, if the weights were trained with one. The default

@@ -109,7 +109,8 @@ def _placed(parts: Sequence[_Run | _Loop], detector: int, error: int) -> Iterato
         only = part.body[0] if len(part.body) == 1 else None
         for repetition in range(part.repeats if part.errors else 0):
             offsets = detector + repetition * part.shift, error + repetition * part.errors
-            # A shortcut for the usual case, on which stream decoding spends its time.
+            # The loop's body is usually a single run. Stream decoding spends its time here, so
+            # that case avoids the recursive call.
             if isinstance(only, _Run):
                 yield _Placed(only, *offsets)
             else:
@@ -145,7 +146,9 @@ class Shape(NamedTuple):
     """
 
     size: int  # The number of detectors in the window.
-    step: int  # Errors whose first detector is among the first `step` are committed ("final").
+    # The number of detectors in the commit region, at the start of the window. An error is
+    # committed ("final") in this window if its first detector lies in that region.
+    step: int
     cuts: tuple[_Cut, ...]
 
 
@@ -201,7 +204,10 @@ class Cursor:
 
 
 class Contents(NamedTuple):
-    """The errors of one window, as matrices."""
+    """The errors of one window, as matrices.
+
+    A *part* is one piece of a decomposed error. Stim separates an error's parts with ^.
+    """
 
     parts: Sparse  # (parts, detectors + observables): what each part of an error flips.
     errors: Sparse  # (errors, parts): the parts that each error is decomposed into.
@@ -247,7 +253,9 @@ class Timeline:
         # The buffer should have about d rounds. The distance d is estimated from the number of
         # detectors per round.
         self.usual_buffer = int(np.ceil(np.sqrt(self.round))) + 3
-        if all(run.weights.max(initial=0) <= 2 for run in runs):  # It may be a repetition code.
+        # If no error flips more than two detectors, the model may be of a repetition code, whose
+        # distance is the number of detectors per round plus one.
+        if all(run.weights.max(initial=0) <= 2 for run in runs):
             self.usual_buffer = max(self.usual_buffer, min(self.round + 1, 25))
         loops = [part for part in _all(self._parts) if isinstance(part, _Loop)]
         self.errors_a_round = max(model.num_errors * self.round // max(self.detectors, 1), 1)
@@ -282,10 +290,12 @@ class Timeline:
     def _moved(self, cut: _Cut, parts: Sparse, size: int) -> Sparse:
         """Returns the parts of a run's errors, with their columns renumbered for the window.
 
-        A part that loses detectors at the end of the window also loses its observables. If such a
-        part had an observable and still has several detectors, it is dropped altogether. Otherwise
-        it might no longer be the union of two other parts, and graph/factoring.py could then not
-        factor the window's model.
+        A part is one ^-separated piece of an error. A part that extends past the end of the window
+        is truncated: it loses the detectors past the end, and all of its observables.
+
+        A truncated part is dropped altogether if it had an observable and still has two or more
+        detectors. If it were kept, it might no longer be the union of two other parts, and
+        graph/factoring.py could then not factor the window's model into its X and Z sectors.
         """
         entries = parts.tocoo()
         is_detector = entries.col < cut.run.detectors

@@ -21,7 +21,7 @@ def failed(outcomes: Array) -> Array:
 
 
 class Referee:
-    """Computes the syndromes of errors, and judges the answers to them."""
+    """Computes syndromes, and classifies a decoder's corrections or predictions into OUTCOMES."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

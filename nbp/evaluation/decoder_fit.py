@@ -43,7 +43,8 @@ def log_odds(point: Point) -> tuple[float, float] | None:
 def _observed(curves: Curves) -> tuple[list[Point], Observations]:
     """Returns the usable points and their log-odds.
 
-    If a point was both sampled and estimated by splitting, the smaller standard error decides.
+    If the failure rate at one distance and p was both sampled directly and estimated by rare-event
+    splitting, only the result whose log-odds have the smaller standard error is used.
     """
     best: dict[tuple[int, float], tuple[Point, float, float]] = {}
     for distance, points in curves.items():

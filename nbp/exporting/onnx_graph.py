@@ -102,11 +102,14 @@ class Graph:
         return names
 
     def any(self, bits: str) -> str:
-        """Returns a scalar that tells whether any of the float bits is set."""
+        """Returns a boolean scalar: whether `bits`, a tensor of 0.0s and 1.0s, contains a 1.0."""
         return str(self.Greater(self.ReduceSum(bits, keepdims=0), 0.0))
 
     def sums(self, values: str, lists: Array) -> str:
-        """Returns a tensor whose row i sums the rows lists[i] of `values`. -1 is padding."""
+        """Returns a tensor whose row i is the sum of the rows of `values` that lists[i] indexes.
+
+        Entries of -1 pad the rows of `lists` to equal length, and add nothing to the sum.
+        """
         padded = self.Pad(values, [0, 0, 1, 0])
         return str(self.ReduceSum(self.Gather(padded, lists), [1], keepdims=0))
 

@@ -1,4 +1,7 @@
-"""Chooses the format of an output file, and rejects an extension ("ending") of another format."""
+"""Chooses the format of an output file, and rejects a file extension that contradicts that format.
+
+In this module, `ending` is the file's extension, and `layout` is the format that is written.
+"""
 
 import warnings
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""A search for small failing sets: sample failures at raised noise, and shrink them."""
+"""Searches for small *failing sets*: sets of faults on which the decoder fails.
+
+The search samples failures at a raised physical error rate, and then reduces their number of
+faults. An array of sets has a row of fault indices for each set, padded with `faults.count`.
+"""
 
 from collections.abc import Generator, Iterator
 
@@ -10,15 +14,19 @@ from nbp.values import Array
 
 POPULATION = 256  # The number of failing sets that the search works on at once.
 ENOUGH_FAILURES = 0.05  # The noise is raised until this share of shots fails.
-# The steps between renewals of the population. A renewal keeps the smallest sets and replaces only
-# the largest, so it loses no progress, and need not wait until the search stalls.
+# The number of search steps between renewals. A renewal replaces the largest sets of the population
+# with new failing sets. It keeps the smallest sets and so loses no progress, which is why it can
+# run at a fixed interval instead of waiting until the search stalls.
 RENEWAL_INTERVAL = 40
-HALVED = 16  # Sets whose residual logical operators are cut in half at each renewal.
+# To *halve* a failing set is to add the decoder's correction to it, which gives a logical operator,
+# and to draw a random half of that operator's faults. The search begins with a phase of halving.
+HALVED = 16  # The number of sets that are halved at each renewal.
 HALVING_PARENTS = 4  # Sets that are halved in each step of the initial halving phase.
 HALVING_COPIES = 8  # Random halves that are drawn from each of those sets.
 HALVING_PATIENCE = 12  # The halving phase ends after this many steps without a smaller set.
-# Replaces HALVING_PATIENCE once the budget is spent. Halving goes on briefly because its steps are
-# cheap, and a large failing set is of little use.
+# Once the budget of decoded shots is spent, the halving phase ends after this many steps without a
+# smaller set. It may overrun the budget because its steps are cheap, and a large failing set is of
+# little use.
 GRACE = 3
 # Moves choose faults in proportion to their odds raised to this power. A power below 1 evens out
 # the choice, because the search minimises the number of faults, however unlikely they are.
@@ -52,7 +60,11 @@ class Shrinking:
         return np.asarray(sets[failed])
 
     def _merged(self, sets: Array) -> Array:
-        """Returns the sets with a pair of faults replaced by one equivalent fault, if any."""
+        """Returns the sets, each with one random pair of faults replaced by a single fault.
+
+        The single fault must flip the same detectors and observables as the pair. A set that has
+        no such pair is unchanged.
+        """
         faults = self._faults
         first, second = np.triu_indices(sets.shape[1], 1)
         if not len(first) or len(first) > 2000:
@@ -81,10 +93,11 @@ class Shrinking:
         return faults.one_per_site(np.where(rank < drops, faults.count, changed))
 
     def _halves(self, sets: Array, size: int, copies: int) -> Array:
-        """Returns random halves, of at most `size` faults, of each failure's logical operator.
+        """Returns `copies` random halves of the residual of each failing set.
 
-        That operator is the residual: the failing set plus the decoder's correction. The correction
-        of such a half often completes it to another logical operator of lower weight.
+        The residual is the failing set plus the decoder's correction, and is a logical operator. A
+        half holds about half of the residual's faults, but at most `size`. When a half is decoded
+        in turn, the half plus its own correction is often a logical operator of lower weight.
         """
         faults = self._faults
         problem = faults.problem
@@ -105,7 +118,11 @@ class Shrinking:
         return faults.tidied(faults.stacked(*halves))
 
     def _renewed(self, sets: Array) -> Array:
-        """Returns a new population: the smallest sets, failing `_halves`, and fresh failures."""
+        """Returns a new population of failing sets.
+
+        It consists of the smallest of `sets`, those results of `_halves` on which the decoder
+        fails, and newly sampled failures.
+        """
         faults = self._faults
         sets = self._smallest(sets, POPULATION // 2)
         parents = self._rng.permutation(sets)[:HALVED]

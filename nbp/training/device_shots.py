@@ -36,7 +36,9 @@ class DeviceSampler(nn.Module):
         super().__init__()
         first = shots.problems[0]
         probabilities = np.stack([x.channel.probabilities[:, 1:] for x in shots.problems], -1)
-        # Each variable draws a uniform number, and gets the error whose [lower, upper) contains it.
+        # Each possible error of a variable (a qubit or an error mechanism) has an interval
+        # [lower, upper) as long as its probability. `forward` draws one uniform number per
+        # variable, and applies the error whose interval contains that number, if there is one.
         self.upper = constant(probabilities.cumsum(axis=1))
         self.lower = constant(probabilities.cumsum(axis=1) - probabilities)
         self.detectors = first.detectors

@@ -22,7 +22,13 @@ CONFIG_VERSION = 1
 
 
 class Saved(NamedTuple):
-    """The decoders in the last.ckpt of a run that is resumed."""
+    """The three decoders that a resumed training run reads from its checkpoint, last.ckpt.
+
+    Attributes:
+        latest: The decoder at the step at which the checkpoint was saved.
+        best: The decoder that has done best in validation so far.
+        phase_start: The decoder that the current phase of training began with.
+    """
 
     latest: Trained
     best: Trained
@@ -38,7 +44,9 @@ def require_room(out: Path, resume: bool, overwrite: bool) -> None:
     if overwrite or (resume and (out / LAST).exists()):
         return
     earlier = [out / name for name in (LAST, BEST, DECODER) if (out / name).exists()]
-    if resume:  # A kill during the very first save leaves only the initial weights.
+    if resume:
+        # A run that was killed during its first save has no last.ckpt, and its other files hold
+        # only the initial weights (step 0). Such files do not count as an earlier run.
         earlier = [path for path in earlier if checkpoint.read_trained(path).history.step != 0]
     if earlier:
         hint = "resume=true continues it, and " if (out / LAST).exists() else ""
@@ -97,7 +105,10 @@ def write_best(out: Path, best: Trained, keeps_state: bool) -> None:
 
 
 def restore_best(out: Path, best: Trained) -> None:
-    """Writes the best decoder of last.ckpt again, if its files are missing or of another step."""
+    """Rewrites best.ckpt and the decoder file from `best`, the best decoder stored in last.ckpt.
+
+    Nothing is written if both files exist and hold weights of the same training step as `best`.
+    """
     for path in (out / BEST, out / DECODER):
         if not path.exists() or checkpoint.read_trained(path).history.step != best.history.step:
             write_best(out, best, keeps_state=False)
@@ -105,10 +116,10 @@ def restore_best(out: Path, best: Trained) -> None:
 
 
 class RunProgress(NamedTuple):
-    """What a run has reached.
+    """The progress of a training run, as saved in its checkpoints.
 
     Attributes:
-        records: What validation has found, by preset.
+        records: The initial, latest and best validation FER of each decoder preset.
         steps: The number of steps that were taken.
         recoveries: The steps at which training went back to its best weights.
     """

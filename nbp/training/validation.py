@@ -24,7 +24,11 @@ SIGNIFICANCE = 2.0  # Standard deviations.
 
 @dataclass(frozen=True)
 class Score:
-    """Counts with a row for each set of shots: the four `OUTCOMES`, then the columns above."""
+    """A decoder's results on one or more sets of shots.
+
+    `counts` has a row for each set. Its columns are the numbers of exact, degenerate, flagged and
+    unflagged shots (the `OUTCOMES`), followed by `ITERATIONS`, `GAINED` and `LOST`.
+    """
 
     counts: Array
 
@@ -59,7 +63,8 @@ class Score:
     def beats_baseline(self) -> bool:
         """Tells whether the decoder is significantly better than the baseline, by McNemar's test.
 
-        The test keeps a lucky validation from replacing better initial weights.
+        Without the test, trained weights that scored well by chance could replace initial weights
+        that are in fact better.
         """
         gained = self.counts[:, GAINED].sum()
         lost = self.counts[:, LOST].sum()

@@ -8,17 +8,20 @@ from nbp.decoders.engine import Engine, Estimate, Wrapper
 from nbp.kernels.osd import local_osd, sweep_osd
 from nbp.values import Array, no_effect, whole
 
-# Above this many checks, OSD works locally. A large shot has many separate clusters of errors, and
-# one combination sweep could improve only a few of them.
+# The most checks for which OSD runs its combination sweep. A shot on a larger graph has many
+# separate clusters of errors, and one sweep could improve only a few of them. Such a graph gets
+# "local OSD": OSD-0 that visits only the region around the checks that BP leaves violated.
 MOST_FOR_SWEEP = 4096
 DEFAULT_ORDER = 20
 KEY_STEPS = 4096  # Local OSD ranks columns by integer keys, with this many steps per nat.
 
 
 def costs(prior: Array) -> Array:
-    """Returns the prior as (1 or shots, variables, symbols) costs, with 0 for the identity.
+    """Returns the cost ln(P(no error) / P(symbol)) of each symbol, such as I, X, Y or Z.
 
-    A cost is the negative log odds of a symbol against the identity.
+    `prior` holds these log-likelihood ratios for all symbols but the identity, whose cost of 0 is
+    inserted as symbol 0. The result has the shape (shots, variables, symbols). Its first axis has
+    length 1 if all shots share one prior.
     """
     by_shot = prior if prior.ndim == 3 else prior[None]
     return np.insert(by_shot.astype(np.float64), 0, 0.0, axis=2)
@@ -27,9 +30,10 @@ def costs(prior: Array) -> Array:
 class OSD(Wrapper):
     """Runs OSD on every shot on which the base engine does not converge.
 
-    It solves every such shot whose syndrome some error can produce. `likelihood` holds the
-    log-likelihood ratios Λ by which solutions are compared. The combination sweep tries all pairs
-    among the `order` likeliest free columns. Above `MOST_FOR_SWEEP` checks there is no sweep.
+    OSD always finds a correction that reproduces the syndrome, if one exists. `likelihood` holds
+    the log-likelihood ratios Λ by which candidate corrections are compared. The combination sweep
+    tries all pairs among the `order` likeliest non-pivot columns. Above `MOST_FOR_SWEEP` checks
+    there is no sweep.
     """
 
     def __init__(self, base: Engine, likelihood: Array, order: int) -> None:

@@ -25,7 +25,10 @@ def without_heralds(problem: Problem, heralds: Heralds) -> ModelProblem:
 
 
 class HeraldedDecoder(Decoder):
-    """Reads each shot's heralds, and decodes the other detectors with the priors that follow."""
+    """Decodes each shot with priors that are conditioned on which of its heralds have fired.
+
+    A *herald* is a detector that flags an erasure. Only the other detectors are left to decode.
+    """
 
     thread_safe = True
     _takes_priors = True
@@ -41,8 +44,14 @@ class HeraldedDecoder(Decoder):
     def _split(self, syndromes: Array, priors: Array | None) -> tuple[Array, Array, Array, Array]:
         """Separates the heralds from the rest of the problem.
 
-        Returns the heralds that fired, the syndromes and per-shot priors of the remaining problem,
-        and the observables that the fired heralds' base faults flip; see graph/heralds.py.
+        One of the errors that flip a herald is chosen as its *base fault*, and is assumed to have
+        occurred whenever the herald fires. The remaining problem is to find how the true error
+        differs from these base faults; see graph/heralds.py.
+
+        Returns:
+            Four arrays with a row for each shot: which heralds fired, the syndrome with the flips
+            of their base faults undone, the priors of the remaining problem, and the observables
+            that those base faults flip.
         """
         fired = np.ascontiguousarray(syndromes[:, self._heralds.detectors])
         flips = flipped_by(self._base_symptoms, fired)

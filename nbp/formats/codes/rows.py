@@ -64,7 +64,10 @@ def require_bits(row: Array, location: str) -> None:
 
 
 def of_lists(lists: Sequence[Array], width: int, values: Sequence[Array] | None = None) -> Any:
-    """The sparse matrix with entries in the listed columns."""
+    """Returns a sparse matrix whose row i has entries in the columns lists[i].
+
+    The entries of row i are values[i], or ones if `values` is None.
+    """
     starts = np.cumsum([0, *map(len, lists)])
     require_size(len(lists), width, int(starts[-1]))
     data = np.ones(starts[-1], np.uint8) if values is None else np.concatenate(values)
@@ -80,7 +83,7 @@ def _are_indices(row: Array) -> bool:
 def of_numbers(
     rows: Sequence[Array], locations: Sequence[str], n: int | None = None
 ) -> ParsedMatrix:
-    """Returns the matrix of rows that are either bits or lists of qubit indices.
+    """Returns the check matrix, given each check as a row of bits or as a list of qubit indices.
 
     `n` is the number of qubits, if the file states it.
     """
@@ -171,7 +174,11 @@ def _numbers(check: Any, location: str) -> Array:
 
 
 def of_value(value: Any, n: int | None = None) -> ParsedMatrix:
-    """The matrix in nested lists. A flat list of numbers is one row."""
+    """Returns the check matrix that `value` holds, as a list of checks or as one string.
+
+    In a string, newlines or semicolons separate the checks. A flat list of numbers is one check.
+    `n` is the number of qubits, if the file states it.
+    """
     if isinstance(value, str):
         value = [line for line in re.split(r"[;\n]", value) if line.strip()]
     if not isinstance(value, list) or not value:

@@ -30,12 +30,16 @@ def _require_order(names: list[str]) -> None:
 
 
 def _require_roles(names: list[str], detectors: int) -> None:
-    """Refuses to read a column as something that its name rules out."""
+    """Raises an InputError if a column's name contradicts how the column would be read.
+
+    The first `detectors` columns would be read as detectors, and the rest as true observable flips.
+    """
     roles = [column_role(name) for name in names]
     is_uniform = len(set(roles)) == 1  # Then the names make no distinction between the columns.
     for place, (name, role) in enumerate(zip(names, roles, strict=True)):
         if place < detectors:
-            # L0 may also name a check, unless the other columns follow Stim's notation as well.
+            # A name like L0 is an observable in Stim's notation, but could also label a check. It
+            # counts as an observable only if another column has a detector's name, like D0.
             is_clear = Role.DETECTOR in roles or not re.fullmatch(r"[lL]_?\d*", name)
             is_wrong = role in _OBSERVABLE_ROLES and is_clear
         else:
@@ -51,9 +55,10 @@ def _require_roles(names: list[str], detectors: int) -> None:
 
 
 def _without_first(names: list[str], columns: list[int], wanted: int) -> Placement | None:
-    """Returns a placement of exactly `wanted` of the `columns`, or None if there is none.
+    """Returns `columns` as a placement if their number is `wanted`.
 
     If there is one column too many, the first is dropped, because it may be an index of the shots.
+    Any other number of columns gives None.
     """
     if len(columns) != wanted + 1:
         return Placement(columns) if len(columns) == wanted else None
@@ -87,7 +92,9 @@ def _placement(names: list[str], detectors: int, observables: int) -> Placement 
 def place(names: list[str], detectors: int, observables: int) -> Placement | None:
     """Returns the columns to read, or None if the header does not fit shots of this size.
 
-    Columns that are named as observables or predictions are skipped where they are not asked for.
+    `names` is the header, and `detectors` and `observables` are the numbers of bits to read per
+    shot. Surplus columns are skipped if their names mark them as a decoder's predictions, or as
+    observables when `observables` is 0.
     """
     found = _placement(names, detectors, observables)
     if found is not None:

@@ -1,7 +1,12 @@
-"""After training on a code, chooses the restarts of `fast` and the ensemble of `accurate`.
+"""Tunes the decoder presets `fast` and `accurate`, after the weights for a code are trained.
 
-Each choice is measured on the same shots, which neither training nor validation has seen. Unless
-the recipe asks for restarts, a choice is taken only if it clearly lowers the failures.
+For `fast` it chooses a restart plan: how to decode a shot again, with perturbed priors or with
+relay BP, if the first pass of BP is slow or does not converge. For `accurate` it chooses the
+settings of ensemble decoding.
+
+A preset's candidates are all compared on the same shots, which neither training nor validation has
+seen. The best candidate replaces the default only if it fails significantly less often. But if
+`recipe.restarts` asks for restarts, the best restart plan is always taken.
 """
 
 from collections.abc import Iterator
@@ -21,17 +26,20 @@ from nbp.values import Array, Settings
 
 RESTARTS = 6
 SOLUTIONS = 3
-# Each value gives one plan to try. The plan's `patience`, a number of iterations, is set so that
-# about this share of the shots needs more iterations and is restarted.
+# The fractions of shots to restart, with one candidate plan for each. A plan restarts the shots
+# whose first pass takes more than `patience` iterations, so `patience` is set to the matching
+# quantile of the measured iteration counts.
 RESTARTED_SHARES = (0.04, 0.08, 0.16, 0.25, 0.35, 0.5)
 RELAY_RUNS = (2, 4, 12)
-# Limits on the work, which is the mean number of BP iterations per shot. They hold at the physical
-# error rate of training. At lower rates, restarts and relay runs cost less.
-MOST_WITH_RESTARTS = 2.0  # Times the work of one pass.
-MOST_WITH_RELAY = 3.0  # Times the work with one relay run.
+# A plan is *affordable* if its work, the mean number of BP iterations per shot, is within these
+# limits. The work is measured at the highest physical error rate of validation. At lower rates,
+# restarts and relay runs cost less.
+MOST_WITH_RESTARTS = 2.0  # As a multiple of the work of a single pass of BP.
+MOST_WITH_RELAY = 3.0  # As a multiple of the work of the same plan with one relay run.
 WORTH_RELAY = 0.15  # Relay runs are tried if at least this share of the failures did not converge.
 
-# Other ways to run the ensemble of `accurate`: relay BP on the measured checks, or restarts.
+# The alternatives to the default ensemble of `accurate`. In the first, each ensemble member runs
+# relay BP without redundant checks. In the second, each member is a restart of the trained decoder.
 ENSEMBLES: tuple[Settings, ...] = ({"legs": 30, "dense": False}, {"legs": 0})
 ENSEMBLE_SHARE = 0.15  # Ensembles are slow, so they are compared on this share of the shots.
 
@@ -44,7 +52,7 @@ def _failures(candidate: tuple[object, Score]) -> float:
 
 @dataclass
 class Finishing:
-    """Measures changes to the weights `trained` on `count` shots of `problem`."""
+    """Compares decoder settings for the fixed weights `trained`, on `count` shots of `problem`."""
 
     trained: TrainedBP4
     problem: CodeProblem
@@ -66,7 +74,10 @@ class Finishing:
         return self._fixed.score([self._decoder(plan)], self.threads)
 
     def _restart_plans(self, restarts: int, iterations: Array) -> Iterator[RestartPlan]:
-        """Yields plans in the order of their cost, given each shot's iterations in one pass."""
+        """Yields candidate plans with up to `restarts` restarts per shot, the cheapest plan first.
+
+        `iterations` holds the number of BP iterations that each shot took without restarts.
+        """
         yield RestartPlan(restarts)
         limits = np.quantile(iterations, 1 - np.array(RESTARTED_SHARES)).astype(int)
         for patience in dict.fromkeys(limits.tolist()):
@@ -74,7 +85,8 @@ class Finishing:
 
     def _relay_plans(self, plan: RestartPlan, without: Score) -> Iterator[Tried]:
         """Yields `plan` with each affordable number of relay runs and solutions."""
-        # Relay BP runs on the measured checks alone, so its iterations cost less.
+        # Relay BP omits the redundant checks that the trained decoder's Tanner graph may have, so
+        # its iterations are weighted by the ratio of the two graphs' numbers of edges.
         cheapness = self.problem.graph.edges / self.trained.graph.edges
 
         def work(score: Score) -> float:
@@ -102,7 +114,12 @@ class Finishing:
         return is_stock and bool(is_needed) and not self.problem.is_graphlike
 
     def restart_plan(self, restarts: int | None) -> RestartPlan:
-        """Returns the affordable plan with the fewest failures. `restarts` fixes their number."""
+        """Returns the plan with the fewest failures among those within the limits on the work.
+
+        If `restarts` is given, every candidate allows that many restarts per shot, and the cheapest
+        candidate is considered even if it exceeds the limit. If `restarts` is None, the empty plan
+        is returned unless the best candidate fails significantly less often than a single pass.
+        """
         answers = self._fixed.decode([self._decoder(RestartPlan())], self.threads)
         one_pass = self._fixed.score_answers(answers)
         budget = MOST_WITH_RESTARTS * one_pass.iterations.sum()
