@@ -16,7 +16,7 @@ from nbp.problem import ModelProblem
 from nbp.seeds import Purpose, generator
 
 CHUNK = 10_000
-LEAST_FAILURES = 50  # Further chunks are decoded until `accurate` has failed this often.
+LEAST_FAILURES = 50  # A preset decodes further chunks until it has failed this often.
 MOST_SECONDS = 7200
 # The logical error rate per shot that Tesseract's authors report with the long beam, and the fewest
 # shots that are decoded here.
@@ -35,36 +35,32 @@ CIRCUITS = {
 PRESETS = ("fast", "accurate")
 
 
-def decoded(problem, decoders, chunk):
-    """Returns each decoder's failures and CPU seconds on one chunk of shots."""
+def decoded(problem, decoder, chunk):
+    """Returns the failures and the CPU seconds on one chunk of shots."""
     events, flips, _ = problem.sample(generator(0, Purpose.EVALUATION, chunk), CHUNK)
-    found = []
-    for decoder in decoders:
-        decoder.predict(events[:16], 1)
-        began = time.process_time()
-        found.append([failures(decoder, events, flips, threads=1), time.process_time() - began])
-    return found
+    decoder.predict(events[:16], 1)
+    began = time.process_time()
+    return [failures(decoder, events, flips, threads=1), time.process_time() - began]
+
+
+def cells(name, problem, preset):
+    theirs, least_shots = CIRCUITS[name]
+    decoder = nbp.make_decoder("circuit_bp", problem.model, preset=preset)
+    wrong = seconds = shots = 0
+    while (shots < least_shots or wrong < LEAST_FAILURES) and seconds < MOST_SECONDS:
+        chunk = shots // CHUNK
+        path = RUNS / "tesseract" / f"{name}_{preset}_{chunk}.json"
+        (more, spent), _ = kept(path, partial(decoded, problem, decoder, chunk))
+        wrong, seconds, shots = wrong + more, seconds + spent, shots + CHUNK
+    return describe(wrong, shots), f"{wrong / shots / theirs:.2f}", f"{1e3 * seconds / shots:.2g}"
 
 
 def row(name):
-    theirs, least_shots = CIRCUITS[name]
     problem = ModelProblem(required_sample(f"{name}_si1000_0.002"))
-    decoders = [nbp.make_decoder("circuit_bp", problem.model, preset=one) for one in PRESETS]
-    wrong, seconds, shots = [0, 0], [0, 0], 0
-    while (shots < least_shots or wrong[1] < LEAST_FAILURES) and seconds[1] < MOST_SECONDS:
-        chunk = shots // CHUNK
-        path = RUNS / "tesseract" / f"{name}_{chunk}.json"
-        for index, found in enumerate(kept(path, partial(decoded, problem, decoders, chunk))[0]):
-            wrong[index] += found[0]
-            seconds[index] += found[1]
-        shots += CHUNK
-    cells = [name, f"{shots:,}", f"{theirs:g}"]
-    for count, spent in zip(wrong, seconds, strict=True):
-        ratio = count / shots / theirs
-        cells += [describe(count, shots), f"{ratio:.2f}", f"{1e3 * spent / shots:.2g}"]
-    return cells
+    ours = [cell for preset in PRESETS for cell in cells(name, problem, preset)]
+    return [name, f"{CIRCUITS[name][0]:g}", *ours]
 
 
 if __name__ == "__main__":
-    header = ["Circuit", "Shots", "Tesseract", "`fast`", "Ratio", "ms", "`accurate`", "Ratio", "ms"]
+    header = ["Circuit", "Tesseract", "`fast`", "Ratio", "ms", "`accurate`", "Ratio", "ms"]
     table("Logical error rate per shot", header, map(row, sys.argv[1:] or CIRCUITS))

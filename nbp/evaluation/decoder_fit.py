@@ -68,7 +68,7 @@ def _left_out(data: Observations, scaling: Scaling) -> list[str]:
         )
     if scaling.low < used.p.min() or scaling.high > used.p.max():
         notes.append(
-            "The threshold's interval extends beyond the fitted range of p; increase failures=."
+            "The threshold's interval extends beyond the fitted range of p; raise the option failures=."
         )
     return notes
 

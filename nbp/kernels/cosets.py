@@ -8,10 +8,11 @@ from nbp.values import Array
 
 @kernel
 def coset_probabilities(label: Array, probability: Array, bits: int) -> Array:
-    """Returns the distribution of the XOR of the sites' labels, up to a constant factor.
+    """Returns the probability of each combination of syndrome and logical class, up to a factor.
 
-    Each site independently takes a symbol with probability[site, symbol], and contributes
-    label[site, symbol]: the `bits` syndrome and logical bits that this error flips.
+    Each site (a qubit or an error mechanism) independently has the error `symbol` with
+    probability[site, symbol]. label[site, symbol] packs the `bits` syndrome and logical bits that
+    this error flips. The result is indexed by the XOR of all sites' labels.
     """
     old, new = np.zeros(1 << bits, np.float32), np.empty(1 << bits, np.float32)
     # Starting at 2^120, not 1, about doubles the exponent range that is left before underflow.

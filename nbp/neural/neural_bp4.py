@@ -192,7 +192,7 @@ class NeuralBP4(Unrolled):
         return torch.stack([state.belief for state in states]).permute(3, 0, 1, 2)
 
     def weights(self) -> dict[str, Tensor]:
-        """Returns the weight of every edge and qubit, with the sharing undone.
+        """Returns the weight of every edge and qubit, with shared weights repeated.
 
         Returns:
             For each kind of weight, a tensor with a row for each iteration and a column for each
@@ -273,7 +273,7 @@ class NeuralBP4(Unrolled):
             return torch.stack(each, 1)
 
     def loss(self, errors: Tensor, *, fused: bool = False) -> Tensor:
-        """Returns the paper's loss: soft mod 2 at each shot's best iteration, averaged over shots.
+        """Returns Miao et al.'s loss at each shot's best iteration, averaged over the shots.
 
         Gradient descent on this loss alone often raises the failure rate, because it needs the
         paper's small clipped steps. `nbp.train` has a recipe that works, and keeps the weights that

@@ -69,7 +69,7 @@ class WeightRows(nn.Module):
 class NeuralLayeredBP(Unrolled):
     """Layered min-sum on a circuit's factored Tanner graph, with trainable weights.
 
-    This is the first pass of the decoder "circuit_bp". Edges whose neighbourhoods look alike share
+    This is the preset "one_pass" of "circuit_bp". Edges whose neighbourhoods look alike share
     a weight in each iteration. The loss needs only detectors and observables, so recorded shots
     serve as well as sampled ones. A subclass may replace `check_update`, `variable_update`,
     `forward` or the losses, and may have parameters of its own.
