@@ -68,7 +68,8 @@ def _left_out(data: Observations, scaling: Scaling) -> list[str]:
         )
     if scaling.low < used.p.min() or scaling.high > used.p.max():
         notes.append(
-            "The threshold's interval extends beyond the fitted range of p; raise the option failures=."
+            "The threshold's interval extends beyond the fitted range of p. "
+            "Collect more failures per point with the option failures=."
         )
     return notes
 
