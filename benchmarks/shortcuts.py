@@ -118,7 +118,7 @@ def sector():
     rows = [
         row("Sector pass", "bb_144, p = 0.001", without(SectorPass), gross(p=0.001), 20_000),
         members("bb_144, p = 0.005", model=gross(p=0.005), count=5000),
-        members("colour_d9, `accurate`", model=colour, count=20_000, preset="accurate"),
+        row("Mixed ensemble", "colour_d9", without_sector_members, colour, 20_000, "accurate"),
     ]
     table("BP on the observed sector", HEADER, rows)
 
