@@ -76,16 +76,20 @@ def cells(found):
     return [*(wrong for wrong, _ in found), *(f"{micros:,.1f}" for _, micros in found)]
 
 
-def row(step, case, change, model, count, preset="fast", sample=circuit_shots):
+def with_and_without(change, model, preset="fast"):
     options = circuit_bp.Options(preset)
 
     def engine_for(problem, priors):
         return change(circuit_bp.plan(options, problem, priors)).engine()
 
     usual = nbp.make_decoder("circuit_bp", model, preset=preset)
-    changed = CircuitDecoder(ModelProblem(model), engine_for, options)
+    return usual, CircuitDecoder(ModelProblem(model), engine_for, options)
+
+
+def row(step, case, change, model, count, preset="fast", sample=circuit_shots):
     shots = sample(model, count)
-    return [step, case, f"{count:,}", *cells([measured(one, *shots) for one in (usual, changed)])]
+    found = [measured(one, *shots) for one in with_and_without(change, model, preset)]
+    return [step, case, f"{count:,}", *cells(found)]
 
 
 def searches():
