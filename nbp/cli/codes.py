@@ -79,20 +79,20 @@ def _model_lines(model: ErrorModel) -> dict[str, str]:
     part = typical_part(model)
     if part is not model:
         lines["windows"] = f"it is decoded in windows; the rest is about the first, {part}"
-    return lines | _graph_lines(part) | _plan_lines(part)
+    problem = ModelProblem(part)
+    return lines | _graph_lines(problem) | _plan_lines(problem)
 
 
-def _plan_lines(model: ErrorModel) -> dict[str, str]:
+def _plan_lines(problem: ModelProblem) -> dict[str, str]:
     """Lists the steps that the presets of untrained circuit_bp run on the model."""
-    problem = ModelProblem(model)
     lines = {}
+    if (heralds := circuit_bp.Options().heralds(problem)) is not None:
+        lines["heralds"] = f"{len(heralds.detectors):,} detectors, which set each shot's priors"
+        problem = without_heralds(problem, heralds)
     for preset in ("fast", "accurate"):
-        options = circuit_bp.Options(preset)
-        decoded = problem
-        if (heralds := options.heralds(problem)) is not None:
-            lines["heralds"] = f"{len(heralds.detectors):,} detectors, which set each shot's priors"
-            decoded = without_heralds(problem, heralds)
-        steps = circuit_bp.plan(options, decoded, decoded.fault_priors).describe()
+        steps = circuit_bp.plan(
+            circuit_bp.Options(preset), problem, problem.fault_priors
+        ).describe()
         paragraphs = [
             textwrap.fill(line, 78, initial_indent=label, subsequent_indent=" " * 5)
             for number, step in enumerate(steps, 1)
@@ -104,8 +104,8 @@ def _plan_lines(model: ErrorModel) -> dict[str, str]:
     return lines
 
 
-def _graph_lines(model: ErrorModel) -> dict[str, str]:
-    factored = ModelProblem(model).factored
+def _graph_lines(problem: ModelProblem) -> dict[str, str]:
+    model, factored = problem.model, problem.factored
     merged = factored.merged
     sizes = np.bincount(factored.sector[: model.num_detectors])
     sizes = np.sort(sizes[sizes > 0])[::-1]

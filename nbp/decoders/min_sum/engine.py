@@ -279,11 +279,12 @@ class MinSum(Engine):
             return np.ones(len(syndromes), bool)
         return np.asarray(~parity.flipped_by(self._relations, syndromes).any(axis=1))
 
-    def _first(self, syndromes: Array, costs: Array | None, complete: bool) -> relay.Output:
-        shots = np.arange(len(syndromes))
-        return self.attempts(
-            syndromes, costs, shots, np.zeros_like(shots), 0 if complete else NEVER
-        )
+    def first_attempts(
+        self, syndromes: Array, costs: Array | None, complete_after: int, shots: Array | None = None
+    ) -> relay.Output:
+        """Runs `attempts` once, with unperturbed priors, for each of `shots` or for every shot."""
+        shots = np.arange(len(syndromes)) if shots is None else shots
+        return self.attempts(syndromes, costs, shots, np.zeros_like(shots), complete_after)
 
     def gap(self, out: relay.Output) -> Array:
         """Returns a confidence score that roughly ranks the attempts. It is no true logical gap.
@@ -295,7 +296,7 @@ class MinSum(Engine):
 
     def run(self, syndromes: Array, prior: Array | None = None, beliefs: bool = False) -> Estimate:
         costs = as_costs(prior)
-        out = self._first(syndromes, costs, complete=True)
+        out = self.first_attempts(syndromes, costs, 0)
         errors = self.error_bits(out.solutions, costs)
         return Estimate(errors, out.solved, out.iterations, np.zeros(0), self.gap(out))
 
@@ -303,7 +304,7 @@ class MinSum(Engine):
         self, syndromes: Array, prior: Array | None, likelihood: Array | None, observables: Sparse
     ) -> Prediction:
         """Decodes only the observables' sector, and reads the observables off its components."""
-        out = self._first(syndromes, as_costs(prior), complete=False)
+        out = self.first_attempts(syndromes, as_costs(prior), NEVER)
         out.solved[:] &= self.is_possible(syndromes)
         return Prediction(self.flips(out.solutions), out.solved, out.iterations, self.gap(out))
 

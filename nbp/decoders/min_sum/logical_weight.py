@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from nbp.decoders.min_sum.sector_bp import Untrained, decode_each, unfactored
+from nbp.decoders.min_sum.sector_bp import Untrained, unfactored
 from nbp.graph.factoring import Factored
 from nbp.graph.merging import mixed
 from nbp.kernels import parity
@@ -36,7 +36,7 @@ def _lowest_weight(checks: Sparse, untrained: Untrained) -> int:
         halves[trial[is_dropped], error[is_dropped]] = 0
         syndromes = parity.flipped_by(checks, halves)
         syndromes[:, -1] ^= 1
-        out = decode_each(engine, syndromes)
+        out = engine.first_attempts(np.ascontiguousarray(syndromes), None, 0)
         found = halves ^ unpacked(out.solutions, errors)
         is_better = out.solved & (found.sum(axis=1) <= sizes)
         logicals[is_better] = found[is_better]

@@ -173,10 +173,9 @@ def _until_converged(tiers: list[Tier], thresholds: Thresholds) -> list[Tier]:
 
 
 def _sector_steps(
-    options: Options, bp: MinSum, thresholds: Thresholds
+    options: Options, bp: MinSum, thresholds: Thresholds, tiers: list[Tier]
 ) -> tuple[SectorBP | None, list[Step], list[Tier]]:
-    """Returns the observed sector's decoder if it is used, its first pass, and the tiers."""
-    tiers = _growing_tiers(thresholds)
+    """Returns the observed sector's decoder if it is used, its first pass, and the new `tiers`."""
     is_large = has_large_distance(bp.factored, options.untrained)
     has_both_kinds = options.preset == "accurate" and options.agree is None and len(tiers) > 1
     if not (is_large or has_both_kinds):
@@ -210,7 +209,7 @@ def _steps(options: Options, bp: MinSum, is_segment: bool) -> list[Step]:
         and kind == "hypergraph"
         and not (is_segment or factored.is_observed_component.all())
     ):
-        sector, steps, tiers = _sector_steps(options, bp, thresholds)
+        sector, steps, tiers = _sector_steps(options, bp, thresholds, joint_tiers)
 
     # BP on the whole graph decides most of the others.
     steps.append(RunBP(bp, thresholds.slow, thresholds.gap))

@@ -38,12 +38,6 @@ def unfactored(symptoms: Sparse, detectors: int) -> Factored:
     return factoring.whole(Merged(symptoms.tocsr(), detectors, same))
 
 
-def decode_each(engine: MinSum, syndromes: Array) -> relay.Output:
-    """Decodes each shot once, with unperturbed priors."""
-    shots = np.arange(len(syndromes))
-    return engine.attempts(np.ascontiguousarray(syndromes), None, shots, np.zeros_like(shots), 0)
-
-
 class SectorBP:
     """Decodes the observed sector alone.
 
@@ -80,7 +74,7 @@ class SectorBP:
         The gap is 0 where BP did not converge.
         """
         engine = self._engine.rescheduled(iterations=iterations, legs=1, osd=False)
-        out = decode_each(engine, syndromes.take(self._detectors, axis=1))
+        out = engine.first_attempts(syndromes.take(self._detectors, axis=1), None, 0)
         solutions = np.zeros((len(syndromes), len(self.other_components)), np.uint64)
         scatter_bits(out.solutions, self._components, solutions)
         return solutions, engine.gap(out), out.iterations

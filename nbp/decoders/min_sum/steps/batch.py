@@ -45,7 +45,7 @@ class Batch:
         syndromes: (shots, detectors) bits.
         costs: (1 or shots, errors) prior log-likelihood ratios, or None for those of the model.
         complete: Whether an answer must explain both the X and Z detectors, or only the
-        observables' sector.
+            observables' sector.
 
     Attributes:
         open: The indices of the shots whose answer no step has accepted yet.

@@ -28,7 +28,7 @@ class RunBP(Step):
     def run(self, batch: Batch) -> None:
         shots = batch.open
         after = 0 if batch.complete else self.complete_after
-        out = self.bp.attempts(batch.syndromes, batch.costs, shots, np.zeros_like(shots), after)
+        out = self.bp.first_attempts(batch.syndromes, batch.costs, after, shots)
         gap = self.base_gap + self.bp.gap(out)
         if batch.matched is not None:
             gap += np.minimum(batch.matched.gaps[shots], EARLY_BONUS)
@@ -92,7 +92,7 @@ class Escalation(Step):
         is_partial = (batch.iterations[shots] <= self.slow) & (not batch.complete)
         if is_partial.any():
             partial = shots[is_partial]
-            again = bp.attempts(batch.syndromes, batch.costs, partial, np.zeros_like(partial), 0)
+            again = bp.first_attempts(batch.syndromes, batch.costs, 0, partial)
             batch.solutions[partial] = again.solutions
             is_solved[is_partial] = again.solved
         solutions = [batch.solutions[shots]]

@@ -14,7 +14,7 @@ from nbp.values import Array
 
 def _explain_other_sectors(batch: Batch, shots: Array, other_components: Array) -> None:
     """Adds BP's solution on the bit-packed `other_components` to the answers of the `shots`."""
-    out = batch.bp.attempts(batch.syndromes, batch.costs, shots, np.zeros_like(shots), 0)
+    out = batch.bp.first_attempts(batch.syndromes, batch.costs, 0, shots)
     batch.solutions[shots] |= out.solutions & other_components
     batch.solved[shots] = out.solved
 
