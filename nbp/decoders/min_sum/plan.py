@@ -70,22 +70,11 @@ THRESHOLDS = {
     ("accurate", "hypergraph"): Thresholds(2, 8, 64, gap=6),
     ("accurate", "mostly Y"): Thresholds(0, 16, 64, gap=6, margin=6),
 }
-# The ensemble of `accurate` on a hypergraph, if the observables' sector can be decoded alone. On
-# colour codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short
-# members find more than a few long ones. The first tiers are small, and a shot leaves them only if
-# nearly all candidates agree. The last three tiers are for close calls on which BP does not
-# converge. They lower the logical error rate of the distance-9 colour code by about a tenth.
-_STRICT = Tier(iterations=6, explores=False, gap=15, dissent=0.1, needs_convergence=True)
-_CLEAR = Tier(iterations=6, gap=10, dissent=0.35)
-MIXED_TIERS = (
-    replace(_STRICT, sector=4, needs_first_convergence=True),
-    replace(_STRICT, joint=3),
-    replace(_STRICT, joint=12, sector=12, dissent=0.2),
-    replace(_CLEAR, joint=32, sector=32, accepts_if_first_converged=True),
-    replace(_CLEAR, joint=63, seed=1, gap=8),
-    replace(_CLEAR, joint=63, seed=2, gap=6),
-    Tier(joint=63, iterations=6, seed=3),
-)
+# On a code of large distance with many faults in a shot, BP needs more iterations before OSD can
+# use its beliefs. With this many in the last tiers of `_mixed_tiers`, the [[144, 12, 12]] code at
+# p = 0.005 fails a fifth less often. Smaller codes gain nothing, and take up to half as long again.
+LATE_ITERATIONS_IF_LARGE = 16
+SHORT_ITERATIONS = 6
 GROWTH = 4  # In the other ensembles, each tier multiplies the size by this factor.
 # If `members` is given, or `osd` is false, every shot gets the ensemble, which starts at this size.
 FIRST_MEMBERS_IF_FORCED = 16
@@ -163,6 +152,29 @@ def _growing_tiers(thresholds: Thresholds) -> list[Tier]:
     return tiers
 
 
+def _mixed_tiers(late_iterations: int) -> list[Tier]:
+    """Returns the tiers of `accurate` on a hypergraph whose observed sector can be decoded alone.
+
+    On colour codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short
+    members find more than a few long ones. The first tiers are small, and a shot leaves them only
+    if nearly all candidates agree. The last three tiers run `late_iterations` iterations. They are
+    for close calls on which BP does not converge, and lower the logical error rate of the
+    distance-9 colour code by about a tenth.
+    """
+    early = Tier(iterations=SHORT_ITERATIONS)
+    strict = replace(early, explores=False, gap=15, dissent=0.1, needs_convergence=True)
+    late = Tier(joint=63, iterations=late_iterations)
+    return [
+        replace(strict, sector=4, needs_first_convergence=True),
+        replace(strict, joint=3),
+        replace(strict, joint=12, sector=12, dissent=0.2),
+        replace(early, joint=32, sector=32, gap=10, dissent=0.35, accepts_if_first_converged=True),
+        replace(late, seed=1, gap=8, dissent=0.35),
+        replace(late, seed=2, gap=6, dissent=0.35),
+        replace(late, seed=3),
+    ]
+
+
 def _until_converged(tiers: list[Tier], thresholds: Thresholds) -> list[Tier]:
     """Returns `tiers` with a further tier for shots on which no sector member has converged.
 
@@ -185,8 +197,10 @@ def _sector_steps(
         tiers = [replace(one, joint=0, sector=one.joint) for one in tiers]
         first_pass = SectorPass(sector, SECTOR_PASS_ITERATIONS)
         return sector, [first_pass], _until_converged(tiers, thresholds)
-    doubled = [replace(one, sector=one.joint) for one in tiers]
-    tiers = list(MIXED_TIERS) if has_both_kinds else doubled
+    if has_both_kinds:
+        tiers = _mixed_tiers(LATE_ITERATIONS_IF_LARGE if is_large else SHORT_ITERATIONS)
+    else:
+        tiers = [replace(one, sector=one.joint) for one in tiers]
     return sector, [], _until_converged(tiers, thresholds) if is_large else tiers
 
 

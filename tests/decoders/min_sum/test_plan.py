@@ -47,6 +47,12 @@ def test_the_tiers_add_up_to_the_members_and_the_last_tier_decides_every_shot(me
     assert (tiers[-1].gap, tiers[-1].dissent > 1) == (0, True)
 
 
+@pytest.mark.parametrize(("circuit", "iterations"), [("bb_72", 6), ("bb_144", 16)])
+def test_the_last_joint_members_run_longer_on_a_code_of_large_distance(circuit, iterations):
+    tiers = plan_of(circuit_named(circuit, rounds=3), preset="accurate").steps[-1].tiers
+    assert [one.iterations for one in tiers if one.joint] == [6] * 3 + [iterations] * 3
+
+
 def test_only_a_long_record_is_cut_into_segments():
     assert plan_of(circuit_named("surface_d5")).segmentation is None
     long = circuit_named("surface_d5", rounds=40, p=0.005)
