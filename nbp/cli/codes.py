@@ -26,9 +26,10 @@ from nbp.values import Array, Settings
 
 
 def _tally(weights: Array) -> str:
+    """Returns how many of `weights` have each value, or only their range if it has many values."""
     values, counts = np.unique(weights, return_counts=True)
     if len(values) > 6:
-        return f"{len(weights)} of weight {values[0]} to {values[-1]}"
+        return f"{len(weights):,} of weight {values[0]} to {values[-1]}"
     return ", ".join(f"{c} of weight {v}" for v, c in zip(values, counts, strict=True)) or "none"
 
 
@@ -104,6 +105,11 @@ def _plan_lines(problem: ModelProblem) -> dict[str, str]:
     return lines
 
 
+def _size(check_weights: Array) -> str:
+    """Returns the numbers of edges and checks of a Tanner graph."""
+    return f"{check_weights.sum():,} edges; checks: {_tally(check_weights)}"
+
+
 def _graph_lines(problem: ModelProblem) -> dict[str, str]:
     model, factored = problem.model, problem.factored
     merged = factored.merged
@@ -113,16 +119,17 @@ def _graph_lines(problem: ModelProblem) -> dict[str, str]:
     observed = int(factored.is_observed[: model.num_detectors].sum())
     graph = factored.graph
     lines = {
-        "distinct errors": f"{merged.symptoms.shape[0]:,} that are uncertain and flip a detector",
-        "errors per shot": f"{model.priors.sum():.3g}",
-        "whole graph": f"{merged.checks.nnz:,} edges; {_tally(merged.checks.getnnz(axis=0))}",
+        "distinct errors": f"{merged.symptoms.shape[0]:,}, after merging those with equal effects",
+        "mean per shot": f"{model.priors.sum():.3g} errors occur",
+        "whole graph": _size(merged.checks.getnnz(axis=0)),
         "sectors": f"{len(sizes):,}, with {listed or 0} detectors; predictions need {observed:,}",
     }
     if not len(factored.tied):
         return lines | {"factored": "no: no error spans two sectors, so it is decoded whole"}
     return lines | {
-        "factored": f"into {factored.count:,} components, with {len(factored.tied):,} ties",
-        "factored graph": f"{graph.edges:,} edges; {_tally(graph.check_weights)}",
+        "factored": f"into {factored.count:,} single-sector parts of errors; "
+        f"{len(factored.tied):,} extra checks tie them to the errors",
+        "factored graph": _size(graph.check_weights),
         "graphlike": "yes" if factored.graphlike else "no",
     }
 

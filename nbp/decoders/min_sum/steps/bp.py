@@ -111,7 +111,7 @@ class Escalation(Step):
         if self.slow <= self.quick:
             text = "Every remaining shot goes on to the ensemble"
         else:
-            reasons = ["an earlier step found another logical class"]
+            reasons = ["it is in another logical class than the answer of an earlier step"]
             if self.slow < NEVER:
                 reasons.append(f"BP took more than {self.slow} iterations")
             if self.small_gap:

@@ -71,7 +71,11 @@ class Tier:
             conditions.append("a member on the sector has converged")
         if self.needs_first_convergence:
             conditions.append("the first run of BP has converged")
-        stop = f". A shot leaves if {', and '.join(conditions)}" if conditions else ""
+        stop = (
+            f". The best answer so far is accepted if {', and '.join(conditions)}"
+            if conditions
+            else ""
+        )
         if self.accepts_if_first_converged:
             stop += ". The gap and the disagreement are ignored if BP converged in its first run"
         return f"{' and '.join(members)}{stop}."
