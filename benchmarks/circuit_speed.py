@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 import pymatching
-from common import circuit_shots, failures, race, run_sections, sample_or, table
+from common import circuit_shots, failures, race, required_sample, run_sections, table
 
 import nbp
 from nbp.evaluation import latency
@@ -34,7 +34,7 @@ def surface(d, p, **options):
 
 
 def bb_72():
-    return sample_or("bb_72_uniform_0.003", "bb_72")
+    return required_sample("bb_72_uniform_0.003")
 
 
 def peer_for(model):

@@ -6,7 +6,7 @@ are read from ../shared/samples. A circuit whose file is missing is skipped.
 
 import sys
 
-from common import circuit_shots, failures, sample_or, table
+from common import circuit_shots, failures, sample_or_none, table
 
 import nbp
 from nbp.evaluation.statistics import describe
@@ -32,7 +32,7 @@ CIRCUITS = {
 
 def rows_of(name):
     count, peers = CIRCUITS[name]
-    model = nbp.load_circuit(name) if name == "surface_d5" else sample_or(name)
+    model = nbp.load_circuit(name) if name == "surface_d5" else sample_or_none(name)
     if model is None:
         return
     events, flips = circuit_shots(model, count)

@@ -98,20 +98,15 @@ def by_decoder(title: str, points, rates) -> None:
     table(title, ["Decoder", *(f"p = {p:g}" for p in rates)], rows)
 
 
-def sample_or(name: str, fallback: str | None = None):
-    """Returns the circuit in the sample file `name`.stim, which comes from another project.
-
-    If the file is missing, the result is nbp's named circuit `fallback`, or None without one.
-    """
+def sample_or_none(name: str):
+    """Returns the circuit in the sample file `name`.stim, or None if the file is missing."""
     found = sorted(SAMPLES.glob(f"*/{name}.stim"))
-    if found:
-        return nbp.ErrorModel.from_stim(found[0])
-    return nbp.load_circuit(fallback) if fallback else None
+    return nbp.ErrorModel.from_stim(found[0]) if found else None
 
 
 def required_sample(name: str):
     """Returns another project's circuit from the sample files, or stops if it is missing."""
-    model = sample_or(name)
+    model = sample_or_none(name)
     if model is None:
         raise SystemExit(f"this benchmark needs {name}.stim in a folder under {SAMPLES}")
     return model

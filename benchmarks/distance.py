@@ -5,7 +5,7 @@ Arguments name the sections to run.
 
 import warnings
 
-from common import IMAGES, circuit_shots, evaluate, failures, run_sections, sample_or, table
+from common import IMAGES, circuit_shots, evaluate, failures, run_sections, sample_or_none, table
 from matplotlib.figure import Figure
 
 import nbp
@@ -78,7 +78,7 @@ def against_matching():
 def hard_noise():
     rows = []
     for name, peer, count in [*HARD, ("erasure_d9", None, 10_000)]:
-        if (model := sample_or(name)) is None:
+        if (model := sample_or_none(name)) is None:
             continue
         shots = circuit_shots(model, count)
         with warnings.catch_warnings(action="ignore"):
