@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from nbp.circuits.error_model import ErrorModel
@@ -24,6 +25,9 @@ from nbp.values import number
 # A *revision* is a version of the decoding algorithm, and revisions differ in their predictions.
 # From this revision on, the decoder names include its number, like the r3 in nbp-fast-r3-untrained.
 FIRST_NAMED_REVISION = 2
+# The hashes that shipped weights had in the names of revision 2. Their logical gaps have since been
+# calibrated again, which changed the hashes.
+EARLIER_HASHES = {"bb_72_circuit": "15b8112b", "bb_144_circuit": "41e7b4ba"}
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,13 @@ class _Names(dict[str, SinterDecoder]):
         return (name for name, decoder in self.items() if not getattr(decoder, "notice", None))
 
 
-def _weights_label(checkpoint: str | os.PathLike[str], trained: Trained) -> str:
+def _weights_labels(checkpoint: str | os.PathLike[str], trained: Trained) -> list[str]:
+    """Returns the part of a decoder's name that identifies the weights, then any earlier one."""
     path = locate(checkpoint).resolve()
     digest = hashlib.sha256(f"{fingerprint(trained)}{sorted(trained.accurate.items())}".encode())
-    label = path.parent.name if path.name == DECODER else path.stem
-    return f"{re.sub(r'[^A-Za-z0-9]+', '_', label)}-{digest.hexdigest()[:8]}"
+    name = re.sub(r"[^A-Za-z0-9]+", "_", path.parent.name if path.name == DECODER else path.stem)
+    earlier = [EARLIER_HASHES[name]] if name in EARLIER_HASHES else []
+    return [f"{name}-{one}" for one in (digest.hexdigest()[:8], *earlier)]
 
 
 def sinter_decoders(
@@ -100,7 +106,7 @@ def sinter_decoders(
     if checkpoint is None:
         checkpoint = os.environ.get("NBP_CHECKPOINT") or None
     trained = None
-    ending = "untrained"
+    endings = ["untrained"]
     if checkpoint is not None:
         network = os.environ.get("NBP_NETWORK") or None if network is None else network
         (trained,) = with_network([read_trained(checkpoint)], network)
@@ -110,15 +116,15 @@ def sinter_decoders(
                 "that was trained on a circuit"
             )
         require_runnable(trained)
-        ending = _weights_label(checkpoint, trained)
+        endings = _weights_labels(checkpoint, trained)
     if discard_below is not None:
         discard_below = number(discard_below, "discard_below")
-        ending += f"-discard{discard_below!r}"
+        endings = [f"{ending}-discard{discard_below!r}" for ending in endings]
     decoders = _Names()
     for short_name, preset in (("nbp", "fast"), ("nbp-accurate", "accurate")):
-        name = f"nbp-{preset}-r{REVISION}-{ending}"
+        name = f"nbp-{preset}-r{REVISION}-{endings[0]}"
         decoders[short_name] = decoders[name] = SinterDecoder(preset, trained, discard_below)
-        for revision in range(FIRST_NAMED_REVISION, REVISION):
+        for revision, ending in product(range(FIRST_NAMED_REVISION, REVISION), endings):
             earlier = f"nbp-{preset}-r{revision}-{ending}"
             notice = (
                 f"{earlier} now runs its successor {name}, whose predictions differ; use the new "

@@ -215,9 +215,14 @@ class TrainedLayers(Trained):
     priors: Array | None = None  # Learned from recorded shots, for each of the model's errors.
     # The calibration of the logical gap, for each preset.
     calibration: Mapping[str, Array] = field(default_factory=dict)
+    # The revision of the decoder to which the calibration was fitted. It is None in files of
+    # version 3, which were all fitted to revision 2.
+    calibration_revision: int | None = None
 
     @property
     def oldest_format(self) -> int:
+        if self.calibration and self.calibration_revision is not None:
+            return 4
         return 3 if self.calibration or self.later is not None else 2
 
     @property

@@ -84,6 +84,14 @@ def test_a_sinter_name_of_an_earlier_revision_runs_with_a_warning(monkeypatch):
         earlier.compile_decoder_for_dem(dem=circuit_named("repetition").dem)
 
 
+@pytest.mark.parametrize(
+    "released", ["surface_d5_circuit-8524739f", "bb_72_circuit-15b8112b", "bb_144_circuit-41e7b4ba"]
+)
+def test_the_released_names_of_shipped_weights_still_find_a_decoder(released):
+    decoders = nbp.sinter_decoders(released.partition("-")[0], discard_below=2)
+    assert "its successor" in decoders[f"nbp-accurate-r2-{released}-discard2.0"].notice
+
+
 def test_a_loop_over_the_sinter_names_finds_one_of_each_preset():
     decoders = nbp.sinter_decoders()
     assert len([name for name in decoders if name.startswith("nbp-fast")]) == 1

@@ -204,6 +204,23 @@ def _trained_bp(
     return MinSum(factored, costs, classes, weights.of_classes(*kept), schedule)
 
 
+def _warn_if_calibration_is_outdated(
+    trained: TrainedLayers, preset: str, factored: Factored
+) -> None:
+    """Warns if the calibration was fitted to an ensemble that the decoder no longer runs.
+
+    Revision 3 replaced the ensemble of "accurate" on models that are not graphlike. The other
+    calibrations of revision 2 still hold.
+    """
+    if trained.calibration_revision is None and preset == "accurate" and not factored.graphlike:
+        warnings.warn(
+            "the logical gap of these weights was calibrated for an earlier revision of the preset "
+            "accurate, so 1 / (1 + e^gap) is only roughly the probability of failure; to calibrate "
+            "it again, train on the same circuit with init=<these weights> recipe.steps=1",
+            stacklevel=2,
+        )
+
+
 def _engine(
     trained: TrainedLayers, options: Options, problem: Problem, priors: Array
 ) -> Solver | Calibrated:
@@ -214,7 +231,10 @@ def _engine(
     # The calibration holds only for the options that it was measured with. Other options change the
     # meaning of the gap and of the iteration count.
     is_as_trained = options == _options(trained, options.preset, {"seed": options.seed})
-    return Calibrated(engine, table) if table is not None and is_as_trained else engine
+    if table is None or not is_as_trained:
+        return engine
+    _warn_if_calibration_is_outdated(trained, options.preset, factored)
+    return Calibrated(engine, table)
 
 
 def decoder(members: Sequence[TrainedLayers], preset: str, changes: Settings) -> CircuitDecoder:

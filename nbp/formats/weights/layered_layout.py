@@ -31,13 +31,14 @@ class About:
     errors: int
     observables: int
     rounds: int | None
+    calibration_revision: int | None = None
 
 
 def about(trained: TrainedLayers) -> About:
     model = trained.problem.source
-    return About(
-        model.name, model.num_detectors, model.num_errors, model.num_observables, model.rounds
-    )
+    sizes = model.num_detectors, model.num_errors, model.num_observables
+    revision = trained.calibration_revision if trained.calibration else None
+    return About(model.name, *sizes, model.rounds, revision)
 
 
 @lru_cache(maxsize=2)  # Training saves one model many times.
@@ -106,6 +107,8 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         raise InputError(
             f"each calibration table must have the shape {calibration.SHAPE} and finite values"
         )
+    if known.calibration_revision is not None:
+        whole(known.calibration_revision, "calibration_revision", 1)
     return TrainedLayers(
         problem=ModelProblem(model),
         weights=weight_set("", 2),
@@ -115,4 +118,5 @@ def build(known: About, arrays: dict[str, Array]) -> TrainedLayers:
         later=weight_set(LATER, 1) if f"weights.{LATER}check" in arrays else None,
         priors=priors,
         calibration=tables,
+        calibration_revision=known.calibration_revision,
     )

@@ -17,7 +17,7 @@ from nbp.decoders.base import Decoder
 from nbp.decoders.bp.post_processing import PostProcessing
 from nbp.decoders.min_sum import trained_layers
 from nbp.decoders.min_sum.decoder import MinSumDecoder
-from nbp.decoders.min_sum.options import plain_scale
+from nbp.decoders.min_sum.options import REVISION, plain_scale
 from nbp.decoders.trained import decoder_of
 from nbp.errors import InputError
 from nbp.formats.shots.recordings import Recording
@@ -176,7 +176,7 @@ class CircuitTask(TrainingTask):
             # Ensemble decoding is slow at raised noise, so large graphs get far fewer shots.
             most = _affordable(layers.problem, 5 * MOST_SHOTS, 2.0)
             tables = fitting.on_samples(boost, most, self.held_out)
-        return replace(layers, calibration=tables)
+        return replace(layers, calibration=tables, calibration_revision=REVISION)
 
     def settings(self) -> Settings:
         return {

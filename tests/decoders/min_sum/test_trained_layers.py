@@ -1,7 +1,12 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import nbp
+from nbp.decoders.trained import decoder_of
+from nbp.formats.weights.checkpoint import read_trained
 from tests.models import circuit_named, mistakes, shots_of
 
 
@@ -43,3 +48,22 @@ def test_weights_do_not_move_silently_to_another_kind_of_model():
     assert np.array_equal(moved.predict(events).gap, untrained.predict(events).gap)
     with pytest.warns(UserWarning, match="get untrained weights"):
         nbp.load_decoder("surface_d5_circuit", model=circuit_named("surface_d5", basis="X"))
+
+
+@pytest.mark.parametrize(
+    ("name", "preset", "revision", "is_outdated"),
+    [
+        ("bb_72_circuit", "accurate", None, True),
+        ("bb_72_circuit", "accurate", 3, False),
+        ("bb_72_circuit", "fast", None, False),
+        ("surface_d5_circuit", "accurate", None, False),
+    ],
+)
+def test_only_a_calibration_of_a_replaced_ensemble_gives_a_warning(
+    name, preset, revision, is_outdated
+):
+    trained = replace(read_trained(name), calibration_revision=revision)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        decoder_of([trained], preset)
+    assert any("recipe.steps=1" in str(one.message) for one in caught) == is_outdated

@@ -214,3 +214,16 @@ def test_an_archive_from_numpy_2_0_with_its_stray_array_opens():
         np.save(file, False)
     loaded = decoder_file.loads(buffer.getvalue())
     assert decoder_file.fingerprint(loaded) == header["sha256"]
+
+
+def test_version_4_records_the_revision_that_the_gap_was_calibrated_for():
+    path = RECORDED.with_name("version_4") / "calibrated.safetensors"
+    trained = read_trained(path)
+    assert trained.calibration_revision == 3
+    assert decoder_file.loads(decoder_file.dumps(trained)).calibration_revision == 3
+    assert (
+        read_trained(RECORDED.with_name("version_3") / "layered.npz").calibration_revision is None
+    )
+    events = np.arange(256)[:, None] >> np.arange(8) & 1
+    gaps = nbp.load_decoder(path, "one_pass").predict(events).gap
+    assert gaps == pytest.approx(np.loadtxt(path.with_suffix(".txt")), abs=1e-3)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import nbp
+from nbp.decoders.min_sum.options import REVISION
+from nbp.formats.weights.checkpoint import read_trained
 from tests.models import circuit_named, shots_of
 from tests.training.short_runs import TINY_CIRCUIT
 
@@ -11,6 +13,7 @@ from tests.training.short_runs import TINY_CIRCUIT
 @pytest.mark.slow
 def test_a_trained_gap_promises_as_many_failures_as_happen(cli):
     cli(*TINY_CIRCUIT[:-1], "validation.shots=40000", "recipe.steps=1", "recipe.boost=1", "out=run")
+    assert read_trained("run").calibration_revision == REVISION
     events, flips = shots_of(circuit_named("surface", d=3, p=0.008), 40_000)
     for preset in ("one_pass", "fast", "accurate"):
         found = nbp.load_decoder("run/best.ckpt", preset).predict(events)
