@@ -11,7 +11,17 @@ from functools import partial
 
 import numpy as np
 import scipy.stats
-from common import IMAGES, RUNS, SAMPLES, evaluate, kept, run_sections, table
+from common import (
+    IMAGES,
+    RUNS,
+    SAMPLES,
+    circuit_shots,
+    evaluate,
+    failures,
+    kept,
+    run_sections,
+    table,
+)
 
 import nbp
 from nbp.cli import main
@@ -191,6 +201,14 @@ def gross_counts():
     return evaluate(*job, relay, "p=[0.003,0.004,0.005]")
 
 
+def relay_legs():
+    """Compares the plot's 301 legs of Relay-BP-5 with the published 601, on the same shots."""
+    model = nbp.load_circuit("bb_144", p=0.005)
+    shots = circuit_shots(model, 1000)
+    rows = [[n, failures(nbp.make_decoder("relay", model, legs=n), *shots)] for n in (301, 601)]
+    table("bb_144 at p = 0.005", ["Legs", "Failures in 1,000 shots"], rows)
+
+
 def gross_relay():
     return descents("relay", 24, 0, solutions=1, legs=6)
 
@@ -246,6 +264,7 @@ if __name__ == "__main__":
         gross_code,
         gross_check,
         curves,
+        relay_legs,
         audits,
         toric_audits,
         bicycle_audits,

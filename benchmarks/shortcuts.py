@@ -6,6 +6,7 @@ It prints the table of docs/circuit-results.md. The arguments name the sections 
 import time
 from functools import partial
 
+import numpy as np
 from common import circuit_shots, failures, required_sample, run_sections, table
 
 import nbp
@@ -121,10 +122,26 @@ def sector():
     colour = required_sample("colour_d9_si1000_0.002")
     rows = [
         row("Sector pass", "bb_144, p = 0.001", without(SectorPass), gross(p=0.001), 20_000),
+        members("bb_144, p = 0.003", model=gross(p=0.003), count=400_000),
         members("bb_144, p = 0.005", model=gross(p=0.005), count=5000),
         row("Mixed ensemble", "colour_d9", without_sector_members, colour, 20_000, "accurate"),
     ]
     table("BP on the observed sector", HEADER, rows)
+
+
+def error_floor():
+    """Removes the sector members at low noise, where the shots are too many to hold at once."""
+    problem = ModelProblem(nbp.load_circuit("bb_144", p=0.002))
+    decoders = with_and_without(without_sector_members, problem.model)
+    chunks, chunk_shots = 20, 100_000
+    totals = np.zeros((2, 2))
+    for chunk in range(chunks):
+        events, flips, _ = problem.sample(generator(0, Purpose.EVALUATION, chunk), chunk_shots)
+        totals += [measured(one, events, flips) for one in decoders]
+        print(f"{chunk + 1} of {chunks} chunks: {totals[:, 0]} failures", flush=True)
+    found = [(int(wrong), micros / chunks) for wrong, micros in totals]
+    case = ["Sector members", "bb_144, p = 0.002", f"{chunks * chunk_shots:,}"]
+    table("The error floor", HEADER, [case + cells(found)])
 
 
 def segments():
@@ -143,4 +160,4 @@ def segments():
 
 
 if __name__ == "__main__":
-    run_sections(searches, sector, segments)
+    run_sections(searches, sector, error_floor, segments)
