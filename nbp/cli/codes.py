@@ -115,20 +115,20 @@ def _graph_lines(problem: ModelProblem) -> dict[str, str]:
     merged = factored.merged
     sizes = np.bincount(factored.sector[: model.num_detectors])
     sizes = np.sort(sizes[sizes > 0])[::-1]
-    listed = ", ".join(f"{size:,}" for size in sizes[:6]) + (", ..." if len(sizes) > 6 else "")
+    listed = " + ".join(f"{size:,}" for size in sizes[:6]) + (" + ..." if len(sizes) > 6 else "")
     observed = int(factored.is_observed[: model.num_detectors].sum())
     graph = factored.graph
     lines = {
         "distinct errors": f"{merged.symptoms.shape[0]:,}, after merging those with equal effects",
         "mean per shot": f"{model.priors.sum():.3g} errors occur",
-        "whole graph": _size(merged.checks.getnnz(axis=0)),
+        "original graph": _size(merged.checks.getnnz(axis=0)),
         "sectors": f"{len(sizes):,}, with {listed or 0} detectors; predictions need {observed:,}",
     }
     if not len(factored.tied):
         return lines | {"factored": "no: no error spans two sectors, so it is decoded whole"}
     return lines | {
-        "factored": f"into {factored.count:,} single-sector parts of errors; "
-        f"{len(factored.tied):,} extra checks tie them to the errors",
+        "factored": f"errors split into {factored.count:,} single-sector components, "
+        f"with {len(factored.tied):,} extra checks",
         "factored graph": _size(graph.check_weights),
         "graphlike": "yes" if factored.graphlike else "no",
     }

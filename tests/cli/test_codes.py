@@ -1,5 +1,5 @@
 def test_info_says_how_it_factored(cli):
-    assert "2, with 72, 48 detectors" in cli("info", "circuit=surface_d5").out
+    assert "2, with 72 + 48 detectors" in cli("info", "circuit=surface_d5").out
     assert "decoded whole" in cli("info", "circuit=repetition").out
     assert "in windows" in cli("info", "circuit=surface_d5", "circuit.rounds=1000000").out
     assert "2 observables" in cli("info", "circuit=phenomenological", "code=toric_L4").out

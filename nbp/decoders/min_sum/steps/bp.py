@@ -38,7 +38,7 @@ class RunBP(Step):
         schedule = self.bp.schedule
         text = f"Min-sum BP for up to {schedule.iterations} iterations"
         if schedule.legs > 1:
-            text += f", then up to {schedule.legs - 1} relay legs of {schedule.leg_iterations}"
+            text += f", then up to {schedule.legs - 1} relay legs of {schedule.leg_iterations} each"
         if schedule.osd:
             method = "matching" if self.bp.factored.graphlike else "OSD of order 0"
             text += f". If BP does not converge, {method} on its beliefs solves the shot"
@@ -111,7 +111,7 @@ class Escalation(Step):
         if self.slow <= self.quick:
             text = "Every remaining shot goes on to the ensemble"
         else:
-            reasons = ["it is in another logical class than the answer of an earlier step"]
+            reasons = ["one of the steps above found a correction in another logical class"]
             if self.slow < NEVER:
                 reasons.append(f"BP took more than {self.slow} iterations")
             if self.small_gap:

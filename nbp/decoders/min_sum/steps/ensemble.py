@@ -66,18 +66,18 @@ class Tier:
         if self.gap:
             conditions.append(f"the logical gap is at least {self.gap:g} nats")
         if self.dissent < 1:
-            conditions.append(f"under {self.dissent:.0%} of the candidates disagree")
+            conditions.append(f"under {self.dissent:.0%} of the corrections are in other classes")
         if self.needs_convergence:
             conditions.append("a member on the sector has converged")
         if self.needs_first_convergence:
-            conditions.append("the first run of BP has converged")
+            conditions.append("BP converged before the ensemble")
         stop = (
             f". The best answer so far is accepted if {', and '.join(conditions)}"
             if conditions
             else ""
         )
         if self.accepts_if_first_converged:
-            stop += ". The gap and the disagreement are ignored if BP converged in its first run"
+            stop += ". If BP converged before the ensemble, gap and agreement do not matter"
         return f"{' and '.join(members)}{stop}."
 
 
@@ -200,7 +200,7 @@ class TieredEnsemble(Step):
         return Candidates(leaders, shots), gaps, dissent
 
     def describe(self) -> str:
-        lines = ["Ensemble decoding with perturbed priors, in tiers:"]
+        lines = ["Ensemble decoding with perturbed priors, where each tier adds members:"]
         if len(self.engines) > 1:
             lines[0] = f"{lines[0][:-1]}; every second member decodes the model unfactored:"
         return "\n".join([*lines, *(f"- {one.describe()}" for one in self.tiers)])
