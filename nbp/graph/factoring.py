@@ -106,8 +106,11 @@ class Factored:
 
     def on_variables(self, on_errors: Array) -> Array:
         """Maps (..., errors) values to (..., variables). A component with a tie gets 0."""
-        values = np.zeros((*on_errors.shape[:-1], self.graph.variables), on_errors.dtype)
-        values[..., self.error_variable] = on_errors
+        # NumPy gathers along the last axis several times faster than it scatters.
+        source = np.full(self.graph.variables, -1)
+        source[self.error_variable] = np.arange(len(self.error_variable))
+        values = on_errors.take(source, axis=-1)
+        values[..., source < 0] = 0
         return values
 
     @cached_property

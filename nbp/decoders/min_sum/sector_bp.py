@@ -92,7 +92,7 @@ class SectorBP:
         """
         others = first & self.other_components
         bits = unpacked(others, self._partners.shape[0])
-        odds = self._usual_odds + (sp.csr_matrix(bits) @ self._partners).toarray()
+        odds = self._usual_odds + (sp.csr_matrix(bits.view(bool)) @ self._partners).toarray()
         costs = np.maximum(-np.log(odds.astype(np.float32)), LEAST_COST)
         shot = np.repeat(np.arange(len(syndromes)), len(members))
         member = np.tile(members, len(syndromes))
