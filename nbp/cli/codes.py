@@ -119,7 +119,7 @@ def _graph_lines(problem: ModelProblem) -> dict[str, str]:
     observed = int(factored.is_observed[: model.num_detectors].sum())
     graph = factored.graph
     lines = {
-        "distinct errors": f"{merged.symptoms.shape[0]:,}, after merging those with equal effects",
+        "distinct errors": f"{merged.symptoms.shape[0]:,} that are uncertain and flip a detector",
         "mean per shot": f"{model.priors.sum():.3g} errors occur",
         "original graph": _size(merged.checks.getnnz(axis=0)),
         "sectors": f"{len(sizes):,}, with {listed or 0} detectors; predictions need {observed:,}",

@@ -104,13 +104,18 @@ class Factored:
         detectors.resize(self.detectors, variables)
         return TannerGraph.from_binary(sp.vstack([own + errors, detectors]))
 
+    @cached_property
+    def _variable_error(self) -> Array:
+        """The error that each variable stands for, or -1 for a component with a tie."""
+        errors = np.full(self.graph.variables, -1)
+        errors[self.error_variable] = np.arange(len(self.error_variable))
+        return errors
+
     def on_variables(self, on_errors: Array) -> Array:
         """Maps (..., errors) values to (..., variables). A component with a tie gets 0."""
         # NumPy gathers along the last axis several times faster than it scatters.
-        source = np.full(self.graph.variables, -1)
-        source[self.error_variable] = np.arange(len(self.error_variable))
-        values = on_errors.take(source, axis=-1)
-        values[..., source < 0] = 0
+        values = on_errors.take(self._variable_error, axis=-1)
+        values[..., self._variable_error < 0] = 0
         return values
 
     @cached_property

@@ -74,8 +74,8 @@ THRESHOLDS = {
 # use its beliefs. With this many in the last tiers of `_mixed_tiers`, the [[144, 12, 12]] code at
 # p = 0.005 fails a fifth less often. Smaller codes gain nothing, and take up to half as long again.
 LATE_ITERATIONS_IF_LARGE = 16
-SHORT_ITERATIONS = 6
-GROWTH = 4  # In the other ensembles, each tier multiplies the size by this factor.
+SHORT_ITERATIONS = 6  # The iterations of all other joint members in `_mixed_tiers`.
+GROWTH = 4  # In `_growing_tiers`, each tier multiplies the size by this factor.
 # If `members` is given, or `osd` is false, every shot gets the ensemble, which starts at this size.
 FIRST_MEMBERS_IF_FORCED = 16
 SECTOR_PASS_ITERATIONS = 2
