@@ -25,8 +25,8 @@ from nbp.values import number
 # A *revision* is a version of the decoding algorithm, and revisions differ in their predictions.
 # From this revision on, the decoder names include its number, like the r3 in nbp-fast-r3-untrained.
 FIRST_NAMED_REVISION = 2
-# The hashes that shipped weights had in the names of revision 2. Their logical gaps have since been
-# calibrated again, which changed the hashes.
+# Calibrating these checkpoints again changed their hashes. The old hashes are kept, so that the
+# decoder names of revision 2 still work.
 EARLIER_HASHES = {"bb_72_circuit": "15b8112b", "bb_144_circuit": "41e7b4ba"}
 
 
@@ -59,7 +59,7 @@ class _Names(dict[str, SinterDecoder]):
 
 
 def _weights_labels(checkpoint: str | os.PathLike[str], trained: Trained) -> list[str]:
-    """Returns the part of a decoder's name that identifies the weights, then any earlier one."""
+    """Returns labels like name-hash: the current one, and then any from `EARLIER_HASHES`."""
     path = locate(checkpoint).resolve()
     digest = hashlib.sha256(f"{fingerprint(trained)}{sorted(trained.accurate.items())}".encode())
     name = re.sub(r"[^A-Za-z0-9]+", "_", path.parent.name if path.name == DECODER else path.stem)

@@ -71,8 +71,8 @@ THRESHOLDS = {
     ("accurate", "mostly Y"): Thresholds(0, 16, 64, gap=6, margin=6),
 }
 # On a code of large distance with many faults in a shot, BP needs more iterations before OSD can
-# use its beliefs. With this many in the last tiers of `_mixed_tiers`, the [[144, 12, 12]] code at
-# p = 0.005 fails a fifth less often. Smaller codes gain nothing, and take up to half as long again.
+# use its beliefs. With 16 instead of 6 in the last three of `_mixed_tiers`, the [[144, 12, 12]]
+# code at p = 0.005 fails 20% less often. Smaller codes gain nothing, and take up to 50% longer.
 LATE_ITERATIONS_IF_LARGE = 16
 SHORT_ITERATIONS = 6  # The iterations of all other joint members in `_mixed_tiers`.
 GROWTH = 4  # In `_growing_tiers`, each tier multiplies the size by this factor.
@@ -153,13 +153,15 @@ def _growing_tiers(thresholds: Thresholds) -> list[Tier]:
 
 
 def _mixed_tiers(late_iterations: int) -> list[Tier]:
-    """Returns the tiers of `accurate` on a hypergraph whose observed sector can be decoded alone.
+    """Returns the tiers of `accurate` that mix joint members and sector members.
 
-    On colour codes, BP followed by OSD is as accurate after 6 iterations as after 32, so many short
-    members find more than a few long ones. The first tiers are small, and a shot leaves them only
-    if nearly all candidates agree. The last three tiers run `late_iterations` iterations. They are
-    for close calls on which BP does not converge, and lower the logical error rate of the
-    distance-9 colour code by about a tenth.
+    They are for a hypergraph on which the observables' sector can be decoded alone. On colour
+    codes, BP followed by OSD is as accurate after 6 iterations as after 32. At equal cost, short
+    members are therefore likelier to find the best correction than long ones.
+
+    The first tiers are small, and a shot leaves them only if nearly all candidates agree. The last
+    three tiers run `late_iterations` iterations. They are for close calls on which BP does not
+    converge, and lower the logical error rate of the distance-9 colour code by about a tenth.
     """
     early = Tier(iterations=SHORT_ITERATIONS)
     strict = replace(early, explores=False, gap=15, dissent=0.1, needs_convergence=True)

@@ -209,14 +209,15 @@ def _warn_if_calibration_is_outdated(
 ) -> None:
     """Warns if the calibration was fitted to an ensemble that the decoder no longer runs.
 
-    Revision 3 replaced the ensemble of "accurate" on models that are not graphlike. The other
-    calibrations of revision 2 still hold.
+    Revision 3 replaced the ensemble of "accurate" on models that are not graphlike, so only that
+    calibration is outdated. Weights from before revision 3 have no `calibration_revision`.
     """
     if trained.calibration_revision is None and preset == "accurate" and not factored.graphlike:
         warnings.warn(
-            "the logical gap of these weights was calibrated for an earlier revision of the preset "
-            "accurate, so 1 / (1 + e^gap) is only roughly the probability of failure; to calibrate "
-            "it again, train on the same circuit with init=<these weights> recipe.steps=1",
+            "these weights were calibrated for an older version of the preset 'accurate'. The "
+            "predictions are unaffected, but 1 / (1 + e^gap) only approximates the probability of "
+            "failure. To calibrate again, repeat your training command with init=<these weights> "
+            "recipe.steps=1",
             stacklevel=2,
         )
 
